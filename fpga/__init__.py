@@ -1,0 +1,1 @@
+"""The electronics: configuration, number formats, registers, golden model and gateware."""

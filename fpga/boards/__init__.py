@@ -1,0 +1,1 @@
+"""Top levels, synthesis, export and the host driver."""

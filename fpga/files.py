@@ -1,0 +1,54 @@
+"""Where build products go, and how a file is replaced without ever being half-written."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def build_root() -> Path:
+    """`HYPERSPIN_BUILD_DIR` if set, else `sim_build/` of a checkout, else the user's cache folder."""
+    if chosen := os.environ.get("HYPERSPIN_BUILD_DIR"):
+        return Path(chosen).resolve()
+    checkout = Path(__file__).resolve().parents[1] / "sim_build"
+    if (checkout / "README.md").is_file() and os.access(checkout, os.W_OK):
+        return checkout
+    from platformdirs import user_cache_path
+
+    return user_cache_path("hyperspin")
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+
+
+def check_writable(path: Path) -> None:
+    """Raise the OSError that writing `path` would raise, before any work is spent on its content."""
+    if path.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(f"cannot write {path}: it is read-only")
+    draft = _draft_beside(path.resolve())
+    try:
+        draft.touch()
+    except OSError as error:
+        raise type(error)(f"cannot write {path}: {error.strerror}") from None
+    draft.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path with the same suffix to write to. It takes the place of `path` only on success."""
+    if path.exists() and not path.is_file() and not path.is_dir():
+        yield path  # a device or a pipe is written to, never replaced
+        return
+    path = path.resolve()
+    draft = _draft_beside(path)
+    try:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

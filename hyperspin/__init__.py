@@ -1,0 +1,34 @@
+"""The equalized hyperspin machine: `load` a problem, `solve` it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hyperspin.errors import CheckFailed, InputError, ToolError
+    from hyperspin.loading import load
+    from hyperspin.problem import Problem
+    from hyperspin.result import Result
+    from hyperspin.sampler import HyperspinSampler as HyperspinSampler
+    from hyperspin.solver import solve
+
+__version__ = "0.1.0"
+# HyperspinSampler is left out so that `import *` works without the extra `dimod`.
+__all__ = ["CheckFailed", "InputError", "Problem", "Result", "ToolError", "load", "solve"]
+
+# Imported on first use, so that `hyperspin --help` waits for no numerical library.
+_HOMES = {
+    "CheckFailed": "errors",
+    "HyperspinSampler": "sampler",
+    "InputError": "errors",
+    "Problem": "problem",
+    "Result": "result",
+    "ToolError": "errors",
+    "load": "loading",
+    "solve": "solver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hyperspin' has no attribute {name!r}")
+    return getattr(import_module(f"hyperspin.{_HOMES[name]}"), name)

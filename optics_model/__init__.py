@@ -1,0 +1,1 @@
+"""The light: medium, couplers, converters and the map, in floating point."""

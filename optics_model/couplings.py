@@ -1,0 +1,58 @@
+"""The coupling matrix J, held as compactly as it arrived."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[Any] | sparse.csr_array
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+def row_blocks(matrix: NDArray[Any]) -> Iterator[slice]:
+    """Slices of rows small enough to be widened to float64 one at a time."""
+    step = max(1, _BLOCK_ENTRIES // max(1, matrix.shape[1]))
+    return (slice(start, start + step) for start in range(0, matrix.shape[0], step))
+
+
+@dataclass(frozen=True, eq=False)
+class Couplings:
+    """J = `unit` · `matrix`: symmetric, finite, with a zero diagonal.
+
+    `matrix` is a CSR array or a dense array of any real type, so 10,000 ternary spins take 100 MB
+    and a sparse graph stays sparse. Nothing writes to it.
+    """
+
+    matrix: Matrix
+    unit: float = 1.0
+
+    @property
+    def n(self) -> int:
+        return int(self.matrix.shape[0])
+
+    def scaled(self, factor: float) -> Couplings:
+        return Couplings(self.matrix, self.unit * factor)
+
+    def apply(self, vectors: Floats) -> Floats:
+        """J · vectors, for one vector or one column per component."""
+        matrix = self.matrix
+        if not isinstance(matrix, np.ndarray) or matrix.dtype == np.float64:
+            return np.asarray(matrix @ vectors) * self.unit
+        blocks = [matrix[rows].astype(np.float64) @ vectors for rows in row_blocks(matrix)]
+        return np.concatenate(blocks) * self.unit
+
+    def energy(self, spins: Floats) -> float:
+        """H = −Σ J_pq σ_p·σ_q over both orders of each pair."""
+        return 0.0 - float(np.sum(spins * self.apply(spins)))
+
+    def dense(self) -> Floats:
+        """J as a float64 array. For small problems only."""
+        matrix = self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()
+        return matrix.astype(np.float64) * self.unit

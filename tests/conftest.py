@@ -1,0 +1,51 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hyperspin.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)  # fmt: skip
+settings.load_profile("seeded")
+
+
+def missing(what):
+    """Skip for want of `what`, except under .ci/run, where nothing may be missing."""
+    (pytest.fail if os.environ.get("HYPERSPIN_REQUIRE_ALL") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def benchmarks():
+    """The folder of public instances, which are not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "benchmarks"
+    if not folder.is_dir():
+        missing("the public instances in ../shared/benchmarks")
+    return folder
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run the command line in this process."""
+
+    def run(*words):
+        code = main([str(word) for word in words])
+        return Outcome(code, *capfd.readouterr())
+
+    return run
