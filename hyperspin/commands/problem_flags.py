@@ -1,0 +1,36 @@
+"""The argument PROBLEM and the flags that say how to read it."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+from hyperspin.readers.options import FORMATS, READINGS, Options
+
+if TYPE_CHECKING:
+    from hyperspin.problem import Problem
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument(
+        "problem",
+        metavar="PROBLEM",
+        nargs=None if required else "?",
+        help="an edge list or a matrix, compressed or not; - for standard input",
+    )
+    add = parser.add_argument_group("reading the problem").add_argument
+    add("--as", dest="reading", choices=READINGS, help="what the numbers mean (default: by format)")
+    add("--format", metavar="NAME", help=f"{', '.join(FORMATS)} (default: by content and extension)")
+    add("--header", choices=("yes", "no"), help="whether the first row holds counts or column names")
+    add("--columns", metavar="U,V[,W]", help="an edge list's columns, by name or by number from 1")
+    add("--variable", metavar="NAME", help="which array of a .mat or .npz file")
+    add("--encoding", metavar="NAME", help="of a text file (default: UTF-8, 16 or 32, else Windows-1252)")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where 1,500 could be either")
+
+
+def load_problem(arguments: argparse.Namespace) -> Problem:
+    from hyperspin.loading import load
+
+    flags = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return load(arguments.problem, **flags)

@@ -1,0 +1,42 @@
+"""What a reader finds, before it is given a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from optics_model.couplings import Floats
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Listed entries: `weights[k]` joins the vertices numbered `first[k]` and `second[k]`, from 0.
+
+    `reading` is the format's default. `place(k)` says where entry k stands, such as "line 7".
+    `counts_twice` marks Biq Mac's QUBO files, which list one half of a symmetric Q.
+    """
+
+    first: NDArray[Any]
+    second: NDArray[Any]
+    weights: Floats
+    labels: Sequence[Hashable]
+    place: Callable[[int], str]
+    reading: str = "maxcut"
+    counts_twice: bool = False
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Square:
+    """A dense or SciPy sparse matrix, not yet checked. Without `labels`, rows are numbered from `base`."""
+
+    matrix: Any
+    labels: Sequence[Hashable] | None = None
+    reading: str = "couplings"
+    base: int = 0
+
+
+Found: TypeAlias = Pairs | Square
