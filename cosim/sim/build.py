@@ -1,0 +1,150 @@
+"""From Amaranth to Verilog to a simulator, with both steps cached.
+
+The C++ compiler is called directly. Verilator's makefiles refuse a space in any path, and compile its
+run-time library again for every design.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+import shutil
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import fpga
+from cosim.sim.cache import cached
+from fpga import tools
+
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+
+_log = logging.getLogger(__name__)
+
+# What Amaranth's Verilog always provokes. Any other warning stops the build.
+_WAIVED = ("CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST", "WIDTHEXPAND", "WIDTHTRUNC")
+_COMPILE = ("-std=c++20", "-w", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
+_RUNTIME = {
+    "base": ("verilated", "verilated_threads"),
+    "cocotb": ("verilated_vpi", "verilated_dpi", "verilated_timing"),
+    "trace": ("verilated_vcd_c",),
+}
+# Verilator declares these weak, which Apple's linker must be told.
+_APPLE_WEAK = "-Wl,-U,__Z15vl_time_stamp64v,-U,__Z13sc_time_stampv,-U,_vlog_startup_routines"
+
+
+@cache
+def _design_sources() -> tuple[bytes, ...]:
+    return tuple(path.read_bytes() for path in sorted(Path(fpga.__file__).parent.rglob("*.py")))
+
+
+def verilog(name: str, key: object, design: Callable[[], Component]) -> str:
+    """Module `name` from `design()`, which is called only if the text is not in the cache.
+
+    The text may depend only on the sources of the package `fpga` and on `repr(key)`.
+    """
+
+    def make(folder: Path) -> None:
+        from fpga.gateware.verilog import convert
+
+        (folder / f"{name}.v").write_text(convert(design(), name), encoding="utf-8")
+
+    inputs = (key, metadata.version("amaranth"), *_design_sources())
+    return cached(f"verilog-{name}", inputs, f"{name}.v", make).read_text(encoding="utf-8")
+
+
+def without_initial_values(text: str) -> str:
+    """Amaranth's Verilog with its power-on values removed, so that only a reset can set anything."""
+    text = re.sub(r"(?m)^(\s*reg (?!\\\$auto)[^=;\n]*?) = [^;\n]*;", r"\1 ;", text)
+    return re.sub(r"(?ms)^  initial begin\n.*?^  end\n", "", text)
+
+
+def random_start(seed: int) -> list[str]:
+    """Arguments that make a simulator fill whatever has no initial value with seeded noise."""
+    return ["+verilator+rand+reset+2", f"+verilator+seed+{seed % (2**31 - 1) + 1}"]
+
+
+class _Toolchain:
+    def __init__(self) -> None:
+        self.verilator, self.compiler = tools.find("verilator"), tools.find("compiler")
+        self.identity = [(str(tool.path), tool.version) for tool in (self.verilator, self.compiler)]
+
+    def compile(self, folder: Path, unit: str, files: Sequence[str], *flags: str) -> None:
+        """Compile `files` as one unit, since reading Verilator's headers costs more than most of them."""
+        include = Path(self.verilator.run("--getenv", "VERILATOR_ROOT").strip()) / "include"
+        (folder / f"{unit}.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
+        search = [f"-I{path}" for path in (".", "model", include, include / "vltstd")]
+        self.compiler.run(*_COMPILE, *flags, *search, "-c", f"{unit}.cpp", "-o", f"{unit}.o", cwd=folder)
+
+    def runtime(self, part: str) -> Path:
+        def make(folder: Path) -> None:
+            self.compile(folder, "runtime", [f"{name}.cpp" for name in _RUNTIME[part]], level)
+
+        # Only cocotb's calls into the library come on every cycle.
+        level = "-O1" if part == "cocotb" else "-O0"
+        return cached(f"runtime-{part}", (self.identity, _COMPILE, _RUNTIME[part], level), "runtime.o", make)
+
+
+def simulator(
+    top: str,
+    sources: Mapping[str, str],
+    *,
+    main: str | None = None,
+    optimise: int = 1,
+    trace: bool = False,
+    flags: Sequence[str] = (),
+) -> Path:
+    """The executable that simulates module `top` of `sources` (file name to text).
+
+    `main` is the text of a C++ program that drives class `Vtop`. Without one the executable hosts cocotb,
+    which sees the ports of `top` and what is marked public. `optimise` is the compiler's level, `trace`
+    builds in VCD output, and `flags` go to Verilator.
+    """
+    chain = _Toolchain()
+    options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, "-O3"]
+    options += ["--timescale", "1ns/1ns", *(f"-Wno-{name}" for name in _WAIVED), *flags]
+    parts, files = ["base"], dict(sources)
+    libraries = ["-pthread", *([_APPLE_WEAK] if sys.platform == "darwin" else [])]
+    if main is None:
+        from cocotb_tools.config import libs_dir, share_dir
+
+        main = (share_dir / "lib" / "verilator" / "verilator.cpp").read_text(encoding="utf-8")
+        files = {"ports.vlt": f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'} | files
+        options += ["--vpi", "--timing"]
+        parts.append("cocotb")
+        libraries += [
+            f"-L{libs_dir}",
+            "-Xlinker",
+            "-rpath",
+            "-Xlinker",
+            str(libs_dir),
+            "-lcocotbvpi_verilator",
+        ]
+    if trace:
+        options.append("--trace")
+        parts.append("trace")
+
+    def make(folder: Path) -> None:
+        _log.info("compiling the gateware's simulator; later runs of this design reuse it")
+        for name, text in {**files, "main.cpp": main}.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        with ThreadPoolExecutor(1) as pool:
+            runtime = pool.map(chain.runtime, parts)
+            chain.verilator.run(*options, *files, cwd=folder)
+            model = sorted(path.name for path in (folder / "model").glob("*.cpp"))
+            once = [name for name in model if name.endswith("__Slow.cpp")]
+            chain.compile(folder, "once", once, "-O0")
+            often = [name for name in model if name not in once]
+            chain.compile(folder, "often", [*often, "main.cpp"], f"-O{optimise}", f"-DVM_TRACE={int(trace)}")
+            chain.compiler.run("often.o", "once.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
+        shutil.rmtree(folder / "model")
+        for path in (*folder.glob("often.*"), *folder.glob("once.*")):
+            path.unlink()
+
+    inputs = (chain.identity, _COMPILE, options, libraries, optimise, files, main)
+    return cached(top, inputs, "simulator", make)
