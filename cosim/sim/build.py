@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 # What Amaranth's Verilog always provokes. Any other warning stops the build.
 _WAIVED = ("CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST", "WIDTHEXPAND", "WIDTHTRUNC")
-_COMPILE = ("-std=c++20", "-w", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
+_COMPILE = ("-std=c++20", "-w", "-fPIC", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
 _RUNTIME = {
     "base": ("verilated", "verilated_threads"),
     "cocotb": ("verilated_vpi", "verilated_dpi", "verilated_timing"),
@@ -64,6 +64,14 @@ def without_initial_values(text: str) -> str:
     return re.sub(r"(?ms)^  initial begin\n.*?^  end\n", "", text)
 
 
+def public_ports(top: str, text: str) -> str:
+    """A control file (`.vlt`) that shows cocotb the ports of module `top` in Amaranth's `text`."""
+    header = re.search(rf"(?m)^module {top}\(([^)]*)\)", text)
+    assert header, f"no module {top}"
+    rules = [f'public_flat_rw -module "{top}" -var "{port.strip()}"\n' for port in header[1].split(",")]
+    return "`verilator_config\n" + "".join(rules)
+
+
 def random_start(seed: int) -> list[str]:
     """Arguments that make a simulator fill whatever has no initial value with seeded noise."""
     return ["+verilator+rand+reset+2", f"+verilator+seed+{seed % (2**31 - 1) + 1}"]
@@ -97,13 +105,14 @@ def simulator(
     main: str | None = None,
     optimise: int = 1,
     trace: bool = False,
+    shared: bool = False,
     flags: Sequence[str] = (),
 ) -> Path:
     """The executable that simulates module `top` of `sources` (file name to text).
 
     `main` is the text of a C++ program that drives class `Vtop`. Without one the executable hosts cocotb,
-    which sees the ports of `top` and what is marked public. `optimise` is the compiler's level, `trace`
-    builds in VCD output, and `flags` go to Verilator.
+    which sees only what is marked public, as by `public_ports`. `optimise` is the compiler's level, `trace`
+    builds in VCD output, `shared` links a library for ctypes instead, and `flags` go to Verilator.
     """
     chain = _Toolchain()
     options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, "-O3"]
@@ -114,7 +123,6 @@ def simulator(
         from cocotb_tools.config import libs_dir, share_dir
 
         main = (share_dir / "lib" / "verilator" / "verilator.cpp").read_text(encoding="utf-8")
-        files = {"ports.vlt": f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'} | files
         options += ["--vpi", "--timing"]
         parts.append("cocotb")
         libraries += [
@@ -125,6 +133,8 @@ def simulator(
             str(libs_dir),
             "-lcocotbvpi_verilator",
         ]
+    if shared:
+        libraries.append("-shared")
     if trace:
         options.append("--trace")
         parts.append("trace")
