@@ -1,0 +1,24 @@
+"""The flags that `sweep` and `reproduce` share: where results go, and where points run."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hyperspin.sweep.engine import Execution
+
+
+def add_execution_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--out", type=Path, required=True, metavar="DIR", help="the same folder again resumes")
+    add("--workers", type=int, metavar="COUNT", help="local processes (default: one a core; 0: this one)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://HOST:8786")
+    add("--retry-failed", action="store_true", help="run again the points recorded as failed")
+
+
+def execution_of(arguments: argparse.Namespace) -> Execution:
+    from hyperspin.sweep.engine import Execution
+
+    return Execution(arguments.workers, arguments.scheduler, arguments.retry_failed)

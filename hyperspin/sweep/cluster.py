@@ -1,0 +1,86 @@
+"""Points on a Dask cluster. Its workers need hyperspin installed, but no shared file system."""
+
+from __future__ import annotations
+
+import logging
+import uuid
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from hyperspin import __version__
+from hyperspin.errors import InputError, ToolError
+from hyperspin.sweep.points import Outcome, Point, Row, attempt
+
+CONNECT_SECONDS = 10
+
+_log = logging.getLogger(__name__)
+
+
+def _attempt_as(version: str, task: Callable[..., Row], call: _Sealed, payload: _Sealed) -> Outcome:
+    if version != __version__:
+        raise RuntimeError(f"it has hyperspin {__version__}, and this sweep is of {version}")
+    return attempt(task, call.content, payload.content)
+
+
+class _Sealed:
+    """Keeps Dask from searching users' values for the names of its own tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _held(payload: _Sealed) -> _Sealed:
+    """As a task, a payload outlives the worker that holds it. Scattered data would not."""
+    return payload
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ToolError("--scheduler needs Dask: pip install 'hyperspin[cluster]'") from None
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise ToolError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"'{address}' is not a scheduler's address, such as tcp://HOST:8786: {error}"
+        ) from None
+
+
+def run_on_cluster(points: Sequence[Point], address: str) -> Generator[tuple[Point, Outcome], None, None]:
+    """Yield each point as it finishes. Dask moves the points of a lost worker to the others."""
+    with _connect(address) as client:
+        from distributed import KilledWorker, as_completed
+
+        if not client.nthreads():
+            _log.info("the scheduler has no workers yet; waiting for them")
+        run = uuid.uuid4().hex
+        payloads = {id(point.payload): point.payload for point in points}
+        held = {
+            name: client.submit(_held, _Sealed(payload), key=f"problem-{run}-{name}")
+            for name, payload in payloads.items()
+        }
+        futures = {
+            client.submit(
+                _attempt_as,
+                *(__version__, point.task, _Sealed(point.keywords), held[id(point.payload)]),
+                key=f"point-{run}-{rank}",
+                priority=-rank,
+            ): point
+            for rank, point in enumerate(points)
+        }
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome(error="every worker that tried it died; out of memory, perhaps")
+            except (CancelledError, OSError):
+                raise ToolError(f"lost the scheduler at {address}; the same command resumes") from None
+            except Exception as error:  # `attempt` catches a point's own errors, so this is the worker's
+                raise ToolError(f"a Dask worker cannot run this sweep: {error}") from None
+            yield futures[future], outcome
