@@ -1,0 +1,13 @@
+"""The paper's results, one module each. `study.py` says what a module provides, and runs it."""
+
+STUDIES = {
+    "fixed-points": "single spins settle on a hypersphere, D = 1, 2, 3",
+    "two-spins": "unequal pumps: the closed forms for S and for the equalizers",
+    "scaling": "minimum energy, top eigenvalue and S² against N, before and after rescaling",
+    "collapse": "amplitudes die where the predicted S² is negative, and live after rescaling",
+    "switch-on": "amplitudes and energy as the equalizer's switch closes",
+    "pump": "energy error and heterogeneity against the pump",
+    "finite-size": "energy error and heterogeneity against N",
+    "basinhopping": "the machine against SciPy's basin hopping, either side of N = 400",
+}
+SCALES = ("quick", "full")

@@ -1,0 +1,32 @@
+"""The paper's own numbers, and its graphs at its coupling strength."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hyperspin.graphs import paper_graph
+from optics_model.continuous import ContinuousModel, pump_above_threshold
+from optics_model.couplings import Couplings
+
+PUMP_EXCESS = 0.4
+RESCALING_EXPONENT = 0.525
+COUPLING = 0.1  # the paper does not state J; this one fits its two power laws
+
+
+def coupled_graph(n: int, index: int) -> Couplings:
+    """Graph number `index` of this size: `hyperspin generate --seed INDEX`, times J."""
+    return Couplings(paper_graph(n, seed=index).dense() * COUPLING)
+
+
+def top_eigenvalue(couplings: Couplings) -> float:
+    return float(np.linalg.eigvalsh(couplings.dense())[-1])
+
+
+def pumped_model(couplings: Couplings) -> ContinuousModel:
+    """The continuous-time model at the paper's δh above this graph's threshold."""
+    return ContinuousModel(couplings, pump_above_threshold(top_eigenvalue(couplings), PUMP_EXCESS))
+
+
+def rescaled(couplings: Couplings) -> Couplings:
+    """J/N^α, which keeps S² the same at every N."""
+    return couplings.scaled(couplings.n**-RESCALING_EXPONENT)
