@@ -1,0 +1,56 @@
+"""What the coupling kernels have in common: how arrays are padded, and how a product is handed over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from cosim.engines.compiler import Kernel
+from cosim.engines.vector import Value, constant, select
+from optics_model.couplings import Matrix
+
+
+@dataclass(frozen=True)
+class Product:
+    """Kernels that set `fields` = J·samples and `sign_fields` = J·sign(first component of the samples).
+
+    Those of `prepare` run first. Those of `rows` take a range of the `tiles`, on any thread.
+    """
+
+    fields: NDArray[Any]
+    sign_fields: NDArray[Any] | None
+    rows: list[Kernel]
+    tiles: int
+    prepare: list[Kernel] = field(default_factory=list)
+
+    def __call__(self) -> None:
+        for kernel in self.prepare:
+            kernel()
+        for kernel in self.rows:
+            kernel(0, self.tiles)
+
+
+def signs_of(samples: Value) -> Value:
+    """±1, with zero counted as positive."""
+    return select(samples < 0, constant(-1, samples.dtype), 1)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def column_stride(n: int, lanes: int = 1) -> int:
+    """Elements from one column to the next: whole tiles, a spare spin of zeros, and an odd number of cache
+    lines of the narrowest type, so that columns do not compete for the same cache sets."""
+    return round_up((n + 1) * lanes, 64) | 64
+
+
+def dense_rows(matrix: Matrix, first: int, height: int, width: int, dtype: DTypeLike) -> NDArray[Any]:
+    """`height` rows from `first` on, padded with zeros."""
+    part = matrix[first : min(first + height, matrix.shape[0])]
+    rows = np.zeros((height, width), dtype)
+    rows[: part.shape[0], : part.shape[1]] = part if isinstance(part, np.ndarray) else part.toarray()
+    return rows

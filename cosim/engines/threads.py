@@ -1,0 +1,143 @@
+"""Threads for a batch of repeats, and for the rows of one large product.
+
+Threads live for one call, so there is no pool for a fork to break or for two callers to share.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from cosim.engines.compiler import NUMBA_SETTINGS, Kernel, aligned_zeros, call
+from cosim.engines.layout import Product
+from cosim.engines.vector import BUILDER, Array, Value, Variable, as_long_as, constant, when
+
+# Counters, a cache line apart. Jobs are numbered without end: job k is share k mod `shares` of some trip.
+_OFFERED, _CLAIMED, _FINISHED, _DISMISSED = 0, 8, 16, 24
+_SHARES_PER_THREAD = 16
+_PATIENCE = 500_000
+
+
+def default_threads() -> int:
+    """The cores that this process may use, or `NUMBA_NUM_THREADS`."""
+    return int(NUMBA_SETTINGS.NUMBA_NUM_THREADS)
+
+
+def run_all(jobs: Sequence[Callable[[], None]], threads: int) -> None:
+    if min(threads, len(jobs)) <= 1:
+        for job in jobs:
+            job()
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for future in [pool.submit(job) for job in jobs]:
+            future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class SharedRows:
+    """A product whose rows go to whichever thread asks next.
+
+    The caller of `kernel` works too, and waits only for shares that are already in other hands. A helper
+    that gets no core therefore delays nobody, where a barrier would stall on every trip.
+    """
+
+    def __init__(self, product: Product, threads: int) -> None:
+        self._helpers = threads - 1
+        self._counters = aligned_zeros(32, np.int64)
+        if not self._helpers:
+            self.kernel = Kernel(
+                _alone, prepare=product.prepare, rows=product.rows, tiles=np.int64(product.tiles)
+            )
+            return
+        shared = partial(
+            Kernel, rows=product.rows, counters=self._counters, tiles=np.int64(product.tiles),
+            shares=np.int64(min(product.tiles, _SHARES_PER_THREAD * threads)), give_way=_give_way(),
+        )  # fmt: skip
+        self.kernel, self._help = shared(_lead, prepare=product.prepare), shared(_help)
+
+    @contextmanager
+    def helped(self) -> Iterator[None]:
+        if not self._helpers:
+            yield
+            return
+        self._counters[_DISMISSED] = 0
+        with ThreadPoolExecutor(self._helpers) as pool:
+            try:
+                for _ in range(self._helpers):
+                    pool.submit(self._help)
+                yield
+            finally:
+                self._counters[_DISMISSED] = 1
+
+
+def _give_way() -> np.int64:
+    """The address of the system's call that lets another thread have this core."""
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    return np.int64(ctypes.cast(function, ctypes.c_void_p).value or 0)
+
+
+def _read(counter: Array) -> Value:
+    return Value(BUILDER.get().load_atomic(counter.ir, "acquire", 8), np.int64)
+
+
+def _raise(counter: Array, amount: Value) -> None:
+    BUILDER.get().atomic_rmw("add", counter.ir, amount.ir, "acq_rel")
+
+
+def _take_shares(rows: list[Callable], counters: Array, tiles: Value, shares: Value) -> None:
+    builder = BUILDER.get()
+    with as_long_as(lambda: _read(counters + _CLAIMED) < _read(counters + _OFFERED)):
+        job = _read(counters + _CLAIMED)
+        with when(job < _read(counters + _OFFERED)):
+            swap = builder.cmpxchg((counters + _CLAIMED).ir, job.ir, (job + 1).ir, "acq_rel", "acquire")
+            with when(Value(builder.extract_value(swap, 1), bool)):
+                share = job % shares
+                for kernel in rows:
+                    kernel(share * tiles // shares, (share + 1) * tiles // shares)
+                _raise(counters + _FINISHED, constant(1))
+
+
+def _alone(_: Value, __: Value, prepare: list[Callable], rows: list[Callable], tiles: Value) -> None:
+    for kernel in prepare:
+        kernel()
+    for kernel in rows:
+        kernel(0, tiles)
+
+
+def _lead(
+    _: Value, __: Value, prepare: list[Callable], rows: list[Callable], counters: Array,
+    tiles: Value, shares: Value, give_way: Value,
+) -> None:  # fmt: skip
+    for kernel in prepare:
+        kernel()
+    _raise(counters + _OFFERED, shares)
+    _take_shares(rows, counters, tiles, shares)
+    _wait(lambda: _read(counters + _FINISHED) < _read(counters + _OFFERED), give_way)
+
+
+def _help(
+    _: Value, __: Value, rows: list[Callable], counters: Array, tiles: Value, shares: Value, give_way: Value
+) -> None:
+    with as_long_as(lambda: _read(counters + _DISMISSED).equals(0)):
+        _take_shares(rows, counters, tiles, shares)
+        call(give_way)
+
+
+def _wait(busy: Callable[[], Value], give_way: Value) -> None:
+    """Spin for about as long as a share takes, since giving way may lose the core for milliseconds."""
+    spins = Variable(constant(0))
+    with as_long_as(busy):
+        spins.value += 1
+        with when(spins.value > _PATIENCE):
+            call(give_way)

@@ -1,0 +1,266 @@
+"""Vectors and loops that write LLVM instructions as Python runs over them.
+
+A kernel is an ordinary function of `Value`s and `Array`s. Python's own `if` and `for` act while the kernel
+is written, so a block that is switched off leaves no instruction behind; `when` and `loop` act when it runs.
+No instruction carries a fast-math flag: each operation rounds exactly as NumPy's does.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import DTypeLike
+
+BUILDER: ContextVar[Any] = ContextVar("builder")
+Operand: TypeAlias = "Value | int | float"
+
+
+def llvm_type(dtype: DTypeLike, lanes: int = 1) -> Any:
+    kind = np.dtype(dtype)
+    element = (
+        ir.DoubleType() if kind.kind == "f" else ir.IntType(1 if kind.kind == "b" else 8 * kind.itemsize)
+    )
+    return element if lanes == 1 else ir.VectorType(element, lanes)
+
+
+def constant(number: Any, dtype: DTypeLike = np.int64, lanes: int = 1) -> Value:
+    """One number in every lane, or a sequence with a number for each."""
+    numbers = np.broadcast_to(np.array(number).astype(dtype), lanes).tolist()
+    return Value(ir.Constant(llvm_type(dtype, lanes), numbers if lanes > 1 else numbers[0]), dtype)
+
+
+def instruction(name: str, dtype: DTypeLike, lanes: int, *operands: Value) -> Value:
+    """Call one of LLVM's intrinsic functions."""
+    builder = BUILDER.get()
+    signature = ir.FunctionType(llvm_type(dtype, lanes), [operand.ir.type for operand in operands])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+    return Value(builder.call(function, [operand.ir for operand in operands]), dtype)
+
+
+def _aligned(*operands: Operand) -> list[Value]:
+    """Give numbers the type of the values beside them, and spread single values over the lanes."""
+    values = [operand for operand in operands if isinstance(operand, Value)]
+    dtype, lanes = values[0].dtype, max(value.lanes for value in values)
+    if any(value.dtype != dtype for value in values):
+        raise TypeError(f"mixed types: {[str(value.dtype) for value in values]}")
+    return [x.spread(lanes) if isinstance(x, Value) else constant(x, dtype, lanes) for x in operands]
+
+
+def _binary(real: str, signed: str, unsigned: str = "", swap: bool = False) -> Callable[[Any, Any], Value]:
+    def apply(self: Value, other: Operand) -> Value:
+        left, right = _aligned(other, self) if swap else _aligned(self, other)
+        name = {"f": real, "u": unsigned or signed}.get(self.dtype.kind, signed)
+        return Value(getattr(BUILDER.get(), name)(left.ir, right.ir), self.dtype)
+
+    return apply
+
+
+def _comparison(symbol: str) -> Callable[[Any, Any], Value]:
+    def apply(self: Value, other: Operand) -> Value:
+        left, right = _aligned(self, other)
+        name = {"f": "fcmp_ordered", "i": "icmp_signed"}.get(self.dtype.kind, "icmp_unsigned")
+        return Value(getattr(BUILDER.get(), name)(symbol, left.ir, right.ir), bool)
+
+    return apply
+
+
+class Value:
+    """A number, or a vector of numbers, that the kernel will hold in registers."""
+
+    def __init__(self, value: Any, dtype: DTypeLike) -> None:
+        self.ir = value
+        self.dtype = np.dtype(dtype)
+        self.lanes: int = getattr(value.type, "count", 1)
+
+    __add__ = __radd__ = _binary("fadd", "add")
+    __mul__ = __rmul__ = _binary("fmul", "mul")
+    __sub__, __rsub__ = _binary("fsub", "sub"), _binary("fsub", "sub", swap=True)
+    __truediv__, __rtruediv__ = _binary("fdiv", ""), _binary("fdiv", "", swap=True)
+    __and__, __or__, __xor__ = _binary("", "and_"), _binary("", "or_"), _binary("", "xor")
+    __lshift__, __rshift__ = _binary("", "shl"), _binary("", "ashr", "lshr")
+    __floordiv__, __mod__ = _binary("", "udiv"), _binary("", "urem")  # of numbers that are not negative
+    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    equals, differs = _comparison("=="), _comparison("!=")
+
+    def __neg__(self) -> Value:
+        return Value(BUILDER.get().fneg(self.ir), self.dtype) if self.dtype.kind == "f" else 0 - self
+
+    def __abs__(self) -> Value:
+        return self.through("fabs")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a kernel's value is not known while the kernel is written: use `when` or `select`")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Operand) -> Value:
+        """Let the optics' plain functions, written for arrays, run on values unchanged."""
+        return _UFUNCS[ufunc.__name__](*_aligned(*operands))
+
+    def through(self, name: str, *others: Operand) -> Value:
+        """Apply the intrinsic `llvm.<name>`, whose operands and result all have this type."""
+        operands = _aligned(self, *others)
+        lanes = operands[0].lanes
+        suffix = (f"v{lanes}" if lanes > 1 else "") + llvm_type(self.dtype).intrinsic_name
+        return instruction(f"llvm.{name}.{suffix}", self.dtype, lanes, *operands)
+
+    def astype(self, dtype: DTypeLike) -> Value:
+        """Convert each lane. A float that becomes an integer must be whole and within range."""
+        old, new = self.dtype, np.dtype(dtype)
+        if new.kind == "f":
+            name = {"f": "bitcast", "i": "sitofp"}.get(old.kind, "uitofp")
+        elif old.kind == "f":
+            name = "fptosi"
+        else:
+            name = "trunc" if new.itemsize < old.itemsize else "sext" if old.kind == "i" else "zext"
+        return Value(getattr(BUILDER.get(), name)(self.ir, llvm_type(new, self.lanes)), new)
+
+    def view(self, dtype: DTypeLike) -> Value:
+        """The same bits as lanes of another type."""
+        lanes = self.lanes * self.dtype.itemsize // np.dtype(dtype).itemsize
+        return Value(BUILDER.get().bitcast(self.ir, llvm_type(dtype, lanes)), dtype)
+
+    def pick(self, lanes: Sequence[int]) -> Value:
+        """The vector made of these lanes."""
+        builder, vector = BUILDER.get(), self.ir
+        if self.lanes == 1:
+            empty = ir.Constant(ir.VectorType(vector.type, 1), None)
+            vector = builder.insert_element(empty, vector, constant(0).ir)
+        if len(lanes) == 1:
+            return Value(builder.extract_element(vector, constant(lanes[0]).ir), self.dtype)
+        order = constant(list(lanes), np.int32, len(lanes))
+        return Value(builder.shuffle_vector(vector, vector, order.ir), self.dtype)
+
+    def spread(self, lanes: int) -> Value:
+        """Repeat this value until it fills `lanes`."""
+        return self if lanes == self.lanes else self.pick([lane % self.lanes for lane in range(lanes)])
+
+    def fold(self, lanes: int = 1, combine: Callable[[Value, Value], Value] = operator.add) -> Value:
+        """Combine the two halves, again and again, until `lanes` are left."""
+        if self.lanes == lanes:
+            return self
+        half = self.lanes // 2
+        return combine(self.pick(range(half)), self.pick(range(half, 2 * half))).fold(lanes, combine)
+
+    def any(self) -> Value:
+        bits = BUILDER.get().bitcast(self.ir, ir.IntType(self.lanes))
+        return Value(BUILDER.get().icmp_unsigned("!=", bits, bits.type(0)), bool)
+
+
+def select(condition: Value, chosen: Operand, otherwise: Operand) -> Value:
+    left, right = _aligned(chosen, otherwise)
+    lanes = max(condition.lanes, left.lanes)
+    return Value(
+        BUILDER.get().select(condition.ir, left.spread(lanes).ir, right.spread(lanes).ir), left.dtype
+    )
+
+
+def minimum(value: Value, limit: Operand) -> Value:
+    """The smaller of the two; `limit` where `value` is not a number. One instruction on x86."""
+    return select(value < limit, value, limit)
+
+
+def maximum(value: Value, limit: Operand) -> Value:
+    return select(value > limit, value, limit)
+
+
+def clip(value: Value, low: Operand, high: Operand) -> Value:
+    return minimum(maximum(value, low), high)
+
+
+_UFUNCS: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "minimum": minimum,
+    "maximum": maximum,
+    "absolute": abs,
+    "sqrt": lambda value: value.through("sqrt"),
+    "rint": lambda value: value.through("rint"),
+    "floor": lambda value: value.through("floor"),
+}
+
+
+class Array:
+    """Memory that holds numbers of one type. Indices count elements, and nothing checks them."""
+
+    def __init__(self, pointer: Any, dtype: DTypeLike) -> None:
+        self.dtype = np.dtype(dtype)
+        self.ir = BUILDER.get().bitcast(pointer, llvm_type(dtype).as_pointer())
+
+    def __add__(self, offset: Value | int) -> Array:
+        index = offset.astype(np.int64) if isinstance(offset, Value) else constant(offset)
+        return Array(BUILDER.get().gep(self.ir, [index.ir]), self.dtype)
+
+    def view(self, dtype: DTypeLike) -> Array:
+        return Array(self.ir, dtype)
+
+    def _pointer(self, index: Value | int, lanes: int) -> Any:
+        return BUILDER.get().bitcast((self + index).ir, llvm_type(self.dtype, lanes).as_pointer())
+
+    def load(self, index: Value | int, lanes: int) -> Value:
+        return Value(BUILDER.get().load(self._pointer(index, lanes), align=self.dtype.itemsize), self.dtype)
+
+    def __getitem__(self, index: Value | int) -> Value:
+        return self.load(index, 1)
+
+    def __setitem__(self, index: Value | int, value: Operand) -> None:
+        """Store all the lanes of `value` from `index` on."""
+        stored = value.astype(self.dtype) if isinstance(value, Value) else constant(value, self.dtype)
+        BUILDER.get().store(stored.ir, self._pointer(index, stored.lanes), align=self.dtype.itemsize)
+
+
+class Variable:
+    """A value that a loop or a branch may replace."""
+
+    def __init__(self, start: Value) -> None:
+        builder = BUILDER.get()
+        with builder.goto_entry_block():
+            self._slot = builder.alloca(start.ir.type)
+        self._dtype = start.dtype
+        self.value = start
+
+    @property
+    def value(self) -> Value:
+        return Value(BUILDER.get().load(self._slot), self._dtype)
+
+    @value.setter
+    def value(self, new: Value) -> None:
+        BUILDER.get().store(new.ir, self._slot)
+
+
+@contextmanager
+def when(condition: Value) -> Iterator[None]:
+    with BUILDER.get().if_then(condition.ir):
+        yield
+
+
+@contextmanager
+def as_long_as(condition: Callable[[], Value]) -> Iterator[None]:
+    builder = BUILDER.get()
+    test, body, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch(condition().ir, body, end)
+    builder.position_at_end(body)
+    yield
+    # Kernels are unrolled as they are written. LLVM's own attempts only lengthen the compilation.
+    module = builder.module
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+    identity = ir.MDValue(module, [], name=str(len(module.metadata)))
+    identity.operands = (identity, hint)
+    builder.branch(test).set_metadata("llvm.loop", identity)
+    builder.position_at_end(end)
+
+
+@contextmanager
+def loop(start: Value | int, stop: Value | int, step: Value | int = 1) -> Iterator[Value]:
+    index = Variable(start.astype(np.int64) if isinstance(start, Value) else constant(start))
+    with as_long_as(lambda: index.value < stop):
+        yield index.value
+        index.value += step

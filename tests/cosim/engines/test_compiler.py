@@ -1,0 +1,75 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cosim.engines.compiler import Kernel
+from cosim.engines.processor import vector_path
+from cosim.engines.vector import loop
+from fpga.errors import ConfigError
+
+SCRIPT = """
+import numpy as np
+from numba.core import event
+from cosim.engines.compiler import Kernel
+from inlined import law
+
+def write(first, last, numbers):
+    numbers[0] = law(numbers[0])
+
+numbers = np.array([3.0])
+with event.install_recorder("numba:run_pass") as passes:
+    Kernel(write, numbers=numbers)()
+print(numbers[0], "compiled" if passes.buffer else "loaded")
+"""
+
+
+def run_with_law(folder, law, **environment):
+    (folder / "inlined.py").write_text(f"def law(x): return {law}\n")
+    environment = {**os.environ, "HYPERSPIN_BUILD_DIR": str(folder / "build"), **environment}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    command = [sys.executable, "-B", "-c", SCRIPT]
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_the_cache_serves_a_second_run_notices_an_edit_and_survives_damage(tmp_path):
+    assert run_with_law(tmp_path, "x + 1") == "4.0 compiled\n"
+    assert run_with_law(tmp_path, "x + 1") == "4.0 loaded\n"
+    assert run_with_law(tmp_path, "x + 2") == "5.0 compiled\n"
+    kept = list((tmp_path / "build").rglob("*.nbc"))
+    assert len(kept) == 2
+    for file in kept:
+        file.write_bytes(file.read_bytes()[:100])
+    assert run_with_law(tmp_path, "x + 2") == "5.0 compiled\n"
+    assert run_with_law(tmp_path, "x + 2") == "5.0 loaded\n"
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):
+    (tmp_path / "build").write_text("a file is in the way")
+    only_there = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    assert run_with_law(tmp_path, "x * x", **only_there) == "9.0 compiled\n"
+
+
+def law(x, y):
+    return np.rint(1e15 * np.minimum(x * y + 0.1, 0.7)) / np.sqrt(abs(x) + 1) - np.floor(2 - y * 3) * -x
+
+
+def apply_law(first, last, x, y, out):
+    with loop(first, last, 8) as at:
+        out[at] = law(x.load(at, 8), y.load(at, 8))
+
+
+def test_a_plain_function_rounds_as_it_does_in_numpy():
+    x, y, out = np.random.default_rng(0).normal(size=(3, 4096))
+    Kernel(apply_law, x=x, y=y, out=out)(0, len(x))
+    np.testing.assert_array_equal(out, law(x, y))
+
+
+def test_an_unknown_vector_path_is_refused(monkeypatch):
+    monkeypatch.setenv("HYPERSPIN_VECTORS", "mmx")
+    with pytest.raises(ConfigError, match=r"'mmx'.*portable"):
+        vector_path()
