@@ -6,8 +6,9 @@ MAX_SPINS = 10_000_000
 MAX_EDGES = 100_000_000
 MAX_DIM = 1024
 MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
-MAX_ARRAY_BYTES = 1 << 32  # one array in a binary file
-MAX_TEXT_BYTES = 1 << 30
+MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
+MAX_TEXT_BYTES = 2_000_000_000
+MAX_LINE_LENGTH = 1 << 22
 # A small file may not unpack to something vast: real problems pack less than 200-fold.
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 1 << 28
@@ -41,3 +42,16 @@ def check_dim(dim: int) -> None:
 
 def check_array_bytes(count: int) -> None:
     _check(count, MAX_ARRAY_BYTES, "bytes in one array")
+
+
+def check_text_bytes(count: int) -> None:
+    _check(count, MAX_TEXT_BYTES, "bytes of text")
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    _check(unpacked, MAX_ARRAY_BYTES, "unpacked bytes")
+    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed):
+        raise InputError(
+            f"it unpacks past the limit of {ALWAYS_UNPACKED_BYTES >> 20} MiB or {MAX_PACKING_RATIO} times "
+            "its size; if that is meant, unpack it first"
+        )

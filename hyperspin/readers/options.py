@@ -2,10 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from hyperspin.errors import InputError
 
 READINGS = ("maxcut", "couplings", "ising", "qubo")
 FORMATS = ("edgelist", "dense", "dimacs", "mtx", "sparse", "qubo", "npy", "npz", "mat")
+# "table" is an edge list or a dense matrix, whichever the content shows.
+_OTHER_NAMES = {
+    **dict.fromkeys(("edges", "gset", "rudy", "biqmac", "networkx"), "edgelist"),
+    **dict.fromkeys(("csv", "tsv", "txt", "text", "table"), "table"),
+    "matrix": "dense",
+    "col": "dimacs",
+    "matrixmarket": "mtx",
+    "qubosparse": "sparse",
+    "qbsolv": "qubo",
+    "matlab": "mat",
+}
 
 
 @dataclass(frozen=True)
@@ -19,3 +34,29 @@ class Options:
     variable: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+
+
+def one_of(what: str, value: Any, choices: Sequence[str]) -> str | None:
+    if value is not None and str(value).lower() not in choices:
+        raise InputError(f"{what} is one of {', '.join(choices)}, not {value!r}")
+    return None if value is None else str(value).lower()
+
+
+def format_named(name: str | None) -> str | None:
+    plain = "".join(filter(str.isalnum, str(name).lower()))
+    return _OTHER_NAMES.get(plain) or one_of("the format", plain if plain in FORMATS else name, FORMATS)
+
+
+def header_given(header: bool | str | None) -> bool | None:
+    if header is None or isinstance(header, bool):
+        return header
+    return one_of("header", header, ("yes", "no")) == "yes"
+
+
+def columns_given(columns: str | Sequence[str | int] | None) -> tuple[str, ...] | None:
+    if columns is None:
+        return None
+    names = tuple(str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns))
+    if len(names) not in (2, 3) or len(set(names)) < len(names):
+        raise InputError(f"--columns takes two vertex columns and at most one of weights, not {columns!r}")
+    return names

@@ -78,7 +78,7 @@ def _split_sparse(matrix: Any, sign: int, base: int) -> Split:
     off = ~on & (values != 0)
     rest = sparse.csr_array((sign * values[off], (rows[off], columns[off])), shape=(n, n))
     diagonal = np.bincount(rows[on], values[on], n).astype(np.float64)
-    form = _form(not (rest != rest.T).nnz, (rows < columns)[off].any(), (rows > columns)[off].any())
+    form = _form(not (rest - rest.T).nnz, (rows < columns)[off].any(), (rows > columns)[off].any())
     mean = Couplings(rest) if form == "symmetric" else Couplings(sparse.csr_array(rest + rest.T), 0.5)
     return Split(mean, diagonal, form)
 
@@ -105,7 +105,7 @@ def _split_dense(matrix: NDArray[Any], sign: int, base: int) -> Split:
         symmetric = symmetric and np.array_equal(upper, lower)
         above, below = above or bool(upper.any()), below or bool(lower.any())
     stored, unit = _compact_type(matrix, symmetric)
-    mean = np.zeros(matrix.shape, stored)
+    mean: NDArray[Any] = np.zeros(matrix.shape, stored)
     for rows, columns, upper, lower in _tiles(matrix):
         tile = ((upper if symmetric else upper + lower) / (sign * unit) + 0.0).astype(stored)
         mean[rows, columns] = tile
@@ -114,7 +114,7 @@ def _split_dense(matrix: NDArray[Any], sign: int, base: int) -> Split:
     return Split(couplings, matrix.diagonal().astype(np.float64), _form(symmetric, above, below))
 
 
-def _compact_type(matrix: NDArray[Any], symmetric: bool) -> tuple[type, float]:
+def _compact_type(matrix: NDArray[Any], symmetric: bool) -> tuple[Any, float]:
     """The narrowest type, and its unit, that holds every entry exactly."""
     smallest, largest, whole = np.inf, 0.0, True
     for _, _, upper, lower in _tiles(matrix):

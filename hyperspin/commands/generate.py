@@ -1,0 +1,53 @@
+"""`hyperspin generate`: one of the paper's random graphs."""
+
+from __future__ import annotations
+
+import argparse
+import secrets
+from pathlib import Path
+
+from hyperspin.commands import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--spins", type=int, required=True, metavar="N", help="the number of spins")
+    add(
+        "--density", type=float, default=0.4, help="the share of pairs that are coupled, by ±1 (default: 0.4)"
+    )
+    add("--seed", type=int, help="a whole number from 0 (default: drawn, and reported)")
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=".npy, .npz, .mat and .csv hold the couplings J; .mtx, .col and any other name (as a Gset edge "
+        "list) hold the Max-Cut weights w = -J; .gz, .bz2 or .xz compresses",
+    )
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from fpga.files import check_writable
+    from hyperspin import limits, terminal
+    from hyperspin.graphs import paper_graph
+    from hyperspin.writers import count_edges, reading_of, write_graph
+
+    n, path = arguments.spins, arguments.out
+    limits.check_spins(n)
+    reading = reading_of(path, n)
+    if reading == "maxcut" and 0 <= arguments.density <= 1:
+        limits.check_edges(round(arguments.density * n * (n - 1) / 2))
+    check_writable(path)
+    seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+    matrix = paper_graph(n, arguments.density, seed).matrix
+    write_graph(path, matrix)
+    data = {
+        "file": str(path),
+        "n": n,
+        "edges": count_edges(matrix),
+        "density": arguments.density,
+        "seed": seed,
+        "reading": reading,
+    }
+    return Report(data, [terminal.table(data.items())])

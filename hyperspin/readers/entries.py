@@ -1,0 +1,229 @@
+"""Rows of two vertices and a weight, as every listing format has them."""
+
+from __future__ import annotations
+
+import ast
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hyperspin import limits
+from hyperspin.errors import InputError
+from hyperspin.readers.found import Pairs
+from hyperspin.readers.numbers import is_number, quoted, whole
+from hyperspin.readers.table import Row, Table
+from optics_model.couplings import Floats
+
+_ONLY_WEIGHT = re.compile(r"\{'weight': ([-+\w.]+)\}")
+_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\((.*)\)")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where a row has its fields, and how many it may have.
+
+    `attribute` is the weight's key in `{...}`. With `tags`, every row begins with one of those letters.
+    """
+
+    first: int = 0
+    second: int = 1
+    weight: int | None = 2
+    width: int = 3
+    attribute: str = "weight"
+    tags: str = ""
+
+
+@dataclass(frozen=True)
+class Entries:
+    """`ends` has two rows: integers where NumPy could read them, else the cells as they stand."""
+
+    ends: NDArray[Any]
+    weights: Floats
+    table: Table
+    start: int
+    lines: Sequence[int] = ()
+
+    def place(self, k: int) -> str:
+        return f"line {self.lines[k] if self.lines else self.table.line_of(self.start + int(k))}"
+
+
+def read_entries(table: Table, start: int, columns: Columns) -> Entries:
+    return _read_quickly(table, start, columns) or _read_by_row(table, start, columns)
+
+
+def _read_quickly(table: Table, start: int, columns: Columns) -> Entries | None:
+    sample = [row.cells for row in table.head[start:]]
+    width = len(sample[0]) if sample else 0
+    if not max(columns.first, columns.second) < width <= columns.width or any(
+        len(row) != width for row in sample
+    ):
+        return None
+    if any(re.match(r"0\d", row[k]) for row in sample for k in (columns.first, columns.second)):
+        return None
+    # Integers parse in half the time, so they are tried where the first rows hold nothing else.
+    types = ["i8" if all(row[k].lstrip("-").isdecimal() for row in sample) else "f8" for k in range(width)]
+    weighted = columns.weight is not None and columns.weight < width
+    if columns.tags:
+        types[0] = "S2"
+    found = table.columns(start, types)
+    if not found and "i8" in types:
+        found = table.columns(start, [kind.replace("i", "f") for kind in types])
+    if not found or (columns.tags and not (found[0] == columns.tags[0].encode()).all()):
+        return None
+    ends = np.stack([found[columns.first], found[columns.second]])
+    weights = found[columns.weight or 0].astype(np.float64) if weighted else np.ones(ends.shape[1])
+    if ends.dtype.kind == "f" and not ((np.abs(ends) < 2**53) & (ends == np.rint(ends))).all():
+        return None
+    return Entries(ends.astype(np.int64, copy=False), weights, table, start)
+
+
+def _read_by_row(table: Table, start: int, columns: Columns) -> Entries:
+    firsts, seconds, weights, lines, unweighted = [], [], [], [], []
+    for row in table.rows(start):
+        cells = row.cells + [""] * (columns.width - len(row.cells))
+        if len(cells) > columns.width:
+            raise InputError(
+                f"{row} has {len(cells)} fields where an edge has {columns.width}; see --columns"
+            )
+        if columns.tags and cells[0].lower() not in set(columns.tags):
+            raise InputError(f"{row} does not begin with {columns.tags[0]!r}, as an edge does")
+        first, second = cells[columns.first], cells[columns.second]
+        weight = "" if columns.weight is None else cells[columns.weight]
+        if not (first or second or weight):
+            continue
+        if not (first and second):
+            raise InputError(f"{row} does not name two vertices")
+        if weight.startswith("{"):
+            weight = _attribute(row, weight, columns.attribute)
+        if not weight:
+            unweighted.append(row.line)
+        firsts.append(first)
+        seconds.append(second)
+        weights.append(weight or "1")
+        lines.append(row.line)
+    if 0 < len(unweighted) < len(lines):
+        table.notices.append(
+            f"edges without a weight count as 1: {len(unweighted):,}, the first on line {unweighted[0]}"
+        )
+    return Entries(np.array([firsts, seconds], object), table.floats(weights, lines), table, start, lines)
+
+
+def _attribute(row: Row, cell: str, key: str) -> str:
+    """The text of one value in the dictionary that NetworkX writes. Nothing is evaluated."""
+    if cell == "{}":
+        return ""
+    if key == "weight" and (simple := _ONLY_WEIGHT.fullmatch(cell)):
+        return simple[1]
+    try:
+        tree = ast.parse(cell, mode="eval").body
+        if isinstance(tree, ast.Dict):
+            items = {
+                k.value: v for k, v in zip(tree.keys, tree.values, strict=True) if isinstance(k, ast.Constant)
+            }
+            texts = [ast.unparse(value) for name, value in items.items() if str(name).lower() == key.lower()]
+            return _NUMPY_SCALAR.sub(r"\1", texts[0]).strip("'") if texts else ""
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        pass
+    raise InputError(f"line {row.line}: {quoted(cell)} is not a dictionary of edge attributes")
+
+
+def check_count(entries: Entries, promised: int, hint: str = "") -> None:
+    """A header may count the rows or, where each edge is listed both ways, the edges."""
+    found = len(entries.weights)
+    if found != promised and not (found == 2 * promised and _listed_both_ways(entries)):
+        raise InputError(f"the header promises {promised:,} edges, and {found:,} were found{hint}")
+
+
+def _listed_both_ways(entries: Entries) -> bool:
+    listed = set(zip(*entries.ends.tolist(), strict=True))
+    return len(listed) == len(entries.weights) and all(p != q and (q, p) in listed for p, q in listed)
+
+
+def numbered(entries: Entries, n: int, base: int | None = None, hint: str = "") -> Pairs:
+    """Vertices `base` to `base` + n − 1. Left open, the base is 0 if a 0 appears and 1 otherwise."""
+    ends = entries.ends
+    if ends.dtype == object:
+        values = {cell: whole(cell) for cell in set(ends.flat)}
+        for k, cell in enumerate(ends.T.flat):
+            if values[cell] is None:
+                raise InputError(f"{entries.place(k // 2)}: {quoted(cell)} is not a vertex number{hint}")
+        ends = np.array([values[cell] for cell in ends.flat], object).reshape(ends.shape)
+    lowest, highest = ends.min(initial=1), ends.max(initial=0)
+    if base is None:
+        base = 0 if lowest == 0 else 1
+    if lowest < base or highest >= base + n:
+        outside = (ends < base) | (ends >= base + n)
+        k = int(np.argmax(outside.any(axis=0)))
+        vertex, span = ends[np.argmax(outside[:, k]), k], f"{base} to {base + n - 1}"
+        raise InputError(f"{entries.place(k)}: vertex {vertex} is out of the range {span}{hint}")
+    ends = ends.astype(np.int32)
+    ends -= base
+    return Pairs(ends[0], ends[1], entries.weights, range(base, base + n), entries.place)
+
+
+def labels_of(cells: Sequence[str]) -> list[Any]:
+    """Integers if every cell is one, else text. Zeros in front, as in a postal code, make it text."""
+    if not any(re.match(r"0\d", cell) for cell in cells):
+        numbers = [whole(cell) for cell in cells]
+        if None not in numbers:
+            return numbers
+    return [unicodedata.normalize("NFC", cell) for cell in cells]
+
+
+def labelled(entries: Entries, *, any_number: bool) -> Pairs:
+    """Numbers in rising order, or names as they first appear. `any_number` admits a label such as 0.5."""
+    labels: Sequence[Hashable]
+    if entries.ends.dtype != object:
+        labels, ends = _ranks(entries.ends)
+    else:
+        cells = list(dict.fromkeys(entries.ends.T.flat))
+        names = labels_of(cells)
+        if not any_number and all(map(is_number, cells)):
+            _refuse_fractions(entries, cells)
+        labels = sorted(set(names)) if names and isinstance(names[0], int) else list(dict.fromkeys(names))
+        index = {label: k for k, label in enumerate(labels)}
+        of_cell = {cell: index[name] for cell, name in zip(cells, names, strict=True)}
+        ends = np.fromiter(map(of_cell.__getitem__, entries.ends.flat), np.int32).reshape(2, -1)
+        _note_lookalikes(labels, entries.table)
+    limits.check_spins(len(labels))
+    return Pairs(ends[0], ends[1], entries.weights, labels, entries.place)
+
+
+def _ranks(ends: NDArray[np.int64]) -> tuple[list[int], NDArray[Any]]:
+    if ends.min() >= 0 and ends.max() <= 4 * ends.size:  # a table of all numbers is quicker than sorting
+        used = np.zeros(ends.max() + 1, bool)
+        used[ends] = True
+        return np.flatnonzero(used).tolist(), (np.cumsum(used, dtype=np.int32) - 1)[ends]
+    labels, ranks = np.unique(ends, return_inverse=True)
+    return labels.tolist(), ranks.reshape(ends.shape)
+
+
+def _refuse_fractions(entries: Entries, cells: list[str]) -> None:
+    for cell in cells:
+        if whole(cell) is None:
+            place = entries.place(int(np.argmax((entries.ends == cell).any(axis=0))))
+            raise InputError(
+                f"{place}: {quoted(cell)} is not a vertex number, and the rows are no square matrix; "
+                "see --columns, or --format edgelist if it is a name"
+            )
+
+
+def _note_lookalikes(labels: Sequence[Hashable], table: Table) -> None:
+    seen: dict[Hashable, Hashable] = {}
+    for label in labels:
+        if isinstance(label, str):
+            number = whole(label)
+            twin = seen.setdefault(label.casefold() if number is None else number, label)
+            if twin != label:
+                table.notices.append(f"{quoted(str(twin))} and {quoted(label)} are read as two vertices")
+                break
+    if labels and isinstance(labels[0], str) and table.separator:
+        for line, text in table.comments():
+            if table.separator in text and text[1:2].isalnum():
+                table.notices.append(f"line {line} is skipped as a comment; quote a label that starts so")
+                break

@@ -1,0 +1,115 @@
+"""Numbers as people and programs spell them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from functools import cached_property
+
+from hyperspin.errors import InputError
+
+
+def _spelling(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped})(?:[{mark}]\d+)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?)"
+    )
+
+
+_SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+_TO_PYTHON = {
+    "point": str.maketrans("dD", "ee", ", '’"),
+    "comma": str.maketrans("dD,", "ee.", ". '’"),
+}
+_MINUS_SIGNS = str.maketrans("−–‒‐", "----")
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS)
+
+
+def _values(cell: str) -> dict[str, float]:
+    """The value of `cell` under each decimal mark that it can be read with."""
+    cell = _plain(cell)
+    return {
+        mark: float(cell.translate(_TO_PYTHON[mark]))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(cell) and not cell.endswith(",")
+    }
+
+
+def is_number(cell: str) -> bool:
+    return bool(_values(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` stands where a number belongs: NaN and a spreadsheet's errors do too."""
+    return is_number(cell) or cell.lower() in _TRUTH or bool(_NO_VALUE.fullmatch(cell))
+
+
+def whole(cell: str) -> int | None:
+    """The whole number that `cell` spells, as 12, 12.0 or 1.2e+01, else None."""
+    if cell.isdecimal() and len(cell) < 100:
+        return int(cell)
+    cell = _plain(cell).replace(",", ".")
+    if not re.fullmatch(r"[+-]?\d{1,99}(\.\d*)?([eE][+-]?0?\d{1,2})?", cell):
+        return None
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
+        return None  # one, or a thousand
+    value = Decimal(cell)
+    return int(value) if value == value.to_integral_value() else None
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether `cells` are 0, 1, 2, ... or 1, 2, 3, ..., as a table's index is."""
+    return any(list(cells) == [str(base + k) for k in range(len(cells))] for base in (0, 1))
+
+
+class Numbers:
+    """Reads the numbers of one file. Where 1,500 could be either, its other cells decide.
+
+    `point_may_group` says that 1.500 is in doubt too, as in a file with semicolons.
+    """
+
+    def __init__(self, decimal: str | None, cells: Callable[[], Iterable[str]], point_may_group: bool):
+        self._decimal, self._cells, self._point_may_group = decimal, cells, point_may_group
+
+    def read(self, cell: str, line: int) -> float:
+        if cell.lower() in _TRUTH:
+            return _TRUTH[cell.lower()]
+        values = _values(cell)
+        if self._decimal:
+            values = {mark: value for mark, value in values.items() if mark == self._decimal}
+        if len(set(values.values())) > 1:
+            return values[self._mark_for(cell, line)]
+        for value in values.values():
+            if math.isfinite(value):
+                return value
+        what = f"{quoted(cell)} is not a finite number" if cell else "a cell is empty where a number belongs"
+        raise InputError(f"line {line}: {what}")
+
+    def _mark_for(self, cell: str, line: int) -> str:
+        if "," not in cell and not self._point_may_group and self._shown != "comma":
+            return "point"
+        if self._shown is None:
+            raise InputError(
+                f"line {line}: {quoted(cell)} could hold a decimal mark or a thousands separator; "
+                "say --decimal point or --decimal comma"
+            )
+        return self._shown
+
+    @cached_property
+    def _shown(self) -> str | None:
+        for cell in self._cells():
+            if ("," in cell or "." in cell) and len(marks := _values(cell)) == 1:
+                return next(iter(marks))
+        return None

@@ -1,0 +1,117 @@
+"""Whatever the bytes, `load` gives a sound problem or one line that says why not."""
+
+import io
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hyperspin import InputError, load
+from hyperspin.readers.options import FORMATS
+
+from . import test_dense, test_edge_list, test_text
+from .reference import INPUTS, weights
+
+SAMPLES = [
+    *(text.encode() for text in [*test_edge_list.NUMBERED.values(), *test_text.TEXTS.values()]),
+    *(text.encode() for text, _ in [*test_edge_list.NAMED.values(), *test_dense.FORMS.values()]),
+    *((INPUTS / name).read_bytes() for name in ("qbsolv.qubo", "networkx.edgelist", "couplings-int8.npy")),
+    b"%%MatrixMarket matrix array real symmetric\n2 2\n0\n1\n0\n",
+]
+WORDS = [
+    *"0123 \n\t\r,;|\"'#%{}()[].-+eEcp\0é²٣",
+    *[
+        "1 2",
+        "\n1 2\n",
+        "nan",
+        "1e400",
+        "9" * 30,
+        "1,500",
+        "sep=;\n",
+        "source",
+        "target",
+        "{'weight': ",
+        "p edge 3 1\n",
+    ],
+]
+pieces = st.sampled_from([word.encode() for word in WORDS] + [b"\xff", b""])
+options = st.fixed_dictionaries(
+    {},
+    optional={
+        "header": st.booleans(),
+        "format": st.sampled_from(FORMATS[:6]),
+        "columns": st.sampled_from(["1,2", "2,1,3", "source,target"]),
+        "decimal": st.sampled_from(["point", "comma"]),
+    },
+)
+
+
+@st.composite
+def damaged(draw):
+    content = draw(st.sampled_from(SAMPLES))
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        content = content[:at] + draw(pieces) + content[at + draw(st.sampled_from([0, 1, 5, 1000])) :]
+    return content
+
+
+def check(content, keywords):
+    try:
+        problem = load(io.BytesIO(content), **keywords)
+    except InputError as error:
+        assert "\n" not in str(error)
+        return
+    matrix = problem.couplings.matrix
+    assert len(set(problem.labels)) == problem.n
+    assert (matrix != matrix.T).sum() == 0 and not matrix.diagonal().any()
+    assert np.isfinite(problem.energy(np.ones((problem.n, 1))))
+
+
+@settings(max_examples=400)
+@given(damaged() | st.lists(pieces, max_size=20).map(b"".join), options)
+def test_damaged_files(content, keywords):
+    check(content, keywords)
+
+
+graphs = st.dictionaries(
+    st.tuples(st.integers(0, 7), st.integers(0, 7)).filter(lambda pair: pair[0] < pair[1]),
+    st.integers(-9, 9) | st.floats(-1e30, 1e30),
+    min_size=1,
+)
+
+
+@settings(max_examples=200)
+@given(
+    graphs,
+    st.sampled_from(["counts", "names", "bare", "matrix", "framed"]),
+    st.sampled_from([" ", "\t", ",", ";", " , "]),
+    st.sampled_from([".", ","]),
+    st.sampled_from(["", "# a comment\n", "Results of the second run\n\n"]),
+)
+def test_a_graph_is_read_back_or_called_ambiguous(graph, layout, separator, mark, title):
+    def spell(weight):
+        return f"{weight!r}".replace(".", "." if "," in separator else mark)
+
+    n = max(q for _, q in graph) + 1
+    expected = np.zeros((n, n))
+    for (p, q), weight in graph.items():
+        expected[p, q] = expected[q, p] = weight
+    if layout in ("matrix", "framed"):
+        labels = [f"s{k}" for k in range(n)] if layout == "framed" else list(range(n))
+        rows = [list(map(spell, row)) for row in expected.tolist()]
+        if layout == "framed":
+            rows = [["", *labels], *([label, *row] for label, row in zip(labels, rows, strict=True))]
+    else:
+        used = range(n) if layout == "counts" else sorted({end for pair in graph for end in pair})
+        labels, expected = [k + 1 for k in used], expected[np.ix_(used, used)]
+        top = {"counts": [[n, len(graph)]], "names": [["Source", "Target", "Weight"]], "bare": []}[layout]
+        rows = top + [[p + 1, q + 1, spell(weight)] for (p, q), weight in graph.items()]
+    text = title + "".join(separator.join(map(str, row)) + "\n" for row in rows)
+    try:
+        problem = load(io.StringIO(text))
+    except InputError as error:
+        assert "--decimal" in str(error) or (
+            layout == "bare" and len(graph) == 3 and "--format" in str(error)
+        )
+    else:
+        assert np.array_equal(weights(problem, labels), expected)

@@ -1,0 +1,76 @@
+"""Encodings, line ends and number spellings, which all text formats share."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from hyperspin import InputError
+
+from .reference import CITIES, W, edge_lines, matrix_lines, weights
+
+TEXTS = {
+    "edges": "6 9\n" + edge_lines("{p} {q} {w}"),
+    "matrix": matrix_lines(","),
+    "dimacs": "c é\np edge 6 9\n" + edge_lines("e {p} {q} {w}"),
+    "matrix market": "%%MatrixMarket matrix coordinate real symmetric\n6 6 9\n" + edge_lines("{q} {p} {w}"),
+}
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+def test_every_format_takes_every_encoding_and_line_end(read, kind):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"):
+        for end in ("\n", "\r\n", "\r", "\r\r\n", " \n\n"):
+            assert np.array_equal(weights(read(TEXTS[kind].replace("\n", end).encode(encoding))), W)
+
+
+def test_a_code_page_is_guessed_aloud_and_can_be_named(read):
+    guessed = read(edge_lines("{p};{q};{c}", CITIES).encode("cp1252"))
+    assert np.array_equal(weights(guessed, CITIES), W) and "--encoding" in guessed.notices[0]
+    assert read("Омск,Тула,2\n".encode("cp1251"), encoding="cp1251").labels == ["Омск", "Тула"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "values"),
+    [
+        (["+2", ".5", "5.", "1E3", "1d-1"], None, [2, 0.5, 5, 1000, 0.1]),
+        (["１２", "−3", "1 234,5", "1'000"], None, [12, -3, 1234.5, 1000]),
+        (["1,500", "0,25"], None, [1.5, 0.25]),
+        (["1,500", "2,000.5"], None, [1500, 2000.5]),
+        (["1.500", "2,5"], None, [1500, 2.5]),
+        (["1.500", "0.25"], None, [1.5, 0.25]),
+        (["1,500", "2"], "comma", [1.5, 2]),
+        (["1,500", "2"], "point", [1500, 2]),
+        (["1.500", "2"], "comma", [1500, 2]),
+    ],
+)
+def test_number_spellings(read, cells, decimal, values):
+    problem = read("".join(f"hub;v{k};{cell}\n" for k, cell in enumerate(cells)), decimal=decimal)
+    assert weights(problem)[0, 1:].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("a;b;1,500\nb;c;2\n", {}, "line 1: '1,500' could .* --decimal"),
+        ("1;2;1.500\n2;3;2\n", {}, "line 1: '1.500' could .* --decimal"),
+        ("a;b;1,5\n", {"decimal": "point"}, "line 1: '1,5' is not"),
+        ("a;b;50%\nb;c;5\n", {}, "line 1: '50%' is not"),
+        ("\n \n# nothing\n", {}, "empty"),
+        (b"1 2 1\n2\x003 1\n", {}, "line 2: a NUL"),
+        (b"1 2 1\n\xff 3 1\n", {"encoding": "utf-8"}, "line 2: not valid utf-8"),
+        ("1 2 1\n", {"encoding": "rot13"}, "not a text encoding"),
+        ("1 2 1\n", {"format": "excel"}, "the format is one of edgelist"),
+        ("1 2 1\n", {"reading": "mincut"}, "the reading is one of maxcut"),
+        ("1 2 1\n", {"columns": "1,1"}, "--columns takes two"),
+        ("1 2 1\n", {"columns": "1,2,9"}, "no column '9'"),
+        (pickle.dumps([[0, 1], [1, 0]]), {}, "pickle"),
+        ("<?xml version='1.0'?>\n<graphml>\n", {}, "XML"),
+        ('{"nodes": []}', {}, "JSON"),
+        ("graph [\n  node [\n id 0\n]\n]\n", {}, "GML"),
+        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", {}, "Pajek"),
+    ],
+)
+def test_what_cannot_be_read_says_why(read, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **options)
