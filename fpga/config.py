@@ -1,0 +1,107 @@
+"""What is fixed when the core is built. One Config feeds golden model, gateware, driver and docs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+
+from fpga.errors import ConfigError
+from fpga.formats import Formats
+
+# An equalizer's position is its code in the schedule; a feature's, its bit in register `features`.
+EQUALIZERS = ("none", "chain", "integral", "chaotic")
+FEATURES = ("chain", "integral", "chaotic", "row_gains", "metric", "momentum", "monitor")
+ROUNDINGS = ("nearest", "truncate")
+
+RANGES = {
+    "spins": (1, 1 << 24),
+    "dim": (1, 1024),
+    "lanes": (1, 1 << 24),
+    "weight_bits": (2, 16),
+    "adc_bits": (4, 16),
+    "dac_bits": (4, 18),
+    "word_bits": (16, 18),
+    "equalizer_bits": (8, 26),
+    "phases": (1, 16),
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    """One build of the core. It serves every problem of up to `spins` spins and `dim` components.
+
+    lanes: columns of J handled in one clock; 0 means one per spin, and more than that are not built.
+    weight_bits: weights lie within ±(2^(weight_bits − 1) − 1); 2 is ternary and needs no multipliers.
+    word_bits: width of every multiplier operand outside the lanes; 18 suits ECP5, 16 suits iCE40.
+    equalizer_bits: fractional bits of the stored Y, u and e.
+    rounding: of the increments of Y, u and e. `truncate` exists to show what it costs.
+    phases: rows in the schedule table.
+    features: the blocks that are built, out of FEATURES.
+    """
+
+    spins: int
+    dim: int
+    lanes: int = 0
+    weight_bits: int = 2
+    adc_bits: int = 14
+    dac_bits: int = 16
+    word_bits: int = 18
+    equalizer_bits: int = 20
+    rounding: str = "nearest"
+    phases: int = 4
+    features: tuple[str, ...] = FEATURES
+
+    def __post_init__(self) -> None:
+        for name, (lowest, highest) in RANGES.items():
+            value = getattr(self, name)
+            if name == "lanes" and isinstance(value, Integral):
+                value = min(int(value), self.spins) or self.spins
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Integral)
+                or not lowest <= int(value) <= highest
+            ):
+                raise ConfigError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
+            object.__setattr__(self, name, int(value))
+        if self.rounding not in ROUNDINGS:
+            raise ConfigError(f"rounding must be {' or '.join(ROUNDINGS)}, not {self.rounding!r}")
+        if unknown := sorted(set(self.features) - set(FEATURES)):
+            raise ConfigError(f"no feature is named {unknown[0]!r}; there are {', '.join(FEATURES)}")
+        object.__setattr__(self, "features", tuple(name for name in FEATURES if name in self.features))
+
+    @cached_property
+    def formats(self) -> Formats:
+        return Formats.derive(self.adc_bits, self.dac_bits, self.word_bits, self.equalizer_bits)
+
+    def has(self, feature: str) -> bool:
+        if feature not in FEATURES:
+            raise KeyError(feature)
+        return feature in self.features
+
+    @property
+    def largest_weight(self) -> int:
+        return (1 << (self.weight_bits - 1)) - 1
+
+    @property
+    def sum_bits(self) -> int:
+        """Width of the exact signed sum J·v of one row."""
+        return (self.spins * self.largest_weight << (self.adc_bits - 1)).bit_length() + 1
+
+    @property
+    def passes(self) -> int:
+        """Clocks that one row of the largest J takes through the lanes."""
+        return -(-self.spins // self.lanes)
+
+    @property
+    def slot_bits(self) -> int:
+        """Bits that a weight takes in a bus word."""
+        return 1 << (self.weight_bits - 1).bit_length()
+
+    @property
+    def weights_per_word(self) -> int:
+        return 32 // self.slot_bits
+
+    @property
+    def words_per_pass(self) -> int:
+        return -(-self.lanes // self.weights_per_word)

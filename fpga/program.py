@@ -1,0 +1,161 @@
+"""What is loaded at run time, as integers in the formats of a Config."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fpga.config import EQUALIZERS, Config
+from fpga.errors import ConfigError
+from fpga.formats import Format, Integers
+from fpga.registers import PHASE_REGISTERS, RAMP_BITS, RAMPS, REGISTERS, SHIFT_BITS
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A 32-bit accumulator whose top `word_bits` bits are the value. `step` is added after each trip."""
+
+    start: int = 0
+    step: int = 0
+
+    @classmethod
+    def between(cls, first: float, last: float, trips: int, format: Format, what: str) -> Ramp:
+        """From `first` on the first of `trips` trips to `last` on the last."""
+        format.encode([first, last], what)
+        spare = RAMP_BITS - format.width
+        # Half a unit is added here, so that taking the top bits rounds to nearest.
+        start, end = (round(value * format.one * 2**spare) + (1 << (spare - 1)) for value in (first, last))
+        return cls(start, int((end - start) / (trips - 1)) if trips > 1 else 0)
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One row of the schedule. See PHASE_REGISTERS."""
+
+    trips: int
+    equalizer: str = "none"
+    monitor: bool = False
+    rate: int = 0
+    momentum: int = 0
+    coupling: Ramp = Ramp()
+    extra_coupling: Ramp = Ramp()
+    bias: Ramp = Ramp()
+    target: Ramp = Ramp()
+
+
+@dataclass(frozen=True, eq=False)
+class RowGains:
+    """Row q's field is divided by 2^shifts[q], and its coupling multiplied by mantissas[q]."""
+
+    mantissas: Integers
+    shifts: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One problem with all its coefficients. The scalars are the registers of the same names.
+
+    weights: N × N integers, a dense int8 or int16 array or a CSR array.
+    y: the chain's equalizers at trip 0, N − 1 rows of two.
+    """
+
+    weights: NDArray[Any] | sparse.csr_array
+    dim: int
+    kept: int
+    watched: int
+    phases: tuple[Phase, ...]
+    field_shift: int = 0
+    saturation: int = 0
+    bypass: int = 0
+    chain_strength: int = 0
+    trim_limit: int = 0
+    gain_min: int = 0
+    gain_max: int = 0
+    y: Integers | None = None
+    row_gains: RowGains | None = None
+    metric: Integers | None = None
+
+    @property
+    def n(self) -> int:
+        return int(self.weights.shape[0])
+
+    @property
+    def features(self) -> set[str]:
+        """The build options that this program needs."""
+        used = {
+            "row_gains": self.row_gains is not None,
+            "metric": self.metric is not None,
+            "momentum": any(phase.momentum for phase in self.phases),
+            "monitor": any(phase.monitor for phase in self.phases),
+        }
+        equalizers = {phase.equalizer for phase in self.phases} - {"none"}
+        return equalizers | {name for name, wanted in used.items() if wanted}
+
+    def check(self, config: Config) -> None:
+        """Raise ConfigError unless a core built as `config` can run this."""
+        for what, wanted, built in (
+            ("spins", self.n, config.spins),
+            ("components", self.dim, config.dim),
+            ("phases", len(self.phases), config.phases),
+        ):
+            if not 1 <= wanted <= built:
+                raise ConfigError(f"the problem has {wanted} {what}, and the build holds 1 to {built}")
+        if lacking := sorted(self.features - set(config.features)):
+            raise ConfigError(f"the run needs {', '.join(lacking)}, which the build leaves out")
+        largest = max(int(self.weights.max()), -int(self.weights.min()))
+        if largest > config.largest_weight:
+            raise ConfigError(
+                f"a weight of {largest} does not fit the build's {config.weight_bits} weight bits"
+            )
+        _within("kept and watched", [self.kept, self.watched], 1, self.dim)
+        _within("field_shift", self.field_shift, 0, (1 << SHIFT_BITS) - 1)
+        _within("trim_limit", self.trim_limit, 0, config.formats.state.highest)
+        _within("gain_min", self.gain_min, 0, self.gain_max)
+        for register in REGISTERS.values():
+            if register.format:
+                _fits(register.name, getattr(self, register.name), getattr(config.formats, register.format))
+        for phase in self.phases:
+            _check_phase(phase, config)
+        self._check_tables(config)
+
+    def _check_tables(self, config: Config) -> None:
+        factor = config.formats.factor
+        if "chain" in self.features:
+            _fits("y", _shaped("y", self.y, (self.n - 1, 2)), config.formats.y)
+        if self.metric is not None:
+            _fits("metric", _shaped("metric", self.metric, (self.dim, self.dim)), factor)
+        if (gains := self.row_gains) is not None:
+            _within("row mantissas", _shaped("row mantissas", gains.mantissas, (self.n,)), 0, factor.highest)
+            _within("row shifts", _shaped("row shifts", gains.shifts, (self.n,)), 0, (1 << SHIFT_BITS) - 1)
+
+
+def _check_phase(phase: Phase, config: Config) -> None:
+    if phase.equalizer not in EQUALIZERS:
+        raise ConfigError(f"no equalizer is named {phase.equalizer!r}")
+    _within("a phase's trips", phase.trips, 1, (1 << 32) - 1)
+    for name in ("rate", "momentum"):
+        _fits(name, getattr(phase, name), getattr(config.formats, PHASE_REGISTERS[name].format))
+    for name in RAMPS:
+        ramp = getattr(phase, name)
+        ends = [ramp.start, ramp.start + ramp.step * (phase.trips - 1)]
+        _fits(f"the step of {name}", ramp.step, Format("ramp", RAMP_BITS, 0))
+        _within(f"the ramp of {name}", ends, 0 if name == "target" else -(1 << 31), (1 << 31) - 1)
+
+
+def _shaped(what: str, table: Integers | None, shape: tuple[int, ...]) -> Integers:
+    if table is None or table.shape != shape:
+        raise ConfigError(f"{what} must be an array of shape {shape}")
+    return table
+
+
+def _fits(what: str, values: Any, format: Format) -> None:
+    _within(what, values, format.lowest, format.highest)
+
+
+def _within(what: str, values: Any, lowest: int, highest: int) -> None:
+    if np.any(np.less(values, lowest)) or np.any(np.greater(values, highest)):
+        raise ConfigError(f"{what} must lie between {lowest} and {highest}")

@@ -1,0 +1,217 @@
+"""The register table. The decoder, the driver, the C header and the docs page all come from it.
+
+Addresses are in bytes and every word has 32 bits. A signed value is written sign-extended. Anything that
+the datapath reads is written while `control.run` is clear.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+from fpga.config import FEATURES, Config
+from fpga.errors import ConfigError
+
+IDENTITY = 0x4859_5350  # "HYSP"
+VERSION = 1
+RAMP_BITS = 32
+SHIFT_BITS = 5
+ROW_SHIFT_POSITION = 24
+
+
+@dataclass(frozen=True)
+class Register:
+    """One word.
+
+    access: `ro`; `rw`; `wo`; `pulse` (acts when written, reads 0); `w1c` (sticky, a written 1 clears).
+    format: the name of a signed member of Formats; empty for a plain number.
+    flags: names of single bits, from bit 0.
+    feature: the build option that gives it an effect.
+    """
+
+    name: str
+    address: int
+    access: str
+    doc: str
+    format: str = ""
+    flags: tuple[str, ...] = ()
+    feature: str = ""
+
+    def bit(self, flag: str) -> int:
+        return 1 << self.flags.index(flag)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A memory on the bus. `fields` are the parts of its word address, highest first, as (name, bits)."""
+
+    name: str
+    base: int
+    access: str
+    doc: str
+    fields: tuple[tuple[str, int], ...]
+    feature: str = ""
+
+    @property
+    def size(self) -> int:
+        """In bytes: a power of two, of which `base` is a multiple."""
+        return 4 << sum(bits for _, bits in self.fields)
+
+    def address(self, *indices: int) -> int:
+        word = 0
+        for (name, bits), index in zip(self.fields, indices, strict=True):
+            if index >> bits:
+                raise IndexError(f"{self.name}: {name} {index} needs more than {bits} bits")
+            word = word << bits | index
+        return self.base + 4 * word
+
+
+def _table(*registers: Register) -> dict[str, Register]:
+    return {register.name: register for register in registers}
+
+
+# fmt: off
+REGISTERS = _table(
+    Register("identity", 0x00, "ro", "The letters HYSP."),
+    Register("version", 0x04, "ro", "Version of this table."),
+    Register("max_spins", 0x08, "ro", "Largest N of this build."),
+    Register("max_dim", 0x0C, "ro", "Largest D of this build."),
+    Register("lanes", 0x10, "ro", "Columns of J handled in one clock."),
+    Register("widths", 0x14, "ro", "From the lowest byte: weight, ADC, DAC and multiplier bits."),
+    Register("build", 0x18, "ro", "From the lowest byte: equalizer bits, schedule rows, 1 if it truncates."),
+    Register("features", 0x1C, "ro", "The blocks that were built.", flags=FEATURES),
+    Register("control", 0x20, "rw", "`run` lets samples in; the others switch a loaded table on.",
+             flags=("run", "row_gains", "metric")),
+    Register("restart", 0x24, "pulse",
+             "Back to trip 0: resets schedule, u, e, the mean, the previous samples, monitor, counters and "
+             "flags. J, Y and the tables stay."),
+    Register("flags", 0x28, "w1c", "Set when the counter of the same cause counts.",
+             flags=("overrun", "framing", "adc_clip", "dac_clip", "saturation")),
+    Register("spins", 0x30, "rw", "N in use."),
+    Register("dim", 0x34, "rw", "D in use, annealed components included."),
+    Register("kept", 0x38, "rw", "Components below this take `coupling`, the others `extra_coupling`."),
+    Register("watched", 0x3C, "rw", "The equalizer measures and corrects the components below this."),
+    Register("phases", 0x40, "rw", "Rows of the schedule in use."),
+    Register("field_shift", 0x44, "rw", "J·v is divided by 2 to this power, 0 to 31, unless row gains are on."),
+    Register("saturation", 0x48, "rw", "Multiplies S² (b²β).", "coefficient"),
+    Register("bypass", 0x4C, "rw", "Passes the chain's gain on to the light in the fibre (a).", "coefficient",
+             feature="chain"),
+    Register("chain_strength", 0x50, "rw", "Multiplies Y₁² − Y₂² (δ_eq).", "coefficient", feature="chain"),
+    Register("trim_limit", 0x54, "rw", "u stays within ± this.", "state", feature="integral"),
+    Register("gain_min", 0x58, "rw", "Least e.", "state", feature="chaotic"),
+    Register("gain_max", 0x5C, "rw", "Greatest e.", "state", feature="chaotic"),
+    Register("trips", 0x60, "ro", "Trips completed."),
+    Register("overruns", 0x64, "ro", "Clocks in which a sample was offered and had to wait."),
+    Register("framing_errors", 0x68, "ro", "Trips dropped for a misplaced `tlast`."),
+    Register("adc_clips", 0x6C, "ro", "Samples at either end of the ADC's range."),
+    Register("dac_clips", 0x70, "ro", "Words that were beyond the DAC's range."),
+    Register("saturated_trips", 0x74, "ro", "Trips in which a number inside the datapath saturated."),
+    Register("best_trip", 0x80, "ro", "The trip of the best state, from 0; all ones while there is none.",
+             feature="monitor"),
+    Register("best_alignment_low", 0x84, "ro", "sᵀJs of the best state, in weight units: bits 0 to 31.",
+             feature="monitor"),
+    Register("best_alignment_high", 0x88, "ro", "Bits 32 to 63 of the same, signed.", feature="monitor"),
+)
+
+# One row of the schedule; an address here is an offset into the row.
+RAMPS = ("coupling", "extra_coupling", "bias", "target")
+PHASE_REGISTERS = _table(
+    Register("trips", 0x00, "wo", "Length of the phase, 1 or more. The last one then holds its last values."),
+    Register("mode", 0x04, "wo", "Bits 0 and 1: none, chain, integral or chaotic. Bit 2: the monitor is on."),
+    Register("rate", 0x08, "wo", "Multiplies the equalizer's error (δ_eq, k or ξ).", "coefficient"),
+    Register("momentum", 0x0C, "wo", "Multiplies a pulse's change since the last trip.", "coefficient",
+             feature="momentum"),
+    Register("coupling", 0x10, "wo", "Ramp: multiplies the shifted J·v.", "coefficient"),
+    Register("coupling_step", 0x14, "wo", "Added after each trip."),
+    Register("extra_coupling", 0x18, "wo", "Ramp: the same for the components being annealed.", "coefficient"),
+    Register("extra_coupling_step", 0x1C, "wo", "Added after each trip."),
+    Register("bias", 0x20, "wo", "Ramp: a gain common to all pulses, which acts as the pump does.", "coefficient"),
+    Register("bias_step", 0x24, "wo", "Added after each trip."),
+    Register("target", 0x28, "wo", "Ramp: the S² that `chaotic` aims at.", "power", feature="chaotic"),
+    Register("target_step", 0x2C, "wo", "Added after each trip.", feature="chaotic"),
+)
+# fmt: on
+MONITOR_BIT = 1 << 2
+_FIRST_WINDOW = 0x100
+
+
+def _bits(count: int) -> int:
+    return (count - 1).bit_length()
+
+
+@cache
+def windows(config: Config) -> dict[str, Window]:
+    """The memories of this build, in the order of their addresses."""
+    spin, component = _bits(config.spins), _bits(config.dim)
+    wanted = [
+        ("schedule", "wo", "", (("phase", _bits(config.phases)), ("word", 4)),
+         "One row per phase."),
+        ("metric", "wo", "metric", (("row", component), ("column", component)),
+         "G, in format `factor`."),
+        ("best_signs", "ro", "monitor", (("word", _bits(-(-config.spins // 32))),),
+         "The best state: bit q mod 32 of word q div 32 is set where spin q is negative. Bits from N on mean "
+         "nothing."),
+        ("row_gains", "wo", "row_gains", (("spin", spin),),
+         f"The mantissa from bit 0, in format `factor` and not negative; the field shift from bit "
+         f"{ROW_SHIFT_POSITION}."),
+        ("y", "wo", "chain", (("link", spin), ("member", 1)),
+         "The two equalizers between spins `link` and `link` + 1, in format `y`."),
+        ("weights", "wo", "", (("row", spin), ("pass", _bits(config.passes)), ("word", _bits(config.words_per_pass))),
+         "Two's-complement weights in slots of 2, 4, 8 or 16 bits from bit 0, starting at column "
+         "`pass`·lanes + `word`·slots."),
+    ]  # fmt: skip
+    placed: dict[str, Window] = {}
+    end = _FIRST_WINDOW
+    for name, access, feature, fields, doc in wanted:
+        if not feature or config.has(feature):
+            size = 4 << sum(bits for _, bits in fields)
+            placed[name] = Window(name, -(-end // size) * size, access, doc, fields, feature)
+            end = placed[name].base + size
+    if end > 1 << 32:
+        raise ConfigError(f"the weights of {config.spins} spins do not fit a 32-bit bus; use fewer spins")
+    return placed
+
+
+def address_bits(config: Config) -> int:
+    weights = windows(config)["weights"]
+    return _bits(weights.base + weights.size)
+
+
+def identity_words(config: Config) -> dict[str, int]:
+    """What the registers that describe the build read."""
+    widths = (config.weight_bits, config.adc_bits, config.dac_bits, config.word_bits)
+    build = (config.equalizer_bits, config.phases, config.rounding == "truncate")
+    return {
+        "identity": IDENTITY,
+        "version": VERSION,
+        "max_spins": config.spins,
+        "max_dim": config.dim,
+        "lanes": config.lanes,
+        "widths": int.from_bytes(bytes(widths), "little"),
+        "build": int.from_bytes(bytes(build), "little"),
+        "features": sum(map(REGISTERS["features"].bit, config.features)),
+    }
+
+
+def config_from_identity(words: dict[str, int]) -> Config:
+    """The build that reads as `words`."""
+    if (words["identity"], words["version"]) != (IDENTITY, VERSION):
+        raise ConfigError(
+            f"this is no hyperspin core of version {VERSION}: it reads identity {words['identity']:#010x}, "
+            f"version {words['version']}"
+        )
+    weight_bits, adc_bits, dac_bits, word_bits = words["widths"].to_bytes(4, "little")
+    equalizer_bits, phases, truncates, _ = words["build"].to_bytes(4, "little")
+    return Config(
+        spins=words["max_spins"],
+        dim=words["max_dim"],
+        lanes=words["lanes"],
+        weight_bits=weight_bits,
+        adc_bits=adc_bits,
+        dac_bits=dac_bits,
+        word_bits=word_bits,
+        equalizer_bits=equalizer_bits,
+        rounding="truncate" if truncates else "nearest",
+        phases=phases,
+        features=tuple(name for name in FEATURES if words["features"] & REGISTERS["features"].bit(name)),
+    )

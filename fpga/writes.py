@@ -1,0 +1,95 @@
+"""A Program as writes to the register bus, and the monitor's answer from reads of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from fpga.config import EQUALIZERS, Config
+from fpga.formats import Integers
+from fpga.program import Phase, Program
+from fpga.registers import MONITOR_BIT, PHASE_REGISTERS, RAMPS, REGISTERS, ROW_SHIFT_POSITION, windows
+
+Write: TypeAlias = tuple[int, int]  # byte address, unsigned 32-bit word
+_WORD = 0xFFFF_FFFF
+
+
+def register_writes(config: Config, program: Program, *, weights: bool = True) -> list[Write]:
+    """Stop the core, load `program`, restart and run. Without `weights`, the J already loaded stays."""
+    program.check(config)
+    control = REGISTERS["control"]
+    tables = program.features & {"row_gains", "metric"}
+    writes = [
+        (control.address, 0),
+        *_scalars(config, program),
+        *_tables(config, program),
+        *(_weights(config, program) if weights else ()),
+        (REGISTERS["restart"].address, 1),
+        (control.address, control.bit("run") | sum(map(control.bit, tables))),
+    ]
+    return [(address, int(word) & _WORD) for address, word in writes]
+
+
+def _scalars(config: Config, program: Program) -> Iterator[Write]:
+    counts = {"spins": program.n, "phases": len(program.phases)}
+    for name, register in REGISTERS.items():
+        if (
+            register.access == "rw"
+            and name != "control"
+            and (not register.feature or config.has(register.feature))
+        ):
+            yield register.address, counts[name] if name in counts else getattr(program, name)
+
+
+def phase_words(phase: Phase) -> dict[str, int]:
+    """One row of the schedule, by the names of PHASE_REGISTERS."""
+    words = {
+        "trips": phase.trips,
+        "mode": EQUALIZERS.index(phase.equalizer) | (MONITOR_BIT if phase.monitor else 0),
+        "rate": phase.rate,
+        "momentum": phase.momentum,
+    }
+    for name in RAMPS:
+        words[name], words[f"{name}_step"] = getattr(phase, name).start, getattr(phase, name).step
+    return words
+
+
+def _tables(config: Config, program: Program) -> Iterator[Write]:
+    window = windows(config)
+    for row, phase in enumerate(program.phases):
+        for name, word in phase_words(phase).items():
+            yield window["schedule"].address(row, 0) + PHASE_REGISTERS[name].address, word
+    for name, table in (("metric", program.metric), ("y", program.y)):
+        if table is not None and name in window:
+            for index, word in np.ndenumerate(table):
+                yield window[name].address(*index), int(word)
+    if (gains := program.row_gains) is not None:
+        for spin, word in enumerate(gains.shifts << ROW_SHIFT_POSITION | gains.mantissas):
+            yield window["row_gains"].address(spin), word
+
+
+def _weights(config: Config, program: Program) -> Iterator[Write]:
+    window, slots = windows(config)["weights"], config.weights_per_word
+    passes, lanes = np.divmod(np.arange(program.n), config.lanes)
+    starts = np.flatnonzero(lanes % slots == 0)
+    offsets = [window.address(0, int(passes[i]), int(lanes[i]) // slots) - window.base for i in starts]
+    for row in range(program.n):
+        line = program.weights[[row], :]
+        columns = (line if isinstance(line, np.ndarray) else line.toarray())[0].astype(np.int64)
+        placed = (columns & ((1 << config.slot_bits) - 1)) << (lanes % slots * config.slot_bits)
+        base = window.address(row, 0, 0)
+        for offset, word in zip(offsets, np.add.reduceat(placed, starts).tolist(), strict=True):
+            yield base + offset, word
+
+
+def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, int, Integers]:
+    """The monitor's trip, sᵀJs and signs (±1), through `read(address)`. With no state yet: −1, 0, all +1."""
+    trip = read(REGISTERS["best_trip"].address)
+    if trip == _WORD:
+        return -1, 0, np.ones(n, dtype=np.int64)
+    halves = [read(REGISTERS[f"best_alignment_{half}"].address) for half in ("low", "high")]
+    words = [read(windows(config)["best_signs"].address(word)) for word in range(-(-n // 32))]
+    negative = np.unpackbits(np.array(words, dtype="<u4").view(np.uint8), count=n, bitorder="little")
+    return trip, int(np.array(halves, dtype="<u4").view("<i8")[0]), 1 - 2 * negative.astype(np.int64)
