@@ -1,0 +1,155 @@
+"""The feedback in floating point: the paper's map, and the modes beyond it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optics_model.couplings import Couplings, Floats
+from optics_model.schedule import Moment, Phase, moment_at
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """√b·X = b·α·r·e·J·(G·w) + (bias + u − b²β·|w|²)·w + a·(w − m) + γ·(m − m of the trip before).
+
+    m is the reading and w = g·m. Each of g, u and e is neutral unless its equalizer is on, and acts on
+    the first `watched` components. With g alone this is exactly the paper's map.
+
+    couplings: J, scaled as the machine runs it. dim: components in the ring. kept: those not annealed away.
+    saturation: β. chain_strength: δ_eq. row_gains: r. metric: G.
+    """
+
+    couplings: Couplings
+    dim: int
+    kept: int
+    watched: int
+    phases: tuple[Phase, ...]
+    tap_ratio: float = 0.1
+    saturation: float = 10.0
+    chain_strength: float = 0.2
+    trim_limit: float = 0.5
+    gain_min: float = 0.01
+    gain_max: float = 8.0
+    row_gains: Floats | None = None
+    metric: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What the feedback remembers, in arrays that change in place."""
+
+    y: Floats  # (N − 1, 2)
+    trim: Floats  # (N,): u
+    gain: Floats  # (N,): e
+    previous: Floats  # (N, D): the reading of the trip before
+    best_signs: np.ndarray  # (N,): ±1
+    mean: Floats  # of the watched S² of the trip before
+    trips: np.ndarray
+    best_trip: np.ndarray  # −1 while the monitor has seen nothing
+    best_alignment: Floats  # sᵀJs
+
+    @classmethod
+    def at_start(cls, law: Law, y: Floats | None = None) -> State:
+        n = law.couplings.n
+        return cls(
+            y=np.zeros((n - 1, 2)) if y is None else y.astype(np.float64),
+            trim=np.zeros(n),
+            gain=np.ones(n),
+            previous=np.zeros((n, law.dim)),
+            best_signs=np.ones(n, dtype=np.int64),
+            mean=np.zeros(()),
+            trips=np.array(0, dtype=np.int64),
+            best_trip=np.array(-1, dtype=np.int64),
+            best_alignment=np.zeros(()),
+        )
+
+
+class Feedback:
+    """Turns each trip's reading into its drive. `stages` holds the last trip's intermediate values."""
+
+    def __init__(self, law: Law, state: State) -> None:
+        self.law = law
+        self.state = state
+        self.stages: dict[str, Floats] = {}
+
+    def step(self, reading: Floats) -> Floats:
+        law, state, b = self.law, self.state, self.law.tap_ratio
+        moment = moment_at(law.phases, int(state.trips))
+        phase = moment.phase
+        if moment.fresh:
+            state.trim[...], state.gain[...] = 0.0, 1.0
+
+        amplified = reading * self._correction(phase, "chain")
+        samples = amplified if law.metric is None else amplified @ law.metric.T
+        field = law.couplings.apply(samples)
+        alphas = np.where(
+            np.arange(law.dim) < law.kept, moment.value(phase.coupling), moment.value(phase.extra_coupling)
+        )
+        rows = 1.0 if law.row_gains is None else law.row_gains[:, None]
+        loop_gain = b * alphas * rows * self._correction(phase, "chaotic")
+        powers = np.sum(amplified**2, axis=1)
+        self_gain = (
+            moment.value(phase.bias)
+            + self._correction(phase, "integral")
+            - b * b * law.saturation * powers[:, None]
+        )
+        drive: Floats = (
+            loop_gain * field
+            + self_gain * amplified
+            + (1 - b) * (amplified - reading)
+            + phase.momentum * (reading - state.previous)
+        ) / math.sqrt(b)
+        self.stages = {
+            "amplified": amplified,
+            "sample": samples,
+            "power": powers,
+            "field": field,
+            "loop gain": loop_gain,
+            "self gain": self_gain,
+        }
+
+        if phase.monitor:
+            self._observe(np.where(samples[:, 0] < 0, -1.0, 1.0))
+        self._equalize(moment, np.sum(reading[:, : law.watched] ** 2, axis=1))
+        state.previous[...] = reading
+        state.trips[...] += 1
+        return drive
+
+    def _correction(self, phase: Phase, equalizer: str) -> Floats:
+        """g, u or e for each pulse."""
+        law, state = self.law, self.state
+        values = np.full(state.previous.shape, 0.0 if equalizer == "integral" else 1.0)
+        if phase.equalizer == equalizer:
+            if equalizer == "chain":
+                push = np.concatenate(
+                    ([0.0], law.chain_strength * (state.y[:, 0] ** 2 - state.y[:, 1] ** 2), [0.0])
+                )
+                per_spin = 1 - push[1:] + push[:-1]
+            else:
+                per_spin = state.trim if equalizer == "integral" else state.gain
+            values[:, : law.watched] = per_spin[:, None]
+        return values
+
+    def _equalize(self, moment: Moment, powers: Floats) -> None:
+        law, state, phase = self.law, self.state, moment.phase
+        if phase.equalizer == "chain":
+            state.y[...] *= 1 + phase.rate * (powers[:-1] - powers[1:])[:, None] * np.array([1.0, -1.0])
+        elif phase.equalizer == "integral":
+            state.trim[...] = np.clip(
+                state.trim - phase.rate * (powers - state.mean), -law.trim_limit, law.trim_limit
+            )
+        elif phase.equalizer == "chaotic":
+            error = powers - moment.value(phase.target)
+            state.gain[...] = np.clip(state.gain * (1 - phase.rate * error), law.gain_min, law.gain_max)
+        state.mean[...] = powers.mean()
+
+    def _observe(self, signs: Floats) -> None:
+        state = self.state
+        alignment = -self.law.couplings.energy(signs)
+        if state.best_trip < 0 or alignment > state.best_alignment:
+            state.best_trip[...] = state.trips
+            state.best_alignment[...] = alignment
+            state.best_signs[...] = signs

@@ -1,0 +1,31 @@
+"""The χ² medium (NLM), with pump depletion.
+
+The cavity amplifies a difference in the last bit, so this is the only statement of the gain, and it uses
+correctly rounded operations alone: NumPy and the compiled engines both run it and get the same bits.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# κL·√(A² + h²) up to which the gain below is within 1e-9 of the exact one.
+LARGEST_EXPONENT = 4.0
+
+
+def amplify(field: Any, pump: Any, interaction: Any) -> Any:
+    """B, from the field A, the pump h and the interaction κL.
+
+    B = 2·r·A·e·p / (p² + A²e²), with r = √(A² + h²), p = r + h and e = exp(κL·r). Here e is the fourth
+    power of the [5/5] Padé form of exp(κL·r/4), and its denominator joins the one division.
+    """
+    square = field * field
+    r = np.sqrt(square + pump * pump)
+    z = r * (interaction * 0.25)
+    zz = z * z
+    even = 1.0 + zz * (1.0 / 9.0 + zz * (1.0 / 1008.0))
+    odd = z * (0.5 + zz * (1.0 / 72.0 + zz * (1.0 / 30240.0)))
+    above = (even + odd) * (even + odd)
+    below = (even - odd) * (even - odd)
+    signal = field * (above * above)
+    drive = (r + pump) * (below * below)
+    return (r + r) * signal * drive / (drive * drive + signal * signal)
