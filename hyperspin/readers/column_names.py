@@ -85,6 +85,6 @@ def named_columns(names: Sequence[str], sample: Sequence[Row], notices: list[str
             notices.append(f"the column {names[weights[0]]!r} is read as the weights; see --columns")
     if ends is None or len(weights) > 1:
         raise InputError(f"which of {listing(names)} are the vertices and the weight? Say --columns U,V[,W]")
-    if not weights and rest:
-        notices.append(f"no weights among {listing(names)}, so each edge counts as 1; see --columns")
+    if not any(any(row.cells[k : k + 1]) for row in sample for k in weights) and rest:
+        notices.append(f"no weights under {listing(names)}; an edge without one counts as 1; see --columns")
     return Columns(*ends, weights[0] if weights else None, len(names))

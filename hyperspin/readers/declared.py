@@ -11,12 +11,13 @@ from scipy import sparse
 
 from hyperspin import limits
 from hyperspin.errors import InputError
-from hyperspin.readers.entries import Columns, Entries, check_count, numbered, read_entries
+from hyperspin.readers.entries import Columns, Entries, check_count, read_entries
 from hyperspin.readers.found import Found, Pairs, Square
 from hyperspin.readers.numbers import whole
 from hyperspin.readers.options import Options
 from hyperspin.readers.symmetric import check_square
 from hyperspin.readers.table import Table
+from hyperspin.readers.vertices import numbered
 
 _GAP = r"[ \t,;]+"
 _COUNT = rf"{_GAP}(\d{{1,30}})"

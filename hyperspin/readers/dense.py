@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from hyperspin import limits
 from hyperspin.errors import InputError
-from hyperspin.readers.entries import labels_of
 from hyperspin.readers.found import Square
 from hyperspin.readers.numbers import counts_up, is_number, is_value, quoted, whole
 from hyperspin.readers.table import Row, Table
+from hyperspin.readers.vertices import labels_of
 
 
 def read_dense(table: Table) -> Square:
@@ -26,8 +26,11 @@ def read_dense(table: Table) -> Square:
     text = [k for k in range(width) if _is_text([row.cells[k] for row in sample if k < len(row.cells)])]
     index = _index_column(sample, names, text)
     kept = [k for k in range(width) if k not in text and k != index]
-    if names and len(names) < width:
-        names = ["", *names]  # R leaves the corner out
+    if not kept:
+        raise InputError(f"{sample[0]} is neither an edge nor a row of a matrix")
+    if names and len(names) < width:  # R leaves the corner out
+        names = ["", *names] if index == 0 else names
+        names = names + [""] * (width - len(names))
     # With names all round, a triangle may be left blank and nothing can slip out of place.
     framed = bool(names) and index in text
     rows: list[NDArray[Any]] = []
@@ -100,9 +103,12 @@ def _top(table: Table) -> tuple[int, list[str]]:
         table.note_titles(start)
         return start + 1, []
     above = head[start - 1].cells if start else []
-    named_above = len(above) >= width - 1 and not _is_data(head[start - 1]) and len(above) > 1
+    cornerless = len(below) + 1 != width
+    named_above = len(above) >= width - cornerless and not _is_data(head[start - 1]) and len(above) > 1
     if header is not False and named_above and (table.separator or header or _fits(above, head[start:])):
         table.note_titles(start - 1)
+        if not table.separator and not header:
+            table.notices.append(f"{head[start - 1]} is read as the names of the columns; see --header")
         return start, above
     table.note_titles(start)
     if header or (header is None and below and _numbers_are_names(table, start)):

@@ -8,10 +8,11 @@ from dataclasses import replace
 from hyperspin import limits
 from hyperspin.errors import InputError
 from hyperspin.readers.column_names import chosen_columns, known_ends, named_columns
-from hyperspin.readers.entries import Columns, Entries, check_count, labelled, numbered, read_entries
+from hyperspin.readers.entries import Columns, Entries, check_count, read_entries
 from hyperspin.readers.found import Pairs
 from hyperspin.readers.numbers import counts_up, is_number, is_value, whole
 from hyperspin.readers.table import Row, Table
+from hyperspin.readers.vertices import labelled, numbered
 
 _MAX_TITLES = 30
 _EITHER = "say --header yes or --header no"
@@ -101,7 +102,7 @@ def _skip_titles(table: Table) -> tuple[int, list[str]]:
     ):
         start += 1
     names = head[start - 1].cells if header is not False and _names_above(head, start, width) else []
-    if names and not table.separator and not header and not known_ends(names):
+    if names and not table.separator and not header and not known_ends(names) and len(names) < 4:
         names = []  # words apart are as likely a title
     table.note_titles(start - bool(names))
     if names and not header and not known_ends(names):
@@ -172,7 +173,7 @@ def _under_counts(table: Table, start: int, columns: Columns) -> Pairs | None:
         return None
     n, promised = counts
     if header or not below or len(top.cells) != 2 or any(len(row.cells) > 2 for row in below):
-        hint = "" if header or below or len(top.cells) != 2 else _IF_AN_EDGE
+        hint = "" if header or (below and len(top.cells) < 3) else _IF_AN_EDGE
         if promised is None:
             table.notices.append(f"{top} is read as the number of vertices")
         _check_limits(top, n, promised or 0)

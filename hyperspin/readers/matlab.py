@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,11 +13,11 @@ from hyperspin import limits
 from hyperspin.errors import InputError
 from hyperspin.readers.arrays import checked_sparse, choose_matrix
 from hyperspin.readers.found import Square
+from hyperspin.readers.matlab_layout import check_layout
 from hyperspin.readers.source import Source, library_errors
 from hyperspin.readers.symmetric import check_square
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_COMPRESSED = 15  # the type of a data element
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 
 
@@ -28,24 +26,6 @@ def read_mat(source: Source, variable: str | None, notices: list[str]) -> Square
     read = _read_hdf5 if HDF5_SIGNATURE in (start[:8], start[512:520]) else _read_classic
     with library_errors("MATLAB file"):
         return Square(read(source, variable, notices), base=1)
-
-
-def _check_elements(source: Source) -> None:
-    """Each variable says how large it is, also when compressed, before SciPy takes that memory."""
-    size, stream, position = source.size(), source.stream, 128
-    order = "<" if source.start()[126:128] == b"IM" else ">"
-    while position + 8 <= size:
-        stream.seek(position)
-        kind, length = struct.unpack(f"{order}II", stream.read(8))
-        position += 8 + length
-        if position > size:
-            raise InputError(f"the file is cut short: {position:,} bytes promised, {size:,} found")
-        if kind == _COMPRESSED:
-            _, length = struct.unpack(f"{order}II", zlib.decompressobj().decompress(stream.read(4096), 8))
-        limits.check_array_bytes(length)
-        if not length:
-            break
-    stream.seek(0)
 
 
 def _read_classic(source: Source, variable: str | None, notices: list[str]) -> Any:
@@ -58,8 +38,8 @@ def _read_classic(source: Source, variable: str | None, notices: list[str]) -> A
             warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
             return loadmat(stream, variable_names=[name], spmatrix=False)[name]
 
-    if source.start().startswith(b"MATLAB"):
-        _check_elements(source)
+    if 0 not in source.start(4):  # which is how SciPy tells it from version 4
+        check_layout(source)
     shapes: dict[str, tuple[int, ...]] = {}
     kinds: dict[str, str] = {}
     fields: dict[str, Any] = {}

@@ -60,11 +60,11 @@ def whole(cell: str) -> int | None:
     """The whole number that `cell` spells, as 12, 12.0 or 1.2e+01, else None."""
     if cell.isdecimal() and len(cell) < 100:
         return int(cell)
+    if re.fullmatch(r"[1-9]\d{0,2},000", cell):
+        return None  # one, or a thousand
     cell = _plain(cell).replace(",", ".")
     if not re.fullmatch(r"[+-]?\d{1,99}(\.\d*)?([eE][+-]?0?\d{1,2})?", cell):
         return None
-    if re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
-        return None  # one, or a thousand
     value = Decimal(cell)
     return int(value) if value == value.to_integral_value() else None
 

@@ -40,6 +40,7 @@ FORMS = {
     "R": ('"u" "v" "w" "i" "j" "k"\n' + matrix_lines(" ", [f'"{name}"' for name in LETTERS]), LETTERS),
     "columns in another order": (",k,j,i,w,v,u\n" + matrix_lines(",", LETTERS, matrix=W[:, ::-1]), LETTERS),
     "names in another case": (",U,V,W,I,J,K\n" + matrix_lines(",", LETTERS), LETTERS),
+    "names on the right": ("u,v,w,i,j,k,\n" + "".join(map("{},{}\n".format, BARE.split(), LETTERS)), LETTERS),
     "remarks": (framed(",", CITIES).replace("\n", ",ok\n"), CITIES),
 }
 
@@ -77,6 +78,7 @@ def test_a_blank_triangle_between_names_is_zero(read, blank):
         ("3 3\n0 1 2\n1 0 3\n2 3 0\n", {"format": "dense"}, [1, 2, 3]),
         ("0,1,2\n0,1,2\n1,0,3\n2,3,0\n", {}, [1, 2, 3]),
         (",0,1,2\n0,0,1,2\n1,1,0,3\n2,2,3,0\n", {}, [1, 2, 3]),
+        ("Couplings, second try\n0,1,2\n1,0,3\n2,3,0\n", {}, [1, 2, 3]),
         ("a,b,c\n0,1,2\n1,0,3\n2,3,0\n", {}, [1, 2, 3]),
         ("i,j,k\n0,1,2\n1,0,3\n2,3,0\n", {"format": "dense"}, [1, 2, 3]),
         ("0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n", {}, [1, 2, 3, 1, 2, 1]),

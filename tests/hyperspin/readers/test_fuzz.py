@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hyperspin import InputError, load
 from hyperspin.readers.options import FORMATS
 
-from . import test_dense, test_edge_list, test_text
+from . import test_binary, test_dense, test_edge_list, test_text
 from .reference import INPUTS, weights
 
 SAMPLES = [
@@ -73,6 +73,14 @@ def test_damaged_files(content, keywords):
     check(content, keywords)
 
 
+@settings(max_examples=150)
+@given(st.sampled_from(["five.mat", "struct.mat", "seven.mat", "csr.npz", "g.zip"]), st.data())
+def test_a_wrong_byte_in_a_binary_file(name, data):
+    content = bytearray(test_binary.FILES[name])
+    content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.integers(0, 255))
+    check(bytes(content), {})
+
+
 graphs = st.dictionaries(
     st.tuples(st.integers(0, 7), st.integers(0, 7)).filter(lambda pair: pair[0] < pair[1]),
     st.integers(-9, 9) | st.floats(-1e30, 1e30),
@@ -86,7 +94,7 @@ graphs = st.dictionaries(
     st.sampled_from(["counts", "names", "bare", "matrix", "framed"]),
     st.sampled_from([" ", "\t", ",", ";", " , "]),
     st.sampled_from([".", ","]),
-    st.sampled_from(["", "# a comment\n", "Results of the second run\n\n"]),
+    st.sampled_from(["", "# a comment\n", "Results of the second run with the new pump laser\n\n"]),
 )
 def test_a_graph_is_read_back_or_called_ambiguous(graph, layout, separator, mark, title):
     def spell(weight):
