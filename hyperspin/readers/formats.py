@@ -56,7 +56,7 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     text = decode(data, options.encoding, notices)
     path = source.path if data.isascii() and not encoding_shown(start) and b"\r\r" not in start else None
     del data
-    if re.match(r"\s*\[[\s\[]*[-+.\d]", text):  # nested lists as Python, NumPy and MATLAB print them
+    if re.match(r"\s*\[[\s\[]*[-+.\d]", text[:1000]):  # nested lists as Python, NumPy and MATLAB print them
         text, path = re.sub(r"[\[\]]", " ", re.sub(r"(\] *,|;)(?! *\n)", "\n", text)), None
     name = name or _text_format(text[:_DECLARED_WITHIN], source.suffix)
     if name == "dimacs":

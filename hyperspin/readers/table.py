@@ -20,7 +20,7 @@ from hyperspin.readers.options import Options
 from optics_model.couplings import Floats
 
 _HEAD = 60  # rows that a file's layout is judged by
-_LINE = re.compile(r"[^\n]+")
+_LINE = re.compile(r"(\s*)([^\n]*)")  # any blank lines and the indent, then the rest
 _SHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
 _COMMENT = rf"(?!{_SHEET_ERROR})(#|%|//|```)"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*', re.IGNORECASE)
@@ -71,13 +71,15 @@ class Table:
         self._plain |= "." not in text
 
     def _lines(self, comments: bool = False) -> Iterator[tuple[int, str]]:
-        number, position = 1, 0
+        number = 1
         for match in _LINE.finditer(self.text):
-            number, position = number + match.start() - position, match.end()
-            if position - match.start() > limits.MAX_LINE_LENGTH:
+            if not (bare := match[2]):
+                return
+            number += match[1].count("\n")
+            if len(bare) > limits.MAX_LINE_LENGTH:
                 raise InputError(f"line {number} is past the limit of {limits.MAX_LINE_LENGTH:,} characters")
-            if (bare := match[0].lstrip()) and bool(self._comment.match(bare)) == comments:
-                yield number, match[0]
+            if bool(self._comment.match(bare)) == comments:
+                yield number, match[1].rpartition("\n")[2] + bare
 
     def comments(self) -> Iterator[tuple[int, str]]:
         return self._lines(comments=True)
