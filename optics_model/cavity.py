@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -41,7 +42,7 @@ class Cavity:
     interaction: float = 0.01
     tap_ratio: float = 0.1
     output_loss: float = 0.1
-    faults: Faults = Faults()
+    faults: Faults = dataclasses.field(default_factory=Faults)
 
     @property
     def keep(self) -> float:

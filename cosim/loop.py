@@ -1,0 +1,66 @@
+"""The loop: the optics on one side, and on the other whatever turns a trip's reading into its drive."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from cosim.batch import Batch
+from cosim.machine import Machine
+from fpga.formats import Integers
+from fpga.golden.core import Core
+from optics_model.cavity import Cavity, Light
+from optics_model.couplings import Floats
+from optics_model.feedback import Feedback
+
+Respond: TypeAlias = Callable[[Floats], Floats]
+
+
+def circulate(cavity: Cavity, light: Light, respond: Respond, trips: int) -> None:
+    with np.errstate(over="ignore", invalid="ignore"):  # light that diverges is diagnosed afterwards
+        for _ in range(trips):
+            amplified, reading = cavity.measure(light)
+            cavity.feed_back(light, amplified, respond(reading))
+
+
+def through_converters(machine: Machine, step: Callable[[Integers], Integers]) -> Respond:
+    """Put a core, which turns ADC codes into DAC words, between the detector and the modulator."""
+    return lambda reading: machine.dac.decode(step(machine.adc.encode(reading)))
+
+
+class Engine(Protocol):
+    """Advances batches. The result depends neither on how repeats are grouped nor on how trips are split."""
+
+    @property
+    def width(self) -> int:
+        """The most repeats that it is worth giving it at once."""
+
+    def advance(self, batch: Batch, trips: int) -> None: ...
+
+    def report(self) -> dict[str, Any]:
+        """Figures for the result, by their JSON keys."""
+
+
+class PlainEngine:
+    """`float` or `golden` in plain NumPy: the specification of the compiled engines."""
+
+    width = 1
+
+    def __init__(self, machine: Machine, backend: str) -> None:
+        self.machine = machine
+        self.backend = backend
+
+    def advance(self, batch: Batch, trips: int) -> None:
+        machine = self.machine
+        for position in range(len(batch)):
+            light, state = batch.views(position)
+            if self.backend == "float":
+                respond: Respond = Feedback(machine.law, state).step
+            else:
+                respond = through_converters(machine, Core(machine.config, machine.program, state).step)
+            circulate(machine.cavity, light, respond, trips)
+
+    def report(self) -> dict[str, Any]:
+        return {}
