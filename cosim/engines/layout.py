@@ -12,6 +12,8 @@ from cosim.engines.compiler import Kernel
 from cosim.engines.vector import Value, constant, select
 from optics_model.couplings import Matrix
 
+VECTOR = 16  # the fewest spins × repeats that the feedback takes at once
+
 
 @dataclass(frozen=True)
 class Product:
@@ -43,9 +45,12 @@ def round_up(count: int, multiple: int) -> int:
 
 
 def column_stride(n: int, lanes: int = 1) -> int:
-    """Elements from one column to the next: whole tiles, a spare spin of zeros, and an odd number of cache
-    lines of the narrowest type, so that columns do not compete for the same cache sets."""
-    return round_up((n + 1) * lanes, 64) | 64
+    """Elements from one column to the next.
+
+    That is whole tiles, with zeros after the last spin for a vector of neighbours to read, and an odd
+    number of cache lines, so that columns do not compete for the same cache sets.
+    """
+    return round_up((n + 1) * lanes + VECTOR, 64) | 64
 
 
 def dense_rows(matrix: Matrix, first: int, height: int, width: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -45,6 +45,8 @@ def instruction(name: str, dtype: DTypeLike, lanes: int, *operands: Value) -> Va
 
 def _aligned(*operands: Operand) -> list[Value]:
     """Give numbers the type of the values beside them, and spread single values over the lanes."""
+    if any(isinstance(x, float) for x in operands):  # as in NumPy, a float makes floats of integers
+        operands = tuple(x.astype(np.float64) if isinstance(x, Value) else x for x in operands)
     values = [operand for operand in operands if isinstance(operand, Value)]
     dtype, lanes = values[0].dtype, max(value.lanes for value in values)
     if any(value.dtype != dtype for value in values):
@@ -55,8 +57,8 @@ def _aligned(*operands: Operand) -> list[Value]:
 def _binary(real: str, signed: str, unsigned: str = "", swap: bool = False) -> Callable[[Any, Any], Value]:
     def apply(self: Value, other: Operand) -> Value:
         left, right = _aligned(other, self) if swap else _aligned(self, other)
-        name = {"f": real, "u": unsigned or signed}.get(self.dtype.kind, signed)
-        return Value(getattr(BUILDER.get(), name)(left.ir, right.ir), self.dtype)
+        name = {"f": real, "u": unsigned or signed}.get(left.dtype.kind, signed)
+        return Value(getattr(BUILDER.get(), name)(left.ir, right.ir), left.dtype)
 
     return apply
 
@@ -64,7 +66,7 @@ def _binary(real: str, signed: str, unsigned: str = "", swap: bool = False) -> C
 def _comparison(symbol: str) -> Callable[[Any, Any], Value]:
     def apply(self: Value, other: Operand) -> Value:
         left, right = _aligned(self, other)
-        name = {"f": "fcmp_ordered", "i": "icmp_signed"}.get(self.dtype.kind, "icmp_unsigned")
+        name = {"f": "fcmp_ordered", "i": "icmp_signed"}.get(left.dtype.kind, "icmp_unsigned")
         return Value(getattr(BUILDER.get(), name)(symbol, left.ir, right.ir), bool)
 
     return apply

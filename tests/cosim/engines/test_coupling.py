@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cosim.engines.compiler import aligned_zeros
-from cosim.engines.coupling import store
+from cosim.engines.coupling import Storage
 from cosim.engines.layout import column_stride
 from cosim.engines.processor import PATHS, vector_path
 from cosim.engines.threads import SharedRows
@@ -60,7 +60,7 @@ def check_exact(bench, matrix, samples):
 def test_dense_integers_follow_jumps_drifts_and_rest(path, bits, seed, n, dim, repeats):
     rng = np.random.default_rng(seed)
     matrix, shape = weights_of(rng, n, bits), (dim, repeats, n)
-    bench = Bench(store(matrix, 16, repeats, path, dense=True), dim, repeats, np.int16)
+    bench = Bench(Storage(matrix, 16, path).weights(dense=True), dim, repeats, np.int16)
     for _ in range(3):
         samples = draw(rng, -32768, 32767, shape)
         for reach, share in [(0, 0), (128, 1), (1, 0.05), (0, 0), (256, 0.1)]:
@@ -77,7 +77,7 @@ def test_dense_integers_follow_jumps_drifts_and_rest(path, bits, seed, n, dim, r
 def test_sparse_rows_are_exact_at_the_rails(bits, sample_bits, dim, lanes, seed, n, density):
     rng = np.random.default_rng(seed)
     matrix, top = weights_of(rng, n, bits, density), 1 << sample_bits - 1
-    weights = store(sparse.csr_array(matrix), sample_bits, lanes, vector_path(), dense=False)
+    weights = Storage(sparse.csr_array(matrix), sample_bits, vector_path()).weights(dense=False)
     check_exact(Bench(weights, dim, lanes, np.int16), matrix, draw(rng, -top, top - 1, (dim, lanes, n)))
 
 
@@ -87,11 +87,11 @@ def test_float_sums_depend_on_neither_kernel_nor_batch(path, bits, seed, n):
     rng = np.random.default_rng(seed)
     matrix = rng.normal(size=(n, n)) if bits == 64 else weights_of(rng, n, bits, 0.5)
     samples = rng.normal(size=(3, 2, n))
-    fields, signs = Bench(store(matrix, None, 2, path, dense=True), 3, 2, np.float64)(samples)
+    fields, signs = Bench(Storage(matrix, None, path).weights(dense=True), 3, 2, np.float64)(samples)
     bound = 1e-14 * n * abs(matrix.astype(float)).max()
     np.testing.assert_allclose(fields, samples @ matrix.T, rtol=0, atol=bound)
     np.testing.assert_allclose(signs, np.sign(samples[0]) @ matrix.T, rtol=0, atol=bound)
-    alone = Bench(store(matrix, None, 1, path, dense=False), 3, 1, np.float64)(samples[:, 1:])
+    alone = Bench(Storage(matrix, None, path).weights(dense=False), 3, 1, np.float64)(samples[:, 1:])
     np.testing.assert_array_equal(alone[0], fields[:, 1:])
     np.testing.assert_array_equal(alone[1], signs[1:])
 
@@ -100,7 +100,7 @@ def test_float_sums_depend_on_neither_kernel_nor_batch(path, bits, seed, n):
 def test_threads_share_the_rows_without_losing_or_repeating_one(n, dense):
     rng = np.random.default_rng(1)
     matrix = sparse.random_array((n, n), density=10 / n, rng=rng, format="csr").sign()
-    bench = Bench(store(matrix, 14, 1, vector_path(), dense), 2, 1, np.int16)
+    bench = Bench(Storage(matrix, 14, vector_path()).weights(dense), 2, 1, np.int16)
     shared = SharedRows(bench.product, threads=4)
     for _ in range(3):
         with shared.helped():
@@ -127,6 +127,7 @@ def test_threads_share_the_rows_without_losing_or_repeating_one(n, dense):
 )
 def test_the_problem_chooses_the_kernel_and_a_sparse_one_never_grows(density, largest, repeats, name):
     matrix = sparse.random_array((500, 500), density=density, rng=1, format="csr").sign() * largest
-    weights = store(matrix, 14, repeats, PATHS[0])
+    storage = Storage(matrix, 14, PATHS[0])
+    weights = storage.weights(storage.prefers_dense(repeats))
     assert weights.name == name
     assert weights.nbytes < 1.2 * (matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes)

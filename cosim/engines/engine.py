@@ -1,0 +1,91 @@
+"""The compiled engine: deals a batch out to rings and threads."""
+
+from __future__ import annotations
+
+import threading
+from collections import defaultdict
+from functools import partial
+from typing import Any, NamedTuple
+
+from cosim.batch import Batch
+from cosim.engines.coupling import Storage
+from cosim.engines.processor import vector_path
+from cosim.engines.ring import Ring
+from cosim.engines.rules import FloatRules, GoldenRules
+from cosim.engines.threads import default_threads, run_all
+from cosim.machine import Machine
+
+_LANES = (8, 16)  # repeats side by side over a sparse J
+_FEWEST_SIDE_BY_SIDE = 3
+_CACHED_BYTES = 1 << 20  # a J this small is as near as the repeats' own state, so few need share a pass
+_CYCLES_WORTH_SHARING = 50_000  # of one product
+
+
+class _Shape(NamedTuple):
+    groups: int
+    lanes: int
+    threads: int
+
+
+class CompiledEngine:
+    """`golden` or `float`, with everything compiled for a batch of `repeats` (default: `width`) and of one.
+
+    A batch of another size may compile more. `saturated_trips` is the one counter that it does not keep.
+    """
+
+    def __init__(
+        self, machine: Machine, backend: str, threads: int | None = None, repeats: int | None = None
+    ) -> None:
+        self._machine, self._threads = machine, threads or default_threads()
+        self._rules = FloatRules(machine) if backend == "float" else GoldenRules(machine)
+        self._storage = Storage(self._rules.matrix, self._rules.sample_bits, vector_path())
+        self._idle: dict[_Shape, list[Ring]] = defaultdict(list)
+        self._lock = threading.Lock()
+        self._side_by_side = not self._storage.prefers_dense(_LANES[-1])
+        self._share = (
+            _LANES[-1] if self._side_by_side else 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16
+        )
+        self.width = self._share * self._threads
+        for count in {1, min(repeats or self.width, self.width), (repeats or 0) % self.width} - {0}:
+            shapes = [shape for _, shape in self._deal(count)]
+            for shape, ring in [(shape, self._take(shape)) for shape in shapes]:
+                self._idle[shape].append(ring)
+
+    def _deal(self, count: int) -> list[tuple[slice, _Shape]]:
+        """Parts of nearly equal size, at least one for each thread where there are repeats enough."""
+        rounds = -(-count // self.width)
+        parts = min(count, rounds * self._threads)
+        if self._side_by_side and count < _FEWEST_SIDE_BY_SIDE * parts:
+            parts = count
+        dealt = []
+        for k in range(parts):
+            part = slice(k * count // parts, (k + 1) * count // parts)
+            size = part.stop - part.start
+            lanes = min(lanes for lanes in _LANES if lanes >= size) if self._side_by_side and size > 1 else 1
+            cycles = self._storage.cycles(lanes) * size * self._machine.law.dim
+            threads = max(1, min(self._threads // parts, 1 + int(cycles // _CYCLES_WORTH_SHARING)))
+            dealt.append((part, _Shape(size if lanes == 1 else 1, lanes, threads)))
+        return dealt
+
+    def _take(self, shape: _Shape) -> Ring:
+        with self._lock:
+            if self._idle[shape]:
+                return self._idle[shape].pop()
+            dense = shape.groups > 1 or (shape.lanes == 1 and self._storage.prefers_dense(1))
+            return Ring(self._machine, self._rules, self._storage.weights(dense), *shape)
+
+    def _advance_part(self, batch: Batch, part: slice, shape: _Shape, first: int, trips: int) -> None:
+        ring = self._take(shape)
+        ring.advance(batch, part, first, trips)
+        self._idle[shape].append(ring)
+
+    def advance(self, batch: Batch, trips: int) -> None:
+        jobs = [
+            partial(self._advance_part, batch, *deal, batch.trips, trips) for deal in self._deal(len(batch))
+        ]
+        run_all(jobs, self._threads)
+        batch.light.trips[...] += trips
+        batch.feedback.trips[...] += trips
+
+    def report(self) -> dict[str, Any]:
+        return {}

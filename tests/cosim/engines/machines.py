@@ -1,0 +1,89 @@
+"""Machines for the engines' tests, and the comparison with the plain engine."""
+
+import numpy as np
+from scipy import sparse
+
+from cosim.batch import start
+from cosim.engines import compiled_engine
+from cosim.loop import PlainEngine
+from cosim.machine import Machine
+from cosim.weights import quantize_weights
+from fpga.config import Config
+from optics_model.cavity import Cavity, threshold
+from optics_model.couplings import Couplings
+from optics_model.faults import Faults
+from optics_model.feedback import Law
+from optics_model.schedule import Phase
+
+PAPER = (Phase(9), Phase(30, "chain", rate=0.2))
+ISING = (Phase(40, "chaotic", rate=0.05, monitor=True, momentum=0.3, target=(0.5, 1.5), bias=(0.0, 0.1)),)
+ANNEALED = (Phase(40, "integral", rate=0.01, momentum=0.3, extra_coupling=(1.0, 0.0)),)
+EVERY_MODE = (
+    Phase(7, "integral", rate=0.01, monitor=True, coupling=(1.0, 0.6), extra_coupling=(0.9, 0.1)),
+    Phase(1, "integral", rate=0.02, momentum=-0.2),
+    Phase(8, "chain", rate=0.2, monitor=True, momentum=0.1),
+    Phase(9, "chaotic", rate=0.1, target=(1.0, 0.3)),
+)
+EVERY_FAULT = Faults(0.01, 0.002, 0.01, 0.02, -0.01, -0.03, 1.5, 0.05, 17.0, 0.02, 2)
+
+
+def graph(rng, n, density, largest=1):
+    upper = np.triu(rng.integers(-largest, largest + 1, (n, n)) * (rng.random((n, n)) < density), 1)
+    upper[0, -1] = largest * (n > 1)
+    matrix = (upper + upper.T).astype(np.int16)
+    return matrix if density > 0.1 else sparse.csr_array(matrix)
+
+
+def machine_of(
+    matrix,
+    phases,
+    dim,
+    *,
+    kept=0,
+    watched=0,
+    row_gains=False,
+    metric=False,
+    faults=None,
+    ranges=(4, 8),
+    **build,
+):
+    rng, n = np.random.default_rng(0), matrix.shape[0]
+    couplings = Couplings(matrix, 1 / max(1, np.sqrt((matrix.astype(float) ** 2).sum(axis=1).max())))
+    square = rng.normal(size=(dim, dim))
+    law = Law(
+        couplings, dim, kept or dim, watched or dim, phases,
+        row_gains=np.geomspace(1, 0.05, n) if row_gains else None,
+        metric=(square + square.T) / (2 * dim) if metric else None,
+    )  # fmt: skip
+    weights = quantize_weights(couplings)
+    config = Config(n, dim, weight_bits=weights.bits, **build)
+    cavity = Cavity(1.4 * threshold(0.01, 0.1, 0.1), faults=faults or Faults())
+    return Machine(cavity, law, weights, config, *ranges, start_field=0.5)
+
+
+def run(engine, machine, backend, seed, repeats, stretches):
+    batch = start(machine, backend, seed, repeats)
+    for trips in stretches:
+        engine.advance(batch, trips)
+    return state_of(batch)
+
+
+def state_of(batch):
+    return {name: array for name, array in batch.arrays().items() if name != "feedback.saturated_trips"}
+
+
+def assert_same(found, expected, tolerance=0.0):
+    for name, array in expected.items():
+        if tolerance:
+            np.testing.assert_allclose(found[name], array, rtol=tolerance, atol=tolerance, err_msg=name)
+        else:
+            np.testing.assert_array_equal(found[name], array, err_msg=name)
+
+
+def compare(machine, backend, seed, repeats, stretches, threads=1):
+    """Hold the first and the last repeat of a compiled batch to the plain engine."""
+    engine, ends = compiled_engine(machine, backend, threads, repeats), [0, repeats - 1]
+    found = run(engine, machine, backend, seed, range(repeats), stretches)
+    expected = run(PlainEngine(machine, backend), machine, backend, seed, ends, [sum(stretches)])
+    assert_same({name: array[ends] for name, array in found.items()}, expected, 1e-9 * (backend == "float"))
+    return expected
