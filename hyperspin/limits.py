@@ -5,6 +5,7 @@ from hyperspin.errors import InputError
 MAX_SPINS = 10_000_000
 MAX_EDGES = 100_000_000
 MAX_DIM = 1024
+MAX_PULSES = 100_000_000
 MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
 MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
 MAX_TEXT_BYTES = 2_000_000_000
@@ -55,3 +56,7 @@ def check_unpacked(unpacked: int, packed: int) -> None:
             f"it unpacks past the limit of {ALWAYS_UNPACKED_BYTES >> 20} MiB or {MAX_PACKING_RATIO} times "
             "its size; if that is meant, unpack it first"
         )
+
+
+def check_pulses(count: int) -> None:
+    _check(count, MAX_PULSES, "pulses (spins × dimensions)")

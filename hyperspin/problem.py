@@ -10,8 +10,6 @@ import numpy as np
 
 from optics_model.couplings import Couplings, Floats
 
-READINGS = ("maxcut", "couplings", "ising", "qubo")
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -1,0 +1,58 @@
+"""The flags that `solve` and `verify` share."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from hyperspin.commands.problem_flags import add_problem_arguments
+from hyperspin.readers.options import Options
+from hyperspin.settings import RULES, Settings
+
+# Every other parameter is a key of --config.
+_FLAGS = {
+    "the run": (
+        "dim", "backend", "preset", "equalizer", "equalize_from", "anneal_from", "watched", "pump_excess",
+        "trips", "repeats", "time_limit", "seed", "bound", "threads", "engine",
+    ),
+    "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port"),
+}  # fmt: skip
+_FILES = {
+    "config": ("FILE.toml", "any parameter; flags win"),
+    "out": ("RUN.h5", "save the run, with checkpoints on the way"),
+    "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
+    "trace": ("FILE.vcd", "save the gateware's waveform"),
+    "resume": ("RUN.h5", "go on with a run that was interrupted"),
+}
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
+    """`defaults` are for the help text, where a command has others than Settings."""
+    add_problem_arguments(parser, required=False)
+    for title, names in _FLAGS.items():
+        group = parser.add_argument_group(title)
+        for name in names:
+            rule, flag = RULES[name], "--" + name.replace("_", "-")
+            default = defaults.get(name, getattr(Settings, name))
+            text = rule.doc.replace("`", "") + (f" (default: {default})" if default else "")
+            if rule.kind is bool:
+                group.add_argument(flag, action="store_const", const=True, help=text)
+            elif rule.choices:
+                group.add_argument(flag, choices=rule.choices, help=text)
+            else:
+                metavar = {int: "N", float: "X", str: "NAME"}[rule.kind]
+                group.add_argument(flag, type=rule.kind, metavar=metavar, help=text)
+    group = parser.add_argument_group("files")
+    for name, (metavar, text) in _FILES.items():
+        group.add_argument(f"--{name}", metavar=metavar, help=text)
+
+
+def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords of `hyperspin.solve`."""
+    names = [
+        *(name for group in _FLAGS.values() for name in group),
+        *_FILES,
+        *(o.name for o in fields(Options)),
+    ]
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}

@@ -1,0 +1,87 @@
+"""`hyperspin solve`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from hyperspin import terminal
+from hyperspin.commands import Report
+from hyperspin.commands.run_flags import add_run_arguments, solve_keywords
+from hyperspin.errors import InputError
+
+if TYPE_CHECKING:
+    from hyperspin.result import Result
+
+_LISTED_SPINS = 24
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    result = solved(arguments)
+    return Report(result.to_dict(), [terminal.table(summary(result)), "", *_spins(result)])
+
+
+def solved(arguments: argparse.Namespace, **more: Any) -> Result:
+    """Solve as the flags say, with a progress bar, and print the notices."""
+    if arguments.problem is None and arguments.resume is None:
+        raise InputError(f"give a PROBLEM (see 'hyperspin {arguments.command} --help')")
+    from hyperspin.solver import solve
+
+    with terminal.progress("round trips") as update:
+        result = solve(arguments.problem, progress=update, **solve_keywords(arguments) | more)
+    for text in result.notices:
+        terminal.notice(text)
+    return result
+
+
+def summary(result: Result) -> Iterator[tuple[str, str]]:
+    derived = result.parameters
+    ring = f", annealed from {derived['anneal_from']}" if derived["anneal_from"] > result.dim else ""
+    yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}"
+    yield (
+        "machine",
+        (
+            f"preset {result.preset}, λ_max {derived['top_eigenvalue']:.3g}, pump {derived['pump']:.4g} "
+            f"(δh {derived['pump_excess']:g}), {derived['weight_bits']}-bit weights"
+        ),
+    )
+    yield (
+        "schedule",
+        ", then ".join(f"{phase['trips']:,} trips {phase['equalizer']}" for phase in derived["schedule"]),
+    )
+    yield (
+        "run",
+        (
+            f"backend {result.backend}, seed {result.seed}, best of {result.repeats:,}, {result.trips:,} trips, "
+            f"{result.seconds:.3g} s"
+        ),
+    )
+    for name in ("energy", "cut", "objective", "energy_bound", "cut_bound"):
+        if (value := getattr(result, name)) is not None:
+            yield name.replace("_", " "), f"{value:.12g}"
+    if result.gap is not None:
+        yield "gap", f"{result.gap:.3g} of the bound"
+    yield "amplitude", f"{result.amplitude:.4g}, heterogeneity {result.heterogeneity:.2g}"
+    if result.words_compared is not None:
+        yield (
+            "gateware",
+            f"{result.words_compared:,} words compared with golden, {result.mismatches} mismatches",
+        )
+    if result.cycles is not None:
+        yield "clocks", f"{result.cycles:,} simulated, latency {result.latency_cycles}"
+
+
+def _spins(result: Result) -> Iterator[Any]:
+    if result.n > _LISTED_SPINS:
+        yield "The spins are in --json and --out."
+    elif result.assignment is not None:
+        yield terminal.table(zip(result.labels, result.assignment, strict=True), ("variable", "value"))
+    else:
+        spec = "+.0f" if result.dim == 1 else "+.6f"
+        values = (" ".join(format(x, spec) for x in spin) for spin in result.spins)
+        yield terminal.table(zip(result.labels, values, strict=True), ("spin", "direction"))

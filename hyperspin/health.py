@@ -1,0 +1,43 @@
+"""Whether a repeat's light is worth an answer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cosim.machine import Machine
+from optics_model.couplings import Floats
+
+_RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
+
+
+def lengths(field: Floats) -> Floats:
+    """S of each spin."""
+    return np.asarray(np.sqrt(np.sum(field * field, axis=-1)))
+
+
+def heterogeneity(amplitudes: Floats) -> float:
+    return float(np.ptp(amplitudes) / amplitudes.mean())
+
+
+def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) -> str | None:
+    """What is wrong with this state and what to change, or None. `converted`: an ADC reads the light."""
+    peak = float(np.abs(field).max())
+    if not peak <= machine.adc_range * (1.0 if converted else _RUNAWAY):
+        wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})"
+        return (
+            "the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate"
+            + wider * converted
+        )
+    faults = machine.cavity.faults
+    floor = max(machine.start_field / 10, 10 * faults.vacuum_noise, 2 * faults.detector_noise)
+    if lengths(field[:, : machine.law.kept]).max() < floor:
+        return "the amplitudes died: raise --pump-excess, or lower top_eigenvalue"
+    if np.sum(field * feedback.previous) < 0:
+        return "the amplitudes change sign on every trip: lower top_eigenvalue or --pump-excess"
+    if converted and np.abs(feedback.previous).max() >= machine.config.formats.adc.highest:
+        return (
+            f"the ADC clips at ±{machine.adc_range:g}: lower --pump-excess, or widen adc_range and dac_range"
+        )
+    return None

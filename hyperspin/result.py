@@ -1,0 +1,71 @@
+"""What a run found."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from optics_model.couplings import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The best repeat at some trips, for every spin of the ring: the extra one for linear terms comes last.
+
+    amplitudes: S, one row per trip. equalizers: the chain's Y₁² − Y₂² (the last is 0), u or e, by the
+    equalizer of that trip, in physical units; 0 while there is none. switch: the trip on which it closed.
+    """
+
+    trips: np.ndarray
+    energy: Floats
+    amplitudes: np.ndarray
+    equalizers: np.ndarray
+    switch: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The keys of `solve --json` as attributes. A key that this run does not have is None."""
+
+    n: int
+    dim: int
+    reading: str
+    backend: str
+    preset: str
+    equalizer: str
+    seed: int
+    trips: int
+    repeats: int
+    energy: float
+    heterogeneity: float
+    amplitude: float
+    settled: bool
+    seconds: float
+    spins: Floats = field(repr=False)
+    labels: Sequence[Hashable] = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+    notices: tuple[str, ...]
+    # One entry per repeat, as its schedule ended; NaN where its light died or diverged.
+    energies: Floats = field(repr=False)
+    heterogeneities: Floats = field(repr=False)
+    cut: float | None = None
+    objective: float | None = None
+    assignment: np.ndarray | None = field(default=None, repr=False)
+    energy_bound: float | None = None
+    cut_bound: float | None = None
+    gap: float | None = None
+    words_compared: int | None = None
+    mismatches: int | None = None
+    cycles: int | None = None
+    latency_cycles: int | None = None
+    # Not in the JSON.
+    trace: Trace | None = field(default=None, repr=False)
+    repeat_spins: Floats | None = field(default=None, repr=False)  # with `keep_repeats`: repeats × N × D
+    best_repeat: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        hidden = ("trace", "repeat_spins")
+        return {key: value for key, value in vars(self).items() if value is not None and key not in hidden}

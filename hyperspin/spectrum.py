@@ -1,0 +1,47 @@
+"""What the presets need to know about J: the norms of its rows and the ends of its spectrum."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from optics_model.couplings import Couplings, Floats, row_blocks
+
+_DIRECT = 200  # up to this N, the whole spectrum is quicker than Lanczos
+
+
+def row_norms(couplings: Couplings, order: int) -> Floats:
+    """Of `couplings.matrix`, without its unit."""
+    matrix = couplings.matrix
+    if isinstance(matrix, np.ndarray):
+        sums = np.concatenate(
+            [(np.abs(matrix[rows].astype(np.float64)) ** order).sum(axis=1) for rows in row_blocks(matrix)]
+        )
+    else:
+        sums = np.asarray(abs(sparse.csr_array(matrix, dtype=np.float64)).power(order).sum(axis=1))
+    return np.asarray(sums if order == 1 else np.sqrt(sums))
+
+
+def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -> tuple[float, float]:
+    """λ_min and λ_max of diag(row_gains)·`couplings.matrix`, without its unit.
+
+    They are rounded to four digits, so that a run does not hang on the last bits of a BLAS.
+    """
+    n, plain = couplings.n, Couplings(couplings.matrix)
+    roots = np.ones(n) if row_gains is None else np.sqrt(row_gains)
+    if plain.matrix.max() == plain.matrix.min() == 0:
+        return 0.0, 0.0
+    if n <= _DIRECT:
+        values = np.linalg.eigvalsh(roots[:, None] * plain.dense() * roots)
+    else:
+        values = _lanczos(plain, roots)
+    return float(f"{values.min():.4g}"), float(f"{values.max():.4g}")
+
+
+def _lanczos(couplings: Couplings, roots: Floats) -> Floats:
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    n = couplings.n
+    operator = LinearOperator((n, n), lambda x: roots * couplings.apply(roots * x.ravel()), dtype=np.float64)
+    start = np.random.default_rng(0).standard_normal(n)
+    return np.asarray(eigsh(operator, 2, which="BE", v0=start, tol=2e-3, return_eigenvectors=False))
