@@ -30,7 +30,7 @@ class Tuning:
 
 
 SEARCH = Tuning(
-    coupling=0.15, flip_limit=1.0, momentum=0.55, rate=0.06, gain=(-0.27, -0.14), pump_excess=-0.3, norm=2
+    coupling=0.15, flip_limit=1.0, momentum=0.55, rate=0.06, gain=(-0.27, -0.14), pump_excess=0.1, norm=2
 )
 SEARCH_TARGET = (0.35, 2.2)
 SEARCH_FLIP_LIMIT = 1.7
