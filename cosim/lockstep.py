@@ -1,0 +1,145 @@
+"""The gateware in the loop, with the golden model beside it checking every word."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim import batch as batches
+from cosim.batch import Batch
+from cosim.loop import circulate, through_converters
+from cosim.machine import Machine
+from cosim.sim.simulator import Simulator
+from fpga.config import Config
+from fpga.errors import CheckFailed
+from fpga.formats import Integers
+from fpga.golden.core import Core
+from fpga.golden.state import State
+from fpga.program import Program
+from fpga.registers import REGISTERS
+from fpga.writes import read_best, register_writes
+
+_COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
+_FULL = 2**32 - 1
+
+
+class Mismatch(CheckFailed):
+    """The gateware and the golden model disagree."""
+
+
+class Lockstep:
+    """A simulated core and its golden twin, given the same programs and the same codes."""
+
+    def __init__(self, config: Config, simulator: Simulator) -> None:
+        self.config, self.simulator = config, simulator
+        self.words_compared = self.mismatches = 0
+        self._weights: Any = None
+
+    def load(self, program: Program) -> None:
+        """Start both at trip 0 of `program`."""
+        writes = register_writes(self.config, program, weights=program.weights is not self._weights)
+        self.simulator.write(writes)
+        self._weights = program.weights
+        self.golden = Core(self.config, program)
+
+    def step(self, codes: Integers) -> Integers:
+        """The gateware's own words for one trip's codes, N rows of D. The first wrong one raises Mismatch."""
+        trip = int(self.golden.state.trips)
+        self.simulator.begin_trip(codes)
+        expected = self.golden.step(codes)
+        words = self.simulator.finish_trip().astype(np.int64).reshape(expected.shape)
+        self.words_compared += words.size
+        wrong = words != expected
+        if wrong.any():
+            self.mismatches += int(wrong.sum())
+            spin, component = np.argwhere(wrong)[0]
+            raise Mismatch(
+                f"mismatch at trip {trip}, spin {spin}, component {component} (all counted from 0): "
+                f"the gateware gave {words[spin, component]}, the golden model {expected[spin, component]}"
+            )
+        return words
+
+    def read(self, address: int) -> int:
+        return self.simulator.read([address])[0]
+
+    def check_registers(self) -> None:
+        """Read the counters and the monitor's best state over the bus, and hold them to golden's."""
+        state = self.golden.state
+        counts = self.simulator.read([REGISTERS[name].address for name in _COUNTERS])
+        pairs: dict[str, tuple[Any, Any]] = {
+            name: (count, min(int(getattr(state, name)), _FULL))
+            for name, count in zip(_COUNTERS, counts, strict=True)
+        }
+        if self.config.has("monitor"):
+            trip, alignment, signs = read_best(self.config, self.golden.program.n, self.read)
+            spin = int(np.argmax(signs != state.best_signs))
+            pairs["best_trip"] = trip, state.best_trip
+            pairs["best_alignment"] = alignment, state.best_alignment
+            pairs[f"the best state's spin {spin}"] = signs[spin], state.best_signs[spin]
+        for name, (found, expected) in pairs.items():
+            if found != expected:
+                self.mismatches += 1
+                raise Mismatch(
+                    f"mismatch in {name} after {state.trips} trips: "
+                    f"the gateware gave {found}, the golden model {expected}"
+                )
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "words_compared": self.words_compared,
+            "mismatches": self.mismatches,
+            "cycles": self.simulator.cycles,
+            "latency_cycles": self.simulator.latency,
+        }
+
+
+@contextmanager
+def lockstep(
+    config: Config, backend: str, trace: Path | None = None, verilog: str | None = None
+) -> Iterator[Lockstep]:
+    """Simulate a core built as `config`, or the `verilog` that claims to be one."""
+    with closing(Simulator(config, backend, trace, verilog)) as simulator:
+        yield Lockstep(config, simulator)
+
+
+class GatewareEngine:
+    """The loop's Engine for the backends `cocotb` and `verilator`.
+
+    A core's state cannot be written from outside. So to go on with a repeat other than the one where the
+    simulator stands, it runs that repeat again from its start.
+    """
+
+    width = 1
+
+    def __init__(self, machine: Machine, pair: Lockstep) -> None:
+        self.machine, self.pair = machine, pair
+        self.report = pair.report
+        self._stands_at: tuple[int, int, int] | None = None
+
+    def _run(self, batch: Batch, position: int, trips: int) -> None:
+        machine, pair = self.machine, self.pair
+        light, state = batch.views(position)
+        assert isinstance(state, State)
+        pair.golden.state = state
+        circulate(machine.cavity, light, through_converters(machine, pair.step), trips)
+
+    def advance(self, batch: Batch, trips: int) -> None:
+        done = batch.trips
+        for position, index in enumerate(batch.indices):
+            stood_at, self._stands_at = self._stands_at, None
+            if stood_at != (batch.seed, index, done):
+                self.pair.load(batches.program_of(self.machine, batch.seed, index))
+                self._run(batches.start(self.machine, "golden", batch.seed, [index]), 0, done)
+            self._run(batch, position, trips)
+            self.pair.check_registers()
+            self._stands_at = batch.seed, index, done + trips
+
+
+@contextmanager
+def gateware_engine(machine: Machine, backend: str, trace: Path | None = None) -> Iterator[GatewareEngine]:
+    with lockstep(machine.config, backend, trace) as pair:
+        yield GatewareEngine(machine, pair)

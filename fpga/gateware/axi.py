@@ -1,0 +1,63 @@
+"""The core behind AXI4-Stream and AXI4-Lite, under the names that vendors' tools recognise."""
+
+from typing import Any
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fpga.config import Config
+from fpga.gateware import axi_lite
+from fpga.gateware.core import Core
+from fpga.registers import address_bits
+
+
+def tdata_bits(bits: int) -> int:
+    return 8 * -(-bits // 8)
+
+
+class AxiCore(wiring.Component):
+    """A sample is the low `adc_bits` of `s_axis_tdata`; a word is sign-extended in `m_axis_tdata`."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._lite = axi_lite.members(address_bits(config))
+        samples = {
+            "tdata": In(tdata_bits(config.adc_bits)),
+            "tvalid": In(1),
+            "tready": Out(1),
+            "tlast": In(1),
+        }
+        words = {
+            "tdata": Out(tdata_bits(config.dac_bits)),
+            "tvalid": Out(1),
+            "tready": In(1),
+            "tlast": Out(1),
+        }
+        ports = {"s_axis": samples, "m_axis": words, "s_axil": self._lite}
+        super().__init__(
+            {f"{prefix}_{name}": member for prefix, port in ports.items() for name, member in port.items()}
+            | {"running": Out(1), "fault": Out(1)}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.core = core = Core(self.config)
+        m.submodules.lite = lite = axi_lite.AxiLite(address_bits(self.config))
+        wiring.connect(m, lite.bus, core.bus)
+        for name, member in self._lite.items():
+            outer, inner = getattr(self, f"s_axil_{name}"), getattr(lite, name)
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        m.d.comb += [
+            core.i.payload.data.eq(self.s_axis_tdata),
+            core.i.payload.last.eq(self.s_axis_tlast),
+            core.i.valid.eq(self.s_axis_tvalid),
+            self.s_axis_tready.eq(core.i.ready),
+            self.m_axis_tdata.eq(core.o.payload.data),
+            self.m_axis_tlast.eq(core.o.payload.last),
+            self.m_axis_tvalid.eq(core.o.valid),
+            core.o.ready.eq(self.m_axis_tready),
+            self.running.eq(core.running),
+            self.fault.eq(core.fault),
+        ]
+        return m

@@ -1,0 +1,115 @@
+"""The core: ADC codes in, DAC words out, and a register bus."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Module, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out, connect, flipped
+
+from fpga.config import Config
+from fpga.gateware import bus, ports
+from fpga.gateware.counters import Counters
+from fpga.gateware.coupling import Coupling
+from fpga.gateware.framer import Framer
+from fpga.gateware.input_pass import InputPass
+from fpga.gateware.monitor import Monitor
+from fpga.gateware.output_pass import OutputPass
+from fpga.gateware.output_queue import OutputQueue
+from fpga.gateware.register_file import RegisterFile
+from fpga.gateware.schedule import Schedule
+from fpga.gateware.sequencer import Sequencer
+from fpga.registers import REGISTERS, address_bits
+
+
+class Core(wiring.Component):
+    """i → framer → input pass → coupling → output pass → queue → o; `fpga.gateware.timing` has the cycles.
+
+    `running` is high while `control.run` is set and the first trip has been prepared. `fault` is high
+    while the flag `overrun` or `framing` is. A write to `restart` resets every block but the registers and
+    the memories, and so also drops the words that wait at `o`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        super().__init__(
+            {
+                "i": In(ports.converter_stream(config.adc_bits)),
+                "o": Out(ports.converter_stream(config.dac_bits)),
+                "bus": In(bus.Signature(address_bits(config))),
+                "running": Out(1),
+                "fault": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config = Module(), self.config
+        m.submodules.registers = registers = RegisterFile(config)
+
+        def add(name: str, block: Any) -> Any:
+            m.submodules[name] = ResetInserter(registers.restart)(block)
+            return block
+
+        framer, inward = add("framer", Framer(config)), add("input_pass", InputPass(config))
+        coupling, outward = add("coupling", Coupling(config)), add("output_pass", OutputPass(config))
+        queue, counters = add("queue", OutputQueue(config)), add("counters", Counters())
+        sequencer, schedule = add("sequencer", Sequencer(config)), add("schedule", Schedule(config))
+
+        connect(m, flipped(self.i), framer.i)
+        connect(m, framer.o, inward.i)
+        connect(m, inward.o, coupling.i)
+        connect(m, coupling.issued, outward.issued)
+        connect(m, outward.trip, inward.trip)
+        connect(m, outward.o, queue.i)
+        connect(m, queue.o, flipped(self.o))
+
+        connect(m, flipped(self.bus), registers.bus)
+        connect(m, registers.settings, framer.settings, inward.settings, outward.settings, schedule.settings)
+        connect(m, registers.schedule, schedule.table)
+        connect(m, registers.y, inward.y)
+        connect(m, registers.metric, inward.metric)
+        connect(m, registers.weights, coupling.weight)
+        connect(m, registers.row_gains, outward.row_gains)
+        connect(m, schedule.setting, inward.setting, outward.setting)
+        connect(m, counters.tallies, registers.tallies)
+
+        saturated_inward = Signal()
+        with m.If(sequencer.drained):
+            m.d.sync += saturated_inward.eq(inward.saturated)
+        faults = sum(map(REGISTERS["flags"].bit, ("overrun", "framing")))
+        m.d.comb += [
+            sequencer.received.eq(inward.o.valid & inward.o.payload.place.last),
+            sequencer.finished.eq(outward.finished),
+            framer.open.eq(sequencer.open),
+            *(block.start.eq(sequencer.start) for block in (inward, coupling, outward)),
+            *(block.prepare.eq(sequencer.prepare) for block in (inward, schedule)),
+            inward.drained.eq(sequencer.drained),
+            coupling.last_spin.eq(registers.settings.last_spin),
+            coupling.last_component.eq(registers.settings.last_component),
+            coupling.room.eq(queue.room),
+            queue.issued.eq(coupling.issued.valid),
+            outward.sums.eq(coupling.o.payload.field),
+            outward.mean.eq(inward.mean),
+            counters.trip.eq(outward.finished),
+            counters.overrun.eq(framer.overrun),
+            counters.framing.eq(framer.framing),
+            counters.adc_clip.eq(framer.adc_clip),
+            counters.dac_clip.eq(outward.dac_clip),
+            counters.saturation.eq(outward.finished & (saturated_inward | outward.saturated)),
+            self.running.eq(framer.running),
+            self.fault.eq((counters.tallies.flags & faults).any()),
+        ]
+
+        if config.has("monitor"):
+            monitor = add("monitor", Monitor(config))
+            connect(m, coupling.issued, monitor.issued)
+            connect(m, monitor.negative, inward.signs)
+            connect(m, monitor.best, registers.best)
+            m.d.comb += [
+                monitor.on.eq(schedule.setting.monitor),
+                monitor.start.eq(sequencer.start),
+                monitor.trips.eq(counters.tallies.trips),
+                monitor.sums.eq(coupling.o.payload.signs),
+            ]
+        return m

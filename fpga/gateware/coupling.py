@@ -1,0 +1,156 @@
+"""The linear coupling: J·v for every pulse of a trip, exactly."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from fpga.config import Config
+from fpga.gateware import timing
+from fpga.gateware.lanes import LaneGroup, lane_read, sample_write, sums_layout, weight_write
+from fpga.gateware.pipeline import Staged
+from fpga.gateware.ports import table_writes
+from fpga.gateware.pulses import PulsePipeline, pulses
+
+
+class Coupling(wiring.Component):
+    """Takes a trip's samples on `i`, and after `start` gives each pulse's sums on `o`.
+
+    The lanes stand in a chain of groups. Samples, weights, addresses and partial sums move one group a
+    cycle, so no wire is long however many lanes there are. The next trip may stream into the other bank
+    meanwhile.
+
+    A pulse takes one cycle for each pass over the lanes, while there is `room` for its word. `issued`
+    announces it `timing.coupling(config)` cycles before it appears on `o`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "i": In(pulses(sample=signed(config.adc_bits))),
+                "weight": In(table_writes(config, "weights")),
+                "last_spin": In(range(config.spins)),
+                "last_component": In(range(config.dim)),
+                "start": In(1),
+                "room": In(1),
+                "issued": Out(pulses()),
+                "o": Out(pulses(**{name: signed(max(sum_.width, 1)) for name, sum_ in sums_layout(config)})),
+            }
+        )
+
+    def _deal(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Any, Any]:
+        """Deal the spins out to the lanes, like cards. The last one shows how many passes a row takes."""
+        config, p = self._config, PulsePipeline(m, self._config, self.i)
+        lane, pass_ = Signal(range(config.lanes), reset_less=True), Signal.like(last_pass)
+        with m.If(p.when(p.first, 0)):
+            m.d.sync += [lane.eq(0), pass_.eq(0)]
+        with m.Elif(p.when(p.spin_first, 0)):
+            wraps = lane == config.lanes - 1
+            m.d.sync += [lane.eq(Mux(wraps, 0, lane + 1)), pass_.eq(pass_ + wraps)]
+        with m.If(p.when(p.last, 1)):
+            m.d.sync += [last_pass.eq(pass_), bank.eq(~bank)]
+        write = Signal(sample_write(config))
+        m.d.comb += [
+            write.cell.eq(Cat(bank, p.component(1).value, pass_)),
+            write.lane.eq(lane),
+            write.last.eq(p.at(p.last, 1)),
+            write.value.eq(p.at(Staged(self.i.payload.sample), 1)),
+        ]
+        return p.at(p.valid, 1), write
+
+    def _load(self, m: Module) -> tuple[Any, Any]:
+        config, given = self._config, self.weight.payload
+        valid, write = Signal(name="loading"), Signal(weight_write(config), reset_less=True, name="load")
+        # Shifts and adds, or the synthesiser would spend a multiplier on the constant.
+        rows = sum(given.row << k for k in range(config.passes.bit_length()) if config.passes >> k & 1)
+        m.d.sync += [
+            valid.eq(self.weight.valid),
+            write.line.eq(rows + given["pass"]),
+            write.word.eq(given.word),
+            write.bits.eq(given.value),
+        ]
+        return valid, write
+
+    def _sweep(self, m: Module, bank: Any, last_pass: Signal) -> tuple[Any, Any]:
+        """Walk through rows, components and passes. Return the lanes' read, and whether there is one."""
+        config, place = self._config, self.issued.payload.place
+        active, reading, read_bank = Signal(), Signal(), Signal(reset_less=True)
+        spin, component = (Signal.like(x, reset_less=True) for x in (self.last_spin, self.last_component))
+        read = Signal(lane_read(config), reset_less=True)
+        pass_, passes, row = (
+            Signal.like(last_pass),
+            Signal.like(last_pass),
+            Signal.like(read.line, reset_less=True),
+        )
+        step, final = active & self.room, pass_ == passes
+        spin_last, last = component == self.last_component, spin == self.last_spin
+
+        m.d.sync += [
+            reading.eq(step),
+            read.line.eq(row + pass_),
+            read.cell.eq(Cat(read_bank, component, pass_)),
+            read.final.eq(final),
+            self.issued.valid.eq(step & final),
+            place.spin_first.eq(component == 0),
+            place.spin_last.eq(spin_last),
+            place.first.eq((component == 0) & (spin == 0)),
+            place.last.eq(spin_last & last),
+        ]
+        with m.If(self.start):
+            m.d.sync += [active.eq(1), read_bank.eq(~bank), passes.eq(last_pass)]
+            m.d.sync += [counter.eq(0) for counter in (spin, component, pass_, row)]
+        with m.Elif(step):
+            m.d.sync += pass_.eq(Mux(final, 0, pass_ + 1))
+            with m.If(final):
+                m.d.sync += component.eq(Mux(spin_last, 0, component + 1))
+                with m.If(spin_last):
+                    m.d.sync += [spin.eq(spin + 1), row.eq(row + config.passes), active.eq(~last)]
+        return reading, read
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config = Module(), self._config
+        bank, last_pass = Signal(), Signal(range(config.passes), reset_less=True)
+        sample_valid, sample = self._deal(m, bank, last_pass)
+        weight_valid, weight = self._load(m)
+        reading, read = self._sweep(m, bank, last_pass)
+        chain = PulsePipeline(m, config, self.issued)
+        # The write strobes have no reset down the chain: a restart must not catch up with the last weight.
+        given = {
+            "sample": sample,
+            "sample_valid": sample_valid,
+            "weight": weight,
+            "weight_valid": weight_valid,
+        }
+        orders = {name: Staged(order) for name, order in (given | {"read": read}).items()}
+
+        size = timing.group_lanes(config)
+        groups = [
+            LaneGroup(config, range(first, min(first + size, config.lanes)), ceil_log2(size))
+            for first in range(0, config.lanes, size)
+        ]
+        for index, group in enumerate(groups):
+            m.submodules[f"lanes_{index}"] = group
+            m.d.comb += [getattr(group, name).eq(chain.at(order, index)) for name, order in orders.items()]
+            if index:
+                m.d.comb += group.earlier.eq(groups[index - 1].sums)
+
+        done, totals = len(groups) - 1 + groups[-1].latency, {}
+        adding = chain.at(Staged(reading, is_strobe=True), done)
+        row_ends = chain.at(chain.valid, done)
+        for name in ("field", "signs") if config.has("monitor") else ("field",):
+            m.d.comb += groups[0].earlier[name].eq(-sum(group.biases[name] for group in groups))
+            total = Signal(self.o.payload[name].shape(), name=name, reset_less=True)
+            fresh = Signal(init=1, name=f"{name}_fresh")
+            with m.If(adding):
+                m.d.sync += total.eq(
+                    groups[-1].sums[name] + (Mux(fresh, 0, total) if config.passes > 1 else 0)
+                )
+                m.d.sync += fresh.eq(row_ends)
+            totals[name] = Staged(total, done + 1)
+        chain.emit(self.o, timing.coupling(config), **totals)
+        return m

@@ -1,0 +1,128 @@
+"""All that happens to a pulse on its way in: the chain's gain, S², the metric, and the trip's memory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal, Value, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from fpga.config import Config
+from fpga.gateware import ports, timing
+from fpga.gateware.chain import Chain
+from fpga.gateware.metric import mixed_pulses
+from fpga.gateware.narrowing import Narrower, shape_of
+from fpga.gateware.pipeline import Staged
+from fpga.gateware.power import mean_power, power
+from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.ram import Ram, read_port
+
+
+def trip_memory(config: Config) -> wiring.Signature:
+    """The trip that is being sent, seen from the output pass: one memory by pulse, two by spin."""
+    f, count = config.formats, config.spins * config.dim
+    pulse = {"code": shape_of(f.adc)} | ({"amplified": shape_of(f.amplitude)} if config.has("chain") else {})
+    return wiring.Signature(
+        {
+            "pulse": Out(read_port(count, data.StructLayout(pulse))),
+            "power": Out(read_port(config.spins, shape_of(f.power))),
+            "watched_power": Out(read_port(config.spins, shape_of(f.power))),
+        }
+    )
+
+
+class InputPass(wiring.Component):
+    """Turns the codes on `i` into lane samples on `o`, `timing.input_pass` cycles later.
+
+    What the output pass needs goes into one bank of `trip` and `signs`, which `start` hands over.
+    At `drained`,
+    `saturated` tells of that trip, and `mean` then becomes that of its watched S².
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "settings": In(ports.settings(config)),
+                "setting": In(ports.setting(config)),
+                "y": In(ports.table_writes(config, "y")),
+                "metric": In(ports.table_writes(config, "metric")),
+                "start": In(1),
+                "drained": In(1),
+                "prepare": In(1),
+                "i": In(pulses(code=signed(config.adc_bits))),
+                "o": Out(pulses(sample=signed(config.adc_bits))),
+                "trip": In(trip_memory(config)),
+                "signs": In(read_port(config.spins, 1)),
+                "mean": Out(shape_of(config.formats.power)),
+                "saturated": Out(1),
+            }
+        )
+
+    def _keep(self, p: PulsePipeline, name: str, value: Staged, enable: Any = 1) -> None:
+        port = self.signs if name == "signs" else getattr(self.trip, name)
+        index = p.pulse if name == "pulse" else p.spin
+        ram = Ram(p.m, f"{name}_memory", len(Value.cast(port.data)), 2 << len(port.addr))
+        value = p.since(value, max(value.cycle, 1))
+        p.store(ram, lambda cycle: p.wire(Cat, self._filling, index(cycle)), value, enable)
+        p.m.d.comb += port.data.eq(ram.read(Cat(self._sending, port.addr)))
+
+    def _samples(self, narrow: Narrower, codes: Staged, amplified: Staged) -> Value:
+        """Drive `o`, and return whether the metric saturated."""
+        config, f, saturated = self._config, narrow.formats, Cat()
+        if config.has("metric"):
+            narrow, mixed = mixed_pulses(narrow.p, amplified, self.settings, self.metric)
+            samples = narrow("sample", mixed, f.amplitude.fraction + f.factor.fraction, f.sample)
+            saturated, cycle = narrow.saturated(by=timing.DRAIN), samples.cycle
+        else:
+            samples = (
+                narrow("sample", amplified, f.amplitude.fraction, f.sample) if config.has("chain") else codes
+            )
+            cycle = timing.input_pass(config, config.dim)
+        p = narrow.p
+        p.emit(self.o, cycle, sample=samples)
+        if config.has("monitor"):
+            self._keep(p, "signs", p.wire(lambda sample: sample[-1], samples), p.spin_first)
+        return saturated.any()
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config, f = Module(), self._config, self._config.formats
+        self._filling, self._sending = Signal(name="filling"), Signal(name="sending")
+        with m.If(self.start):
+            m.d.sync += self._sending.eq(self._filling)
+        with m.If(self.drained):
+            m.d.sync += self._filling.eq(~self._filling)
+
+        p = PulsePipeline(m, config, self.i)
+        narrow, codes = Narrower(p), Staged(self.i.payload.code)
+        measured = amplified = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
+        # The watched S² is whole at the last watched component.
+        whole = p.stage(
+            "watched_whole",
+            lambda mu, last: (mu + 1 == self.settings.watched) | last & (mu < self.settings.watched),
+            p.component(1),
+            p.spin_last,
+        )
+        saturations = []
+        if config.has("chain"):
+            chain = Chain(m, config, self.settings, self.setting.chain, self.prepare)
+            amplified = chain.amplify(narrow, measured)
+            powers = power(narrow, "power", amplified, p.spin_last)
+            watched = power(narrow, "watched_power", measured, whole)
+            chain.update(narrow, watched, whole, self.setting.rate, self.y)
+            saturations.append(chain.saturated)
+            self._keep(p, "pulse", p.wire(Cat, codes, amplified))
+        else:
+            powers = watched = power(narrow, "power", measured, p.spin_last)
+            self._keep(p, "pulse", codes)
+
+        self._keep(p, "power", powers, p.spin_last)
+        if config.has("integral") or config.has("chaotic"):
+            self._keep(p, "watched_power", watched, whole)
+        if config.has("integral"):
+            m.d.comb += self.mean.eq(mean_power(p, watched, whole, self.settings.spins, self.drained))
+        saturations.append(self._samples(narrow, codes, amplified))
+        saturations.append(narrow.saturated(by=timing.input_pass(config, 1) + 1 + timing.DRAIN))
+        m.d.sync += self.saturated.eq(Cat(saturations).any())
+        return m

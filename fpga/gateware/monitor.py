@@ -1,0 +1,84 @@
+"""The energy monitor: keeps the Ising state with the largest sᵀJs, the earliest among equals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fpga.config import Config
+from fpga.gateware import timing
+from fpga.gateware.lanes import sums_layout
+from fpga.gateware.pipeline import Staged
+from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.ram import Ram, read_port
+
+
+def best_state(config: Config) -> wiring.Signature:
+    """What the host reads. `trip` is all ones while there is no state; `signs` holds 32 spins a word."""
+    return wiring.Signature(
+        {
+            "trip": Out(32, init=2**32 - 1),
+            "alignment": Out(signed((config.spins**2 * config.largest_weight).bit_length() + 1)),
+            "signs": In(read_port(-(-config.spins // 32), 32)),
+        }
+    )
+
+
+class Monitor(wiring.Component):
+    """Follows the pulses that are `issued`, with their `sums` J·s, if it was `on` at `start`.
+
+    Each trip's signs go into the spare half of a memory, and a better trip only swaps the halves. `best`
+    is up to date when the trip's last word is.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "on": In(1),
+                "start": In(1),
+                "trips": In(32),
+                "issued": In(pulses()),
+                "sums": In(signed(sums_layout(config)["signs"].width)),
+                "negative": Out(read_port(config.spins, 1)),
+                "best": Out(best_state(config)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, config, best = Module(), self._config, self.best
+        p, cycle = PulsePipeline(m, config, self.issued), timing.coupling(config)
+        on, found, half = Signal(), Signal(), Signal()
+        with m.If(self.start):
+            m.d.sync += on.eq(self.on)
+
+        negative = p.fetch("negative", self.negative, p.spin(cycle - 2))
+        share = p.stage(
+            "share",
+            lambda x, minus, used: Mux(used, Mux(minus, -x, x), 0),
+            Staged(self.sums, cycle),
+            negative,
+            p.spin_first,
+        )
+        alignment = p.total("alignment", best.alignment.shape(), share, p.first)
+        better = p.stage("better", lambda x: ~found | (x > best.alignment), alignment)
+        assert better.cycle < timing.output_pass(config)
+        with m.If(on & p.when(p.last, better.cycle) & better.value):
+            m.d.sync += [
+                found.eq(1),
+                half.eq(~half),
+                best.trip.eq(self.trips),
+                best.alignment.eq(alignment.value),
+            ]
+
+        def with_sign(word: Value, spin: Value, sign: Value) -> Value:
+            return Cat(Mux(spin[:5] == bit, sign, word[bit]) for bit in range(len(word)))
+
+        word = p.running("sign_word", min(config.spins, 32), with_sign, p.spin(cycle), negative)
+        signs = Ram(m, "signs", len(word.value), 2 << len(best.signs.addr))
+        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(~half, spin[5:]), p.spin(cycle)), word)
+        m.d.comb += best.signs.data.eq(signs.read(Cat(half, best.signs.addr)))
+        return m

@@ -1,0 +1,99 @@
+"""Free-running pipelines whose values know their own cycle, so that they cannot be misaligned."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.hdl import Module, Mux, Shape, Signal, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Staged:
+    """`value` belongs to the item that entered the pipeline `cycle` cycles ago."""
+
+    value: Any
+    cycle: int = 0
+    is_strobe: bool = False
+
+
+def rounded(value: Value, drop: int) -> Value:
+    """`value / 2**drop` to the nearest integer, ties to the even one. A negative `drop` is exact."""
+    if drop <= 0:
+        return value.shift_left(-drop)
+    floor = value.shift_right(drop)
+    return floor + (value.shift_right(drop - 1)[0] & (value[: drop - 1].any() | floor[0]))
+
+
+def overflows(value: Value, shape: Shape) -> Value:
+    """Whether `value` lies outside `shape`. It looks at the top bits alone, and needs no carry chain."""
+    if not shape.signed:
+        return value[min(shape.width, len(value) - value.shape().signed) :].any()
+    top = value[shape.width - 1 :]
+    return top.any() & ~top.all() if value.shape().signed else top.any()
+
+
+def saturated(value: Value, shape: Shape) -> Value:
+    """The value of `shape` that is nearest to `value`."""
+    highest = 2 ** (shape.width - shape.signed) - 1
+    negative = value[-1] if value.shape().signed else 0
+    rail = Mux(negative, ~highest if shape.signed else 0, highest)
+    bits = Mux(overflows(value, shape), rail, value)[: shape.width]
+    return bits.as_signed() if shape.signed else bits
+
+
+class Pipeline:
+    """Adds stages to `m`. Nothing stalls, so no ready signal runs back through them.
+
+    Only strobes are reset: the data that travels beside a low strobe means nothing. An operand that is
+    not `Staged` is a constant, or a setting that rests while items are under way.
+    """
+
+    def __init__(self, m: Module) -> None:
+        self.m = m
+        self._delays: dict[Staged, list[Any]] = {}
+
+    def _always(self, statement: Any) -> None:
+        assert self.m.domain._depth == 0, "a stage made under a condition would stall with it"
+        self.m.d.sync += statement
+
+    def at(self, staged: Staged, cycle: int) -> Any:
+        """The same item's value at a later `cycle`, from a delay line that all its readers share."""
+        assert cycle >= staged.cycle, "a value is used before it exists"
+        line = self._delays.setdefault(staged, [staged.value])
+        while len(line) <= cycle - staged.cycle:
+            name = f"{getattr(Value.cast(staged.value), 'name', 'delayed')}_{staged.cycle + len(line)}"
+            line.append(Signal(staged.value.shape(), name=name, reset_less=not staged.is_strobe))
+            self._always(line[-1].eq(line[-2]))
+        return line[cycle - staged.cycle]
+
+    def since(self, staged: Staged, cycle: int) -> Staged:
+        """`staged`, as an operand that holds its stage back until `cycle`."""
+        return Staged(self.at(staged, cycle), cycle, staged.is_strobe)
+
+    def wire(self, function: Callable[..., Any], *operands: Any) -> Staged:
+        """`function` of the operands, with no register after it."""
+        cycle = max(operand.cycle for operand in operands if isinstance(operand, Staged))
+        values = [self.at(operand, cycle) if isinstance(operand, Staged) else operand for operand in operands]
+        return Staged(function(*values), cycle)
+
+    def stage(self, name: str, function: Callable[..., Any], *operands: Any) -> Staged:
+        """`function` of the operands in a register, one cycle after the latest of them."""
+        result = self.wire(function, *operands)
+        register = Signal(result.value.shape(), name=name, reset_less=True)
+        self._always(register.eq(result.value))
+        return Staged(register, result.cycle + 1)
+
+    def product(self, name: str, a: Any, b: Any) -> Staged:
+        """Both operands should come straight from registers: a multiplier fills most of a cycle."""
+        return self.stage(name, operator.mul, a, b)
+
+    def fetch(self, name: str, port: Any, address: Staged) -> Staged:
+        """A word from a memory's read `port`, two cycles after its address.
+
+        A block RAM's output takes half a cycle, so it goes straight into a register.
+        """
+        self.m.d.comb += port.addr.eq(address.value)
+        return self.stage(name, lambda word: word, Staged(port.data, address.cycle + 1))

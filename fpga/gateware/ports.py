@@ -1,0 +1,53 @@
+"""The signatures that join the core's blocks, derived from the register table."""
+
+from amaranth.hdl import Shape, signed, unsigned
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import Out
+
+from fpga.config import Config
+from fpga.registers import PHASE_REGISTERS, RAMPS, REGISTERS, SHIFT_BITS, Register, windows
+
+
+def converter_stream(bits: int) -> stream.Signature:
+    """Samples or words in two's complement; `last` ends a trip."""
+    return stream.Signature(data.StructLayout({"data": signed(bits), "last": 1}))
+
+
+def count_limits(config: Config) -> dict[str, int]:
+    """The registers that hold a count from 1, and how far each goes."""
+    return {"spins": config.spins, "phases": config.phases} | dict.fromkeys(
+        ("dim", "kept", "watched"), config.dim
+    )
+
+
+def register_shape(config: Config, register: Register) -> Shape:
+    if register.format:
+        return signed(getattr(config.formats, register.format).width)
+    if register.name in count_limits(config):
+        return unsigned(count_limits(config)[register.name].bit_length())
+    return unsigned(len(register.flags) or SHIFT_BITS)
+
+
+def settings(config: Config) -> wiring.Signature:
+    """The registers that the datapath reads, with `control` as single flags."""
+    members = {
+        name: register_shape(config, register)
+        for name, register in REGISTERS.items()
+        if register.access == "rw" and name != "control"
+    }
+    members |= dict.fromkeys(REGISTERS["control"].flags, unsigned(1))
+    members |= {"last_spin": Shape.cast(range(config.spins)), "last_component": Shape.cast(range(config.dim))}
+    return wiring.Signature({name: Out(shape) for name, shape in members.items()})
+
+
+def setting(config: Config) -> wiring.Signature:
+    """What the schedule holds for one trip. `fresh`: the equalizer has changed, so u and e start anew."""
+    values = {name: register_shape(config, PHASE_REGISTERS[name]) for name in ("rate", "momentum", *RAMPS)}
+    flags = dict.fromkeys(("chain", "integral", "chaotic", "monitor", "fresh"), unsigned(1))
+    return wiring.Signature({name: Out(shape) for name, shape in (values | flags).items()})
+
+
+def table_writes(config: Config, window: str) -> stream.Signature:
+    """The host's writes to a window: the fields of the address, and `value`. Idle if it is not built."""
+    fields = dict(windows(config)[window].fields) if window in windows(config) else {}
+    return stream.Signature(data.StructLayout(fields | {"value": 32}), always_ready=True)

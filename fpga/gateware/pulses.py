@@ -1,0 +1,86 @@
+"""Streams of pulses inside the core, and the pipeline that follows them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from amaranth.hdl import Const, Module, Mux, Signal
+from amaranth.lib import data, stream
+
+from fpga.config import Config
+from fpga.gateware.pipeline import Pipeline, Staged
+from fpga.gateware.ram import Ram
+
+# Where a pulse stands: the first and last of its trip, and of its spin.
+PLACE = data.StructLayout({"first": 1, "last": 1, "spin_first": 1, "spin_last": 1})
+
+
+def pulses(**fields: Any) -> stream.Signature:
+    """A stream that cannot wait, of a `place` and `fields`."""
+    return stream.Signature(data.StructLayout({"place": PLACE, **fields}), always_ready=True)
+
+
+class PulsePipeline(Pipeline):
+    """A pipeline whose items are the pulses of `source`.
+
+    Indices are counted afresh wherever they are needed, which costs less than carrying them along. They
+    start over at a trip's first pulse, so a trip that broke off leaves nothing behind.
+    """
+
+    def __init__(self, m: Module, config: Config, source: Any) -> None:
+        super().__init__(m)
+        self.config = config
+        self.valid = Staged(source.valid, is_strobe=True)
+        place = source.payload.place
+        self.first, self.last = Staged(place.first), Staged(place.last)
+        self.spin_first, self.spin_last = Staged(place.spin_first), Staged(place.spin_last)
+
+    def when(self, flag: Staged, cycle: int) -> Any:
+        """High while a pulse with `flag` is at `cycle`."""
+        return self.at(self.valid, cycle) & self.at(flag, cycle)
+
+    def running(self, name: str, shape: Any, function: Callable[..., Any], *operands: Any) -> Staged:
+        """A register that each pulse turns into `function(register, *operands)`."""
+        register = Signal(shape, name=name, reset_less=True)
+        following = self.wire(function, register, *operands)
+        with self.m.If(self.at(self.valid, following.cycle)):
+            self.m.d.sync += register.eq(following.value)
+        return Staged(register, following.cycle + 1)
+
+    def total(self, name: str, shape: Any, term: Staged, start: Staged) -> Staged:
+        """The sum of `term` since the last pulse with `start`."""
+        return self.running(name, shape, lambda sum_, x, clear: Mux(clear, 0, sum_) + x, term, start)
+
+    def _count(self, name: str, limit: int, clear: Staged, step: Any, cycle: int) -> Staged:
+        if limit == 1:
+            return Staged(Const(0, 0), cycle)
+        before = self.since(clear, cycle - 1)
+        return self.running(name, range(limit), lambda n, zero, up: Mux(zero, 0, n + up), before, step)
+
+    def spin(self, cycle: int) -> Staged:
+        return self._count(f"spin_{cycle}", self.config.spins, self.first, self.spin_first, cycle)
+
+    def component(self, cycle: int) -> Staged:
+        return self._count(f"component_{cycle}", self.config.dim, self.spin_first, 1, cycle)
+
+    def pulse(self, cycle: int) -> Staged:
+        return self._count(f"pulse_{cycle}", self.config.spins * self.config.dim, self.first, 1, cycle)
+
+    def below(self, name: str, limit: Any, cycle: int) -> Staged:
+        """Whether the pulse is one of its spin's first `limit` components."""
+        return self.stage(name, operator.lt, self.component(cycle - 1), limit)
+
+    def store(self, ram: Ram, index: Callable[[int], Staged], value: Staged, enable: Any = 1) -> None:
+        """Write `value` at `index(cycle)`, for the pulses with `enable`."""
+        strobe = self.wire(operator.and_, self.since(self.valid, value.cycle), enable)
+        ram.write(strobe.value, index(strobe.cycle).value, self.at(value, strobe.cycle))
+
+    def emit(self, sink: Any, cycle: int, **fields: Staged) -> None:
+        """Pass the pulses on to the stream `sink`, `cycle` cycles after they came."""
+        self.m.d.comb += sink.valid.eq(self.at(self.valid, cycle))
+        for name in PLACE.members:
+            self.m.d.comb += sink.payload.place[name].eq(self.at(getattr(self, name), cycle))
+        for name, value in fields.items():
+            self.m.d.comb += sink.payload[name].eq(self.at(value, cycle))

@@ -1,0 +1,140 @@
+"""The decoder of the register table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fpga.config import Config
+from fpga.gateware import bus, ports
+from fpga.gateware.counters import COUNTERS, tallies
+from fpga.gateware.monitor import best_state
+from fpga.registers import REGISTERS, address_bits, identity_words, windows
+
+TABLES = ("schedule", "metric", "row_gains", "y", "weights")
+_TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
+
+
+def _any_of(words: list[Value]) -> Value:
+    half = len(words) // 2
+    return _any_of(words[:half]) | _any_of(words[half:]) if half else words[0]
+
+
+class RegisterFile(wiring.Component):
+    """Answers each access on `bus` four cycles later.
+
+    It refuses, with `error` and no effect, an address that is unaligned or unmapped, a write to what is
+    read-only, a read of what is write-only, and a count outside 1 to the build's largest. The registers of
+    a feature that was not built read 0.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "bus": In(bus.Signature(address_bits(config))),
+                "settings": Out(ports.settings(config)),
+                "restart": Out(1),
+                "tallies": In(tallies()),
+                "best": In(best_state(config)),
+            }
+            | {name: Out(ports.table_writes(config, name)) for name in TABLES}
+        )
+
+    def _stored(self, m: Module, name: str, writes: Value, value: Value) -> Value:
+        """A read-write register, wired to `settings`."""
+        config, register = self._config, REGISTERS[name]
+        init = 1 if name == "phases" else ports.count_limits(config).get(name, 0)
+        stored = Signal(ports.register_shape(config, register), name=f"{name}_register", init=init)
+        with m.If(writes):
+            m.d.sync += stored.eq(value)
+        outputs = [getattr(self.settings, member) for member in register.flags or (name,)]
+        m.d.comb += Cat(outputs).eq(stored)
+        return stored
+
+    def _registers(
+        self, m: Module, address: Value, value: Value, writing: Value, acts: Value
+    ) -> tuple[list[Value], list[Value]]:
+        """Whether each register accepts the access, and what it gives to a read; both in cycle 2."""
+        config, best = self._config, self.best
+        contents: dict[str, Any] = {name: Const(word, 32) for name, word in identity_words(config).items()}
+        contents |= {name: getattr(self.tallies, name) for name in ("flags", *COUNTERS.values())}
+        contents |= {"restart": Const(0), "best_trip": best.trip, "best_alignment_low": best.alignment}
+        contents["best_alignment_high"] = best.alignment.shift_right(32)
+        in_table = Signal(reset_less=True)
+        with m.If(self.bus.w_en | self.bus.r_en):
+            m.d.sync += in_table.eq((self.bus.addr[_TABLE_BITS:] == 0) & (self.bus.addr[:2] == 0))
+
+        accepted, words = [], []
+        for name, register in REGISTERS.items():
+            allowed: Any = ~writing if register.access == "ro" else 1
+            if limit := ports.count_limits(config).get(name):
+                count = value[: limit.bit_length()]
+                allowed = ~writing | (value[len(count) :] == 0) & (count != 0) & (count <= limit)
+            chosen = Signal(name=f"{name}_chosen", reset_less=True)
+            m.d.sync += chosen.eq(in_table & (address[2:_TABLE_BITS] == register.address // 4) & allowed)
+            accepted.append(chosen)
+            if register.feature and not config.has(register.feature):
+                continue
+            if register.access == "rw":
+                contents[name] = self._stored(m, name, chosen & acts, value)
+            elif name == "restart":
+                m.d.sync += self.restart.eq(chosen & acts)
+            elif name == "flags":
+                m.d.sync += self.tallies.clear.eq(Mux(chosen & acts, value, 0))
+            words.append(Mux(chosen, contents[name], 0))
+        return accepted, words
+
+    def _windows(
+        self, m: Module, address: Value, value: Value, writing: Value, acts: Value
+    ) -> dict[str, Value]:
+        """Whether each window accepts the access, in cycle 2. Its write follows in cycle 3."""
+        config, accepted = self._config, {}
+        spins, dim = config.spins, config.dim
+        counts = {
+            "schedule": {"phase": config.phases},
+            "metric": {"row": dim, "column": dim},
+            "best_signs": {"word": -(-spins // 32)},
+            "row_gains": {"spin": spins},
+            "y": {"link": spins},
+            "weights": {"row": spins, "pass": config.passes, "word": config.words_per_pass},
+        }
+        for name, window in windows(config).items():
+            fields, position = {}, 2
+            for field, bits in reversed(window.fields):
+                fields[field], position = address[position : position + bits], position + bits
+            inside = Cat(fields[field] < count for field, count in counts[name].items()).all()
+            hit = (address[:2] == 0) & (address[position:] == window.base >> position) & inside
+            accepted[name] = Signal(name=f"{name}_chosen", reset_less=True)
+            m.d.sync += accepted[name].eq(hit & (writing == (window.access == "wo")))
+            if name in TABLES:
+                table = getattr(self, name)
+                m.d.sync += table.valid.eq(accepted[name] & acts)
+                m.d.comb += [table.payload[field].eq(index) for field, index in fields.items()]
+                m.d.comb += table.payload.value.eq(value)
+            else:
+                m.d.comb += self.best.signs.addr.eq(fields["word"])
+        return accepted
+
+    def elaborate(self, platform: Any) -> Module:
+        m, port, settings = Module(), self.bus, self.settings
+        address, value = (Signal.like(x, reset_less=True) for x in (port.addr, port.w_data))
+        writing, acts, age = Signal(), Signal(), Signal(4)
+        with m.If(port.w_en | port.r_en):
+            m.d.sync += [address.eq(port.addr), value.eq(port.w_data), writing.eq(port.w_en)]
+        m.d.sync += [age.eq(Cat(port.w_en | port.r_en, age)), acts.eq(age[0] & writing)]
+
+        accepted, words = self._registers(m, address, value, writing, acts)
+        chosen = self._windows(m, address, value, writing, acts)
+        if "best_signs" in chosen:
+            signs = Signal(32, reset_less=True)
+            m.d.sync += signs.eq(self.best.signs.data)
+            words.append(Mux(chosen["best_signs"], signs, 0))
+        answer, refused = Signal(32, reset_less=True), Signal(reset_less=True)
+        m.d.sync += [answer.eq(_any_of(words)), refused.eq(~Cat(*accepted, *chosen.values()).any())]
+        m.d.comb += [port.ack.eq(age[-1]), port.r_data.eq(answer), port.error.eq(refused)]
+        m.d.sync += [settings.last_spin.eq(settings.spins - 1), settings.last_component.eq(settings.dim - 1)]
+        return m

@@ -1,0 +1,25 @@
+"""The W saturation, with the other gains that act on a pulse itself."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+from amaranth.hdl import Value
+
+from fpga.gateware.narrowing import Narrower
+from fpga.gateware.pipeline import Staged
+
+
+def self_gain(
+    narrow: Narrower, powers: Staged, saturation: Value, bias: Value, trims: Staged | None
+) -> Staged:
+    """bias + u − saturation·S², summed exactly and rounded once; four cycles after `powers`."""
+    p, f = narrow.p, narrow.formats
+    fraction = f.coefficient.fraction + f.power.fraction
+    common = bias.shift_left(f.power.fraction)
+    gain: Any = common
+    if trims is not None:
+        gain = p.stage("trimmed_bias", lambda u: common + u.shift_left(fraction - f.state.fraction), trims)
+    exact = p.stage("self_gain_exact", operator.sub, gain, p.product("loss", saturation, powers))
+    return narrow("self_gain", exact, fraction, f.coefficient)

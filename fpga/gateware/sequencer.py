@@ -1,0 +1,44 @@
+"""The order of a trip's work."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fpga.config import Config
+from fpga.gateware import timing
+
+
+class Sequencer(wiring.Component):
+    """Every port is a strobe of one cycle.
+
+    Once a trip is `received` and the trip before has `finished`, its output pass may `start`. Then, at
+    fixed times, the input pass has `drained`, the next trip is `prepare`d, and the entrance may `open`.
+    A reset leads straight to `prepare`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._rest = timing.rest(config)
+        outputs = {name: Out(1) for name in ("start", "drained", "prepare", "open")}
+        super().__init__({"received": In(1), "finished": In(1)} | outputs)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        pending, sending = Signal(), Signal()
+        since_start = Signal(range(self._rest + 1), init=1)
+        starts = pending & ~sending
+        m.d.sync += [
+            pending.eq(self.received | pending & ~starts),
+            sending.eq(starts | sending & ~self.finished),
+            self.start.eq(starts),
+            self.prepare.eq(since_start == timing.DRAIN - 1),
+            self.open.eq(since_start == self._rest - 1),
+        ]
+        had_trip = Signal()
+        m.d.comb += self.drained.eq(self.prepare & had_trip)
+        with m.If(self.start):
+            m.d.sync += [since_start.eq(1), had_trip.eq(1)]
+        with m.Elif(since_start != self._rest):
+            m.d.sync += since_start.eq(since_start + 1)
+        return m

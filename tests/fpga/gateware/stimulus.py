@@ -1,0 +1,82 @@
+"""Seeded programs and codes, from a working machine's range up to every format's rails."""
+
+import numpy as np
+
+from fpga.config import EQUALIZERS
+from fpga.program import Phase, Program, Ramp, RowGains
+from fpga.registers import PHASE_REGISTERS, RAMP_BITS, RAMPS
+
+# How much of each format a case uses. Small ones stay clear of saturation, where errors would hide.
+REACHES = (0.03, 0.1, 0.3, 1.0)
+
+
+def numbers(rng, format, reach, shape=()):
+    """Some are rails, and some have trailing zeros, which make ties in the rounding."""
+    values = rng.integers(int(reach * format.lowest), int(reach * format.highest) + 1, shape)
+    if reach == 1:
+        values = np.where(rng.random(shape) < 0.3, rng.choice([format.lowest, format.highest], shape), values)
+    zeros = np.where(rng.random(shape) < 0.3, rng.integers(0, format.width - 2, shape), 0)
+    return values >> zeros << zeros
+
+
+def codes_for(rng, config, program, reach):
+    return numbers(rng, config.formats.adc, min(1, 3 * reach), (program.n, program.dim))
+
+
+def _phase(rng, config, reach, equalizer):
+    f, trips = config.formats, int(rng.integers(1, 5))
+    ramps = {}
+    for name in RAMPS:
+        ends = numbers(rng, getattr(f, PHASE_REGISTERS[name].format), reach, 2)
+        ends = np.maximum(ends, ~ends) if name == "target" else ends
+        start, end = (int(x) << (RAMP_BITS - config.word_bits) for x in ends)
+        ramps[name] = Ramp(start, int((end - start) / (trips + 1)))
+    return Phase(
+        trips,
+        equalizer,
+        monitor=config.has("monitor") and rng.random() < 0.7,
+        rate=int(numbers(rng, f.coefficient, reach)),
+        momentum=int(numbers(rng, f.coefficient, reach))
+        if config.has("momentum") and rng.random() < 0.7
+        else 0,
+        **ramps,
+    )
+
+
+def random_program(rng, config, reach, n=None, dim=None):
+    f, largest = config.formats, config.largest_weight
+    n, dim = n or int(rng.integers(1, config.spins + 1)), dim or int(rng.integers(1, config.dim + 1))
+    weights = rng.integers(-largest, largest + 1, (n, n)).astype(np.int16)
+    if reach == 1:
+        weights[0], weights[-1] = largest, -largest
+    fitting_shift = (largest * int(n**0.5)).bit_length()
+    shifts = rng.integers(0, 32, n) if reach == 1 else fitting_shift + rng.integers(0, 3, n)
+    modes = [name for name in EQUALIZERS if name == "none" or config.has(name)]
+    phases = rng.choice(modes, rng.integers(1, config.phases + 1)).tolist()
+
+    def sometimes(feature, value):
+        return value if config.has(feature) and rng.random() < 0.6 else None
+
+    def size(format, shape=()):
+        values = numbers(rng, format, reach, shape)
+        return np.maximum(values, ~values)
+
+    mantissas = size(f.factor, n) if reach == 1 else f.factor.one + numbers(rng, f.factor, reach, n)
+    spread = int(size(f.state))
+    return Program(
+        weights,
+        dim,
+        kept=int(rng.integers(1, dim + 1)),
+        watched=int(rng.integers(1, dim + 1)),
+        phases=tuple(_phase(rng, config, reach, equalizer) for equalizer in phases),
+        field_shift=int(shifts[0]),
+        saturation=int(numbers(rng, f.coefficient, reach)),
+        bypass=int(numbers(rng, f.coefficient, reach)),
+        chain_strength=int(numbers(rng, f.coefficient, reach)),
+        trim_limit=int(size(f.state)) // 8,
+        gain_min=max(0, f.state.one - spread // 16),
+        gain_max=max(f.state.one, spread),
+        y=numbers(rng, f.y, min(1, 2 * reach), (n - 1, 2)),
+        row_gains=sometimes("row_gains", RowGains(mantissas, shifts)),
+        metric=sometimes("metric", numbers(rng, f.factor, min(1, 3 * reach), (dim, dim))),
+    )
