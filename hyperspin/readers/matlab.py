@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hyperspin import limits
 from hyperspin.errors import InputError
+from hyperspin.hdf5 import read_dataset
 from hyperspin.readers.arrays import checked_sparse, choose_matrix
 from hyperspin.readers.found import Square
 from hyperspin.readers.matlab_layout import check_layout
@@ -61,14 +61,6 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _fields(f"{name}.{field}", value.flat[0][field])
     else:
         yield name, value
-
-
-def read_dataset(dataset: Any) -> Any:
-    """The content of an HDF5 dataset, if it lies in this file and is within the limits."""
-    if dataset.is_virtual or dataset.external:
-        raise InputError(f"{dataset.name} refers to another file")
-    limits.check_array_bytes(dataset.nbytes)
-    return dataset[()]
 
 
 def _read_hdf5(source: Source, variable: str | None, notices: list[str]) -> Any:

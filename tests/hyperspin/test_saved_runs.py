@@ -1,0 +1,280 @@
+import dataclasses
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import networkx as nx
+import numpy as np
+import pytest
+
+from hyperspin import InputError, checkpoints, load, runfile, search, solve
+from hyperspin.graphs import paper_graph
+from hyperspin.runfile import read_run
+
+from .readers.reference import INPUTS, W
+
+FORMAT_1 = Path(__file__).parent / "runs" / "format-1.h5"
+GRAPH = paper_graph(12, seed=2)
+
+
+def assert_same(one, other):
+    """Bit for bit, but for the time taken."""
+    np.testing.assert_equal(
+        *(json.loads(json.dumps(figures(result), default=list)) for result in (one, other))
+    )
+    np.testing.assert_equal(vars(one.trace), vars(other.trace))
+
+
+def figures(result):
+    plain = {key: getattr(value, "tolist", lambda v=value: v)() for key, value in result.to_dict().items()}
+    return plain | {"seconds": 0}
+
+
+def names_in(folder):
+    return [path.name for path in folder.iterdir()]
+
+
+def stop_at(count):
+    calls = iter(range(count))
+
+    def progress(done, total):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize(
+    ("source", "keywords"),
+    [
+        (GRAPH, {"preset": "paper", "trips": 400, "metric": [[1, 0.2], [0.2, 1]], "seed": 2**80}),
+        (INPUTS / "spreadsheet.csv", {}),
+        (INPUTS / "qbsolv.qubo", {"bound": True}),
+        (INPUTS / "no-edges.txt", {}),
+        (nx.relabel_nodes(nx.path_graph(5), dict(enumerate([(0, "a"), "nul\0", "\udc80", 2**70, 1.5]))), {}),
+    ],
+    ids=["dense", "names", "fields", "empty", "odd labels"],
+)
+def test_a_run_comes_back_as_it_was(tmp_path, source, keywords):
+    result = solve(source, out=tmp_path / "run.h5", **{"seed": 1} | keywords)
+    saved, problem = read_run(tmp_path / "run.h5"), load(source)
+    assert_same(saved.result, result)
+    assert (saved.settings["seed"], saved.problem.labels) == (result.seed, list(problem.labels))
+    assert saved.problem.energy(result.spins) == problem.energy(result.spins)
+    assert names_in(tmp_path) == ["run.h5"]
+
+
+def test_h5py_alone_can_check_the_energy(tmp_path):
+    result = solve(W, seed=4, dim=1, out=tmp_path / "run.h5")
+    with h5py.File(tmp_path / "run.h5") as file:
+        assert (file.attrs["format"], file.attrs["finished"], file.attrs["seed"]) == (1, 1, 4)
+        couplings, spins = file["problem/matrix"][()] * file["problem/unit"][()], file["result/spins"][()]
+        assert -np.sum(spins * (couplings @ spins)) == file["result/energy"][()] == result.energy
+        assert file["trace/amplitudes"].shape == (len(file["trace/trips"]), 6)
+        assert file["settings/adc_bits"][()] == 14
+
+
+def test_format_1_stays_readable(cli, tmp_path):
+    saved = read_run(FORMAT_1)
+    assert (saved.result.cut, saved.result.seed, saved.problem.labels[0]) == (12, 1, "Zürich")
+    assert saved.problem.scores(saved.result.spins)["cut"] == 12
+    assert cli("solve", "--resume", FORMAT_1, "--json").json["spins"] == saved.result.spins.tolist()
+    assert cli("plot", FORMAT_1, "-o", tmp_path / "run.png").code == 0
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"preset": "paper", "trips": 600, "detector_noise": 1e-3, "feedback_delay": 1},
+        {"preset": "paper", "trips": 600, "backend": "float"},
+        {"dim": 1, "trips": 300, "repeats": 40},
+        {"dim": 2, "trips": 300, "repeats": 2},
+    ],
+    ids=["chain with faults", "float", "several batches", "settling"],
+)
+def test_a_run_stopped_again_and_again_ends_on_the_same_bits(tmp_path, keywords):
+    keywords = keywords | {"seed": 7, "samples": 5, "threads": 1}
+    whole, path, stops = solve(GRAPH, **keywords), tmp_path / "run.h5", 0
+    with pytest.raises(KeyboardInterrupt, match="--resume"):
+        solve(GRAPH, out=path, progress=stop_at(0), **keywords)
+    while True:
+        try:
+            result = solve(resume=path, progress=stop_at(1 + stops))
+            break
+        except KeyboardInterrupt:
+            stops += 1
+            assert read_run(path).result is None
+    assert stops
+    assert_same(result, whole)
+    assert_same(read_run(path).result, whole)
+
+
+def checkpointed_trips(path):
+    saved = read_run(path) if path.exists() else None
+    return saved.trace.trips[-1] if saved and saved.trace else 0
+
+
+# The child saves after every step and is slowed, so that the signal finds it running, often inside a write.
+CHILD = """
+import sys, time
+from hyperspin import checkpoints, cli, search
+checkpoints.SHORTEST_PAUSE = checkpoints.LONGEST_PAUSE = checkpoints._PAUSE_PER_SAVE = 0
+advance = search.Search._advance
+search.Search._advance = lambda *arguments: (time.sleep(0.02), advance(*arguments))
+sys.exit(cli.main())
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_resume_after_a_signal(cli, tmp_path, name):
+    path, source = tmp_path / "run.h5", INPUTS / "couplings.csv"
+    words = ["solve", source, "--preset", "paper", "--trips", "2000", "--engine", "plain", "--out", path]
+    with subprocess.Popen(
+        [sys.executable, "-c", CHILD, *words], stderr=subprocess.PIPE, text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:  # fmt: skip
+        while child.poll() is None and checkpointed_trips(path) < 30:
+            time.sleep(0.1)
+        child.send_signal(getattr(signal, name))
+        message = child.communicate()[1]
+    if name != "SIGKILL":
+        assert (child.returncode, message) == (
+            130,
+            f"error: interrupted; go on with: hyperspin solve --resume {path}\n",
+        )
+    stopped = read_run(path)
+    assert stopped.result is None and stopped.state
+    assert cli(*words, "--resume", path, "--engine", "compiled").code == 0
+    whole = solve(source, preset="paper", trips=2000, seed=stopped.settings["seed"], samples=200)
+    assert_same(read_run(path).result, whole)
+
+
+@pytest.fixture
+def unfinished(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        solve(W, preset="paper", trips=400, seed=1, out=tmp_path / "run.h5", progress=stop_at(20))
+    return tmp_path / "run.h5"
+
+
+def test_a_stop_before_the_first_trip_keeps_the_seed(tmp_path, monkeypatch):
+    def interrupt(self):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
+        patch.setattr(search.Search, "steps", interrupt)
+        solve(W, dim=1, out=tmp_path / "run.h5")
+    seed = read_run(tmp_path / "run.h5").settings["seed"]
+    assert_same(solve(resume=tmp_path / "run.h5"), solve(W, dim=1, seed=seed, samples=200))
+
+
+def test_resume_refuses_what_would_change_the_result(unfinished):
+    before = unfinished.read_bytes()
+    for keywords, message in [
+        ({"seed": 2}, "seed cannot change from 1 to 2"),
+        ({"repeats": 3}, "from the preset's to 3"),
+        ({"problem": 2 * W}, "another problem"),
+        ({"keep_repeats": True}, "keep_repeats"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            solve(resume=unfinished, **keywords)
+    assert unfinished.read_bytes() == before
+    saved = read_run(unfinished)
+    for change, message in [
+        ({"parameters": saved.parameters | {"pump": 1.0}}, "derives other parameters"),
+        ({"state": {"energies": np.zeros(0)}}, "lacks state/"),
+    ]:
+        runfile.write_run(unfinished, dataclasses.replace(saved, **change))
+        with pytest.raises(InputError, match=message):
+            solve(resume=unfinished)
+
+
+def test_resume_into_another_file_leaves_the_first(unfinished, tmp_path):
+    before = unfinished.read_bytes()
+    solve(W, resume=unfinished, seed=1, out=tmp_path / "done.h5")
+    assert unfinished.read_bytes() == before and read_run(tmp_path / "done.h5").result.trips == 400
+
+
+def test_an_unfinished_run_can_be_drawn_but_has_no_spins(cli, unfinished, tmp_path):
+    assert cli("plot", unfinished, "-o", tmp_path / "run.png", "--json").json["finished"] is False
+    assert "no spins yet" in cli("plot", unfinished, "-o", tmp_path / "spins.csv").err
+
+
+def test_a_write_that_fails_leaves_the_file_before_it(unfinished, monkeypatch):
+    def full(group, tree):
+        group["half"] = 1
+        raise OSError("No space left on device")
+
+    before = unfinished.read_bytes()
+    monkeypatch.setattr(runfile, "write_tree", full)
+    with pytest.raises(OSError, match="No space"):
+        solve(resume=unfinished)
+    assert unfinished.read_bytes() == before and names_in(unfinished.parent) == ["run.h5"]
+
+
+def test_a_run_that_fails_at_once_leaves_no_file(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "SHORTEST_PAUSE", 1e6)
+    monkeypatch.setattr(checkpoints, "LONGEST_PAUSE", 1e6)
+    flags = "--preset", "paper", "--pump-excess", "-0.5", "--trips", 2000, "--seed", 1
+    assert cli("solve", INPUTS / "clean.txt", *flags, "--out", tmp_path / "run.h5").code == 1
+    assert not names_in(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--out absent/run.h5", "cannot write"),
+        ("--out .", "is a folder"),
+        ("--plot absent/run.png", "cannot write"),
+        ("--plot run.doc", "must end in"),
+        ("--out clean.txt", "also the problem"),
+        ("--out run.png --plot run.png", "also out"),
+    ],
+)
+def test_a_bad_path_is_found_before_the_run(cli, tmp_path, monkeypatch, flags, message):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(INPUTS / "clean.txt", tmp_path)
+    monkeypatch.setattr("hyperspin.solver.Run", lambda *_, **__: pytest.fail("the run began"))
+    outcome = cli("solve", "clean.txt", *flags.split())
+    assert outcome.code == 2 and message in outcome.err and names_in(tmp_path) == ["clean.txt"]
+
+
+def edited(change):
+    def damage(path):
+        with h5py.File(path, "r+") as file:
+            change(file)
+
+    return damage
+
+
+def flip_a_spin(path):
+    with h5py.File(path) as file:
+        position = file["result/spins"].id.get_chunk_info(0).byte_offset + 7
+    content = bytearray(path.read_bytes())
+    content[position] ^= 0x80
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "not a readable saved run"),
+        (lambda path: path.write_text("6 9\n"), "not a readable saved run"),
+        (flip_a_spin, "not a readable saved run"),
+        (Path.unlink, "No such file"),
+        (edited(lambda file: file.attrs.update(format=2)), "reads up to format 1"),
+        (edited(lambda file: file.attrs.pop("product")), "not a run saved by"),
+        (edited(lambda file: file.__delitem__("problem")), "not a readable saved run"),
+        (edited(lambda file: file.update(more=h5py.ExternalLink("other.h5", "/"))), "is a link"),
+    ],
+)
+def test_a_damaged_file_is_refused_in_one_line(cli, tmp_path, damage, message):
+    damage(path := Path(shutil.copyfile(FORMAT_1, tmp_path / "run.h5")))
+    for words in (["solve", "--resume", path], ["plot", path, "-o", tmp_path / "run.png"]):
+        outcome = cli(*words)
+        assert outcome.code == 2 and message in outcome.err and outcome.err.count("\n") == 1
