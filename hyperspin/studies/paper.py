@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hyperspin.graphs import paper_graph
@@ -11,6 +13,10 @@ from optics_model.couplings import Couplings
 PUMP_EXCESS = 0.4
 RESCALING_EXPONENT = 0.525
 COUPLING = 0.1  # the paper does not state J; this one fits its two power laws
+BACKEND_STYLES: dict[str, dict[str, Any]] = {
+    "float": {"linestyle": "-", "marker": "o", "markerfacecolor": "none"},
+    "golden": {"linestyle": "--", "marker": "x"},
+}
 
 
 def coupled_graph(n: int, index: int) -> Couplings:

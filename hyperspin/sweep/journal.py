@@ -43,8 +43,8 @@ class Journal:
         self.description = description
 
     def record(self, point: Point, outcome: Outcome) -> None:
+        self.outcomes[point.key] = outcome  # first, since an interrupt mostly lands in the write
         self._append({"key": point.key, "coordinates": point.coordinates} | asdict(outcome))
-        self.outcomes[point.key] = outcome
 
     def _append(self, entry: Row) -> None:
         with self.path.open("a", encoding="ascii") as file:

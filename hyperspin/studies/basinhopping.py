@@ -1,0 +1,117 @@
+"""The paper's last remark: above N = 400 the machine finds lower energies than SciPy's basin hopping."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hyperspin.graphs import paper_graph
+from hyperspin.minimizers import basin_hopping, energy_deviation
+from hyperspin.studies.paper import BACKEND_STYLES, COUPLING
+from hyperspin.studies.study import Claim
+from hyperspin.sweep.figures import BLUE, GREEN, THEORY, letter_panels
+from hyperspin.sweep.machine import relative_cost, run_machine
+from hyperspin.sweep.points import Point, Row, seed_of
+from hyperspin.sweep.tables import column, grouped, where
+
+FIGURE_INCHES = (7.2, 3.0)
+CROSSOVER = 400
+MACHINES = {("paper", "float"): BLUE, ("paper", "golden"): BLUE, ("auto", "golden"): GREEN}
+HOPS = 100
+TIE = 1e-4  # the chain's own δE is below this, so a larger difference means another basin
+
+
+@dataclass(frozen=True)
+class Contest:
+    sizes: tuple[int, ...]
+    graphs: int
+    repeats: int
+    walks: int
+
+
+RUNS = {
+    "quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
+    "full": Contest((100, 200, 300, 400, 500, 600, 800), graphs=50, repeats=20, walks=100),
+}
+
+
+def points(scale: str) -> list[Point]:
+    contest, found = RUNS[scale], []
+    for n, graph in product(contest.sizes, range(contest.graphs)):
+        site, settings = {"n": n, "graph": graph}, {"repeats": contest.repeats}
+        cost = relative_cost(n, settings | {"preset": "paper"})
+        found.append(Point(hop, site, seed_of(site), {"walks": contest.walks}, cost=cost))
+        for preset, backend in MACHINES:
+            place = site | {"preset": preset, "backend": backend}
+            found.append(
+                Point(operate, place, seed_of(site), settings, cost=relative_cost(n, settings | place))
+            )
+    return found
+
+
+def protocol(scale: str) -> str:
+    contest = RUNS[scale]
+    return (
+        f"D = 2, {contest.graphs} graphs at N = {', '.join(map(str, contest.sizes))}; the best of "
+        f"{contest.repeats} repeats against the best of {contest.walks} walks of {HOPS} hops"
+    )
+
+
+def hop(n: int, graph: int, walks: int, seed: int) -> Row:
+    return {"energy": basin_hopping(paper_graph(n, seed=graph).scaled(COUPLING), seed, HOPS, walks).energy}
+
+
+def operate(n: int, graph: int, **settings: object) -> Row:
+    return {"energy": run_machine(paper_graph(n, seed=graph).scaled(COUPLING), dim=2, **settings).energy}
+
+
+def table(rows: list[Row]) -> list[Row]:
+    return [
+        {name: row[name] for name in ("n", "graph", "preset", "backend", "seed", "energy")}
+        | {
+            "basinhopping_energy": rival["energy"],
+            "delta_e": energy_deviation(row["energy"], rival["energy"]),
+        }
+        for rival in where(rows, preset=None)
+        for row in where(rows, n=rival["n"], graph=rival["graph"])
+        if row is not rival
+    ]
+
+
+def claims(rows: list[Row]) -> list[Claim]:
+    def wins(preset: str, backend: str, large: bool) -> tuple[int, int]:
+        runs = where(table(rows), preset=preset, backend=backend)
+        errors = column((run for run in runs if (run["n"] > CROSSOVER) == large), "delta_e")
+        return int((errors < -TIE).sum()), len(errors)
+
+    found = []
+    for preset, backend in MACHINES:
+        (won, played), name = wins(preset, backend, True), f"N > {CROSSOVER}: {preset} on {backend} is lower"
+        paper = "on several graphs" if preset == "paper" else "not in the paper"
+        found.append(Claim(name, paper, f"on {won} of {played}", 10 * won >= played, "on a tenth or more"))
+    won, played = wins("paper", "float", False)
+    name = f"N ≤ {CROSSOVER}: paper on float is lower"
+    return [*found, Claim(name, "never", f"on {won} of {played}", won == 0, "on none")]
+
+
+def draw(figure: Figure, rows: list[Row]) -> None:
+    errors, shares = figure.subplots(1, 2)
+    for shift, ((preset, backend), colour) in enumerate(MACHINES.items(), -1):
+        runs = where(table(rows), preset=preset, backend=backend)
+        style = BACKEND_STYLES[backend] | {"color": colour, "label": f"preset {preset}, {backend}"}
+        errors.plot(
+            column(runs, "n") + 14 * shift, 100 * column(runs, "delta_e"), **style | {"linestyle": "none"}
+        )
+        by_size = {shared["n"]: column(group, "delta_e") for shared, group in grouped(runs, ["n"])}
+        shares.plot(list(by_size), [100 * np.mean(each < -TIE) for each in by_size.values()], **style)
+    errors.axhline(0, **THEORY)
+    errors.set(ylabel="δE / %", title="energy above basin hopping's")
+    shares.set(ylabel="graphs / %", ylim=(-5, 105), title="the machine is lower")
+    for axes in (errors, shares):
+        axes.axvline(CROSSOVER, color="0.6", linewidth=0.7, linestyle=":")
+        axes.set_xlabel("$N$")
+    figure.legend(*shares.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    letter_panels(figure)

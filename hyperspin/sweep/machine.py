@@ -1,0 +1,72 @@
+"""A point of a sweep file: one call of `solve`, scored."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hyperspin.embedding import ring_couplings
+from hyperspin.errors import InputError
+from hyperspin.loading import load
+from hyperspin.minimizers import basin_bottom, energy_deviation
+from hyperspin.problem import Problem
+from hyperspin.result import Result
+from hyperspin.settings import RULES, Settings
+from hyperspin.solver import solve
+from hyperspin.sweep.points import Row
+from hyperspin.sweep.problems import random_graph
+
+
+def check_settings(settings: Row) -> None:
+    if "seed" in settings:
+        raise InputError("each point derives its own seed: put seed, or runs, on the file's first lines")
+    Settings.gather(settings)
+
+
+def relative_cost(n: int, settings: Row) -> float:
+    """Roughly the work of a run on a dense graph, where coupling overtakes the optics near N = 200."""
+    paper = settings.get("preset") == "paper"
+    trips = settings.get("trips", 40_000 if paper else 3000) * settings.get("repeats", 1 if paper else 16)
+    return float(trips * n * (1 + n / 200) * settings.get("dim", 2))
+
+
+def run_machine(problem: Any, **settings: Any) -> Result:
+    """`solve` on one thread unless told otherwise, since the other cores have points of their own."""
+    settings.setdefault("threads", 1)
+    return solve(problem, **settings)
+
+
+def bottom_of(problem: Problem, result: Result) -> float:
+    """The energy at the bottom of the basin that `result` lies in, linear terms and offset included."""
+    spins = result.spins
+    if problem.fields is not None:
+        spins = np.vstack([spins, np.eye(1, result.dim)])
+    return basin_bottom(ring_couplings(problem), spins) + problem.offset
+
+
+def _score(problem: Problem, settings: Row) -> Row:
+    result = run_machine(problem, **settings)
+    row: Row = {}
+    if result.dim > 1 and "metric" not in settings:
+        row["delta_e"] = energy_deviation(result.energy, bottom_of(problem, result))
+    for name in ("heterogeneity", "energy", "cut", "objective", "energy_bound", "cut_bound", "amplitude"):
+        if (value := getattr(result, name)) is not None:
+            row[name] = value
+    return row | {
+        "trips_run": result.trips,
+        "repeats_run": result.repeats,
+        "repeats_failed": np.isnan(result.energies).sum(),
+    }
+
+
+def _varied(coordinates: Row) -> Row:
+    return {name: value for name, value in coordinates.items() if name in RULES}
+
+
+def file_point(loaded: Problem, /, source: Row, settings: Row, **coordinates: Any) -> Row:
+    return _score(loaded, settings | _varied(coordinates))
+
+
+def graph_point(n: int, graph: int, source: Row, settings: Row, **coordinates: Any) -> Row:
+    return _score(load(random_graph(n, graph, **source)), settings | _varied(coordinates))

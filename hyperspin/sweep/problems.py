@@ -1,0 +1,107 @@
+"""The `[problem]` table of a sweep file: the user's files, or the paper's random graphs."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hyperspin import limits, terminal
+from hyperspin.errors import InputError
+from hyperspin.graphs import paper_graph
+from hyperspin.loading import load
+from hyperspin.problem import Problem
+from hyperspin.readers.options import Options, one_of
+from hyperspin.sweep.points import Row
+from optics_model.couplings import Couplings
+
+MAX_POINTS = 200_000
+WEIGHTS = ("binary", "gaussian")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One problem: its columns, what else identifies it, and the problem itself if it came from a file."""
+
+    coordinates: Row
+    identity: Row
+    n: int
+    problem: Problem | None = None
+
+
+def check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
+    for key in table:
+        if key not in known:
+            close = get_close_matches(key, known, 1)
+            hint = f"did you mean '{close[0]}'?" if close else f"it takes {', '.join(known)}"
+            raise InputError(f"{place} has an unknown key '{key}'; {hint}")
+
+
+def whole_number(value: Any, name: str, least: int, most: int = MAX_POINTS) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return value
+
+
+def listed(value: Any, name: str) -> list[Any]:
+    """One value or a list of them, as a list of distinct values."""
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise InputError(f"{name} is an empty list")
+    if repeated := [each for place, each in enumerate(values) if each in values[:place]]:
+        raise InputError(f"{name} lists {repeated[0]!r} twice")
+    return values
+
+
+def random_graph(n: int, graph: int, density: float = 0.4, weights: str = "binary") -> Couplings:
+    """What `hyperspin generate --spins N --seed GRAPH` writes; `gaussian` redraws its weights' sizes."""
+    couplings = paper_graph(n, density, seed=graph)
+    if weights == "binary":
+        return couplings
+    upper = sparse.triu(sparse.csr_array(couplings.matrix).astype(np.float64), format="csr")
+    upper.data *= abs(np.random.default_rng([graph, n]).normal(size=upper.nnz))
+    matrix = sparse.csr_array(upper + upper.T)
+    return Couplings(matrix.toarray() if isinstance(couplings.matrix, np.ndarray) else matrix)
+
+
+def _graphs(table: Row) -> list[Source]:
+    check_keys(table, ("spins", "graphs", "density", "weights"), "[problem]")
+    sizes = [whole_number(n, "spins", 1, limits.MAX_SPINS) for n in listed(table["spins"], "spins")]
+    count, density = whole_number(table.get("graphs", 1), "graphs", 1), table.get("density", 0.4)
+    if isinstance(density, bool) or not isinstance(density, int | float) or not 0 <= density <= 1:
+        raise InputError(f"density is a probability, from 0 to 1, not {density!r}")
+    identity = {"density": density, "weights": one_of("weights", table.get("weights", "binary"), WEIGHTS)}
+    return [Source({"n": n, "graph": graph}, identity, n) for n in sizes for graph in range(count)]
+
+
+def _files(table: Row, folder: Path) -> list[Source]:
+    check_keys(table, ["file", *(option.name for option in fields(Options))], "[problem]")
+    options = {key: value for key, value in table.items() if key != "file"}
+    for key, value in options.items():
+        if not isinstance(value, {"header": str | bool, "columns": str | list}.get(key, str)):
+            raise InputError(f"{key} in [problem] must be text, not {value!r}")
+    sources = []
+    for name in listed(table["file"], "file"):
+        if not isinstance(name, str):
+            raise InputError(f"file must be a path in quotes, or a list of them, not {name!r}")
+        path = (folder / Path(name).expanduser()).absolute()
+        problem = load(path, **options)
+        for notice in problem.notices:
+            terminal.notice(f"{name}: {notice}")
+        with path.open("rb") as file:
+            identity = options | {"content": hashlib.file_digest(file, "sha256").hexdigest()}
+        sources.append(Source({"problem": name}, identity, problem.n, problem))
+    return sources
+
+
+def read_problems(table: Row, folder: Path) -> list[Source]:
+    """The problems that `table` names. Paths are relative to `folder`, that of the sweep file."""
+    if ("file" in table) == ("spins" in table):
+        raise InputError('[problem] needs either file = "PATH" or, for random graphs, spins = N')
+    return _files(table, folder) if "file" in table else _graphs(table)

@@ -1,0 +1,117 @@
+"""A sweep file, checked whole and turned into points before anything runs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from hyperspin.errors import InputError
+from hyperspin.settings import read_toml
+from hyperspin.sweep.machine import check_settings, file_point, graph_point, relative_cost
+from hyperspin.sweep.points import Point, Row, seed_of
+from hyperspin.sweep.problems import MAX_POINTS, Source, check_keys, listed, read_problems, whole_number
+
+_KEYS = ("seed", "runs", "same_seed_across", "problem", "settings", "grid", "cases", "plot")
+_REPLICATES = ("graph", "run")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`axes` are the columns that a summary keeps apart, and `x` the one that its plot runs along.
+
+    `description` is everything that the results depend on, flat, to tell a changed file by.
+    """
+
+    points: list[Point]
+    axes: list[str]
+    x: str | None
+    description: Row
+
+
+def read_sweep(path: Path) -> Sweep:
+    document = read_toml(path)
+    try:
+        return _interpret(document, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _table(parent: Row, name: str, prefix: str = "") -> Row:
+    table = parent.get(name, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{prefix}{name} must be a table, written [{prefix}{name}]")
+    return table
+
+
+def _variants(document: Row) -> list[tuple[Row, Row]]:
+    """The coordinates and the other settings of each case at each place on the grid."""
+    common, named = _table(document, "settings"), _table(document, "cases")
+    grid = {name: listed(values, f"{name} in [grid]") for name, values in _table(document, "grid").items()}
+    _check_count(math.prod(map(len, grid.values())) * max(1, len(named)))
+    cases = [({"case": name}, common | _table(named, name, "cases.")) for name in named] or [({}, common)]
+    variants = []
+    for (case, settings), values in product(cases, product(*grid.values())):
+        if twice := grid.keys() & settings.keys():
+            raise InputError(f"{min(twice)} is in [grid], so it cannot also be in [settings] or a case")
+        place = dict(zip(grid, values, strict=True))
+        check_settings(settings | place)
+        variants.append((case | place, settings))
+    return variants
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{count:,} points are past the limit of {MAX_POINTS:,}")
+
+
+def _columns(names: Any, known: list[str], key: str) -> list[str]:
+    for name in (names := listed(names, key) if names != [] else []):
+        if name not in known:
+            raise InputError(f"{key} names {name!r}, which is not one of this sweep's {', '.join(known)}")
+    return list(names)
+
+
+def _point(source: Source, coordinates: Row, settings: Row, seed: int) -> Point:
+    task = graph_point if source.problem is None else file_point
+    parameters = {"source": source.identity, "settings": settings}
+    cost = relative_cost(source.n, settings | coordinates)
+    return Point(task, coordinates, seed, parameters, source.problem, cost)
+
+
+def _flat(table: Row, prefix: str = "") -> Row:
+    flat: Row = {}
+    for key, value in table.items():
+        flat |= (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
+        )
+    return flat
+
+
+def _interpret(document: Row, folder: Path) -> Sweep:
+    check_keys(document, _KEYS, "the file")
+    check_keys(plot := _table(document, "plot"), ["x"], "[plot]")
+    base = whole_number(document.get("seed", 0), "seed", 0, 2**63 - 1)
+    runs = whole_number(document.get("runs", 1), "runs", 1)
+    variants = _variants(document)
+    sources = read_problems(_table(document, "problem"), folder)
+    _check_count(len(sources) * len(variants) * runs)
+    axes = [name for name in sources[0].coordinates | variants[0][0] if name not in _REPLICATES]
+    paired = _columns(document.get("same_seed_across", []), axes, "same_seed_across")
+    points = []
+    for (place, settings), source, run in product(variants, sources, range(runs)):
+        coordinates = source.coordinates | place | {"run": run}
+        seed = seed_of({name: value for name, value in coordinates.items() if name not in paired}, base)
+        points.append(_point(source, coordinates, settings, seed))
+    varied = [
+        name for name in axes if any(p.coordinates[name] != points[0].coordinates[name] for p in points)
+    ]
+    preferred = [name for name in varied if name in _table(document, "grid")] + varied
+    x = next(iter(_columns(plot.get("x", preferred[:1]), axes, "x in [plot]")), None)
+    description = _flat({key: value for key, value in document.items() if key != "plot"})
+    for source in sources:
+        if source.problem:
+            description[f"the content of {source.coordinates['problem']}"] = source.identity["content"]
+    return Sweep(points, axes, x, description)
