@@ -1,0 +1,129 @@
+"""The chips and boards that the project knows. Importing this needs no tool."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+DESIGNS = ("core", "emulator")
+CODINGS = ("offset-binary", "twos-complement")
+RESOURCE_NAMES = {"luts": "LUTs", "ffs": "flip-flops", "brams": "block RAMs", "dsps": "multipliers"}
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`luts` counts every site that a LUT, a carry or a small RAM takes; on iCE40 it counts logic cells."""
+
+    luts: int
+    ffs: int
+    brams: int
+    dsps: int
+
+    def beyond(self, room: Resources, fill: float = 1.0) -> list[str]:
+        """In words, each resource of which this needs more than `room` has. Logic may use `fill` of it."""
+        return [
+            f"{getattr(self, name):,} {title} of {getattr(room, name):,}"
+            for name, title in RESOURCE_NAMES.items()
+            if getattr(self, name) > getattr(room, name) * (fill if name == "luts" else 1)
+        ]
+
+
+@dataclass(frozen=True)
+class Chip:
+    """`clock` is the highest rate, in hertz, at which `budget` counts on the core in this chip."""
+
+    name: str
+    family: str
+    room: Resources
+    clock: float
+
+
+UP5K = Chip("iCE40UP5K", "ice40", Resources(5_280, 5_280, 30, 8), 24e6)
+ECP5_25 = Chip("LFE5U-25F", "ecp5", Resources(24_288, 24_288, 56, 28), 100e6)
+ECP5_45 = Chip("LFE5U-45F", "ecp5", Resources(43_848, 43_848, 108, 72), 100e6)
+ECP5_85 = Chip("LFE5U-85F", "ecp5", Resources(83_640, 83_640, 208, 156), 100e6)
+ECP5_85_5G = Chip("LFE5UM5G-85F", "ecp5", ECP5_85.room, 125e6)
+CHIPS = (UP5K, ECP5_25, ECP5_45, ECP5_85, ECP5_85_5G)
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where design `core` meets the bench, as connector pins of amaranth-boards. Words start at bit 0."""
+
+    pulse_clock: str
+    marker: str
+    dac_clock: str
+    adc: tuple[str, ...]
+    dac: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Board:
+    """`platform` is a class of amaranth-boards, `reset` one of its resources, `leds` are running and fault."""
+
+    name: str
+    title: str
+    chip: Chip
+    platform: str
+    oscillator: float
+    place_options: tuple[str, ...]
+    loader: str
+    reset: str
+    leds: tuple[tuple[str, int], ...]
+    header: Header
+
+
+def _pairs(first: int) -> tuple[str, ...]:
+    return tuple(f"gpio_0:{pair}{side}" for pair in range(first, first + 8) for side in "+-")
+
+
+def _pmod(number: int, pins: tuple[int, ...] = (1, 2, 3, 4, 7, 8, 9, 10)) -> tuple[str, ...]:
+    return tuple(f"pmod_{number}:{pin}" for pin in pins)
+
+
+# Each pulse clock is on a pin with a direct way to the clock network. The ULX3S shares pairs 11 to 17
+# with its ESP32 and its own slow ADC, so they stay free.
+_BOARDS = (
+    Board(
+        "ulx3s",
+        "ULX3S 85F",
+        ECP5_85,
+        "ulx3s.ULX3S_85F_Platform",
+        25e6,
+        ("--85k", "--package", "CABGA381", "--speed", "6"),
+        "openFPGALoader -b ulx3s",
+        "button_fire",
+        (("led", 1), ("led", 0)),
+        Header("gpio_0:0+", "gpio_0:9+", "gpio_0:27+", _pairs(1), _pairs(19)),
+    ),
+    Board(
+        "ecpix5",
+        "ECPIX-5 85F",
+        ECP5_85_5G,
+        "ecpix5.ECPIX585Platform",
+        100e6,
+        ("--um5g-85k", "--package", "CABGA554", "--speed", "8"),
+        "openFPGALoader -b ecpix5",
+        "rst",
+        (("rgb_led", 0), ("rgb_led", 1)),
+        Header("pmod_7:7", "pmod_7:1", "pmod_2:1", _pmod(6) + _pmod(5), _pmod(0) + _pmod(1)),
+    ),
+    Board(
+        "icebreaker",
+        "iCEBreaker",
+        UP5K,
+        "icebreaker.ICEBreakerPlatform",
+        12e6,
+        ("--up5k", "--package", "sg48"),
+        "iceprog",
+        "button",
+        (("led_g", 0), ("led_r", 0)),
+        Header(
+            "pmod_0:10",
+            "pmod_0:9",
+            "pmod_0:8",
+            _pmod(0, (1, 2, 3, 4, 7)) + _pmod(2, (1, 2, 3, 4, 7)),
+            _pmod(1) + _pmod(2, (8, 9, 10)),
+        ),
+    ),
+)
+BOARDS = {board.name: board for board in _BOARDS}

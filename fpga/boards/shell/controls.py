@@ -1,0 +1,115 @@
+"""What both designs share: the core, their own registers beside it on one bus, and the count of trips."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
+
+from fpga.boards import registers
+from fpga.config import Config
+from fpga.gateware.core import Core
+from fpga.registers import Window, address_bits
+
+_ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then
+
+
+class Controls:
+    """Adds `core` and a decoder of the design's register table to `m`.
+
+    `bus.addr` and `bus.w_data` must hold still until the acknowledgement. An access that the table does
+    not allow is refused. `go` is high while more trips are wanted, and a strobe on `begin` counts one.
+    """
+
+    def __init__(self, m: Module, bus: Any, design: str, config: Config) -> None:
+        self._m, self._bus, self._config = m, bus, config
+        self._table = {**registers.REGISTERS[design], **registers.windows(design, config)}
+        self._design = design
+        self._writing = Signal(name="writing")
+        self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
+        self._readings: dict[str, Any] = {}
+        self.clear, self.go, self.begin = Signal(name="clear"), Signal(name="go"), Signal(name="begin")
+        self.core = self.add("core", Core(config))
+        m.d.sync += self.clear.eq(self.written("clear"))
+        self.pulses = self.setting("pulses", Signal(range(config.spins * config.dim + 1), name="pulses"))
+
+    def add(self, name: str, block: Any) -> Any:
+        """Add a submodule that `clear` resets."""
+        self._m.submodules[name] = ResetInserter(self.clear)(block)
+        return block
+
+    def written(self, name: str) -> Value:
+        return self._writing & self._chosen[name]
+
+    def setting(self, name: str, register: Signal) -> Signal:
+        with self._m.If(self.written(name)):
+            self._m.d.sync += register.eq(self._bus.w_data)
+        if self._table[name].access == "rw":
+            self._readings[name] = register
+        return register
+
+    def finish(self, status: Mapping[str, Any], **readings: Any) -> None:
+        """`status` gives the bits of that register by name, `readings` whatever else can be read."""
+        m = self._m
+        until, begun = self.setting("until", Signal(32, name="until")), Signal(32, name="begun")
+        # Compared in halves, for the sake of the clock. Trips are further apart than these stages take.
+        begin, high_below, high_equal, low_below = (Signal(name=f"count_{k}") for k in range(4))
+        m.d.sync += [
+            begin.eq(self.begin),
+            begun.eq(begun + begin),
+            high_below.eq(begun[16:] < until[16:]),
+            high_equal.eq(begun[16:] == until[16:]),
+            low_below.eq(begun[:16] < until[:16]),
+            self.go.eq(high_below | high_equal & low_below),
+        ]
+        with m.If(self.clear):
+            m.d.sync += [signal.eq(0) for signal in (until, begun, begin, high_below, low_below, self.go)]
+        flags = registers.REGISTERS[self._design]["status"].flags
+        self._readings |= readings | {
+            "design": registers.DESIGN_WORDS[self._design],
+            "design_version": registers.VERSION,
+            "begun": begun,
+            "status": Cat(status.get(flag, 0) for flag in flags),
+        }
+        self._decode()
+
+    def _decode(self) -> None:
+        m, bus, core = self._m, self._bus, self.core.bus
+        for name, entry in self._table.items():
+            start, size = (entry.base, entry.size) if isinstance(entry, Window) else (entry.address, 4)
+            low = (size - 1).bit_length()
+            m.d.sync += self._chosen[name].eq(bus.addr[low:] == start >> low)
+
+        for_core, is_write = Signal(name="for_core"), Signal(name="is_write")
+        strobes = Signal(_ANSWER_CYCLES, name="strobes")
+        m.d.sync += for_core.eq(bus.addr[address_bits(self._config) :] == 0)
+        m.d.sync += [strobes.eq(Cat(bus.w_en | bus.r_en, strobes)), self._writing.eq(strobes[0] & is_write)]
+        with m.If(bus.w_en | bus.r_en):
+            m.d.sync += is_write.eq(bus.w_en)
+        m.d.comb += [core.addr.eq(bus.addr), core.w_data.eq(bus.w_data)]
+        m.d.sync += [
+            core.w_en.eq(strobes[0] & for_core & is_write),
+            core.r_en.eq(strobes[0] & for_core & ~is_write),
+        ]
+
+        readable = [name for name, entry in self._table.items() if entry.access in ("ro", "rw")]
+        writable = [name for name, entry in self._table.items() if entry.access != "ro"]
+        assert set(readable) == set(self._readings), "the design does not match its table"
+        reading, allowed = Signal(32, name="reading", reset_less=True), Signal(name="allowed")
+        m.d.sync += [
+            reading.eq(reduce(or_, (Mux(self._chosen[name], self._readings[name], 0) for name in readable))),
+            allowed.eq(
+                Mux(
+                    is_write,
+                    *(Cat(self._chosen[name] for name in names).any() for names in (writable, readable)),
+                )
+            ),
+        ]
+        m.d.comb += [
+            bus.ack.eq(Mux(for_core, core.ack, strobes[-1])),
+            bus.error.eq(Mux(for_core, core.error, ~allowed)),
+            bus.r_data.eq(Mux(for_core, core.r_data, reading)),
+        ]

@@ -1,0 +1,129 @@
+"""A design on a board: its pins, clocks and reset."""
+
+from importlib import import_module
+from typing import Any
+
+from amaranth import ClockDomain, ClockSignal, Elaboratable, Module, Signal
+from amaranth.build import Attrs, Clock, Pins, Resource, Subsignal
+from amaranth.lib import io
+from amaranth.lib.cdc import FFSynchronizer
+
+from fpga.boards.shell.emulator import Emulator
+from fpga.boards.shell.instrument import Instrument
+from fpga.boards.shell.pll import ecp5_pll, ice40_pll
+from fpga.boards.target import Target, baud_divisor
+from fpga.errors import ToolError
+
+RESET_BITS = 11  # 1,024 cycles; an iCE40's block RAM reads zero for its first 3 µs
+CLOCK_PATIENCE = 200e-6  # seconds without a heartbeat; at the slowest clock one comes every 32 µs
+
+
+def platform_for(target: Target) -> Any:
+    """The board's platform from amaranth-boards, with the converters' pins added."""
+    module, name = target.board.platform.split(".")
+    try:
+        platform = getattr(import_module(f"amaranth_boards.{module}"), name)()
+    except ImportError:
+        raise ToolError("amaranth-boards was not found: pip install 'hyperspin[synth]'") from None
+    if target.design == "core":
+        header, config = target.board.header, target.config
+        if target.board.chip.family == "ecp5":
+            quiet = Attrs(IO_TYPE="LVCMOS33", PULLMODE="DOWN")  # an open input must not look like a laser
+            driven = Attrs(IO_TYPE="LVCMOS33", SLEWRATE="FAST", DRIVE="8")
+        else:
+            quiet = driven = Attrs(IO_STANDARD="SB_LVCMOS")
+        rate = Clock(target.pulse_rate or target.clock)
+        converters = Resource(
+            "bench",
+            0,
+            Subsignal("marker", Pins(header.marker, dir="i"), quiet),
+            Subsignal("adc", Pins(" ".join(header.adc[: config.adc_bits]), dir="i"), quiet),
+            Subsignal("dac", Pins(" ".join(header.dac[: config.dac_bits]), dir="o"), driven),
+            Subsignal("dac_clock", Pins(header.dac_clock, dir="o"), driven),
+        )
+        platform.add_resources(
+            [converters, Resource("laser", 0, Pins(header.pulse_clock, dir="i"), rate, quiet)]
+        )
+    return platform
+
+
+class Pads(Elaboratable):
+    """The top of a bitstream. Every converter pin has its register in the pad itself."""
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        board = self.target.board
+
+        def pin(direction: str, port: Any) -> Any:
+            buffer = io.Buffer(direction, port)
+            m.submodules += buffer
+            return buffer.i if direction == "i" else buffer.o
+
+        oscillator = platform.request(platform.default_clk, dir="-")
+        m.domains.board = ClockDomain(reset_less=True, local=True)
+        locked = Signal(init=1)
+        top: Emulator | Instrument
+        if self.target.design == "core":
+            m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
+            top = self._instrument(m, platform, pin("i", platform.request("laser", dir="-")))
+        else:
+            top = Emulator(self.target.config, baud_divisor(self.target.frequency))
+            if (dividers := self.target.dividers) is None:
+                m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
+            else:
+                clock = Signal(name="core_clock")
+                if board.chip.family == "ecp5":
+                    m.submodules.pll = ecp5_pll(
+                        board.oscillator, dividers, pin("i", oscillator), clock, locked
+                    )
+                else:
+                    m.submodules.pll = ice40_pll(board.oscillator, dividers, oscillator.io, clock, locked)
+                platform.add_clock_constraint(clock, dividers.frequency)
+                m.d.comb += ClockSignal("board").eq(clock)
+        m.submodules.top = top
+
+        steady, wait = Signal(), Signal(RESET_BITS)
+        pressed = pin("i", platform.request(board.reset, dir="-"))
+        m.submodules.steady = FFSynchronizer(locked & ~pressed, steady, o_domain="board")
+        with m.If(~steady):
+            m.d.board += wait.eq(0)
+        with m.Elif(~wait[-1]):
+            m.d.board += wait.eq(wait + 1)
+        m.d.comb += [top.clock.eq(ClockSignal("board")), top.reset.eq(~wait[-1])]
+
+        uart = platform.request("uart", dir="-")
+        m.d.comb += [top.rx.eq(pin("i", uart.rx)), pin("o", uart.tx).eq(top.tx)]
+        for (name, number), colour, signal in zip(board.leds, "gr", (top.running, top.fault), strict=True):
+            led = platform.request(name, number, dir="-")
+            m.d.comb += pin("o", getattr(led, colour, led)).eq(signal)
+        return m
+
+    def _instrument(self, m: Module, platform: Any, laser: Any) -> Instrument:
+        target = self.target
+        top = Instrument(
+            target.config,
+            baud_divisor(target.board.oscillator),
+            round(CLOCK_PATIENCE * target.board.oscillator),
+            adc_coding=target.adc_coding,
+            dac_coding=target.dac_coding,
+            stride=target.stride,
+        )
+        clock = laser
+        if (dividers := target.dividers) and target.pulse_rate:
+            clock = Signal(name="core_clock")
+            m.submodules.pll = ecp5_pll(target.pulse_rate, dividers, laser, clock, top.locked)
+            platform.add_clock_constraint(clock, dividers.frequency)
+        m.domains.pads = ClockDomain(reset_less=True, local=True)
+        m.d.comb += [ClockSignal("pads").eq(clock), top.pulse_clock.eq(clock)]
+
+        bench = platform.request("bench", dir="-")
+        m.submodules.marker = marker = io.FFBuffer("i", bench.marker, i_domain="pads")
+        m.submodules.adc = adc = io.FFBuffer("i", bench.adc, i_domain="pads")
+        m.submodules.dac = dac = io.FFBuffer("o", bench.dac, o_domain="pads")
+        m.submodules.dac_clock = dac_clock = io.DDRBuffer("o", bench.dac_clock, o_domain="pads")
+        m.d.comb += [top.marker.eq(marker.i), top.adc.eq(adc.i), dac.o.eq(top.dac)]
+        m.d.comb += [dac_clock.o[0].eq(0), dac_clock.o[1].eq(1)]  # it rises in the middle of each word
+        return top

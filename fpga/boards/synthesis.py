@@ -1,0 +1,185 @@
+"""From a target to a bitstream: Yosys, nextpnr and the packer, with their reports read back."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from fpga import tools
+from fpga.boards import reports
+from fpga.boards.catalog import Resources
+from fpga.boards.target import Target
+from fpga.errors import ConfigError, ToolError
+from fpga.files import check_writable
+
+_log = logging.getLogger(__name__)
+
+NAME = "hyperspin"
+FAILED = "failed"
+NEAR_MISS = 0.85  # of the target; another placement seldom gains more
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The tools of a family, their options, and the suffixes of their files."""
+
+    placer: str
+    packer: str
+    synthesis_options: tuple[str, ...]
+    placer_options: tuple[str, ...]
+    packer_options: tuple[str, ...]
+    pins: str
+    routed_flag: str
+    bitstream: str
+
+
+FLOWS = {
+    "ecp5": Flow("nextpnr-ecp5", "ecppack", (), (), ("--compress",), "lpf", "--textcfg", "bit"),
+    "ice40": Flow("nextpnr-ice40", "icepack", ("-dsp",), (), (), "pcf", "--asc", "bin"),
+}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Placement starts from `seed`, and from the next ones after a near miss, `attempts` times at most."""
+
+    seed: int = 1
+    attempts: int = 3
+    yosys_options: Sequence[str] = ()
+    nextpnr_options: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`core` is the core's clock, `worst` the one with the least margin. A miss leaves no `bitstream`."""
+
+    resources: Resources
+    core: reports.Clock
+    worst: reports.Clock
+    seed: int
+    folder: Path
+    bitstream: Path | None
+    versions: dict[str, str]
+
+
+def find_tool(name: str) -> tools.Tool:
+    """`tools.find`, with a warning if the tool's first run is going to be slow."""
+    tool = tools.find(name)
+    cache = Path(os.environ.get("YOWASP_CACHE_DIR") or user_cache_path("YoWASP", appauthor=False))
+    if tool.from_wheel and not any(cache.glob(f"*/{name}.wasm")) and name in ("yosys", "nextpnr-ecp5"):
+        _log.info("%s compiles itself on its first run, which can take two minutes and 2 GB", name)
+    return tool
+
+
+def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[str] = ()) -> Resources:
+    """Synthesise into `folder`, and count the cells."""
+    from fpga.boards.shell.pads import Pads, platform_for
+
+    family = target.board.chip.family
+    plan = platform_for(target).prepare(
+        Pads(target),
+        NAME,
+        synth_opts=[*FLOWS[family].synthesis_options, *options],
+        script_after_read="memory_nordff",  # lets each memory's no_rw_check take effect
+        script_after_synth="tee -q -o cells.json stat -json",
+    )
+    for suffix in ("il", "ys", FLOWS[family].pins):
+        (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], encoding="utf-8")
+    yosys.run("-q", "-l", "yosys.log", f"{NAME}.ys", cwd=folder)
+    return reports.synthesised(json.loads((folder / "cells.json").read_text(encoding="utf-8")), family)
+
+
+def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]) -> dict:
+    """nextpnr's report. It fails on missed timing too, but only then is there a report to explain it."""
+    flow, report = FLOWS[target.board.chip.family], folder / "timing.json"
+    report.unlink(missing_ok=True)
+    files = [
+        "--json",
+        f"{NAME}.json",
+        f"--{flow.pins}",
+        f"{NAME}.{flow.pins}",
+        flow.routed_flag,
+        "routed.txt",
+    ]
+    logs = ["--quiet", "--log", "nextpnr.log", "--report", report.name, "--seed", str(seed)]
+    try:
+        placer.run(*target.board.place_options, *(options or flow.placer_options), *files, *logs, cwd=folder)
+    except ToolError as error:
+        if "Max frequency" not in str(error) or not report.is_file():
+            raise
+    return dict(json.loads(report.read_text(encoding="utf-8")))
+
+
+def _core_clock(target: Target, folder: Path, clocks: list[reports.Clock]) -> reports.Clock:
+    """The clock of the core, which must have been timed against the right rate."""
+    own = clocks
+    if target.design == "core":  # nextpnr calls a net by any one of its names
+        nets = json.loads((folder / f"{NAME}.json").read_bytes())["modules"][NAME]["netnames"]
+        names = {name for name, net in nets.items() if net["bits"] == nets["top.pulse_clock"]["bits"]}
+        own = [
+            clock
+            for clock in clocks
+            if clock.name.removeprefix("$glbnet$").removesuffix("_$glb_clk") in names
+        ]
+    if len(own) != 1 or abs(own[0].target_mhz * 1e6 / target.frequency - 1) > 0.005:
+        seen = ", ".join(f"{clock.name} at {clock.target_mhz:g} MHz" for clock in clocks) or "no clock"
+        raise ToolError(f"nextpnr did not time the core at {target.frequency / 1e6:g} MHz, but {seen}")
+    return own[0]
+
+
+def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.Tool]) -> Outcome:
+    flow, chip = FLOWS[target.board.chip.family], target.board.chip
+    yosys, placer, packer = found
+    _log.info("synthesising")
+    resources = netlist(target, draft, yosys, effort.yosys_options)
+    if beyond := resources.beyond(chip.room):
+        raise ConfigError(
+            f"the design needs {' and '.join(beyond)} in the {chip.name}: use fewer lanes or spins"
+        )
+    for seed in range(effort.seed, effort.seed + effort.attempts):
+        _log.info("placing and routing %s LUTs with seed %d; this takes minutes", f"{resources.luts:,}", seed)
+        report = _route(target, draft, placer, seed, effort.nextpnr_options)
+        clocks = reports.clocks(report)
+        core, worst = _core_clock(target, draft, clocks), min(clocks, key=lambda clock: clock.margin)
+        if not NEAR_MISS <= worst.margin < 1:
+            break
+        _log.info("seed %d reached %.1f of %g MHz", seed, worst.fmax_mhz, worst.target_mhz)
+    bitstream = draft / f"{NAME}.{flow.bitstream}" if worst.margin >= 1 else None
+    if bitstream:
+        packer.run(*flow.packer_options, "routed.txt", bitstream.name, cwd=draft)
+    versions = {tool.name: tool.version for tool in (yosys, placer)}
+    return Outcome(reports.placed(report, resources), core, worst, seed, draft, bitstream, versions)
+
+
+def _keep(draft: Path, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for path in draft.iterdir():
+        if path.name != "routed.txt":
+            path.replace(folder / path.name)
+
+
+def synthesise(target: Target, folder: Path, effort: Effort) -> Outcome:
+    """Build `target` into `folder`.
+
+    What is there stays until a new bitstream has met timing. A failure leaves its logs in a subfolder.
+    """
+    flow = FLOWS[target.board.chip.family]
+    found = [find_tool(name) for name in ("yosys", flow.placer, flow.packer)]
+    folder.mkdir(parents=True, exist_ok=True)
+    check_writable(folder / f"{NAME}.{flow.bitstream}")
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
+        try:
+            outcome = _build(target, Path(scratch), effort, found)
+        except (ConfigError, ToolError) as error:
+            _keep(Path(scratch), folder / FAILED)
+            raise type(error)(f"{error} (the logs are in {folder / FAILED})") from None
+        final = folder if outcome.bitstream else folder / FAILED
+        _keep(Path(scratch), final)
+    return replace(outcome, folder=final, bitstream=outcome.bitstream and final / outcome.bitstream.name)

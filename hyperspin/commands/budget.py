@@ -1,0 +1,149 @@
+"""`hyperspin budget`: lanes, memory, latency and fibre for a bench, and the chips that would do."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from hyperspin import terminal
+from hyperspin.commands import Report
+from hyperspin.commands.build_flags import (
+    add_build_arguments,
+    clock_rate,
+    describe,
+    given_sizes,
+    hertz,
+    seconds,
+)
+
+if TYPE_CHECKING:
+    from fpga.boards.budget import Budget
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--pulse-rate", type=hertz, required=True, metavar="HZ", help="of the laser, as 100e6 or 100MHz")
+    add(
+        "--converter-latency",
+        type=seconds,
+        default=100e-9,
+        metavar="TIME",
+        help="detector, ADC, DAC and modulator together, as 80ns, 80 or 8e-8 (default: 100ns)",
+    )
+    add("--clock", type=clock_rate, metavar="MHZ", help="the most that the core may run at (default: 100)")
+    add_build_arguments(parser, lanes="the fewest that keep up")
+
+
+def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
+    config = plan.config
+    pulses = config.spins * config.dim
+    return asdict(config) | {
+        "pulses": pulses,
+        "pulse_rate_hz": arguments.pulse_rate,
+        "clock_mhz": plan.clock / 1e6,
+        "cycles_per_pulse": plan.stride,
+        "multiply_adds_per_second": config.spins * arguments.pulse_rate,
+        "weight_memory_bits": config.spins**2 * config.weight_bits,
+        "sample_memory_bits": 2 * pulses * config.adc_bits,
+        "cycles_per_trip": plan.trip.cycles,
+        "latency_cycles": plan.trip.latency,
+        "converter_latency_seconds": arguments.converter_latency,
+        "fibre_delay_seconds": plan.fibre_delay,
+        "fibre_metres": plan.fibre_metres,
+        "round_trip_seconds": plan.round_trip,
+        "trips_per_second": 1 / plan.round_trip,
+        "chips": [
+            {
+                "name": fit.chip.name,
+                "fits": not fit.problems,
+                "lanes": fit.config.lanes,
+                "needs": fit.problems,
+            }
+            | asdict(fit.resources)
+            for fit in plan.fits
+        ],
+        "split": plan.split and asdict(plan.split) | {"chip": plan.split.chip.name},
+    }
+
+
+def _scaled(value: float, unit: str) -> str:
+    prefixes = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
+    factor = next((factor for factor in prefixes if value >= factor * 0.9999), 1)
+    return f"{value / factor:.4g} {prefixes[factor]}{unit}"
+
+
+def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
+    from fpga.boards.budget import MOST_CHIPS
+
+    if not all(fit.problems for fit in plan.fits):
+        return []
+    if (split := plan.split) is None:
+        if not all(fit.resources.beyond(fit.chip.room) for fit in plan.fits):
+            return [
+                "",
+                "No listed chip is fast enough, and more chips do not help: each must hear every pulse.",
+            ]
+        return [
+            "",
+            f"No split by rows over up to {MOST_CHIPS:,} of these chips fits: each must hold every sample.",
+        ]
+    rows = [
+        (
+            "chips",
+            f"{split.chips} × {split.chip.name}, each with {split.rows:,} rows of J on {split.lanes:,} lanes",
+        ),
+        ("samples", f"{_scaled(split.samples_bits_per_second, 'bit/s')} to every chip"),
+        ("words", f"{_scaled(split.words_bits_per_second, 'bit/s')} back from each"),
+    ]
+    if pulse_rate > split.chip.clock:
+        rows.append(
+            ("but", f"this chip is too slow: each one must take {_scaled(pulse_rate, 'Hz')} of samples")
+        )
+    title = "No single chip will do. Split by rows (an estimate; the links' delay adds to the fibre):"
+    return ["", title, terminal.table(rows)]
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from fpga.boards.budget import budget
+    from fpga.boards.catalog import RESOURCE_NAMES
+    from fpga.config import Config
+
+    config = Config(**given_sizes(arguments))
+    plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
+    data = _figures(plan, arguments)
+    memories = [_scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
+    rows = [
+        ("build", describe(plan.config)),
+        ("pulses", f"{data['pulses']:,} at {_scaled(arguments.pulse_rate, 'Hz')}"),
+        ("clock", f"{_scaled(plan.clock, 'Hz')}, {plan.stride} × the pulse rate"),
+        ("memory", f"{memories[0]} of weights, {memories[1]} of samples"),
+        (
+            "latency",
+            f"{plan.trip.latency} cycles pin to pin, and {_scaled(arguments.converter_latency, 's')} of converters",
+        ),
+        (
+            "fibre",
+            f"{plan.fibre_metres:,.1f} m between the couplers, or more ({_scaled(plan.fibre_delay, 's')})",
+        ),
+        (
+            "round trip",
+            f"{_scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.4g} trips a second",
+        ),
+    ]
+    chips = [
+        (
+            chip["name"],
+            *(f"{chip[name]:,}" for name in ("lanes", *RESOURCE_NAMES)),
+            "fits" if chip["fits"] else f"needs {'; '.join(chip['needs'])}",
+        )
+        for chip in data["chips"]
+    ]
+    header = ("chip (estimates)", "lanes", *RESOURCE_NAMES.values(), "")
+    text = [
+        terminal.table(rows),
+        "",
+        terminal.table(chips, header),
+        *_beyond_one_chip(plan, arguments.pulse_rate),
+    ]
+    return Report(data, text)

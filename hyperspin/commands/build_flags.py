@@ -1,0 +1,96 @@
+"""The flags that describe a build of the core, shared by `synth`, `export` and `budget`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fpga.config import Config
+
+_SIZES = {
+    "weight_bits": "2 is ternary; wider weights take a multiplier for each lane (default: 2)",
+    "adc_bits": "width of a sample (default: 14)",
+    "dac_bits": "width of a word (default: 16)",
+    "word_bits": "width of a multiplier's operands, 16 to 18 (default: 18; 16 on iCE40)",
+    "equalizer_bits": "fractional bits of the equalizers' state (default: 20)",
+    "phases": "rows of the schedule table (default: 4)",
+}
+
+
+def _features(text: str) -> tuple[str, ...]:
+    from fpga.config import FEATURES
+
+    return {"all": FEATURES, "none": ()}.get(text, tuple(name.strip() for name in text.split(",")))
+
+
+def _quantity(text: str, units: Mapping[str, float], example: str) -> tuple[float, str]:
+    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip())
+    try:
+        assert match
+        value = float(match[1]) * units[match[2].lower()]
+    except (KeyError, ValueError):
+        value = math.nan
+    if not (match and 0 <= value < math.inf):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a quantity such as {example}")
+    return value, match[2]
+
+
+def hertz(text: str) -> float:
+    prefixes = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+    return _quantity(
+        text, prefixes | {f"{p}hz": factor for p, factor in prefixes.items()}, "100e6 or 100MHz"
+    )[0]
+
+
+def clock_rate(text: str) -> float:
+    """In hertz. No core runs below a kilohertz, so such a number means megahertz."""
+    rate = hertz(text)
+    return rate * 1e6 if rate < 1e3 else rate
+
+
+def seconds(text: str) -> float:
+    """No converter takes a millisecond, so a bare number from there up means nanoseconds."""
+    units = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+    value, unit = _quantity(text, units, "80ns or 8e-8")
+    return value * 1e-9 if not unit and value >= 1e-3 else value
+
+
+def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = True, lanes: str) -> None:
+    """`lanes` says what `--lanes` defaults to."""
+    add = parser.add_argument_group("the build").add_argument
+    add("--spins", type=int, required=required, metavar="N", help="the most spins that it holds")
+    add("--dim", type=int, required=required, metavar="D", help="the most components, annealed ones included")
+    add("--lanes", type=int, metavar="L", help=f"columns of J handled in one clock (default: {lanes})")
+    for name, text in _SIZES.items():
+        add(
+            f"--{name.replace('_', '-')}", type=int, metavar="ROWS" if name == "phases" else "BITS", help=text
+        )
+    add(
+        "--features",
+        type=_features,
+        metavar="A,B,…",
+        help="the blocks to build: all, none, or some of chain, integral, chaotic, row_gains, metric, momentum, "
+        "monitor (default: all; on iCE40 what fits)",
+    )
+
+
+def given_sizes(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The fields of Config that were set on the command line."""
+    from hyperspin.errors import InputError
+
+    if arguments.lanes is not None and arguments.lanes < 1:
+        raise InputError(f"--lanes must be 1 or more, not {arguments.lanes}")
+    names = ("spins", "dim", "lanes", *_SIZES, "features")
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def describe(config: Config) -> str:
+    weights = "ternary" if config.weight_bits == 2 else f"{config.weight_bits}-bit"
+    return (
+        f"{config.spins:,} spins × {config.dim}, {config.lanes:,} lanes, {weights} weights, "
+        f"{config.adc_bits}-bit ADC, {config.dac_bits}-bit DAC; {', '.join(config.features) or 'no equalizer'}"
+    )

@@ -1,0 +1,134 @@
+"""`hyperspin synth`: a bitstream, with its resources and timing."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS
+from hyperspin import terminal
+from hyperspin.commands import Report
+from hyperspin.commands.build_flags import add_build_arguments, clock_rate, describe, given_sizes, hertz
+from hyperspin.errors import InputError
+
+if TYPE_CHECKING:
+    from fpga.boards.synthesis import Outcome
+    from fpga.boards.target import Target
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--board", required=True, choices=BOARDS)
+    add(
+        "--design",
+        choices=DESIGNS,
+        help="for a real cavity, or with an emulated one (default: core; emulator on iCE40)",
+    )
+    add("-o", "--output", required=True, type=Path, metavar="DIR", help="for the bitstream, reports and logs")
+    add("--clock", type=clock_rate, metavar="MHZ", help="the rate to meet (default: by board and design)")
+    add_build_arguments(parser, lanes="one a spin; for the emulator, as many as fit")
+    add = parser.add_argument_group("design core").add_argument
+    add(
+        "--pulse-rate",
+        type=hertz,
+        metavar="HZ",
+        help="of the laser, for a PLL to multiply (default: the clock)",
+    )
+    for name in ("adc", "dac"):
+        add(
+            f"--{name}-coding", choices=CODINGS, default=CODINGS[0], help="at power-on (default: %(default)s)"
+        )
+    add = parser.add_argument_group("the tools").add_argument
+    add("--seed", type=int, default=1, help="of the first placement (default: 1)")
+    add(
+        "--attempts",
+        type=int,
+        default=3,
+        metavar="K",
+        help="placements to try after a near miss (default: 3)",
+    )
+    add("--force", action="store_true", help="build even what is estimated not to fit")
+    for name in ("yosys", "nextpnr"):
+        add(
+            f"--{name}-options", type=shlex.split, default=[], metavar="TEXT", help=f"as --{name}-options='…'"
+        )
+
+
+def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
+    from fpga.boards import timing
+
+    trip = timing.trip(target.design, target.config, target.stride)
+    return {
+        "board": target.board.name,
+        "design": target.design,
+        **asdict(target.config),
+        "clock_mhz": target.frequency / 1e6,
+        "fmax_mhz": outcome.core.fmax_mhz,
+        "timing_met": outcome.bitstream is not None,
+        **asdict(outcome.resources),
+        "available": asdict(target.board.chip.room),
+        "cycles_per_trip": trip.cycles,
+        "latency_cycles": trip.latency,
+        "core_latency_cycles": timing.core_latency(target.config),
+        "lane_use": trip.lane_use,
+        "trips_per_second": target.frequency / trip.cycles,
+        "critical_path": asdict(outcome.worst),
+        "seed": outcome.seed,
+        "tools": outcome.versions,
+        "bitstream": outcome.bitstream and str(outcome.bitstream),
+        "load": outcome.bitstream and f"{target.board.loader} {shlex.quote(str(outcome.bitstream))}",
+    }
+
+
+def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
+    from fpga.boards.catalog import RESOURCE_NAMES
+
+    where = "pin to pin" if target.design == "core" else "the core alone"
+    return [
+        ("design", f"{target.design} for the {target.board.title}"),
+        ("build", describe(target.config)),
+        *(
+            (title, f"{data[name]:,} of {data['available'][name]:,}")
+            for name, title in RESOURCE_NAMES.items()
+        ),
+        ("clock", f"{data['clock_mhz']:g} MHz; it would run at up to {data['fmax_mhz']:.1f}"),
+        ("a trip", f"{data['cycles_per_trip']:,} cycles, lanes busy {data['lane_use']:.0%} of them"),
+        ("latency", f"{data['latency_cycles']} cycles, last sample in to first word out, {where}"),
+    ]
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from fpga.boards.planning import plan_target
+    from fpga.boards.synthesis import Effort, synthesise
+
+    if arguments.attempts < 1 or not 0 <= arguments.seed < 2**30:
+        raise InputError("--attempts must be 1 or more, and --seed a whole number from 0 to 2³⁰")
+    target = plan_target(
+        BOARDS[arguments.board],
+        arguments.design,
+        given_sizes(arguments),
+        force=arguments.force,
+        **{name: getattr(arguments, name) for name in ("clock", "pulse_rate", "adc_coding", "dac_coding")},
+    )
+    effort = Effort(arguments.seed, arguments.attempts, arguments.yosys_options, arguments.nextpnr_options)
+    outcome = synthesise(target, arguments.output, effort)
+    data = _figures(target, outcome)
+    (outcome.folder / "report.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
+    rows = _summary(target, data)
+    if outcome.bitstream:
+        return Report(
+            data, [terminal.table([*rows, ("bitstream", data["bitstream"]), ("to load it", data["load"])])]
+        )
+
+    worst = outcome.worst
+    path = terminal.table(((f"{hop.arrival_ns:.2f}", hop.net) for hop in worst.path), ("ns", "critical path"))
+    failure = (
+        f"missed timing: {worst.fmax_mhz:.1f} of {worst.target_mhz:g} MHz, from {worst.start} to {worst.end} "
+        f"({worst.logic_ns:g} ns of logic, {worst.routing_ns:g} of routing). No bitstream was written, and the "
+        f"logs are in {outcome.folder}. Try another --seed, fewer --lanes or --clock {int(0.95 * worst.fmax_mhz)}"
+    )
+    return Report(data, [terminal.table(rows), "", path], failure)
