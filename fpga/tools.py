@@ -9,7 +9,7 @@ import subprocess
 import sys
 import sysconfig
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata, util
 from pathlib import Path
 
@@ -84,19 +84,20 @@ NEEDS = {
 
 @dataclass(frozen=True)
 class Tool:
-    """A tool that was found. Run `path` with `environment` added to the process's own."""
+    """A tool that was found. Run `path` and `arguments` with `environment` added to the process's own."""
 
     name: str
     path: Path
     version: str
     from_wheel: bool = False
     environment: Mapping[str, str] = field(default_factory=dict)
+    arguments: tuple[str, ...] = ()
 
     def run(self, *arguments: str | Path, cwd: Path | None = None) -> str:
         """Return what the tool prints; raise ToolError with its first error if it fails."""
         try:
             done = subprocess.run(
-                [self.path, *arguments],
+                [self.path, *self.arguments, *arguments],
                 cwd=cwd,
                 env={**os.environ, **self.environment},
                 stdin=subprocess.DEVNULL,
@@ -114,16 +115,16 @@ class Tool:
         return done.stdout
 
 
-def _native(name: str, path: str) -> Tool:
+def _native(name: str, path: str, arguments: tuple[str, ...] = ()) -> Tool:
     need = NEEDS[name]
-    tool = Tool(name, Path(path).absolute(), "")
+    tool = Tool(name, Path(path).absolute(), "", arguments=arguments)
     if need.version_flag is None:
         return tool
     number = re.search(r"\d+(\.\d+)+", tool.run(need.version_flag))
     version = number[0] if number else ""
     if version and tuple(map(int, version.split("."))) < need.oldest:
         raise ToolError(f"{name} {version} ({path}) is too old")
-    return Tool(name, tool.path, version)
+    return replace(tool, version=version)
 
 
 def _from_wheel(name: str, wheel: str) -> Tool | None:
@@ -154,8 +155,10 @@ def find(name: str) -> Tool:
     """The tool that `NEEDS[name]` describes, or a ToolError that says how to get it."""
     need = NEEDS[name]
     if chosen := os.environ.get(need.variable):
-        if path := shutil.which(chosen):
-            return _native(name, path)
+        # A path may hold spaces; failing that, it is a command such as `ccache g++`.
+        for command, *arguments in ([chosen], chosen.split() or [chosen]):
+            if path := shutil.which(command):
+                return _native(name, path, tuple(arguments))
         raise ToolError(f"{need.variable} is set to '{chosen}', which is not a program: unset it or fix it")
     trouble = f"{'a C++ compiler' if name == 'compiler' else name} was not found"
     for path in filter(None, map(shutil.which, need.commands)):

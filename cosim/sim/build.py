@@ -80,7 +80,9 @@ def random_start(seed: int) -> list[str]:
 class _Toolchain:
     def __init__(self) -> None:
         self.verilator, self.compiler = tools.find("verilator"), tools.find("compiler")
-        self.identity = [(str(tool.path), tool.version) for tool in (self.verilator, self.compiler)]
+        self.identity = [
+            (str(tool.path), *tool.arguments, tool.version) for tool in (self.verilator, self.compiler)
+        ]
 
     def compile(self, folder: Path, unit: str, files: Sequence[str], *flags: str) -> None:
         """Compile `files` as one unit, since reading Verilator's headers costs more than most of them."""

@@ -1,5 +1,6 @@
 """Drives bench.sv for the backend `cocotb`. It runs inside the simulator, and speaks as harness.cpp does."""
 
+import os
 import struct
 from typing import Any
 
@@ -16,7 +17,7 @@ async def serve(bench: Any) -> None:
     go, finished = bench.go, bench.done.value_change
     await Timer(1, "ns")
     turn = 0
-    with open(request_fd, "rb") as requests, open(reply_fd, "wb") as replies:
+    with os.fdopen(request_fd, "rb") as requests, os.fdopen(reply_fd, "wb") as replies:
         while head := requests.read(12):
             words, reply_words, _ = struct.unpack("=3I", head)
             body = requests.read(4 * words)

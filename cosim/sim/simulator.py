@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cosim.sim import build, cocotb_runner
+from fpga import tools
 from fpga.config import Config
 from fpga.errors import CheckFailed, ToolError
 from fpga.files import check_writable, replacing
@@ -46,6 +47,12 @@ def core_verilog(config: Config) -> str:
         return AxiCore(config)
 
     return build.without_initial_values(build.verilog(TOP, config, design))
+
+
+def ports_executable(verilog: str, optimise: int = 1) -> Path:
+    """The simulator of a bare core, for cocotb tests that drive its ports on every cycle."""
+    sources = {"ports.vlt": build.public_ports(TOP, verilog), "core.v": verilog}
+    return build.simulator(TOP, sources, optimise=optimise)
 
 
 def bench_executable(config: Config, backend: str, verilog: str, *, trace: bool = False) -> Path:
@@ -84,7 +91,11 @@ class Simulator:
         if backend not in BACKENDS:
             raise ValueError(f"'{backend}' simulates no gateware: use {' or '.join(BACKENDS)}")
         if trace is not None:
+            if trace.suffix.lower() in (".fst", ".ghw", ".lxt", ".saif"):
+                raise ValueError(f"the waveform is written as VCD: name it {trace.with_suffix('.vcd')}")
             check_writable(trace)
+        for name in ("verilator", "compiler"):  # before a large design is elaborated in vain
+            tools.find(name)
         verilog = verilog or core_verilog(config)
         executable = bench_executable(config, backend, verilog)
         self.cycles = self.latency = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 from amaranth.hdl import Mux, Signal, signed
@@ -56,6 +57,6 @@ def mixed_pulses(p: PulsePipeline, amplified: Staged, settings: Any, host: Any) 
         m.d.sync += [slot.eq(row.value) for slot, row in zip(queue, sums, strict=True)]
         m.d.sync += [mixed.valid.eq(1), component.eq(0), first.eq(first_spin.value), last.eq(last_spin)]
     with m.Elif(mixed.valid):
-        m.d.sync += [slot.eq(behind) for slot, behind in zip(queue, queue[1:], strict=False)]
+        m.d.sync += [slot.eq(behind) for slot, behind in pairwise(queue)]
         m.d.sync += [mixed.valid.eq(~place.spin_last), component.eq(component + 1)]
     return Narrower(PulsePipeline(m, p.config, mixed)), Staged(queue[0])

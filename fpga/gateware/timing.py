@@ -44,7 +44,7 @@ def _to_start(config: Config, dim: int) -> int:
 
 def rest(config: Config) -> int:
     """From an output pass's start until samples are let in: late enough that their trip need not wait."""
-    return max(DRAIN + PREPARE, output_pass(config) + 4 - _to_start(config, 1))
+    return max(DRAIN + PREPARE, output_pass(config) + 3 - _to_start(config, 1))
 
 
 def _in_use(config: Config, n: int | None, dim: int | None) -> tuple[int, int, int]:
@@ -62,4 +62,4 @@ def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None
     """With trips back to back and no back-pressure: whichever of input and output takes longer."""
     n, dim, passes = _in_use(config, n, dim)
     taking = n * dim + _to_start(config, dim) + rest(config)
-    return max(taking, n * dim * passes + output_pass(config) + 4)
+    return max(taking, n * dim * passes + output_pass(config) + 3)

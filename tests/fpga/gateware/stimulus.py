@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from fpga.config import EQUALIZERS
+from fpga.config import EQUALIZERS, Config
 from fpga.program import Phase, Program, Ramp, RowGains
 from fpga.registers import PHASE_REGISTERS, RAMP_BITS, RAMPS
 
+# Every feature, and lanes that divide nothing.
+EVERYTHING = Config(spins=40, dim=3, lanes=7)
 # How much of each format a case uses. Small ones stay clear of saturation, where errors would hide.
 REACHES = (0.03, 0.1, 0.3, 1.0)
 
@@ -80,3 +82,15 @@ def random_program(rng, config, reach, n=None, dim=None):
         row_gains=sometimes("row_gains", RowGains(mantissas, shifts)),
         metric=sometimes("metric", numbers(rng, f.factor, min(1, 3 * reach), (dim, dim))),
     )
+
+
+def run_programs(pair, count):
+    """One program after another in a Lockstep, so that each finds what a larger one left behind."""
+    config = pair.config
+    for seed in range(count):
+        rng, reach = np.random.default_rng(seed), REACHES[seed % len(REACHES)]
+        n = [config.spins, 1, min(2, config.spins), None, None][seed % 5]
+        pair.load(program := random_program(rng, config, reach, n))
+        for _ in range(12):
+            pair.step(codes_for(rng, config, program, reach))
+        pair.check_registers()

@@ -1,0 +1,74 @@
+"""The checks themselves: a core with one deliberate fault must fail them."""
+
+import operator
+from types import SimpleNamespace
+
+import pytest
+from amaranth.hdl import Signal
+
+from cosim.lockstep import Mismatch, lockstep
+from cosim.sim.build import without_initial_values
+from cosim.sim.simulator import TOP
+from fpga.config import Config
+from fpga.errors import CheckFailed
+from fpga.gateware import narrowing, output_pass, saturation, sequencer
+from fpga.gateware.axi import AxiCore
+from fpga.gateware.verilog import convert
+from tests.fpga.gateware.stimulus import run_programs
+
+CONFIG = Config(spins=3, dim=2, phases=2, features=("integral",))
+
+
+def nothing(patch):
+    pass
+
+
+def ties_round_up(patch):
+    exact = narrowing.rounded
+    patch.setattr(
+        narrowing,
+        "rounded",
+        lambda x, drop: (x + 2 ** (drop - 1)).shift_right(drop) if drop > 0 else exact(x, drop),
+    )
+
+
+def saturation_has_the_wrong_sign(patch):
+    patch.setattr(saturation, "operator", SimpleNamespace(sub=operator.add))
+
+
+def the_word_wraps(patch):
+    patch.setattr(output_pass, "saturated", lambda x, shape: x[: shape.width].as_signed())
+
+
+def a_timer_has_no_reset(patch):
+    """Harmless in a simulator that starts from the power-on values."""
+
+    def signal(*shape, name=None, **options):
+        return Signal(*shape, name=name, reset_less=True, **options)
+
+    patch.setattr(sequencer, "Signal", signal)
+
+
+def check(fault, patch):
+    fault(patch)
+    verilog = without_initial_values(convert(AxiCore(CONFIG), TOP))
+    with lockstep(CONFIG, "verilator", verilog=verilog) as pair:
+        run_programs(pair, 80)
+    return pair
+
+
+def test_the_sound_core_passes(monkeypatch):
+    assert check(nothing, monkeypatch).mismatches == 0
+
+
+@pytest.mark.parametrize("fault", [ties_round_up, saturation_has_the_wrong_sign, the_word_wraps])
+def test_wrong_arithmetic_is_a_mismatch(fault, monkeypatch):
+    with pytest.raises(
+        Mismatch, match=r"trip \d+, spin \d, component \d.* gave -?\d+, the golden model -?\d+"
+    ):
+        check(fault, monkeypatch)
+
+
+def test_a_missing_reset_is_caught(monkeypatch):
+    with pytest.raises(CheckFailed):
+        check(a_timer_has_no_reset, monkeypatch)
