@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -55,11 +56,16 @@ def write_run(path: Path, run: SavedRun) -> None:
         "trace": run.trace and vars(run.trace),
         "result": result,
     }
-    # Through a Python file, a full disk is a plain OSError, and no lock is asked of a network drive.
-    with replacing(path) as draft, draft.open("wb+") as stream, h5py.File(stream, "w") as file:
+    # Put together in memory: HDF5 can crash when a write to disk fails or is interrupted.
+    with h5py.File(image := io.BytesIO(), "w") as file:
         file.attrs.update(product="hyperspin", format=FORMAT, version=run.version)
         file.attrs.update(finished=int(result is not None), seed=seed if seed < 2**63 else str(seed))
         write_tree(file, tree)
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(image.getbuffer())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def read_run(path: str | Path) -> SavedRun:

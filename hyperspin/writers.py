@@ -85,10 +85,10 @@ def _write(file: Any, suffix: str, matrix: Any) -> None:
 
         savemat(file, {"J": matrix}, do_compression=True)
     else:
-        _write_edges(file, suffix, matrix)
+        write_edges(file, suffix, matrix)
 
 
-def _write_edges(file: IO[bytes], suffix: str, matrix: Matrix) -> None:
+def write_edges(file: IO[bytes], suffix: str, matrix: Matrix) -> None:
     n, count = matrix.shape[0], count_edges(matrix)
     top, line, order = f"{n} {count}\n", "%d %d %d\n", [0, 1, 2]
     if suffix == ".mtx":  # which lists the lower triangle

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 import secrets
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 from hyperspin.commands import Report
+from hyperspin.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         metavar="FILE",
         help=".npy, .npz, .mat and .csv hold the couplings J; .mtx, .col and any other name (as a Gset edge "
-        "list) hold the Max-Cut weights w = -J; .gz, .bz2 or .xz compresses",
+        "list) hold the Max-Cut weights w = -J; .gz, .bz2 or .xz compresses; - is standard output",
     )
 
 
@@ -31,16 +34,25 @@ def run(arguments: argparse.Namespace) -> Report:
     from fpga.files import check_writable
     from hyperspin import limits, terminal
     from hyperspin.graphs import paper_graph
-    from hyperspin.writers import count_edges, reading_of, write_graph
+    from hyperspin.writers import count_edges, reading_of, write_edges, write_graph
 
     n, path = arguments.spins, arguments.out
     limits.check_spins(n)
     reading = reading_of(path, n)
     if reading == "maxcut" and 0 <= arguments.density <= 1:
         limits.check_edges(round(arguments.density * n * (n - 1) / 2))
-    check_writable(path)
+    piped = str(path) == "-"
+    if piped and arguments.json:
+        raise InputError("-o - and --json both need standard output")
+    if not piped:
+        check_writable(path)
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
     matrix = paper_graph(n, arguments.density, seed).matrix
+    if piped:
+        terminal.notice(f"seed {seed}")
+        with suppress(BrokenPipeError):  # the reader, such as `head`, has seen enough
+            write_edges(sys.stdout.buffer, "", matrix)
+        return Report({}, [])
     write_graph(path, matrix)
     data = {
         "file": str(path),

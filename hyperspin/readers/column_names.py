@@ -33,6 +33,8 @@ def _matching(names: Sequence[str], pattern: str) -> list[int]:
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
     """The two vertex columns, if `names` calls them something usual."""
+    if _matching(names[:50], f"(?:{_NOUN}|[nv])[03]"):  # node1, node2, node3, ... head a matrix
+        return None
     for one, other in _END_NAMES:
         first, second = _matching(names[:50], one), _matching(names[:50], other)
         if one == "i" and "j" in names:  # beside them, J is the coupling

@@ -6,13 +6,14 @@ import ast
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hyperspin.errors import InputError
-from hyperspin.readers.numbers import quoted
+from hyperspin.readers.numbers import is_number, quoted
 from hyperspin.readers.table import Row, Table
 from optics_model.couplings import Floats
 
@@ -54,26 +55,38 @@ def read_entries(table: Table, start: int, columns: Columns) -> Entries:
 
 
 def _read_quickly(table: Table, start: int, columns: Columns) -> Entries | None:
-    sample = [row.cells for row in table.head[start:]]
+    """Through NumPy's parser, wherever that is sure to give what `_read_by_row` gives."""
+    sample, places = [row.cells for row in table.head[start:]], (columns.first, columns.second)
     width = len(sample[0]) if sample else 0
-    if not max(columns.first, columns.second) < width <= columns.width or any(
-        len(row) != width for row in sample
-    ):
+    if not max(places) < width <= columns.width or any(len(row) != width for row in sample):
         return None
-    if any(re.match(r"0\d", row[k]) for row in sample for k in (columns.first, columns.second)):
-        return None
+    text = None
+    if sample[0][-1].startswith("{") and columns == Columns():  # as NetworkX writes one weight, or none
+        if table.text.count("{") != table.text.count("}"):
+            return None
+        edits = [("{}", "1")] if sample[0][-1] == "{}" else [("{'weight': ", ""), ("}\n", "\n")]
+        text = reduce(lambda edited, edit: edited.replace(*edit), edits, table.text + "\n")
     # Integers parse in half the time, so they are tried where the first rows hold nothing else.
     types = ["i8" if all(row[k].lstrip("-").isdecimal() for row in sample) else "f8" for k in range(width)]
-    weighted = columns.weight is not None and columns.weight < width
+    named = any(re.match(r"0\d", row[k]) or not is_number(row[k]) for row in sample for k in places)
+    if named:
+        marks = ["//", *'"#%`({', *("" if table.separator else ";")]
+        if any(mark in (text or table.text) for mark in marks):
+            return None
+        types[columns.first] = types[columns.second] = "O"
     if columns.tags:
         types[0] = "S2"
-    found = table.columns(start, types)
+    found = table.columns(start, types, text)
     if not found and "i8" in types:
-        found = table.columns(start, [kind.replace("i", "f") for kind in types])
+        found = table.columns(start, [kind.replace("i", "f") for kind in types], text)
     if not found or (columns.tags and not (found[0] == columns.tags[0].encode()).all()):
         return None
-    ends = np.stack([found[columns.first], found[columns.second]])
+    ends = np.stack([found[k] for k in places])
+    weighted = columns.weight is not None and columns.weight < width
     weights = found[columns.weight or 0].astype(np.float64) if weighted else np.ones(ends.shape[1])
+    if named:
+        bare = all(cell and cell == cell.strip() for cell in set(ends.flat))
+        return Entries(ends, weights, table, start) if bare else None
     if ends.dtype.kind == "f" and not ((np.abs(ends) < 2**53) & (ends == np.rint(ends))).all():
         return None
     return Entries(ends.astype(np.int64, copy=False), weights, table, start)

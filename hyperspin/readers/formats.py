@@ -18,7 +18,7 @@ from hyperspin.readers.dense import names_of_rows_too, read_dense
 from hyperspin.readers.edge_list import read_edge_list
 from hyperspin.readers.found import Found
 from hyperspin.readers.matlab import HDF5_SIGNATURE, read_mat
-from hyperspin.readers.numbers import counts_up, is_number, is_value
+from hyperspin.readers.numbers import counts_up, is_number, is_value, whole
 from hyperspin.readers.options import Options
 from hyperspin.readers.source import Source
 from hyperspin.readers.table import Table
@@ -111,7 +111,7 @@ def _is_dense(table: Table) -> bool:
     width = median_low(map(len, rows[len(rows) // 2 :]))
     if options.columns or rows[-1][-1].startswith("{"):
         return False
-    if names_of_rows_too(head) is not None:
+    if names_of_rows_too(head) is not None or _named_on_top(rows, width):
         return True
     for names in rows[:30]:
         ends = None if any(map(is_number, names)) else known_ends(names)
@@ -134,6 +134,17 @@ def _is_dense(table: Table) -> bool:
     if len(data) != width or data != rows[-width:] or any(len(cells) != width for cells in data):
         return False
     return _small_square(table, data, surely=False)
+
+
+def _named_on_top(rows: list[list[str]], width: int) -> bool:
+    """Whether names, or the 0, 1, ... of pandas, stand above a symmetric matrix with a zero diagonal."""
+    top, square = rows[0], rows[1:]
+    return (
+        len(top) == len(square) == width > 1
+        and (top == [str(k) for k in range(width)] or not any(map(is_number, top)))
+        and square == [list(column) for column in zip(*square, strict=False)]
+        and all(whole(cells[k]) == 0 for k, cells in enumerate(square))
+    )
 
 
 def _small_square(table: Table, rows: list[list[str]], *, surely: bool) -> bool:

@@ -138,15 +138,18 @@ class Table:
                 known[cell] = self.numbers.read(cell, lines[k % len(lines)])
         return np.array([known[cell] for cell in cells], np.float64)
 
-    def columns(self, start: int, types: Sequence[str]) -> list[NDArray[Any]] | None:
-        """The rows from `start` through NumPy's parser, or None if they need more than it knows."""
+    def columns(self, start: int, types: Sequence[str], text: str | None = None) -> list[NDArray[Any]] | None:
+        """The rows from `start` through NumPy's parser, or None if they need more than it knows.
+
+        `text` is an edited copy with the same lines.
+        """
         if not self._plain or self._margin:
             return None
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # older NumPy truncates 1.5 to an integer with only a warning
             try:
                 block = np.loadtxt(
-                    self._path or self.text.split("\n"),
+                    self._path if self._path and not text else (text or self.text).split("\n"),
                     dtype=[(str(k), kind) for k, kind in enumerate(types)],
                     delimiter=self.separator,
                     comments=None,

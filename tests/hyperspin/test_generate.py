@@ -39,6 +39,12 @@ def test_edges_of_a_graph_that_is_written_in_several_blocks(cli, tmp_path):
     assert np.array_equal(2 * load(tmp_path / "g.txt").couplings.dense(), paper_graph(1100, 0.06, 0).dense())
 
 
+def test_an_edge_list_on_standard_output(cli, tmp_path):
+    cli("generate", "--spins", 9, "--seed", 3, "-o", tmp_path / "g.txt")
+    piped = cli("generate", "--spins", 9, "--seed", 3, "-o", "-")
+    assert (piped.out, piped.err) == ((tmp_path / "g.txt").read_text(), "note: seed 3\n")
+
+
 def test_a_drawn_seed_is_reported_and_gives_the_same_bytes_again(cli, tmp_path):
     paths = [tmp_path / f"{name}.txt.gz" for name in "abc"]
     seed = cli("generate", "--spins", 30, "-o", paths[0], "--json").json["seed"]

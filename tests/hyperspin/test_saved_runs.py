@@ -205,15 +205,16 @@ def test_an_unfinished_run_can_be_drawn_but_has_no_spins(cli, unfinished, tmp_pa
     assert "no spins yet" in cli("plot", unfinished, "-o", tmp_path / "spins.csv").err
 
 
-def test_a_write_that_fails_leaves_the_file_before_it(unfinished, monkeypatch):
-    def full(group, tree):
-        group["half"] = 1
-        raise OSError("No space left on device")
-
+def test_a_full_disk_is_one_line_and_leaves_the_file_before_it(unfinished):
+    resource = pytest.importorskip("resource")
     before = unfinished.read_bytes()
-    monkeypatch.setattr(runfile, "write_tree", full)
-    with pytest.raises(OSError, match="No space"):
-        solve(resume=unfinished)
+    child = subprocess.run(
+        [sys.executable, "-B", "-m", "hyperspin", "solve", "--resume", unfinished, "--engine", "plain"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+    )
+    assert (child.returncode, child.stderr) == (2, f"error: {unfinished}: File too large\n")
     assert unfinished.read_bytes() == before and names_in(unfinished.parent) == ["run.h5"]
 
 

@@ -1,6 +1,7 @@
 """Whatever the bytes, `load` gives a sound problem or one line that says why not."""
 
 import io
+from unittest import mock
 
 import numpy as np
 from hypothesis import given, settings
@@ -71,6 +72,22 @@ def check(content, keywords):
 @given(damaged() | st.lists(pieces, max_size=20).map(b"".join), options)
 def test_damaged_files(content, keywords):
     check(content, keywords)
+
+
+def outcome(content):
+    try:
+        problem = load(io.BytesIO(content))
+    except InputError:
+        return None
+    return list(problem.labels), problem.couplings.matrix.sum(axis=1).tolist()
+
+
+@settings(max_examples=200)
+@given(damaged())
+def test_numpys_parser_is_only_a_shortcut(content):
+    with mock.patch("hyperspin.readers.table.Table.columns", return_value=None):
+        by_row = outcome(content)
+    assert outcome(content) == by_row
 
 
 @settings(max_examples=150)

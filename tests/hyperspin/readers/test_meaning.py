@@ -109,6 +109,14 @@ def test_a_graph_keeps_labels_order_and_isolated_vertices():
     assert weights(load(nx.Graph([(0, 1, {"km": 4}), (1, 2)]), variable="km")).sum() == 10
 
 
+def test_a_data_frame_keeps_its_names_and_lines_its_columns_up():
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(W, index=list("abcdef"), columns=list("abcdef"))
+    assert np.array_equal(weights(load(frame[list("fedcba")]), list("abcdef")), W)
+    with pytest.raises(InputError, match="named differently"):
+        load(frame.rename(columns={"a": "z"}))
+
+
 @pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
 @pytest.mark.parametrize("kind", [np.float64, np.float32, object])
 def test_a_dimod_model_has_dimods_energies(vartype, kind):
