@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from cosim.engines import for_many_products
 from optics_model.couplings import Couplings, Floats, row_blocks
 
 _DIRECT = 200  # up to this N, the whole spectrum is quicker than Lanczos
@@ -34,7 +35,7 @@ def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -
     if n <= _DIRECT:
         values = np.linalg.eigvalsh(roots[:, None] * plain.dense() * roots)
     else:
-        values = _lanczos(plain, roots)
+        values = _lanczos(for_many_products(plain), roots)
     return float(f"{values.min():.4g}"), float(f"{values.max():.4g}")
 
 

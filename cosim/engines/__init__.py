@@ -4,15 +4,30 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 if TYPE_CHECKING:
     from cosim.loop import Engine
     from cosim.machine import Machine
+    from optics_model.couplings import Couplings
+
+_WORTH_PACKING = 1000  # spins
 
 
 def compiled_engine(
     machine: Machine, backend: str, threads: int | None = None, repeats: int | None = None
 ) -> Engine:
-    """An engine for `golden` or `float`, ready for `repeats` repeats in batches of its `width`, and for one."""
+    """An engine for `golden` or `float`, ready for `repeats` in batches of its `width`, and for one alone."""
     from cosim.engines.engine import CompiledEngine  # numba takes a while to load
 
     return CompiledEngine(machine, backend, threads, repeats)
+
+
+def for_many_products(couplings: Couplings) -> Couplings:
+    """The same J. A large dense one of narrow integers gets a compiled `apply`, some 30 times quicker."""
+    matrix = couplings.matrix
+    if not isinstance(matrix, np.ndarray) or matrix.dtype.kind != "i" or couplings.n < _WORTH_PACKING:
+        return couplings
+    from cosim.engines.packed import PackedCouplings
+
+    return couplings if isinstance(couplings, PackedCouplings) else PackedCouplings(couplings)

@@ -2,7 +2,7 @@
 
 The light moves little in one trip, so the kernel keeps the last samples and adds J·Δv to the last fields.
 Δv is split into three planes of signed base-256 digits. A plane that is all zero is skipped, and so are four
-neighbouring spins that are: most trips cost one plane, and a settled machine almost nothing.
+neighbouring spins that are, so most trips cost one plane. `small_steps` takes the smallest changes.
 """
 
 from __future__ import annotations
@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.engines.compiler import Kernel, aligned_zeros
-from cosim.engines.layout import Product, dense_rows, round_up, signs_of
+from cosim.engines.compiler import CACHE_LINE, Kernel, aligned_zeros
+from cosim.engines.layout import NEAR_BYTES, Product, dense_rows, round_up, signs_of, ternary_bytes
 from cosim.engines.processor import VectorPath
+from cosim.engines.small_steps import FEWEST_SPINS, SmallSteps
 from cosim.engines.vector import Array, Value, Variable, constant, loop, minimum, when
 from optics_model.couplings import Matrix
 
 MAX_SPINS = 1 << 16  # keeps a sum of products of bytes within 32 bits
 _PLANES = 3
+_AHEAD = 8192  # bytes
 _BLOCKS = 4  # a tile has this many registers of rows, which is also how many ternary weights fill a byte
 
 
@@ -37,31 +39,29 @@ class DenseIntegers:
         height, quads = path.register_bytes, -(-self.n // 4)
         layers, blocks = max(1, self.bits // 8), 1 if self.bits == 2 else _BLOCKS
         self.tiles = -(-self.n // height)
-        self.words = aligned_zeros((self.tiles, layers, quads, blocks, height // 4, 4), np.uint8)
+        self.words = aligned_zeros((self.tiles, layers, quads, blocks * height // 4), np.uint32)
         for tile in range(self.tiles):
             rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if layers == 1 else np.int16)
-            rows = rows.reshape(_BLOCKS, height // 4, quads, 4)
-            if self.bits == 2:
-                codes = (rows + 1).view(np.uint8)
-                planes = [(codes[0] | codes[1] << 2 | codes[2] << 4 | codes[3] << 6)[None]]
+            if bits == 2:
+                planes = [ternary_bytes(rows)]
             else:
-                planes = [rows.astype(np.uint8)] * (layers - 1)
-                planes.append((rows >> (self.bits - 8)).astype(np.uint8) ^ 128)
+                planes = [rows.astype(np.uint8)] * (layers - 1) + [
+                    (rows >> (bits - 8)).astype(np.uint8) ^ 128
+                ]
             for layer, plane in enumerate(planes):
-                self.words[tile, layer].view(np.uint32)[..., 0] = plane.view(np.uint32)[..., 0].transpose(
-                    2, 0, 1
-                )
-        self.nbytes = self.words.nbytes
+                self.words[tile, layer] = plane.view(np.uint32).T
+        self._steps = SmallSteps(matrix, path) if bits == 2 and self.n >= FEWEST_SPINS else None
+        self.nbytes = self.words.nbytes + (self._steps.words.nbytes if self._steps else 0)
 
     def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
         """`samples` is [component, repeat, spin]."""
         fields, rows, prepare = self._bind(samples, signs=False)
         if not with_signs:
-            return Product(fields, None, [rows], self.tiles, [prepare])
+            return Product(fields, None, rows, self.tiles, prepare)
         sign_fields, sign_rows, prepare_signs = self._bind(samples[0], signs=True)
-        return Product(fields, sign_fields, [rows, sign_rows], self.tiles, [prepare, prepare_signs])
+        return Product(fields, sign_fields, rows + sign_rows, self.tiles, prepare + prepare_signs)
 
-    def _bind(self, samples: NDArray[Any], signs: bool) -> tuple[NDArray[Any], Kernel, Kernel]:
+    def _bind(self, samples: NDArray[Any], signs: bool) -> tuple[NDArray[Any], list[Kernel], list[Kernel]]:
         stride = samples.shape[-1]
         columns = samples.size // stride
         quads, planes = self.words.shape[2], _PLANES * columns
@@ -75,15 +75,23 @@ class DenseIntegers:
             sums=np.zeros(planes, np.int32),
             moved=np.zeros((planes, quads + 1), np.int32),  # for each group of planes: a count, then quads
             path=self.path,
+            far=self.words.nbytes > NEAR_BYTES,
         )
         fields, previous = aligned_zeros(samples.shape), aligned_zeros(samples.shape, np.int16)
         previous[..., self.n :] = signs  # the padding must never seem to move
         span = np.int64(round_up(self.n, 32))
-        return (
-            fields,
-            Kernel(_add_products, work=work, words=self.words, fields=fields, bits=self.bits),
-            Kernel(_split_changes, work=work, samples=samples, previous=previous, span=span, signs=signs),
-        )
+        rows = [
+            Kernel(_add_products, work=work, words=self.words.view(np.uint8), fields=fields, bits=self.bits)
+        ]
+        prepare = [
+            Kernel(_split_changes, work=work, samples=samples, previous=previous, span=span, signs=signs)
+        ]
+        if self._steps:  # it goes first, and leaves no change in the columns that it takes
+            for kernels, kernel in zip(
+                (rows, prepare), self._steps.bind(samples, previous, fields, signs), strict=True
+            ):
+                kernels.insert(0, kernel)
+        return fields, rows, prepare
 
 
 def _plane(work: Any, entry: Value) -> Array:
@@ -158,15 +166,25 @@ def _sum_tile(work: Any, weights: Array, start: Value, entries: list[Value], bit
     planes = [_plane(work, entry).view(np.int32) for entry in entries]
     totals = [[Variable(constant(0, np.int32, size // 4)) for _ in range(_BLOCKS)] for _ in planes]
     moved = work.moved + start * (work.quads + 1)
+    # The top block can do without its mask, if any byte may be multiplied: the others are taken off after.
+    unmasked = bits == 2 and work.path.name == "avx512"
     with loop(0, moved[0].astype(np.int64)) as index:
         quad = moved[index + 1].astype(np.int64)
+        if work.far:
+            for line in range(0, size * (1 if bits == 2 else _BLOCKS), CACHE_LINE):
+                weights.prefetch(quad * size * (1 if bits == 2 else _BLOCKS) + (_AHEAD + line))
         if bits == 2:
             word = weights.load(quad * size, size)
             blocks = [word & (3 << 2 * block) for block in range(_BLOCKS)]
+            if unmasked:
+                blocks[-1] = word
         else:
             blocks = [weights.load((quad * _BLOCKS + block) * size, size) for block in range(_BLOCKS)]
         for plane, sums in zip(planes, totals, strict=True):
             digits = plane[quad].spread(size // 4).view(np.int8)
             for codes, total in zip(blocks, sums, strict=True):
                 total.value = work.path.dot(total.value, codes, digits, 128 if bits == 2 else 255)
+    if unmasked:
+        for sums in totals:
+            sums[-1].value -= sum(total.value for total in sums[:-1])
     return [[total.value for total in sums] for sums in totals]

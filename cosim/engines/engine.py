@@ -8,16 +8,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from cosim.batch import Batch
-from cosim.engines.coupling import Storage
 from cosim.engines.processor import vector_path
 from cosim.engines.ring import Ring
 from cosim.engines.rules import FloatRules, GoldenRules
+from cosim.engines.storage import Storage
 from cosim.engines.threads import default_threads, run_all
 from cosim.machine import Machine
 
 _LANES = (8, 16)  # repeats side by side over a sparse J
 _FEWEST_SIDE_BY_SIDE = 3
 _CACHED_BYTES = 1 << 20  # a J this small is as near as the repeats' own state, so few need share a pass
+_MOST_PULSES = 1 << 22  # on one thread
 _CYCLES_WORTH_SHARING = 50_000  # of one product
 
 
@@ -41,11 +42,16 @@ class CompiledEngine:
         self._storage = Storage(self._rules.matrix, self._rules.sample_bits, vector_path())
         self._idle: dict[_Shape, list[Ring]] = defaultdict(list)
         self._lock = threading.Lock()
-        self._side_by_side = not self._storage.prefers_dense(_LANES[-1])
-        self._share = (
-            _LANES[-1] if self._side_by_side else 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16
-        )
-        self.width = self._share * self._threads
+        room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
+        if self._storage.prefers_dense(_LANES[-1]):
+            self._side_by_side, share = (
+                False,
+                min(room, 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16),
+            )
+        else:
+            share = max((lanes for lanes in _LANES if lanes <= room), default=1)
+            self._side_by_side = share > 1
+        self.width = share * self._threads
         for count in {1, min(repeats or self.width, self.width), (repeats or 0) % self.width} - {0}:
             shapes = [shape for _, shape in self._deal(count)]
             for shape, ring in [(shape, self._take(shape)) for shape in shapes]:

@@ -12,6 +12,7 @@ from cosim.engines.compiler import Kernel
 from cosim.engines.vector import Value, constant, select
 from optics_model.couplings import Matrix
 
+NEAR_BYTES = 1 << 19  # an array beyond this leaves the second-level cache, and is fetched ahead
 VECTOR = 16  # the fewest spins × repeats that the feedback takes at once
 
 
@@ -59,3 +60,9 @@ def dense_rows(matrix: Matrix, first: int, height: int, width: int, dtype: DType
     rows = np.zeros((height, width), dtype)
     rows[: part.shape[0], : part.shape[1]] = part if isinstance(part, np.ndarray) else part.toarray()
     return rows
+
+
+def ternary_bytes(rows: NDArray[np.int8]) -> NDArray[np.uint8]:
+    """A quarter as many rows: bits 2k and 2k + 1 hold w + 1 of the k-th quarter."""
+    codes = (rows + 1).view(np.uint8).reshape(4, -1, rows.shape[1])
+    return np.asarray(codes[0] | codes[1] << 2 | codes[2] << 4 | codes[3] << 6)

@@ -14,8 +14,8 @@ from optics_model import noise
 from optics_model.converters import digitize, sine
 from optics_model.medium import amplify
 
-# A pulse's gain is one long chain of dependent operations. Several registers of them at once hide its latency.
-_WIDE, _NARROW = 32, 8
+# The gain is one long chain of dependent operations. Several registers at once hide its latency.
+_WIDE, _NARROW = 64, 16
 
 
 def _noise(optics: Any, stream: int, trip: Value, at: Value, lanes: int) -> Value:

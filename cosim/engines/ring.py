@@ -11,13 +11,13 @@ import numpy as np
 
 from cosim.batch import Batch
 from cosim.engines.compiler import Kernel
-from cosim.engines.coupling import Weights
 from cosim.engines.drive import drive
 from cosim.engines.layout import Product
 from cosim.engines.memory import Memory
 from cosim.engines.optics import measure
 from cosim.engines.rules import RAMP_COLUMNS, Rules
 from cosim.engines.samples import shape_samples
+from cosim.engines.storage import Weights
 from cosim.engines.threads import SharedRows
 from cosim.engines.vector import Value, loop
 from cosim.machine import Machine

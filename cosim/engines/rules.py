@@ -1,4 +1,4 @@
-"""A machine's coefficients as the kernels take them: plain numbers, in the core's units or in physical ones."""
+"""A machine's coefficients as the kernels take them: floats, in the core's units or in physical ones."""
 
 from __future__ import annotations
 

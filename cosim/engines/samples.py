@@ -73,8 +73,8 @@ def shape_samples(_: Value, __: Value, shape: Any, rules: Any, memory: Any) -> N
     with loop(0, shape.plane, shape.stride) as start:
         if rules.equalizer == "chain":
             with loop(0, shape.span, on.width) as place:
-                first, second = (y.narrowed(f.y_operand) for y in on.y(start + place))
-                imbalance = (first.squared() - second.squared()).narrowed(f.state_operand)
+                plus, minus = (y.narrowed(f.y_operand) for y in on.y(start + place))
+                imbalance = (plus.squared() - minus.squared()).narrowed(f.state_operand)
                 push = (on.coefficient("chain_strength", f.coefficient) * imbalance).narrowed(f.factor)
                 memory.pushes[place + shape.lanes] = push.value()
         with loop(0, shape.span, on.width) as place:

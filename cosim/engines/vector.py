@@ -35,12 +35,16 @@ def constant(number: Any, dtype: DTypeLike = np.int64, lanes: int = 1) -> Value:
     return Value(ir.Constant(llvm_type(dtype, lanes), numbers if lanes > 1 else numbers[0]), dtype)
 
 
+def _call(name: str, result: Any, operands: list[Any]) -> Any:
+    builder, signature = BUILDER.get(), ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(
+        builder.module.globals.get(name) or ir.Function(builder.module, signature, name), operands
+    )
+
+
 def instruction(name: str, dtype: DTypeLike, lanes: int, *operands: Value) -> Value:
     """Call one of LLVM's intrinsic functions."""
-    builder = BUILDER.get()
-    signature = ir.FunctionType(llvm_type(dtype, lanes), [operand.ir.type for operand in operands])
-    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
-    return Value(builder.call(function, [operand.ir for operand in operands]), dtype)
+    return Value(_call(name, llvm_type(dtype, lanes), [operand.ir for operand in operands]), dtype)
 
 
 def _aligned(*operands: Operand) -> list[Value]:
@@ -195,6 +199,15 @@ class Array:
         self.dtype = np.dtype(dtype)
         self.ir = BUILDER.get().bitcast(pointer, llvm_type(dtype).as_pointer())
 
+    @classmethod
+    def scratch(cls, dtype: DTypeLike, size: int) -> Array:
+        """Memory on the stack of the thread that runs the kernel."""
+        builder = BUILDER.get()
+        with builder.goto_entry_block():
+            slot = builder.alloca(llvm_type(dtype), size)
+            slot.align = 64
+        return cls(slot, dtype)
+
     def __add__(self, offset: Value | int) -> Array:
         index = offset.astype(np.int64) if isinstance(offset, Value) else constant(offset)
         return Array(BUILDER.get().gep(self.ir, [index.ir]), self.dtype)
@@ -207,6 +220,24 @@ class Array:
 
     def load(self, index: Value | int, lanes: int) -> Value:
         return Value(BUILDER.get().load(self._pointer(index, lanes), align=self.dtype.itemsize), self.dtype)
+
+    def prefetch(self, index: Value | int) -> None:
+        flags = [constant(flag, np.int32).ir for flag in (0, 3, 1)]  # to be read, to be kept, data
+        _call("llvm.prefetch.p0", ir.VoidType(), [(self + index).view(np.uint8).ir, *flags])
+
+    def append(self, count: Value, values: Value, chosen: Value) -> Value:
+        """Store the `chosen` lanes one after another from `count` on, and say how many they are."""
+        builder, lanes = BUILDER.get(), values.lanes
+        operands = [values.ir, (self + count).ir, chosen.ir]
+        _call(
+            f"llvm.masked.compressstore.v{lanes}{values.ir.type.element.intrinsic_name}",
+            ir.VoidType(),
+            operands,
+        )
+        return Value(
+            builder.zext(builder.ctpop(builder.bitcast(chosen.ir, ir.IntType(lanes))), ir.IntType(64)),
+            np.int64,
+        )
 
     def __getitem__(self, index: Value | int) -> Value:
         return self.load(index, 1)

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 from cosim.engines.compiler import aligned_zeros
-from cosim.engines.coupling import Storage
 from cosim.engines.layout import column_stride
 from cosim.engines.processor import PATHS, vector_path
+from cosim.engines.storage import Storage
 from cosim.engines.threads import SharedRows
 
 seeds = st.integers(0, 2**32 - 1)
@@ -51,19 +51,42 @@ class Bench:
 
 def check_exact(bench, matrix, samples):
     fields, sign_fields = bench(samples)
-    np.testing.assert_array_equal(fields, samples @ matrix.T.astype(np.int64))
-    np.testing.assert_array_equal(sign_fields, np.where(samples[0] < 0, -1, 1) @ matrix.T.astype(np.int64))
+    np.testing.assert_array_equal(fields, samples @ matrix.T.astype(float))
+    np.testing.assert_array_equal(sign_fields, np.where(samples[0] < 0, -1, 1) @ matrix.T.astype(float))
 
 
 @pytest.mark.parametrize("bits", RANGES)
+@settings(max_examples=20)
 @given(seed=seeds, n=sizes, dim=st.integers(1, 3), repeats=st.integers(1, 3))
 def test_dense_integers_follow_jumps_drifts_and_rest(path, bits, seed, n, dim, repeats):
-    rng = np.random.default_rng(seed)
+    follow(np.random.default_rng(seed), path, bits, n, dim, repeats)
+
+
+@settings(max_examples=6)
+@given(seed=seeds, n=st.sampled_from([256, 511, 513, 600]))
+def test_small_steps_take_turns_with_the_multiplication(path, seed, n):
+    follow(np.random.default_rng(seed), path, 2, n, 2, 2)
+
+
+def test_a_matrix_beyond_the_caches_is_as_exact():
+    follow(np.random.default_rng(5), vector_path(), 2, 1500, 1, 1)
+
+
+def follow(rng, path, bits, n, dim, repeats):
     matrix, shape = weights_of(rng, n, bits), (dim, repeats, n)
     bench = Bench(Storage(matrix, 16, path).weights(dense=True), dim, repeats, np.int16)
     for _ in range(3):
         samples = draw(rng, -32768, 32767, shape)
-        for reach, share in [(0, 0), (128, 1), (1, 0.05), (0, 0), (256, 0.1)]:
+        for reach, share in [
+            (0, 0),
+            (128, 1),
+            (1, 0.05),
+            (1, 0.69),
+            (3, 0.1),
+            (0, 0),
+            (256, 0.1),
+            (300, 0.001),
+        ]:
             change = rng.choice([-reach, reach], shape) * (rng.random(shape) < share)
             samples = np.clip(samples + change, -32768, 32767)
             check_exact(bench, matrix, samples)

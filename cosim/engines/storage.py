@@ -32,7 +32,8 @@ class Storage:
         )
         self._entries = sum(int(np.count_nonzero(part)) for part in parts)
         self._bits = max(_bits_needed(part) for part in parts)
-        self.dense_bytes = matrix.shape[0] ** 2 * self._bits // 8
+        copies = 2 if sample_bits is not None and self._bits == 2 else 1  # one is for small steps
+        self.dense_bytes = copies * matrix.shape[0] ** 2 * self._bits // 8
 
     def _dense_cycles(self) -> float:
         weights = self._matrix.shape[0] ** 2
