@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize
 from threadpoolctl import ThreadpoolController
 
+from cosim.engines import for_many_products
 from hyperspin.errors import InputError
 from optics_model.couplings import Couplings, Floats
 
@@ -118,9 +119,10 @@ def _lbfgs(couplings: Couplings, start: Floats, options: dict[str, Any]) -> Mini
 
 
 def _widened(couplings: Couplings) -> Couplings:
-    """A small dense J as float64, so that thousands of products do not each convert it."""
+    """J in a form that thousands of products do not each have to convert."""
+    couplings = for_many_products(couplings)
     matrix = couplings.matrix
-    if isinstance(matrix, np.ndarray) and couplings.n <= _WIDEN_UP_TO:
+    if type(couplings) is Couplings and isinstance(matrix, np.ndarray) and couplings.n <= _WIDEN_UP_TO:
         return Couplings(np.asarray(matrix, dtype=np.float64), couplings.unit)
     return couplings
 

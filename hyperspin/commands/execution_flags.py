@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from hyperspin.sweep.engine import Execution
 
 
-def add_execution_arguments(parser: argparse.ArgumentParser) -> None:
+def add_execution_arguments(parser: argparse.ArgumentParser, *, needs_folder: bool = True) -> None:
     add = parser.add_argument
-    add("-o", "--out", type=Path, required=True, metavar="DIR", help="the same folder again resumes")
+    add("-o", "--out", type=Path, required=needs_folder, metavar="DIR", help="the same folder again resumes")
     add("--workers", type=int, metavar="COUNT", help="local processes (default: one a core; 0: this one)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://HOST:8786")
     add("--retry-failed", action="store_true", help="run again the points recorded as failed")

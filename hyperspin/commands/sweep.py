@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.execution_flags import add_execution_arguments, execution_of
+from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
     from hyperspin.sweep.results import Results
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "spec", type=Path, metavar="SPEC.toml", help="the sweep file; docs/sweeps.md has its keys"
     )
-    add_execution_arguments(parser)
+    add_execution_arguments(parser, needs_folder=False)
     parser.add_argument(
         "--update",
         action="store_true",
@@ -54,6 +55,8 @@ def run(arguments: argparse.Namespace) -> Report:
     from hyperspin.sweep.results import run_sweep
     from hyperspin.sweep.spec import read_sweep
 
+    if arguments.out is None and not arguments.dry_run:
+        raise InputError("-o DIR must name a folder for the results")
     execution, sweep = execution_of(arguments), read_sweep(arguments.spec)
     count = len(sweep.points)
     if arguments.dry_run:

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from optics_model.cavity import Cavity
 from optics_model.continuous import ContinuousModel, pump_above_threshold, random_start
 from optics_model.couplings import Couplings
+from optics_model.feedback import Feedback, Law, State
+from optics_model.schedule import Phase
 
 
 def glass(n, weight=0.05):
@@ -76,6 +79,37 @@ def test_the_integrator_converges_at_second_order_to_the_papers_matrix_form():
     coarse, fine = (abs(np.append(run.fields[-1], run.equalizers[-1]) - exact).max() for run in runs)
     assert fine < 1e-4
     assert coarse / fine == pytest.approx(4, rel=0.1)
+
+
+def iterate_map(model, fields, equalizers, duration, step):
+    """The map whose every trip is `step` of the model's time: each gain and loss is that much smaller."""
+    tap_ratio = output_loss = step * model.loss / 4
+    interaction = 1e-4 * step  # so short a medium does not deplete the pump
+    cavity = Cavity(step * model.pump / 4 / interaction, interaction, tap_ratio, output_loss)
+    rate, trips, dim = step * model.equalizer_gain / 2, round(duration / step), fields.shape[1]
+    law = Law(
+        model.couplings.scaled(step / 2 / tap_ratio),
+        *(dim, dim, dim, (Phase(trips, "chain" if rate else "none", rate),), tap_ratio),
+        saturation=step * model.saturation / 2 / tap_ratio**2,
+        chain_strength=rate,
+    )
+    light, feedback = cavity.light(fields), Feedback(law, State.at_start(law, equalizers))
+    for _ in range(trips):
+        amplified, reading = cavity.measure(light)
+        cavity.feed_back(light, amplified, feedback.step(reading))
+    return np.append(light.field, feedback.state.y)
+
+
+@pytest.mark.parametrize("equalizer_gain", [0, 0.4])
+def test_the_map_tends_to_the_model_as_its_step_shrinks(equalizer_gain):
+    model = ContinuousModel(glass(5, 0.2), pump=2.8, equalizer_gain=equalizer_gain)
+    fields, equalizers = start(5, 3)
+    run = model.integrate(100 * fields, equalizers, 6, step=0.01)
+    limit = np.append(run.fields[-1], run.equalizers[-1])
+    coarse, fine = (iterate_map(model, 100 * fields, equalizers, 6, step) - limit for step in (0.02, 0.005))
+    assert abs(run.fields[-1] - run.fields[0]).max() > 0.5
+    assert abs(coarse).max() / abs(fine).max() == pytest.approx(4, rel=0.05)
+    assert abs(4 * fine - coarse).max() / 3 < 2e-4  # the error extrapolated to a step of 0
 
 
 @pytest.mark.parametrize(
