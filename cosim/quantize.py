@@ -35,21 +35,22 @@ class Units:
         return self.adc_range**2
 
 
+def metric_size(law: Law) -> float:
+    """G is loaded divided by this, so that no lane sample can saturate."""
+    return 1.0 if law.metric is None else float(np.abs(law.metric).sum(axis=1).max())
+
+
 def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core.Program:
     """`weights` is the law's J with an integer matrix."""
     f, b = config.formats, law.tap_ratio
     used = {phase.equalizer for phase in law.phases}
-    metric, metric_size = None, 1.0
-    if law.metric is not None:
-        # No lane sample can saturate while each row of G sums to at most 1 in magnitude.
-        metric_size = float(np.abs(law.metric).sum(axis=1).max())
-        metric = f.factor.encode(law.metric / metric_size, "the metric")
-
+    size = metric_size(law)
     strongest = (
         max(abs(end) for phase in law.phases for end in (*phase.coupling, *phase.extra_coupling)) or 1.0
     )
     rows = np.ones(1) if law.row_gains is None else law.row_gains
-    peak, shifts, mantissas = _split(units.gain * b * weights.unit * metric_size * strongest * rows)
+    room = f.loop_gain.limit / law.gain_max if "chaotic" in used else f.loop_gain.limit
+    peak, shifts, mantissas = _split(units.gain * b * weights.unit * size * strongest * rows, min(room, 4.0))
 
     def coefficient(value: float, what: str) -> int:
         return int(f.coefficient.encode(value, what))
@@ -74,17 +75,17 @@ def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core
         row_gains=None
         if law.row_gains is None
         else core.RowGains(f.factor.encode(mantissas, "a row gain"), shifts),
-        metric=metric,
+        metric=None if law.metric is None else f.factor.encode(law.metric / size, "the metric"),
     )
 
 
-def _split(wanted: Floats) -> tuple[float, Integers, Floats]:
-    """Each row's coupling as peak·mantissa / 2^shift, with mantissas up to 1 and a peak of 2 to 4.
+def _split(wanted: Floats, ceiling: float) -> tuple[float, Integers, Floats]:
+    """Each row's coupling as peak·mantissa / 2^shift, with mantissas up to 1 and a peak just under `ceiling`.
 
-    A shifted field then saturates only where its term alone is beyond the DAC's range.
+    A shifted field then saturates only where its term alone, at e = 1, is beyond the DAC's range.
     """
     top, most = float(wanted.max()), (1 << SHIFT_BITS) - 1
-    peak = top * 2.0 ** min(max(math.ceil(math.log2(2 / top)), 0), most)
+    peak = top * 2.0 ** min(max(math.ceil(math.log2(ceiling / 2 / top)), 0), most)
     shifts = np.clip(np.floor(np.log2(peak / wanted) + 1e-9), 0, most).astype(np.int64)
     return peak, shifts, wanted * 2.0**shifts / peak
 

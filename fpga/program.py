@@ -84,6 +84,11 @@ class Program:
         return int(self.weights.shape[0])
 
     @property
+    def shifts(self) -> int | Integers:
+        """The field's shift: one for all rows, or a column."""
+        return self.field_shift if self.row_gains is None else self.row_gains.shifts[:, None]
+
+    @property
     def features(self) -> set[str]:
         """The build options that this program needs."""
         used = {

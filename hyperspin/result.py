@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optics_model.couplings import Floats
+
+if TYPE_CHECKING:
+    from hyperspin.presets import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,8 @@ class Result:
     trace: Trace | None = field(default=None, repr=False)
     repeat_spins: Floats | None = field(default=None, repr=False)  # with `keep_repeats`: repeats × N × D
     best_repeat: int = 0
+    plan: Plan | None = field(default=None, repr=False)  # the machine that ran; a saved run has none
 
     def to_dict(self) -> dict[str, Any]:
-        hidden = ("trace", "repeat_spins")
+        hidden = ("trace", "repeat_spins", "plan")
         return {key: value for key, value in vars(self).items() if value is not None and key not in hidden}

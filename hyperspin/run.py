@@ -14,7 +14,6 @@ import numpy as np
 
 from cosim.batch import start
 from cosim.loop import Engine, PlainEngine
-from cosim.machine import Machine
 from hyperspin import health
 from hyperspin.embedding import problem_spins
 from hyperspin.errors import InputError
@@ -23,15 +22,15 @@ from hyperspin.problem import Problem
 from hyperspin.result import Result, Trace
 from hyperspin.search import Search, repeats_share
 from hyperspin.settings import MAX_TRIPS, SIMULATORS, Settings
+from optics_model.couplings import Floats
 
-_LONGEST = 20  # times the preset's trips: with more time than that, more repeats do better
+_LONGEST = 20  # times the preset's trips: past that, more repeats do better
 _SHORTEST = 100
 _UNLIMITED = 10**7
 
 
-def open_engine(
-    machine: Machine, settings: Settings, waveform: Path | None = None
-) -> AbstractContextManager[Engine]:
+def open_engine(planned: Plan, settings: Settings, waveform: Path | None) -> AbstractContextManager[Engine]:
+    machine, repeats = planned.machine, planned.repeats
     if settings.backend in SIMULATORS:
         from cosim.lockstep import gateware_engine
 
@@ -45,7 +44,7 @@ def open_engine(
         return nullcontext(PlainEngine(machine, settings.backend))
     from cosim.engines import compiled_engine
 
-    return nullcontext(compiled_engine(machine, settings.backend, settings.threads))
+    return nullcontext(compiled_engine(machine, settings.backend, settings.threads, repeats))
 
 
 class Run:
@@ -81,7 +80,7 @@ class Run:
         with ExitStack() as stack:
             if self.settings.time_limit and self._snapshot is None:
                 self._fit_to(self.settings.time_limit)
-            engine = stack.enter_context(open_engine(self.plan.machine, self.settings, self._waveform))
+            engine = stack.enter_context(open_engine(self.plan, self.settings, self._waveform))
             self.search = Search(self.plan, self.settings, engine, keep_repeats=self._keep_repeats)
             if self._snapshot is not None:
                 self.search.restore(self._snapshot)
@@ -113,7 +112,7 @@ class Run:
 
     def _seconds_per_trip(self, trial: Plan, limit: float) -> float:
         """For one repeat, when as many run together as will."""
-        with open_engine(trial.machine, self.settings) as engine:
+        with open_engine(trial, self.settings, None) as engine:
             width = Search(trial, self.settings, engine).width
             batch, trips, spent = start(trial.machine, self.settings.backend, 0, range(width)), 1, 0.0
             while spent < min(limit / 25, 0.25):
@@ -156,14 +155,27 @@ class Run:
             trace=self._trace(),
             repeat_spins=None if kept is None else np.array([problem_spins(problem, each) for each in kept]),
             best_repeat=best.indices[0],
+            plan=self.plan,
             **scores,
             **self._report,
         )
-        if settings.bound:
-            from hyperspin.bounding import with_bound
+        return self._bounded(result, ring_spins) if settings.bound else result
 
-            return with_bound(result, problem, settings, self.plan.survey.couplings, ring_spins)
-        return result
+    def _bounded(self, result: Result, ring_spins: Floats) -> Result:
+        """The certificate is tight only from a state at large D, so other answers get a second run."""
+        from hyperspin.bounding import relaxed_dim, with_bound
+
+        ring = self.plan.survey.couplings
+        dim = relaxed_dim(ring.n)
+        if self.plan.dim >= dim and self.plan.settles and result.settled:
+            return with_bound(result, self.problem, ring, ring_spins)
+        relaxation = Run(
+            Problem(ring, "couplings", range(ring.n)),
+            Settings(dim=dim, anneal_from=dim, repeats=1, seed=result.seed, threads=self.settings.threads),
+        )
+        for _ in relaxation.steps():
+            pass
+        return with_bound(result, self.problem, ring, relaxation.result().spins)
 
     def _notices(self) -> Iterator[str]:
         search = self.search

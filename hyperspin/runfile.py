@@ -24,7 +24,7 @@ from hyperspin.result import Result, Trace
 from optics_model.couplings import Couplings
 
 FORMAT = 1
-_STORED_APART = ("labels", "parameters", "trace")
+_STORED_APART = ("labels", "parameters", "trace", "plan")
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,7 @@ def row_sums(weights: Any, samples: Integers) -> Integers:
 
 def field(narrow: Narrower, program: Program, samples: Integers) -> Integers:
     f = narrow.formats
-    shifts = program.field_shift if program.row_gains is None else program.row_gains.shifts[:, None]
-    return narrow("field", row_sums(program.weights, samples), f.sample.fraction + shifts, f.field)
+    return narrow("field", row_sums(program.weights, samples), f.sample.fraction + program.shifts, f.field)
 
 
 def loop_gain(narrow: Narrower, program: Program, setting: Setting, gains: Integers | None) -> Integers:

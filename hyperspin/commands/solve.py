@@ -26,21 +26,24 @@ def run(arguments: argparse.Namespace) -> Report:
     return Report(result.to_dict(), [terminal.table(summary(result)), "", *_spins(result)])
 
 
-def solved(arguments: argparse.Namespace, **more: Any) -> Result:
+def solved(arguments: argparse.Namespace) -> Result:
     """Solve as the flags say, with a progress bar, and print the notices."""
     if arguments.problem is None and arguments.resume is None:
         raise InputError(f"give a PROBLEM (see 'hyperspin {arguments.command} --help')")
     from hyperspin.solver import solve
 
     with terminal.progress("round trips") as update:
-        result = solve(arguments.problem, progress=update, **solve_keywords(arguments) | more)
+        result = solve(arguments.problem, progress=update, **solve_keywords(arguments))
     for text in result.notices:
         terminal.notice(text)
     return result
 
 
 def summary(result: Result) -> Iterator[tuple[str, str]]:
+    from hyperspin.health import heterogeneity
+
     derived = result.parameters
+    phases = (f"{phase['trips']:,} trips {phase['equalizer']}" for phase in derived["schedule"])
     ring = f", annealed from {derived['anneal_from']}" if derived["anneal_from"] > result.dim else ""
     yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}"
     yield (
@@ -50,10 +53,7 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
             f"(δh {derived['pump_excess']:g}), {derived['weight_bits']}-bit weights"
         ),
     )
-    yield (
-        "schedule",
-        ", then ".join(f"{phase['trips']:,} trips {phase['equalizer']}" for phase in derived["schedule"]),
-    )
+    yield "schedule", ", then ".join(phases)
     yield (
         "run",
         (
@@ -67,6 +67,10 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
     if result.gap is not None:
         yield "gap", f"{result.gap:.3g} of the bound"
     yield "amplitude", f"{result.amplitude:.4g}, heterogeneity {result.heterogeneity:.2g}"
+    if (trace := result.trace) is not None and trace.switch:
+        before = int((trace.trips <= trace.switch).sum()) - 1
+        spread = heterogeneity(trace.amplitudes[before])
+        yield "before the switch", f"energy {trace.energy[before]:.12g}, heterogeneity {spread:.2g}"
     if result.words_compared is not None:
         yield (
             "gateware",

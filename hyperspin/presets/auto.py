@@ -1,100 +1,37 @@
-"""Preset `auto`: the machine, tuned from the problem's size, row norms and extreme eigenvalues.
-
-The constants are those of the map m′ = m + (p + u − S²/9)·m + c·e·(C·m)/λ_max + γ·(m − m before), so they hold
-for any couplers and loss. `_Loop` turns them into physical units.
-"""
+"""Preset `auto`: a schedule chosen by the problem's size, row norms and extreme eigenvalues."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 
-from hyperspin.presets import paper
+import numpy as np
+
+from hyperspin.presets import paper, stages
 from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, switched_on_at
+from hyperspin.presets.stages import Stage
 from hyperspin.settings import Settings
+from hyperspin.spectrum import row_norms
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase, Ramp
 
-
-@dataclass(frozen=True)
-class Tuning:
-    """coupling: c. flip_limit: of c·|λ_min|/λ_max over 1 + γ; at 2 the lowest mode diverges. gain: p."""
-
-    coupling: float
-    flip_limit: float
-    momentum: float
-    rate: float
-    gain: Ramp
-    pump_excess: float
-    norm: int
-
-
-SEARCH = Tuning(
-    coupling=0.15, flip_limit=1.0, momentum=0.55, rate=0.06, gain=(-0.27, -0.14), pump_excess=0.1, norm=2
-)
-SEARCH_TARGET = (0.35, 2.2)
-SEARCH_FLIP_LIMIT = 1.7
-SEARCH_GAIN_MIN = 0.02
-RELAX = Tuning(
-    coupling=0.3, flip_limit=1.0, momentum=0.85, rate=0.004, gain=(-0.1, -0.1), pump_excess=0.1, norm=1
-)
+# Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital.
+PUMP_EXCESS = 0.1
 EXTRA_DIMS = 2
+FEW_NEIGHBOURS = 5.0
+_FLIP_LIMIT = 1.7  # of c·e·|λ_min|/λ_max over 1 + γ; at 2 the lowest mode changes sign each trip and grows
+_MOST_WORK = 3e9  # in pulses times trips, over all repeats
 
 
 @dataclass(frozen=True)
-class _Loop:
-    settings: Settings
-    tuning: Tuning
+class Course:
+    """Stages with their shares of `trips`. `norm` is the row norm that the row gains divide by."""
 
-    @property
-    def _threshold(self) -> float:
-        return threshold(self.settings.interaction, self.settings.tap_ratio, self.settings.output_loss)
-
-    @property
-    def _gain(self) -> float:
-        """From √b·X to the next trip's B, at the preset's own pump: another pump is to have its effect."""
-        pump = (1 + self.tuning.pump_excess) * self._threshold
-        return (1 - self.settings.output_loss) * math.exp(self.settings.interaction * pump)
-
-    @property
-    def power(self) -> float:
-        """The S² that the constants call 1."""
-        return 1 / (9 * self._gain * self.settings.tap_ratio**2 * self.settings.saturation)
-
-    def top_eigenvalue(self, skew: float) -> float:
-        momentum = self.momentum(self.tuning) * self._gain
-        coupling = min(self.tuning.coupling, self.tuning.flip_limit * (1 + momentum) / skew)
-        return given(self.settings.top_eigenvalue, coupling / (self._gain * self.settings.tap_ratio))
-
-    def coupling(self, top_eigenvalue: float) -> float:
-        return top_eigenvalue * self._gain * self.settings.tap_ratio
-
-    def momentum(self, tuning: Tuning) -> float:
-        return given(self.settings.momentum, tuning.momentum / self._gain)
-
-    def bias(self, gain: Ramp) -> Ramp:
-        first, last = ((1 + p) / self._gain - (1 - self.settings.tap_ratio) for p in gain)
-        return first, last
-
-    def integral(self, gain: Ramp, monitor: bool) -> Phase:
-        rate = RELAX.rate / (self._gain * self.power)
-        return Phase(1, "integral", rate, monitor, self.momentum(RELAX), bias=self.bias(gain))
-
-    def recipe(self, survey: Survey, ring_dim: int, phases: tuple[Phase, ...], repeats: int) -> Recipe:
-        spectrum = survey.spectrum(self.tuning.norm if given(self.settings.row_gains, True) else 0)
-        excess = given(self.settings.pump_excess, self.tuning.pump_excess)
-        amplitude = math.sqrt(self.power)
-        return Recipe(
-            spectrum,
-            top_eigenvalue=self.top_eigenvalue(spectrum.skew),
-            pump=(1 + excess) * self._threshold,
-            pump_excess=excess,
-            ring_dim=ring_dim,
-            phases=switched_on_at(phases, given(self.settings.equalize_from, 0)),
-            repeats=repeats,
-            adc_range=float(f"{4 * amplitude:.2g}"),
-            dac_range=float(f"{2.5 * amplitude / math.sqrt(self.settings.tap_ratio):.2g}"),
-        )
+    parts: list[tuple[float, Stage]]
+    extra_dims: int
+    norm: int
+    trips: int
+    repeats: int
 
 
 def recipe(survey: Survey, settings: Settings) -> Recipe:
@@ -102,39 +39,104 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
     equalizer = given(settings.equalizer, "chaotic" if survey.dim == 1 and coupled else "integral")
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.recipe(survey, settings)
-    return _search(survey, settings) if equalizer == "chaotic" else _relax(survey, settings, equalizer)
+    course = _chaos(survey, settings) if equalizer == "chaotic" else _descent(survey, equalizer)
+    return _in_physical_units(course, survey, settings)
 
 
-def _search(survey: Survey, settings: Settings) -> Recipe:
-    loop = _Loop(settings, SEARCH)
-    ring_dim = given(settings.anneal_from, survey.dim)
-    chaos = Phase(
-        1,
-        "chaotic",
-        rate=given(settings.equalizer_rate, SEARCH.rate / loop.power),
-        monitor=survey.dim == 1,
-        momentum=loop.momentum(SEARCH),
-        extra_coupling=(1.0, 0.0),
-        bias=loop.bias(SEARCH.gain),
-        target=(SEARCH_TARGET[0] * loop.power, SEARCH_TARGET[1] * loop.power),
+def neighbours(survey: Survey) -> float:
+    """How many bonds hold the typical spin, counting weak ones for less: (‖row‖₁ / ‖row‖₂)²."""
+    sums, lengths = (row_norms(survey.weights.couplings, order) for order in (1, 2))
+    return float(np.median((sums[sums > 0] / lengths[sums > 0]) ** 2)) if sums.any() else 0.0
+
+
+def _chaos(survey: Survey, settings: Settings) -> Course:
+    n, weighted = survey.n, survey.weights.bits > 2
+    few = neighbours(survey) < FEW_NEIGHBOURS
+    search = stages.SEARCH
+    if given(settings.anneal_from, 0) > survey.dim:
+        search = replace(search, extra=(1.0, 0.0))
+    end = [(0.12, stages.COOL), (0.03, stages.FREEZE if survey.dim == 1 else stages.REST)]
+    if few and weighted and settings.equalizer is None and settings.anneal_from != survey.dim:
+        parts = [(0.5, stages.UNWIND), (0.1, stages.SEARCH), (0.25, stages.CHURN), *end]
+        return Course(parts, EXTRA_DIMS, 2, min(200 + 80 * n, 30_000), 16 * min(1 + n // 8, 16))
+    parts = [(0.25, search), (0.6, stages.CHURN), *end] if few else [(0.85, search), *end]
+    return Course(
+        parts,
+        0,
+        2,
+        min(200 + n * min(n, 100) * (2 if weighted else 1) // 2, 40_000),
+        16 if n < 80 else 64 if n < 400 else 16,
     )
-    rest = replace(loop.integral((0.05, 0.05), survey.dim == 1), extra_coupling=(0.0, 0.0))
-    trips = given(settings.trips, min(20_000, 200 + 30 * survey.n))
-    result = loop.recipe(survey, ring_dim, shared_out(trips, [(0.95, chaos), (0.05, rest)]), 16)
-    reach = (
-        SEARCH_FLIP_LIMIT
-        * (1 + SEARCH.momentum)
-        / (loop.coupling(result.top_eigenvalue) * result.spectrum.skew)
+
+
+def _descent(survey: Survey, equalizer: str) -> Course:
+    parts = [(0.8, stages.ANNEAL), (0.2, stages.REST)]
+    parts = [(share, replace(stage, equalizer=equalizer)) for share, stage in parts]
+    # No annealing and no second start can help where the problem is convex, or nearly so.
+    convex = survey.dim**2 >= min(2 * survey.n, 256)
+    return Course(parts, 0 if convex else EXTRA_DIMS, 1, min(500 + 10 * survey.n, 3000), 1 if convex else 16)
+
+
+def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Recipe:
+    b, first = settings.tap_ratio, course.parts[0][1]
+    uncoupled = threshold(settings.interaction, b, settings.output_loss)
+    # From √b·X to the next trip's B. It is taken at the preset's own pump, so that another has its effect.
+    loop = (1 - settings.output_loss) * math.exp(settings.interaction * (1 + PUMP_EXCESS) * uncoupled)
+    spectrum = survey.spectrum(course.norm if given(settings.row_gains, True) else 0)
+
+    def momentum(stage: Stage) -> float:
+        return stage.momentum if settings.momentum is None else settings.momentum * loop
+
+    def reach(stage: Stage) -> float:
+        cap = stages.GAIN_MAX if stage.equalizer == "chaotic" else 1.0
+        return min(stage.coupling) * cap / (1 + momentum(stage))
+
+    # A dense antiferromagnet needs smaller steps: every term but momentum shrinks by `pace`.
+    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * max(reach(stage) for _, stage in course.parts)))
+    power = pace / (9 * loop * b * b * settings.saturation)  # the S² that the stages call 1
+
+    def phase(stage: Stage) -> Phase:
+        coupling = _scaled(stage.coupling, 1 / first.coupling[0])
+        rate = stage.rate * (pace**0.2 if stage.equalizer == "chaotic" else pace / loop) / power
+        return Phase(
+            1,
+            stage.equalizer,
+            rate=given(settings.equalizer_rate, rate) if stage.equalizer == first.equalizer else rate,
+            monitor=survey.dim == 1,
+            momentum=momentum(stage) / loop,
+            coupling=coupling,
+            extra_coupling=(stage.extra[0] * coupling[0], stage.extra[1] * coupling[1]),
+            bias=_scaled(stage.gain, pace / loop, 1 / loop - (1 - b)),
+            target=_scaled(stage.target, power),
+        )
+
+    ring_dim = given(settings.anneal_from, survey.dim + course.extra_dims)
+    trips, repeats = _affordable(course, survey.n * ring_dim, survey.weights.couplings.matrix.size / survey.n)
+    phases = shared_out(
+        given(settings.trips, trips), [(share, phase(stage)) for share, stage in course.parts]
     )
-    limits = {"gain_min": SEARCH_GAIN_MIN, "gain_max": min(max(reach, 1.0), 15.0)}
-    return replace(result, limits=limits, settles=survey.dim > 1)
+    excess = given(settings.pump_excess, PUMP_EXCESS)
+    return Recipe(
+        spectrum,
+        top_eigenvalue=given(settings.top_eigenvalue, pace * first.coupling[0] / (loop * b)),
+        pump=(1 + excess) * uncoupled,
+        pump_excess=excess,
+        ring_dim=ring_dim,
+        phases=switched_on_at(phases, given(settings.equalize_from, 0)),
+        repeats=repeats,
+        adc_range=float(f"{4 * math.sqrt(power):.2g}"),
+        dac_range=float(f"{4 * math.sqrt(power / b):.2g}"),
+        settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
+        limits={"trim_limit": 1.5 * pace, "gain_min": stages.GAIN_MIN, "gain_max": stages.GAIN_MAX},
+    )
 
 
-def _relax(survey: Survey, settings: Settings, equalizer: str) -> Recipe:
-    loop = _Loop(settings, RELAX)
-    ring_dim = given(settings.anneal_from, survey.dim + EXTRA_DIMS)
-    base = loop.integral(RELAX.gain, survey.dim == 1)
-    base = replace(base, equalizer=equalizer, rate=given(settings.equalizer_rate, base.rate))
-    parts = [(0.8, replace(base, extra_coupling=(1.0, 0.6))), (0.2, replace(base, extra_coupling=(0.0, 0.0)))]
-    result = loop.recipe(survey, ring_dim, shared_out(given(settings.trips, 3000), parts), 16)
-    return replace(result, settles=settings.trips is None, limits={"trim_limit": 1.0})
+def _affordable(course: Course, pulses: int, row_entries: float) -> tuple[int, int]:
+    """Trips and repeats, cut down for a large problem: repeats first, to a point."""
+    most = _MOST_WORK / (pulses * (1 + row_entries / 200))
+    repeats = int(min(course.repeats, max(16 * (most // course.trips // 16), min(16, most // 3000), 1)))
+    return int(min(course.trips, max(most // repeats, 3000))), repeats
+
+
+def _scaled(ramp: Ramp, factor: float, offset: float = 0.0) -> Ramp:
+    return ramp[0] * factor + offset, ramp[1] * factor + offset

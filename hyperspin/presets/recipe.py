@@ -37,7 +37,7 @@ class Survey:
         if given(settings.anneal_from, self.dim) < self.dim:
             raise InputError(f"anneal_from is {settings.anneal_from}: it must be at least dim, {self.dim}")
         self.couplings = ring_couplings(problem)
-        self.n = self.couplings.n
+        self.n, self.offset = self.couplings.n, problem.offset
         self.weights: Weights = quantize_weights(self.couplings, settings.weight_bits)
         self._spectra: dict[int, Spectrum] = {}
 

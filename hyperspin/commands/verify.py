@@ -1,0 +1,63 @@
+"""`hyperspin verify`."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hyperspin import terminal
+from hyperspin.commands import Report
+from hyperspin.commands.run_flags import add_run_arguments
+from hyperspin.commands.solve import solved, summary
+from hyperspin.settings import read_config
+
+if TYPE_CHECKING:
+    from hyperspin.verification import Verification
+
+_BACKEND = "cocotb"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_arguments(parser, backend=_BACKEND)
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from hyperspin.verification import verify
+
+    configured = arguments.config is not None and "backend" in read_config(Path(arguments.config))
+    if not (arguments.backend or arguments.resume or configured):
+        arguments.backend = _BACKEND
+    result = solved(arguments)
+    found = verify(result)
+    return Report(
+        result.to_dict() | asdict(found), [terminal.table(summary(result)), *_text(found)], found.failure
+    )
+
+
+def _text(found: Verification) -> list[Any]:
+    stages = [
+        (
+            s.stage,
+            s.format,
+            f"{s.worst_error:.1e}",
+            f"{s.bound:.1e}",
+            f"{s.used:.0%}",
+            s.saturations,
+            "ok" if s.holds else "FAILS",
+        )
+        for s in found.stages
+    ]
+    endings = [
+        (name, end.ailment)
+        if end.ailment
+        else (name, f"{end.energy:.10g}", f"{end.heterogeneity:.1e}", f"{end.amplitude:.4f}")
+        for name, end in found.endings.items()
+    ]
+    return [
+        f"\nGolden against float: {found.trips_compared} single trips from the same state, in shares of full scale",
+        terminal.table(stages, ("stage", "format", "worst error", "bound", "used", "saturations", "")),
+        f"\nThe whole run from the same start ({found.adc_clips:,} ADC and {found.dac_clips:,} DAC clips)",
+        terminal.table(endings, ("model", "energy", "heterogeneity", "amplitude")),
+    ]
