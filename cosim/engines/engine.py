@@ -44,10 +44,8 @@ class CompiledEngine:
         self._lock = threading.Lock()
         room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
         if self._storage.prefers_dense(_LANES[-1]):
-            self._side_by_side, share = (
-                False,
-                min(room, 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16),
-            )
+            self._side_by_side = False
+            share = min(room, 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16)
         else:
             share = max((lanes for lanes in _LANES if lanes <= room), default=1)
             self._side_by_side = share > 1

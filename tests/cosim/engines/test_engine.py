@@ -1,8 +1,19 @@
+"""The compiled engines against the plain ones: `golden` word for word, `float` to its rounding."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
+from cosim.engines.processor import available_paths
+from optics_model.faults import Faults
 from tests.cosim.engines.machines import (
     ANNEALED,
     EVERY_FAULT,
@@ -13,9 +24,20 @@ from tests.cosim.engines.machines import (
     graph,
     machine_of,
 )
+from tests.fpga.gateware.stimulus import REACHES, random_program
 
 seeds = st.integers(0, 2**32 - 1)
 stretches = st.lists(st.integers(0, 20), min_size=1, max_size=4)
+builds = st.fixed_dictionaries(
+    {
+        "adc_bits": st.sampled_from([14, 16, 4, 9]),
+        "dac_bits": st.sampled_from([16, 18, 4, 11]),
+        "word_bits": st.sampled_from([18, 16, 17]),
+        "equalizer_bits": st.sampled_from([20, 26, 8, 13]),
+        "rounding": st.sampled_from(["nearest", "truncate"]),
+        "weight_bits": st.sampled_from([2, 6, 16]),
+    }
+)
 
 MODES = {
     "paper": (PAPER, 2, {}),
@@ -25,12 +47,97 @@ MODES = {
 }
 
 
+def mode_machine(mode, seed, n, density):
+    phases, dim, options = MODES[mode]
+    return machine_of(graph(np.random.default_rng(seed), n, density), phases, dim, **options)
+
+
 @pytest.mark.parametrize("backend", ["golden", "float"])
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize(("density", "repeats"), [(0.6, 3), (0.03, 16)], ids=["dense", "sparse"])
 @settings(max_examples=6)
 @given(seed=seeds, n=st.sampled_from([33, 47, 48, 63, 64, 70]), stretches=stretches)
-def test_compiled_equals_plain(backend, mode, density, repeats, seed, n, stretches):
-    phases, dim, options = MODES[mode]
-    machine = machine_of(graph(np.random.default_rng(seed), n, density), phases, dim, **options)
-    compare(machine, backend, seed, repeats, stretches)
+def test_every_mode_however_the_trips_are_split(backend, mode, density, repeats, seed, n, stretches):
+    compare(mode_machine(mode, seed, n, density), backend, seed, repeats, [*stretches, 25])
+
+
+def check_random_program(seed, build, reach, side_by_side):
+    """Coefficients that no preset would choose, up to the rails, with noise that fills the ADC's range."""
+    rng = np.random.default_rng(seed)
+    n, dim = int(rng.integers(40, 80)), int(rng.integers(1, 4))
+    noisy = Faults(detector_noise=4 * min(1, 2 * reach))
+    machine = machine_of(graph(rng, n, 0.5), PAPER, dim, faults=noisy, ranges=(4, 1))
+    config = replace(machine.config, **build)
+    program = random_program(rng, config, reach, n, dim)
+    if side_by_side:
+        program = replace(program, weights=sparse.csr_array(program.weights * (rng.random((n, n)) < 0.03)))
+    law = replace(machine.law, kept=program.kept, watched=program.watched)
+    machine = replace(machine, config=config, law=law, start_y=min(3.99, 8 * reach))
+    vars(machine)["program"] = program
+    compare(machine, "golden", seed, 5 if side_by_side else 1, [5, 15])
+
+
+random_programs = given(seeds, builds, st.sampled_from(REACHES[::-1]), st.booleans())
+
+
+@settings(max_examples=12)
+@random_programs
+def test_random_programs_in_random_builds(seed, build, reach, side_by_side):
+    check_random_program(seed, build, reach, side_by_side)
+
+
+@pytest.mark.slow
+@settings(max_examples=60)
+@random_programs
+def test_many_random_programs(seed, build, reach, side_by_side):
+    check_random_program(seed, build, reach, side_by_side)
+
+
+@pytest.mark.parametrize("backend", ["golden", "float"])
+@pytest.mark.parametrize("n", [1, 2, 16])
+def test_the_smallest_problems(backend, n):
+    compare(mode_machine("paper", 0, n, 1), backend, 0, 2, [30])
+
+
+def test_both_converters_clipping():
+    machine = machine_of(graph(np.random.default_rng(0), 40, 0.6), PAPER, 2, ranges=(0.5, 0.25))
+    state = compare(machine, "golden", 0, 2, [30])
+    assert state["feedback.adc_clips"].all()
+    assert state["feedback.dac_clips"].all()
+
+
+def test_a_long_run_that_settles_into_small_steps():
+    machine = machine_of(graph(np.random.default_rng(0), 260, 0.6), PAPER[:1], 2)
+    compare(machine, "golden", 0, 1, [4500])
+
+
+def test_every_vector_path(path, monkeypatch):
+    monkeypatch.setenv("HYPERSPIN_VECTORS", path.name)
+    for backend in ("golden", "float"):
+        compare(mode_machine("ising", 1, 70, 0.9), backend, 1, 3, [40])
+
+
+@pytest.mark.parametrize("processor", ["generic", pytest.param("haswell", marks=pytest.mark.slow)])
+def test_code_for_an_older_processor_gives_the_same_words(processor):
+    """`generic` has neither wide registers, nor a fused multiply-add, nor an instruction that rounds."""
+    features = {"generic": "", "haswell": "+avx,+avx2,+fma"}[processor]
+    if features and "avx2" not in [path.name for path in available_paths()]:
+        pytest.skip("this processor has no avx2")
+    script = f"""
+from cosim.engines.processor import vector_path
+from {__name__} import compare, mode_machine
+compare(mode_machine("paper", 0, 260, 0.6), "golden", 0, 1, [40])
+compare(mode_machine("ising", 0, 70, 0.02), "golden", 0, 8, [40])
+print(vector_path().name)
+"""
+    environment = {
+        **os.environ,
+        "NUMBA_CPU_NAME": processor,
+        "NUMBA_CPU_FEATURES": features,
+        "HYPERSPIN_VECTORS": "",
+    }
+    root = Path(__file__).parents[3]
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, cwd=root, capture_output=True, text=True
+    )
+    assert done.stdout == ("avx2\n" if features else "portable\n"), done.stderr
