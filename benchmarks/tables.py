@@ -1,0 +1,144 @@
+"""Each part's results as a Markdown table, with the required figures that they miss."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+Results = dict[str, Any]
+Report = tuple[str, list[str]]
+
+TRIP_RATIOS = {100: 6, 1000: 5, 10_000: 15}
+SIMULATOR_RATIOS = {"cocotb": 4, "verilator": 15}
+MOST_MEGABYTES, MOST_GROWTH, HELP_SECONDS, SHARE_AS_LOW = 1000, 15, 0.5, 4 / 5
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [heads, ["---"] * len(heads), *rows])
+
+
+def _short(number: float | None) -> str:
+    return "–" if number is None else f"{float(f'{number:.3g}'):,.10g}"
+
+
+def _failed(checks: dict[str, bool]) -> list[str]:
+    return [what for what, holds in checks.items() if not holds]
+
+
+def trips(results: Results) -> Report:
+    heads = [
+        "N",
+        "NumPy, µs",
+        "its fastest form",
+        "`golden`, µs",
+        "ratio",
+        "MB",
+        "`float`, µs",
+        "ratio",
+        "MB",
+    ]
+    rows, checks, sparse = [], {}, results["sparse"]
+    for row in results["rows"]:
+        n, peer = row["n"], row["numpy"]["microseconds"]
+        rows.append([f"{n:,}", _short(peer), row["numpy"]["form"]])
+        for ours in (row["golden"], row["float"]):
+            time = ours["microseconds"]
+            rows[-1] += [_short(time), f"{_short(peer / time)}×", _short(ours["megabytes"])]
+        checks[f"{TRIP_RATIOS[n]}× at N = {n}"] = peer >= TRIP_RATIOS[n] * row["golden"]["microseconds"]
+        checks[f"{MOST_MEGABYTES} MB at N = {n}"] = row["golden"]["megabytes"] < MOST_MEGABYTES
+    small, large = sparse["spins"]
+    growth = []
+    for run, sizes in sparse["runs"].items():
+        for key, name in (("microseconds", "µs a trip"), ("megabytes", "MB")):
+            first, second = (size[key] for size in sizes)
+            growth.append([f"{run}: {name}", _short(first), _short(second), f"{second / first:.1f}×"])
+            checks[f"sparse growth of {MOST_GROWTH}× in {name}, {run}"] = second <= MOST_GROWTH * first
+    growth_heads = ["5 edges a spin", f"N = {small:,}", f"N = {large:,}", "growth"]
+    return f"{_table(heads, rows)}\n\n{_table(growth_heads, growth)}", _failed(checks)
+
+
+def kernels(results: Results) -> Report:
+    heads = [f"Kernel ({results['vectors']})", "backend", "N", "D", "repeats", "µs", "limit", "share of it"]
+    rows = [
+        [
+            row["kernel"], f"`{row['backend']}`", f"{row['n']:,}", row["dim"], row["repeats"],
+            _short(row["microseconds"]), row["limit"], f"{row['share_of_limit']:.0%}",
+        ]
+        for row in results["rows"]
+    ]  # fmt: skip
+    return _table(heads, rows), []
+
+
+def gset(results: Results) -> Report:
+    solvers, means = ("annealing", "hyperspin"), results["mean_share_of_best_known"]
+    to_target = [f"{solver}, s to {results['target']:.1%}" for solver in solvers]
+    rows = [
+        [
+            name, f"{graph['best_known']:,.0f}", _short(graph["annealing"][0]["seconds"]),
+            *(f"{graph[solver][0]['cut']:,.0f}" for solver in solvers),
+            *(_short(graph[f"{solver}_seconds_to_target"]) for solver in solvers),
+        ]
+        for name, graph in results["graphs"].items()
+    ]  # fmt: skip
+    rows.append(["mean share", 1, "", *(f"{means[solver]:.5f}" for solver in solvers), "", ""])
+    table = _table(["Graph", "best known", "budget, s", *solvers, *to_target], rows)
+    return table, _failed({"a mean cut no lower than annealing's": means["hyperspin"] >= means["annealing"]})
+
+
+def spheres(results: Results) -> Report:
+    solvers, count = ("hyperspin", "L-BFGS", "pymanopt", "basin hopping"), len(results["rows"])
+    shares = [f"in {share:.0%}" for share in results["shares"]]
+    heads = ["D", "N", "100 starts, s", *shares, *(f"{solver}, s" for solver in solvers)]
+    rows = [
+        [
+            row["dim"], row["n"], _short(row["budget"]), *(f"{excess:+.1e}" for excess in row["above_lbfgs"]),
+            *(_short(row["seconds_to_target"].get(solver)) for solver in solvers),
+        ]
+        for row in results["rows"]
+    ]  # fmt: skip
+    for name in ("as_low", "lower"):
+        rows.append([name.replace("_", " "), "", "", *(f"{k} of {count}" for k in results[name]), *[""] * 4])
+    holds = results["as_low"][0] >= SHARE_AS_LOW * count
+    return _table(heads, rows), _failed(
+        {"as low as L-BFGS on 4 graphs of 5, in a quarter of its time": holds}
+    )
+
+
+def startup(results: Results) -> Report:
+    rows = [
+        ["`import numpy`", _short(results["import_numpy_seconds"]), ""],
+        ["`hyperspin solve --help`", _short(results["help_seconds"]), ""],
+        *(
+            [
+                f"{run} `hyperspin solve`",
+                _short(results[f"{run}_run_seconds"]),
+                results[f"compiled_by_{run}_run"],
+            ]
+            for run in ("first", "second")
+        ),
+    ]
+    checks = {
+        f"--help in {HELP_SECONDS} s": results["help_seconds"] < HELP_SECONDS,
+        "a second run that compiles nothing": results["compiled_by_second_run"] == 0,
+    }
+    return _table(["Command", "seconds", "kernels compiled"], rows), _failed(checks)
+
+
+def simulators(results: Results) -> Report:
+    ratios = results["speedup"]
+    rows = [
+        [name, _short(rate), f"{ratios.get(name, 1):.1f}×"]
+        for name, rate in results["cycles_per_second"].items()
+    ]
+    checks = {f"{least}× for {name}": ratios[name] >= least for name, least in SIMULATOR_RATIOS.items()}
+    return _table(["Simulator", "cycles a second", "ratio"], rows), _failed(checks)
+
+
+def reading(results: Results) -> Report:
+    rows = [
+        [name, form["seconds"], form["loadtxt_seconds"], form["ratio"]]
+        for name, form in results["forms"].items()
+    ]
+    rows.append(["dense `.npy`, peak MB", results["dense_peak_megabytes"], "", ""])
+    table = _table(["File", "`load`, s", "`numpy.loadtxt`, s", "ratio"], rows)
+    return table, _failed({"reading as quick as its bound": results["holds"]})
