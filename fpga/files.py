@@ -23,12 +23,19 @@ def _draft_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
 
 
+def _is_special(path: Path) -> bool:
+    """A device or a pipe: it is written to, never replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
 def check_writable(path: Path) -> None:
     """Raise the OSError that writing `path` would raise, before any work is spent on its content."""
     if path.is_dir():
         raise IsADirectoryError(f"cannot write {path}: it is a folder")
     if path.exists() and not os.access(path, os.W_OK):
         raise PermissionError(f"cannot write {path}: it is read-only")
+    if _is_special(path):
+        return
     draft = _draft_beside(path.resolve())
     try:
         draft.touch()
@@ -40,8 +47,8 @@ def check_writable(path: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path with the same suffix to write to. It takes the place of `path` only on success."""
-    if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # a device or a pipe is written to, never replaced
+    if _is_special(path):
+        yield path
         return
     path = path.resolve()
     draft = _draft_beside(path)

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test slow lint docs bench all clean
+
+# The paper's machine on a generated graph, with the gateware in the loop.
+run: $(VENV)/installed-core
+	mkdir -p out
+	$(BIN)/hyperspin generate --spins 32 --seed 1 -o out/graph.npy
+	$(BIN)/hyperspin verify out/graph.npy --preset paper --trips 15000 --seed 1 --plot out/run.png
+	@echo "The plot is in out/run.png"
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+slow: $(VENV)/installed-all
+	$(BIN)/python -m pytest -n auto --maxprocesses 2 --dist worksteal -m slow
+
+lint: $(VENV)/installed-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-all
+	$(BIN)/python -m benchmarks $(BENCH_FLAGS)
+
+# The pages that are generated from tables in the source. A test holds them up to date.
+docs: $(VENV)/installed-core
+	$(BIN)/python docs/generate.py
+
+all: $(VENV)/installed-all
+
+clean:
+	rm -rf out $(wildcard sim_build/*/)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.$(if $(filter-out core,$*),[$*])'
+	touch $@
