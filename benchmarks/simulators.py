@@ -44,7 +44,8 @@ async def every_cycle(dut: Any) -> None:
     for trips in job["tries"]:
         cycles, start = 0, time.perf_counter()
         for codes, expected in trips:
-            sent, words = 0, []
+            words: list[int] = []
+            sent = 0
             while len(words) < len(codes):
                 dut.s_axis_tvalid.value = sent < len(codes)
                 if sent < len(codes):

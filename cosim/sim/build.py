@@ -93,11 +93,9 @@ class _Toolchain:
 
     def runtime(self, part: str) -> Path:
         def make(folder: Path) -> None:
-            self.compile(folder, "runtime", [f"{name}.cpp" for name in _RUNTIME[part]], level)
+            self.compile(folder, "runtime", [f"{name}.cpp" for name in _RUNTIME[part]], "-O1")
 
-        # Only cocotb's calls into the library come on every cycle.
-        level = "-O1" if part == "cocotb" else "-O0"
-        return cached(f"runtime-{part}", (self.identity, _COMPILE, _RUNTIME[part], level), "runtime.o", make)
+        return cached(f"runtime-{part}", (self.identity, _COMPILE, _RUNTIME[part]), "runtime.o", make)
 
 
 def simulator(

@@ -34,7 +34,9 @@ class AxiLite(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        busy, writing, partial = Signal(), Signal(), Signal()
+        busy = Signal()
+        writing = Signal()
+        partial = Signal()
         can_write = self.awvalid & self.wvalid
 
         m.d.sync += [strobe.eq(0) for strobe in (self.awready, self.arready, self.bus.w_en, partial)]

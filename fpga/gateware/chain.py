@@ -32,7 +32,8 @@ class Chain:
         self._copy = [Ram(m, f"y_copy_{k}", shape_of(f.y), config.spins) for k in _MEMBERS]
         self._gains = Ram(m, "gains", shape_of(f.factor), config.spins)
 
-        links, link = pulses().create(path=("links",)), Signal.like(settings.last_spin)
+        links = pulses().create(path=("links",))
+        link = Signal.like(settings.last_spin)
         place = links.payload.place
         m.d.comb += [
             place.first.eq(link == 0),

@@ -46,7 +46,8 @@ class Coupling(wiring.Component):
     def _deal(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Any, Any]:
         """Deal the spins out to the lanes, like cards. The last one shows how many passes a row takes."""
         config, p = self._config, PulsePipeline(m, self._config, self.i)
-        lane, pass_ = Signal(range(config.lanes), reset_less=True), Signal.like(last_pass)
+        lane = Signal(range(config.lanes), reset_less=True)
+        pass_ = Signal.like(last_pass)
         with m.If(p.when(p.first, 0)):
             m.d.sync += [lane.eq(0), pass_.eq(0)]
         with m.Elif(p.when(p.spin_first, 0)):
@@ -79,14 +80,15 @@ class Coupling(wiring.Component):
     def _sweep(self, m: Module, bank: Any, last_pass: Signal) -> tuple[Any, Any]:
         """Walk through rows, components and passes. Return the lanes' read, and whether there is one."""
         config, place = self._config, self.issued.payload.place
-        active, reading, read_bank = Signal(), Signal(), Signal(reset_less=True)
-        spin, component = (Signal.like(x, reset_less=True) for x in (self.last_spin, self.last_component))
+        active = Signal()
+        reading = Signal()
+        read_bank = Signal(reset_less=True)
+        spin = Signal.like(self.last_spin, reset_less=True)
+        component = Signal.like(self.last_component, reset_less=True)
         read = Signal(lane_read(config), reset_less=True)
-        pass_, passes, row = (
-            Signal.like(last_pass),
-            Signal.like(last_pass),
-            Signal.like(read.line, reset_less=True),
-        )
+        pass_ = Signal.like(last_pass)
+        passes = Signal.like(last_pass)
+        row = Signal.like(read.line, reset_less=True)
         step, final = active & self.room, pass_ == passes
         spin_last, last = component == self.last_component, spin == self.last_spin
 
@@ -114,7 +116,8 @@ class Coupling(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, config = Module(), self._config
-        bank, last_pass = Signal(), Signal(range(config.passes), reset_less=True)
+        bank = Signal()
+        last_pass = Signal(range(config.passes), reset_less=True)
         sample_valid, sample = self._deal(m, bank, last_pass)
         weight_valid, weight = self._load(m)
         reading, read = self._sweep(m, bank, last_pass)

@@ -34,8 +34,12 @@ class Framer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, settings, adc = Module(), self.settings, self._config.formats.adc
-        spin, component = Signal.like(settings.last_spin), Signal.like(settings.last_component)
-        waiting, prepared, skipping, taken = Signal(), Signal(), Signal(), Signal()
+        spin = Signal.like(settings.last_spin)
+        component = Signal.like(settings.last_component)
+        waiting = Signal()
+        prepared = Signal()
+        skipping = Signal()
+        taken = Signal()
         takes, marked = self.i.valid & self.i.ready, self.i.payload.last
         spin_last = component == settings.last_component
         last = spin_last & (spin == settings.last_spin)

@@ -95,7 +95,7 @@ class InputPass(wiring.Component):
             m.d.sync += self._filling.eq(~self._filling)
 
         p = PulsePipeline(m, config, self.i)
-        narrow, codes = Narrower(p), Staged(self.i.payload.code)
+        narrow, codes = Narrower(p), Staged(self.i.payload.code, name="code")
         measured = amplified = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
         # The watched S² is whole at the last watched component.
         whole = p.stage(

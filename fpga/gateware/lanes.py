@@ -127,10 +127,10 @@ class LaneGroup(wiring.Component):
 
         def term(name: str, value: Value, carry: Value | None = None) -> Term:
             held = pipeline.stage(f"{name}_{lane}", _biased, Staged(value, 2))
-            return Term(held, None if carry is None else Staged(carry, 2))
+            return Term(held, None if carry is None else Staged(carry, 2, name=f"{name}_carry_{lane}"))
 
         def signed_copy(name: str, value: Value, negate: Value, keep: Value) -> Term:
-            return term(name, Mux(keep, Mux(negate, ~value, value), 0), negate & keep)
+            return term(name, Mux(keep, value ^ negate.replicate(len(value)), 0), negate & keep)
 
         if self._config.weight_bits == 2:
             keep = live & weight[0]
@@ -143,7 +143,7 @@ class LaneGroup(wiring.Component):
         m = Module()
         pipeline = Pipeline(m)
         weights = self._weights(m, pipeline)
-        cell, final = (pipeline.at(Staged(value), 1) for value in (self.read.cell, self.read.final))
+        cell, final = (pipeline.at(Staged(self.read[name], name=name), 1) for name in ("cell", "final"))
         terms = []
         for lane in self._lanes:
             filled, live = (Signal(name=f"{name}_{lane}", reset_less=True) for name in ("filled", "live"))

@@ -8,27 +8,25 @@ from amaranth.hdl import Cat, Mux, Value
 
 from fpga.gateware.narrowing import Narrower
 from fpga.gateware.pipeline import Staged
+from fpga.registers import SHIFT_BITS
+
+_GUARD_BITS = 2
 
 
-def _shifted(value: Value, amount: Value, places: range) -> Value:
-    """`value` shifted right by these bits of `amount`. Bit 0 gathers all that falls off, for the rounding."""
-    for place in places:
-        step = 1 << place
-        moved = Cat(value[: step + 1].any(), value.shift_right(step + 1)).as_signed()
-        value = Mux(amount[place], moved, value)
-    return value
+def _shifted(value: Value, amount: Value, place: int) -> Value:
+    """`value` shifted right by one bit of `amount`. Bit 0 gathers all that falls off, for the rounding."""
+    lost = (1 << place) + 1
+    return Mux(amount[place], Cat(value[:lost].any(), value.shift_right(lost)).as_signed(), value)
 
 
 def field(narrow: Narrower, sums: Staged, shift: Any) -> Staged:
     """`sums / 2**shift` in format `field`, four cycles later."""
     p, f = narrow.p, narrow.formats
-    guard = 2
-    spare = f.field.fraction - f.sample.fraction + guard
-    coarse = p.stage(
-        "field_coarse", lambda x, by: _shifted(x.shift_left(spare), by, range(4, 2, -1)), sums, shift
-    )
-    fine = p.stage("field_fine", lambda x, by: _shifted(x, by, range(2, -1, -1)), coarse, shift)
-    return narrow("field", fine, f.field.fraction + guard, f.field)
+    value = p.wire(lambda x: x.shift_left(f.field.fraction - f.sample.fraction + _GUARD_BITS), sums)
+    for place in reversed(range(SHIFT_BITS)):
+        step = p.stage if place in (3, 0) else p.net
+        value = step(f"field_shifted_{place}", _shifted, value, shift, place)
+    return narrow("field", value, f.field.fraction + _GUARD_BITS, f.field)
 
 
 def loop_gain(narrow: Narrower, couplings: Staged, rows: Staged | None, gains: Staged | None) -> Staged:

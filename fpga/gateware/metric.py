@@ -44,7 +44,9 @@ def mixed_pulses(p: PulsePipeline, amplified: Staged, settings: Any, host: Any) 
     )
     mixed = pulses().create(path=("mixed",))
     queue = [Signal.like(row.value, name=f"queue_{k}") for k, row in enumerate(sums)]
-    component, first, last = Signal.like(settings.last_component), Signal(), Signal()
+    component = Signal.like(settings.last_component)
+    first = Signal()
+    last = Signal()
     place = mixed.payload.place
     m.d.comb += [
         place.spin_first.eq(component == 0),

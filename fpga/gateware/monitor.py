@@ -51,7 +51,9 @@ class Monitor(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, config, best = Module(), self._config, self.best
         p, cycle = PulsePipeline(m, config, self.issued), timing.coupling(config)
-        on, found, half = Signal(), Signal(), Signal()
+        on = Signal()
+        found = Signal()
+        half = Signal()
         with m.If(self.start):
             m.d.sync += on.eq(self.on)
 

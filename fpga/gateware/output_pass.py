@@ -86,7 +86,8 @@ class OutputPass(wiring.Component):
 
     def _momentum(self, narrow: Narrower, setting: Any, codes: Staged) -> Staged:
         p, f = narrow.p, narrow.formats
-        past, remembers = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim), Signal()
+        past = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim)
+        remembers = Signal()
         with p.m.If(self.finished):
             p.m.d.sync += remembers.eq(1)
         stored = Staged(past.read(p.pulse(codes.cycle - 2).value), codes.cycle - 1)

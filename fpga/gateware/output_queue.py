@@ -35,7 +35,8 @@ class OutputQueue(wiring.Component):
         m.submodules.fifo = fifo = SyncFIFOBuffered(
             width=len(self.o.payload.as_value()), depth=self._depth + 1
         )
-        booked, left = Signal(range(self._depth + 2)), Signal()
+        booked = Signal(range(self._depth + 2))
+        left = Signal()
         m.d.comb += [
             fifo.w_en.eq(self.i.valid),
             fifo.w_data.eq(Cat(self.i.payload.word, self.i.payload.place.last)),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Shape, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,7 @@ class Staged:
     value: Any
     cycle: int = 0
     is_strobe: bool = False
+    name: str = "delayed"  # for its delay line, unless the value is a signal with a name of its own
 
 
 def rounded(value: Value, drop: int) -> Value:
@@ -39,8 +40,9 @@ def saturated(value: Value, shape: Shape) -> Value:
     """The value of `shape` that is nearest to `value`."""
     highest = 2 ** (shape.width - shape.signed) - 1
     negative = value[-1] if value.shape().signed else 0
-    rail = Mux(negative, ~highest if shape.signed else 0, highest)
-    bits = Mux(overflows(value, shape), rail, value)[: shape.width]
+    rail = Mux(negative, highest + 1 if shape.signed else 0, highest)
+    kept = value[: shape.width] if len(value) >= shape.width else (value | Const(0, shape))[: shape.width]
+    bits = Mux(overflows(value, shape), rail, kept)
     return bits.as_signed() if shape.signed else bits
 
 
@@ -64,7 +66,7 @@ class Pipeline:
         assert cycle >= staged.cycle, "a value is used before it exists"
         line = self._delays.setdefault(staged, [staged.value])
         while len(line) <= cycle - staged.cycle:
-            name = f"{getattr(Value.cast(staged.value), 'name', 'delayed')}_{staged.cycle + len(line)}"
+            name = f"{getattr(Value.cast(staged.value), 'name', staged.name)}_{staged.cycle + len(line)}"
             line.append(Signal(staged.value.shape(), name=name, reset_less=not staged.is_strobe))
             self._always(line[-1].eq(line[-2]))
         return line[cycle - staged.cycle]
@@ -77,7 +79,15 @@ class Pipeline:
         """`function` of the operands, with no register after it."""
         cycle = max(operand.cycle for operand in operands if isinstance(operand, Staged))
         values = [self.at(operand, cycle) if isinstance(operand, Staged) else operand for operand in operands]
-        return Staged(function(*values), cycle)
+        name = getattr(Value.cast(values[0]), "name", "delayed")
+        return Staged(function(*values), cycle, name=name)
+
+    def net(self, name: str, function: Callable[..., Any], *operands: Any) -> Staged:
+        """As `wire`, on a signal of its own: Amaranth repeats an expression wherever it is used."""
+        result = self.wire(function, *operands)
+        signal = Signal(result.value.shape(), name=name)
+        self.m.d.comb += signal.eq(result.value)
+        return Staged(signal, result.cycle)
 
     def stage(self, name: str, function: Callable[..., Any], *operands: Any) -> Staged:
         """`function` of the operands in a register, one cycle after the latest of them."""

@@ -30,7 +30,9 @@ def mean_power(p: PulsePipeline, powers: Staged, whole: Staged, spins: Value, di
 
     total = p.running("power_total", bits + len(spins), add, p.first, whole, powers).value
     # The dividend's low bits leave the quotient's register at the top as the quotient's come in below.
-    quotient, remainder, left = Signal(bits), Signal(len(spins), reset_less=True), Signal(range(bits + 1))
+    quotient = Signal(bits)
+    remainder = Signal(len(spins), reset_less=True)
+    left = Signal(range(bits + 1))
     assert bits + 1 <= timing.PREPARE + 3
     with m.If(divide):
         m.d.sync += [Cat(quotient, remainder).eq(total), left.eq(bits)]

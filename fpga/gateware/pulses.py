@@ -34,8 +34,9 @@ class PulsePipeline(Pipeline):
         self.config = config
         self.valid = Staged(source.valid, is_strobe=True)
         place = source.payload.place
-        self.first, self.last = Staged(place.first), Staged(place.last)
-        self.spin_first, self.spin_last = Staged(place.spin_first), Staged(place.spin_last)
+        self.first, self.last, self.spin_first, self.spin_last = (
+            Staged(place[name], name=name) for name in PLACE.members
+        )
 
     def when(self, flag: Staged, cycle: int) -> Any:
         """High while a pulse with `flag` is at `cycle`."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module
+from amaranth.hdl import Module, Value
 from amaranth.lib import memory, wiring
 
 
@@ -25,6 +25,9 @@ class Ram:
         )
         self._write = block.write_port()
         self.port = block.read_port()
+        for role, port in (("write", self._write), ("read", self.port)):  # for the Verilog and waveforms
+            port.addr.name, Value.cast(port.data).name = f"{name}_{role}_addr", f"{name}_{role}_data"
+        self._write.en.name = f"{name}_write"
 
     def write(self, enable: Any, address: Any, value: Any) -> None:
         port = self._write

@@ -121,8 +121,11 @@ class RegisterFile(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, port, settings = Module(), self.bus, self.settings
-        address, value = (Signal.like(x, reset_less=True) for x in (port.addr, port.w_data))
-        writing, acts, age = Signal(), Signal(), Signal(4)
+        address = Signal.like(port.addr, reset_less=True)
+        value = Signal.like(port.w_data, reset_less=True)
+        writing = Signal()
+        acts = Signal()
+        age = Signal(4)
         with m.If(port.w_en | port.r_en):
             m.d.sync += [address.eq(port.addr), value.eq(port.w_data), writing.eq(port.w_en)]
         m.d.sync += [age.eq(Cat(port.w_en | port.r_en, age)), acts.eq(age[0] & writing)]
@@ -133,7 +136,8 @@ class RegisterFile(wiring.Component):
             signs = Signal(32, reset_less=True)
             m.d.sync += signs.eq(self.best.signs.data)
             words.append(Mux(chosen["best_signs"], signs, 0))
-        answer, refused = Signal(32, reset_less=True), Signal(reset_less=True)
+        answer = Signal(32, reset_less=True)
+        refused = Signal(reset_less=True)
         m.d.sync += [answer.eq(_any_of(words)), refused.eq(~Cat(*accepted, *chosen.values()).any())]
         m.d.comb += [port.ack.eq(age[-1]), port.r_data.eq(answer), port.error.eq(refused)]
         m.d.sync += [settings.last_spin.eq(settings.spins - 1), settings.last_component.eq(settings.dim - 1)]

@@ -37,8 +37,11 @@ class Schedule(wiring.Component):
         table, written = Ram(m, "rows", 32, 16 * config.phases), self.table.payload
         table.write(self.table.valid, Cat(written.word, written.phase), written.value)
 
-        phase, index = Signal(range(config.phases)), Signal(4, init=len(_WORDS))
-        begun, entering, ending = Signal(), Signal(), Signal(init=1)
+        phase = Signal(range(config.phases))
+        index = Signal(4, init=len(_WORDS))
+        begun = Signal()
+        entering = Signal()
+        ending = Signal(init=1)
         elapsed = Signal(32, reset_less=True)
         goes_on = Signal()
         m.d.sync += goes_on.eq(~begun | (phase + 1 < self.settings.phases))

@@ -25,7 +25,8 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        pending, sending = Signal(), Signal()
+        pending = Signal()
+        sending = Signal()
         since_start = Signal(range(self._rest + 1), init=1)
         starts = pending & ~sending
         m.d.sync += [
