@@ -37,19 +37,24 @@ def _held(payload: _Sealed) -> _Sealed:
 
 def _connect(address: str) -> Any:
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ToolError("--scheduler needs Dask: pip install 'hyperspin[cluster]'") from None
-    if not address.strip():
-        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+    try:  # a Client given a malformed address hangs when it is closed
+        host, port = get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 1 << 16:
+        raise InputError(f"'{address}' is not a scheduler's address, such as tcp://HOST:8786")
+    if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError(f"{address} needs certificates: set distributed.comm.tls in Dask's configuration")
+    # Dask logs a traceback when it loses the scheduler, which is reported here in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise ToolError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"'{address}' is not a scheduler's address, such as tcp://HOST:8786: {error}"
-        ) from None
 
 
 def run_on_cluster(points: Sequence[Point], address: str) -> Generator[tuple[Point, Outcome], None, None]:

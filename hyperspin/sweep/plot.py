@@ -32,7 +32,7 @@ def _literal(value: Any) -> str:
 def _positions(axes: Axes, values: list[Any]) -> dict[str, float]:
     """Lay out the x axis: numbers where they are, on a scale that suits them, and anything else evenly."""
     if not all(type(value) in (int, float) and np.isfinite(value) for value in values):
-        names = [textwrap.fill(_literal(value), 16) for value in values]
+        names = [textwrap.fill(_literal(value), 22) for value in values]
         axes.set_xticks(range(len(values)), names, rotation=90 if len(values) > 4 else 0)
         return {repr(value): place for place, value in enumerate(values)}
     positive = [value for value in values if value > 0]
@@ -52,13 +52,18 @@ def _draw_measure(axes: Axes, summary: list[Row], x: str, others: Sequence[str],
         statistics = [f"{measure}_{name}" for name in ("median", "q1", "q3")]
         summary = [row | {name: np.maximum(row[name], _FLOOR) for name in statistics} for row in summary]
         axes.set_yscale("log")
+    variants = len(grouped(summary, others[1:]))
     for index, (shared, line) in enumerate(grouped(summary, others)):
         line.sort(key=lambda row: places[repr(row[x])])
-        along, colour = np.array([places[repr(row[x])] for row in line]), COLOURS[index % len(COLOURS)]
+        along = np.array([places[repr(row[x])] for row in line])
+        # Colour tells the first axis apart and dashes the others, if there are few enough of them.
+        hue, variant = (
+            divmod(index, variants) if variants <= len(_DASHES) else divmod(index, len(COLOURS))[::-1]
+        )
+        colour, dashes = COLOURS[hue % len(COLOURS)], _DASHES[variant % len(_DASHES)]
         names = [
             _literal(value if isinstance(value, str) else f"{k} = {value}") for k, value in shared.items()
         ]
-        dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
         label = " " + ", ".join(names)  # Matplotlib hides a label that starts with an underscore
         band(axes, list(along), line, measure, "median", color=colour, linestyle=dashes, label=label)
         for place in along[column(line, "failed") > 0]:
@@ -74,11 +79,11 @@ def draw_summary(
     """One panel a measure. A cross above a panel marks where points failed."""
     others = [name for name in axes if name != x and len(grouped(summary, [name])) > 1]
     lines = len(grouped(summary, others))
-    legend_rows = -(-lines // 2) if 1 < lines <= _MAX_LEGEND else 0
+    legend_rows = -(-lines // 3) if 1 < lines <= _MAX_LEGEND else 0
     with new_figure((7.2, 2.7 + 0.2 * legend_rows), path) as figure:
         for panel, measure in zip(figure.subplots(1, len(measures), squeeze=False)[0], measures, strict=True):
             _draw_measure(panel, summary, x, others, measure)
         if legend_rows:
-            figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+            figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         if column(summary, "failed").any():
             figure.suptitle("×: some or all points failed", fontsize=8, x=0.99, ha="right")

@@ -137,3 +137,12 @@ def test_every_example_sweep_is_valid(cli):
     assert len(sweeps) >= 7
     for path in sweeps:
         assert cli("sweep", path, "--dry-run", "--json").json["points"] > 1
+
+
+@pytest.mark.parametrize(
+    "address", ["", "127.0.0.1", "127.0.0.1:port", "ftp://127.0.0.1:1", "127.0.0.1:99999"]
+)
+def test_a_malformed_scheduler_address_is_refused(cli, tmp_path, address):
+    outcome = cli("sweep", EXAMPLES / "delay.toml", "-o", tmp_path, "--scheduler", address)
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert "not a scheduler's address" in outcome.err
