@@ -105,7 +105,8 @@ class LaneGroup(wiring.Component):
         )
 
     def _weights(self, m: Module, pipeline: Pipeline) -> dict[int, Value]:
-        config, weights = self._config, {}
+        config = self._config
+        weights: dict[int, Value] = {}
         for first in self._lanes[:: config.weights_per_word]:
             word = first // config.weights_per_word
             lanes = range(first, min(first + config.weights_per_word, self._lanes.stop))

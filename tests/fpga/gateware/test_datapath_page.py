@@ -1,0 +1,35 @@
+"""The tables of docs/datapath.md say what the code does."""
+
+import re
+from pathlib import Path
+
+import pytest
+from amaranth.back import rtlil
+
+from fpga.config import FEATURES, Config
+from fpga.gateware import timing
+from fpga.gateware.core import Core
+
+PAGE = (Path(__file__).parents[3] / "docs" / "datapath.md").read_text(encoding="utf-8")
+
+
+def test_the_formats():
+    for f in vars(Config(1, 1).formats).values():
+        assert f"| `{f.name}` | {f.width} | {f.fraction} | ±{f.limit:g} |" in PAGE
+
+
+def test_the_cycles():
+    rows = re.findall(r"(?m)^\| (\d+) \| (\d+) \| ([a-z, ]+) \| (\d+) \| (\d+) \|$", PAGE)
+    assert rows
+    for spins, lanes, features, latency, cycles in rows:
+        built = FEATURES if features == "all" else tuple(features.split(", "))
+        config = Config(int(spins), 2, int(lanes), features=built)
+        assert (timing.latency(config), timing.cycles_per_trip(config)) == (int(latency), int(cycles))
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_multipliers(feature):
+    base = int(re.search(r"a core has (\d+) multipliers", PAGE)[1])
+    added = re.search(rf"(?m)^\| `{feature}` \|.*\| (\w+)[^|]*\|$", PAGE)[1]
+    design = rtlil.convert(Core(Config(2, 2, features=(feature,))))
+    assert design.count("cell $mul") == base + (2 if added == "D" else int(added))
