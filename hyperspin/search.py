@@ -16,14 +16,12 @@ from hyperspin.errors import CheckFailed
 from hyperspin.presets import Plan
 from hyperspin.readout import Readout
 from hyperspin.settings import Settings
+from hyperspin.settling import MOST_WINDOWS, WINDOW, at_rest
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
 _BATCH_PULSES = 4_000_000
 _TRACED_VALUES = 20_000_000
-# At rest: the energy moves by less than STILL of itself in each of two windows in a row.
-WINDOW, STILL, EVEN = 250, 2e-8, 8e-4
-_MOST_WINDOWS = 400
 
 
 @dataclass(eq=False)
@@ -79,7 +77,7 @@ class Search:
             self._close_batch(self.current)
         if self.best is None:
             raise CheckFailed(self.ailment)
-        while self.plan.settles and not self.settled and len(self.settling) <= _MOST_WINDOWS:
+        while self.plan.settles and not self.settled and len(self.settling) <= MOST_WINDOWS:
             if limit and self.seconds >= limit:
                 break
             self._settle(self.best)
@@ -168,12 +166,7 @@ class Search:
         batch, read = self.best.batch, self.readout
         if self.plan.dim == 1:
             return read.is_local_minimum(read.spins(batch, 0))
-        if len(self.settling) < 3:
-            return False
-        return bool(np.abs(np.diff(self.settling[-3:])).max() <= STILL * abs(self.settling[-1])) and (
-            self.plan.machine.law.phases[-1].equalizer == "none"
-            or health.heterogeneity(read.amplitudes(batch, 0)) <= EVEN
-        )
+        return at_rest(self.plan.machine, self.settling, read.amplitudes(batch, 0))
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Arrays of numbers, by name. Some are the live ones: store them before the next step."""

@@ -17,7 +17,6 @@ from optics_model.schedule import Phase, Ramp
 
 # Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital.
 PUMP_EXCESS = 0.1
-EXTRA_DIMS = 2
 FEW_NEIGHBOURS = 5.0
 _FLIP_LIMIT = 1.7  # of c·e·|λ_min|/λ_max over 1 + γ; at 2 the lowest mode changes sign each trip and grows
 _MOST_WORK = 3e9  # in pulses times trips, over all repeats
@@ -25,11 +24,15 @@ _MOST_WORK = 3e9  # in pulses times trips, over all repeats
 
 @dataclass(frozen=True)
 class Course:
-    """Stages with their shares of `trips`. `norm` is the row norm that the row gains divide by."""
+    """Stages with their shares of `trips`. `norm` is the row norm that the row gains divide by.
+
+    `peak` is the largest amplitude that the ADC must read, in the units of the stages.
+    """
 
     parts: list[tuple[float, Stage]]
     extra_dims: int
     norm: int
+    peak: float
     trips: int
     repeats: int
 
@@ -39,7 +42,7 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
     equalizer = given(settings.equalizer, "chaotic" if survey.dim == 1 and coupled else "integral")
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.recipe(survey, settings)
-    course = _chaos(survey, settings) if equalizer == "chaotic" else _descent(survey, equalizer)
+    course = _chaos(survey, settings) if equalizer == "chaotic" else _descent(survey, settings, equalizer)
     return _in_physical_units(course, survey, settings)
 
 
@@ -51,30 +54,38 @@ def neighbours(survey: Survey) -> float:
 
 def _chaos(survey: Survey, settings: Settings) -> Course:
     n, weighted = survey.n, survey.weights.bits > 2
-    few = neighbours(survey) < FEW_NEIGHBOURS
     search = stages.SEARCH
     if given(settings.anneal_from, 0) > survey.dim:
         search = replace(search, extra=(1.0, 0.0))
-    end = [(0.12, stages.COOL), (0.03, stages.FREEZE if survey.dim == 1 else stages.REST)]
-    if few and weighted and settings.equalizer is None and settings.anneal_from != survey.dim:
-        parts = [(0.5, stages.UNWIND), (0.1, stages.SEARCH), (0.25, stages.CHURN), *end]
-        return Course(parts, EXTRA_DIMS, 2, min(200 + 80 * n, 30_000), 16 * min(1 + n // 8, 16))
-    parts = [(0.25, search), (0.6, stages.CHURN), *end] if few else [(0.85, search), *end]
-    return Course(
-        parts,
-        0,
-        2,
-        min(200 + n * min(n, 100) * (2 if weighted else 1) // 2, 40_000),
-        16 if n < 80 else 64 if n < 400 else 16,
-    )
+    last = stages.FREEZE if survey.dim == 1 else stages.REST
+    trips = min(300 + n * min(n, 100) * (2 if weighted else 1) // 2, 40_000)
+    repeats = 8 if n <= 20 else 16 if n <= 64 and not weighted else 64
+    if neighbours(survey) >= FEW_NEIGHBOURS:
+        polish = 0.25 if weighted else 0.07
+        return Course(
+            [(0.98 - polish, search), (polish, stages.POLISH), (0.02, last)], 0, 2, 4.0, trips, repeats
+        )
+    if not weighted or settings.equalizer is not None or settings.anneal_from == survey.dim:
+        parts = [(0.15, search), (0.78, stages.CHURN), (0.05, stages.POLISH), (0.02, last)]
+        return Course(parts, 0, 2, 4.0, trips, repeats)
+    parts = [
+        (0.3, stages.STIR),
+        (0.25, stages.UNWIND),
+        (0.1, search),
+        (0.25, stages.CHURN),
+        (0.08, stages.POLISH),
+    ]
+    return Course([*parts, (0.02, last)], 1, 2, 4.0, 2 * trips, repeats if n <= 64 else 2 * repeats)
 
 
-def _descent(survey: Survey, equalizer: str) -> Course:
-    parts = [(0.8, stages.ANNEAL), (0.2, stages.REST)]
-    parts = [(share, replace(stage, equalizer=equalizer)) for share, stage in parts]
+def _descent(survey: Survey, settings: Settings, equalizer: str) -> Course:
     # No annealing and no second start can help where the problem is convex, or nearly so.
     convex = survey.dim**2 >= min(2 * survey.n, 256)
-    return Course(parts, 0 if convex else EXTRA_DIMS, 1, min(500 + 10 * survey.n, 3000), 1 if convex else 16)
+    plain = convex and given(settings.anneal_from, survey.dim) == survey.dim
+    parts = [(1.0, stages.REST)] if plain else [(0.8, stages.ANNEAL), (0.2, stages.REST)]
+    parts = [(share, replace(stage, equalizer=equalizer)) for share, stage in parts]
+    repeats = 1 if convex else 8 if survey.n <= 64 else 32
+    return Course(parts, 0 if convex else 1, 1, 2.6, min(500 + 20 * survey.n, 3000), repeats)
 
 
 def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Recipe:
@@ -92,7 +103,9 @@ def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Re
         return min(stage.coupling) * cap / (1 + momentum(stage))
 
     # A dense antiferromagnet needs smaller steps: every term but momentum shrinks by `pace`.
-    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * max(reach(stage) for _, stage in course.parts)))
+    pace = min(
+        1.0, _FLIP_LIMIT / (spectrum.skew * max(reach(stage) for _, stage in course.parts if stage.sets_pace))
+    )
     power = pace / (9 * loop * b * b * settings.saturation)  # the S² that the stages call 1
 
     def phase(stage: Stage) -> Phase:
@@ -124,8 +137,8 @@ def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Re
         ring_dim=ring_dim,
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
         repeats=repeats,
-        adc_range=float(f"{4 * math.sqrt(power):.2g}"),
-        dac_range=float(f"{4 * math.sqrt(power / b):.2g}"),
+        adc_range=float(f"{course.peak * math.sqrt(power):.2g}"),
+        dac_range=float(f"{course.peak * math.sqrt(power / b):.2g}"),
         settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
         limits={"trim_limit": 1.5 * pace, "gain_min": stages.GAIN_MIN, "gain_max": stages.GAIN_MAX},
     )
