@@ -32,10 +32,11 @@ def _best_known() -> dict[str, float]:
 
 
 def _race(problem: Problem, sweeps: int, shares: tuple[float, ...], seed: int) -> dict[str, list]:
-    upper = sparse.triu(problem.couplings.matrix).tocoo()
+    upper = sparse.triu(sparse.coo_array(problem.couplings.matrix), format="coo")
     pairs = (upper.row, upper.col, -2 * problem.couplings.unit * upper.data)
-    model = dimod.BQM.from_numpy_vectors(np.zeros(problem.n), pairs, 0, "SPIN")
-    sampler, runs = SimulatedAnnealingSampler(), {"annealing": [], "hyperspin": []}
+    model = dimod.BQM.from_numpy_vectors(np.zeros(problem.n), pairs, 0, dimod.SPIN)
+    sampler = SimulatedAnnealingSampler()
+    runs: dict[str, list] = {"annealing": [], "hyperspin": []}
     hyperspin.solve(problem, time_limit=0.05, threads=1, seed=seed)  # loads the kernels
     for share in shares:
         count = round(sweeps * share)

@@ -21,6 +21,7 @@ from cosim.engines.layout import column_stride
 from cosim.engines.memory import Memory
 from cosim.engines.optics import measure
 from cosim.engines.processor import VectorPath, vector_path
+from cosim.engines.sparse import SparseRows
 from cosim.engines.storage import Storage
 from cosim.engines.vector import Array, Value, Variable, loop
 from hyperspin.graphs import paper_graph
@@ -104,7 +105,7 @@ def _measure(budget: float, matrix: Any, exact: bool, dim: int, repeats: int, se
         (n, dim, repeats),
         seconds,
     )
-    if not dense:
+    if isinstance(weights, SparseRows):
         return row(memory=products * samples.itemsize / _bytes_a_second(samples.nbytes, budget))
     size = weights.words.nbytes
     if settled:
@@ -140,7 +141,7 @@ def run(quick: bool = False) -> dict[str, Any]:
     budget, large = (0.02, 2000) if quick else (0.3, 10_000)
     small, medium, big = (paper_graph(n, seed=1).matrix for n in (400, 1000, large))
     thin = sparse.csr_array(paper_graph(2000, density=0.01, seed=1).matrix)
-    cases = [
+    cases: list[tuple] = [
         (medium, True, 2, 1),
         (big, True, 2, 1),
         (small, True, 4, 16),

@@ -28,7 +28,7 @@ def products(matrix: Floats) -> dict[str, Multiply]:
     }
     if len(matrix) <= _LARGEST_CSR:
         compressed = sparse.csr_array(matrix)
-        forms["csr"] = lambda rows: (compressed @ rows.T).T
+        forms["csr"] = lambda rows: np.asarray(compressed @ rows.T).T
     return forms
 
 

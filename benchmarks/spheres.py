@@ -32,7 +32,8 @@ History = list[dict[str, float]]
 
 def _restarts(attempt: Callable[[], float], budget: float) -> History:
     """Each energy that `attempt` reaches within the budget, and when. The first always counts."""
-    start, history = time.perf_counter(), []
+    start = time.perf_counter()
+    history: History = []
     while True:
         energy, seconds = attempt(), time.perf_counter() - start
         if history and seconds > budget:
@@ -58,7 +59,8 @@ def _conjugate_gradients(matrix: Floats, dim: int, rng: np.random.Generator) -> 
 
 
 def _basin_hopping(matrix: Floats, budget: float, rng: np.random.Generator) -> History:
-    start, history = time.perf_counter(), []
+    start = time.perf_counter()
+    history: History = []
 
     def energy_and_gradient(angles: Floats) -> tuple[float, Floats]:
         x, y = np.cos(angles), np.sin(angles)
@@ -72,7 +74,8 @@ def _basin_hopping(matrix: Floats, budget: float, rng: np.random.Generator) -> H
         return seconds > budget
 
     local, angles = {"method": "L-BFGS-B", "jac": True}, rng.uniform(-np.pi, np.pi, len(matrix))
-    optimize.basinhopping(energy_and_gradient, angles, 10**6, minimizer_kwargs=local, callback=note, rng=rng)
+    hop: Any = optimize.basinhopping  # the stubs do not know an objective that returns its gradient
+    hop(energy_and_gradient, angles, 10**6, minimizer_kwargs=local, callback=note, rng=rng)
     return history
 
 

@@ -23,7 +23,7 @@ from hyperspin.settings import Settings
 
 SIZES = (100, 1000, 10_000)
 EDGES_A_SPIN = 5
-PAPER = {"preset": "paper", "dim": 2}
+PAPER: dict[str, Any] = {"preset": "paper", "dim": 2}
 SPARSE_RUNS = {
     "`paper`, D = 2": {**PAPER, "trips": 2000},
     "`auto`, D = 1, 16 repeats": {"dim": 1, "trips": 300},

@@ -31,6 +31,7 @@ NUMBA_SETTINGS: Any = numba.config  # its names are made at import, out of a typ
 _WORD = llvm_type(np.int64)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_WORD] * 3)
 _COMPILING = threading.Lock()
+_LOADED: dict[str, Any] = {}
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -149,6 +150,15 @@ _body: Any = None  # each kernel's copy of `_entry` sees its own
 
 @cache
 def _compiled(write: Callable[..., None], layout: tuple) -> Any:
+    """Layouts that differ often write the same instructions, and then share them."""
+    text = str(_write(write, layout, ir.Module()).module)
+    name = f"{write.__name__.strip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
+    if name not in _LOADED:
+        _LOADED[name] = _load_or_compile(name, write, layout)
+    return _LOADED[name]
+
+
+def _load_or_compile(name: str, write: Callable[..., None], layout: tuple) -> Any:
     signature = numba.void(numba.int64, numba.int64, numba.int64)
 
     @intrinsic
@@ -159,9 +169,8 @@ def _compiled(write: Callable[..., None], layout: tuple) -> Any:
 
         return signature, generate
 
-    text = str(_write(write, layout, ir.Module()).module)
     entry = types.FunctionType(_entry.__code__, {"__name__": __name__, "_body": body})
-    entry.__qualname__ = f"{write.__name__.strip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
+    entry.__qualname__ = name
     chosen = NUMBA_SETTINGS.CACHE_DIR
     NUMBA_SETTINGS.CACHE_DIR = folder = chosen or str(build_root() / "kernels")
     try:
@@ -169,7 +178,7 @@ def _compiled(write: Callable[..., None], layout: tuple) -> Any:
             with suppress(Exception):  # a cache that is damaged, full or nowhere writable only costs time
                 return numba.cfunc(signature, cache=True)(entry)
             with suppress(OSError):
-                for damaged in Path(folder).glob(f"*/*.{entry.__qualname__}-*"):
+                for damaged in Path(folder).glob(f"*/*.{name}-*"):
                     damaged.unlink()
         return numba.cfunc(signature)(entry)
     finally:

@@ -70,6 +70,7 @@ class DenseIntegers:
             quads=np.int64(quads),
             columns=np.int64(columns),
             digits=aligned_zeros((columns, _PLANES, stride), np.int8),
+            used=np.zeros((columns, 4), np.int64),
             live=np.zeros(planes + 1, np.int64),  # the planes that are not zero, as 4·column + digit
             live_count=np.zeros(1, np.int64),
             sums=np.zeros(planes, np.int32),
@@ -116,8 +117,11 @@ def _split_changes(
                 seen[plane].value |= digit
                 rest = (rest + 128) >> 8
         for plane in range(_PLANES):
-            work.live[count.value] = column * 4 + plane
-            count.value += seen[plane].value.differs(0).any().astype(np.int64)
+            work.used[column * 4 + plane] = seen[plane].value.differs(0).any()
+    # Digit by digit, so that the high ones, which few spins have, share their groups with each other.
+    with loop(0, _PLANES) as digit, loop(digit, 4 * work.columns, 4) as entry:
+        work.live[count.value] = entry
+        count.value += work.used[entry]
     work.live_count[0] = count.value
 
     with loop(0, count.value) as index:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -52,9 +54,8 @@ class _Drive(Pass):
         readings = memory.readings.load(at, self.width)
         total = self_gain * amplified + loop_gain * field
         if self.rules.equalizer == "chain":
-            total += self.coefficient("bypass", f.coefficient) * (amplified - self.pulse(at)).narrowed(
-                f.amplitude
-            )
+            excess = (amplified - self.pulse(at)).narrowed(f.amplitude)
+            total += self.coefficient("bypass", f.coefficient) * excess
         if self.rules.momentum is not None:
             change = self.pulse(at) - self.load(memory.previous, at, f.adc)
             total += self.coefficient("momentum", f.coefficient) * change.narrowed(f.amplitude)
@@ -67,20 +68,16 @@ class _Drive(Pass):
         return word.value(word.scale) * (self.rules.drive_unit * 2.0**-word.scale)
 
     def count_clips(self, group: Value) -> None:
-        lanes = self.shape.lanes
-        for seen, counts in (
-            (self.adc_clips, self.memory.adc_clips),
-            (self.dac_clips, self.memory.dac_clips),
-        ):
-            counts[group * lanes] = counts.load(group * lanes, lanes) + seen.value.astype(np.int64).fold(
-                lanes
-            )
+        lanes, memory = self.shape.lanes, self.memory
+        for seen, counts in ((self.adc_clips, memory.adc_clips), (self.dac_clips, memory.dac_clips)):
+            new = seen.value.astype(np.int64).fold(lanes)
+            counts[group * lanes] = counts.load(group * lanes, lanes) + new
             seen.value = constant(0, np.int32, self.width)
 
     def increment(self, value: Exact, format: Any) -> Exact:
         return value.rounded(format, self.rules.truncate)
 
-    def equalize(self, place: Value, at: Value, powers: Exact, own: Any, mean: Exact) -> None:
+    def equalize(self, at: Value, powers: Exact, correction: Any, mean: Exact) -> None:
         f, memory, rate = self.f, self.memory, self.coefficient("rate", self.f.coefficient)
         if self.rules.equalizer == "chain":
             following = self.load(memory.powers, at + self.shape.lanes, f.power, powers.range)
@@ -90,57 +87,59 @@ class _Drive(Pass):
                 memory.y[at + self.shape.plane * k] = moved.narrowed(f.y).value()
         elif self.rules.equalizer == "integral":
             limit = self.coefficient("trim_limit", f.state)
-            moved = own + self.increment(rate * (mean - powers), f.state)
+            moved = correction + self.increment(rate * (mean - powers), f.state)
             memory.trim[at] = moved.clipped(-limit, limit).value()
         elif self.rules.equalizer == "chaotic":
             step = (rate * (self.target - powers)).narrowed(f.step)
-            moved = own + self.increment(own.narrowed(f.state_operand) * step, f.state)
+            moved = correction + self.increment(correction.narrowed(f.state_operand) * step, f.state)
             limits = (self.coefficient(name, f.state) for name in ("gain_min", "gain_max"))
             memory.gain[at] = moved.clipped(*limits).value()
+
+    def spins(self, place: Value, at: Value, mean: Exact, fields: Array, emit: Callable) -> Exact:
+        """For a vector of spins: `emit` each pulse's drive, move the equalizers, return the watched S²."""
+        f, shape, equalizer = self.f, self.shape, self.rules.equalizer
+        powers = watched_powers = self.power(self.amplified, at, shape.dim)
+        if equalizer == "chain":
+            watched_powers = self.load(self.memory.powers, at, f.power, powers.range)
+        elif shape.watched < shape.dim:
+            watched_powers = self.power(self.pulse, at, shape.watched)
+        kept_in = {"integral": self.memory.trim, "chaotic": self.memory.gain}.get(equalizer)
+        correction = kept_in and self.load(kept_in, at, f.state, self.rules.correction_range)  # u or e
+        untrimmed = self.bias - self.coefficient("saturation", f.coefficient) * powers
+        for first, last in pairwise(sorted({0, shape.kept, shape.watched, shape.dim})):
+            loop_gain = self.fixed_gain(self.coupling if first < shape.kept else self.extra_coupling, place)
+            self_gain = untrimmed
+            if correction and first < shape.watched:
+                if equalizer == "integral":
+                    self_gain += correction
+                else:
+                    loop_gain = (loop_gain * correction.narrowed(f.state_operand)).narrowed(f.loop_gain)
+            self_gain = self_gain.narrowed(f.coefficient)
+            with self.components(at, first, last) as pulse:
+                emit(pulse, self.drive(pulse, loop_gain, self.field(fields, place, pulse), self_gain))
+        self.equalize(at, watched_powers, correction, mean)
+        return watched_powers
 
 
 def drive(
     trip: Value, row: Value, shape: Any, rules: Any, memory: Any, optics: Any,
     ramps: Array, fields: Array, sign_fields: Array | None,
 ) -> None:  # fmt: skip
+    """`row` is this trip's in `ramps`. `place` counts within a group, `at` within an array of spins."""
     on = _Drive(shape, rules, memory, ramps + row * RAMP_COLUMNS)
-    f, width, lanes, equalizer = on.f, on.width, shape.lanes, rules.equalizer
+    f, width, lanes = on.f, on.width, shape.lanes
     with loop(0, shape.groups) as group:
-        mean = Exact.of(memory.mean.load(group * lanes, lanes).spread(width), f.power)
+        means = memory.mean + group * lanes
+        mean = Exact.of(means.load(0, lanes).spread(width), f.power)
         total_power, alignment = (Total(memory.partial_sums + k * VECTOR * lanes, lanes) for k in range(2))
         with loop(0, shape.span, width) as place:
             at = group * shape.stride + place
-            powers = watched_powers = on.power(on.amplified, at, shape.dim)
-            if equalizer == "chain":
-                watched_powers = on.load(memory.powers, at, f.power, powers.range)
-            elif shape.watched < shape.dim:
-                watched_powers = on.power(on.pulse, at, shape.watched)
-            own = None
-            if equalizer in ("integral", "chaotic"):
-                own = on.load(
-                    memory.trim if equalizer == "integral" else memory.gain, at, f.state, rules.own_range
-                )
-            common = on.bias - on.coefficient("saturation", f.coefficient) * powers
-            for first, last in pairwise(sorted({0, shape.kept, shape.watched, shape.dim})):
-                loop_gain = on.fixed_gain(on.coupling if first < shape.kept else on.extra_coupling, place)
-                self_gain = common
-                if own is not None and first < shape.watched:
-                    if equalizer == "integral":
-                        self_gain = common + own
-                    else:
-                        loop_gain = (loop_gain * own.narrowed(f.state_operand)).narrowed(f.loop_gain)
-                self_gain = self_gain.narrowed(f.coefficient)
-                with on.components(at, first, last) as pulse_at:
-                    field = on.field(fields, place, pulse_at)
-                    feed_back(optics, trip, pulse_at, on.drive(pulse_at, loop_gain, field, self_gain))
-            on.equalize(place, at, watched_powers, own, mean)
-            total_power.add(place, watched_powers.value(watched_powers.scale))
+            powers = on.spins(place, at, mean, fields, partial(feed_back, optics, trip))
+            total_power.add(place, powers.value(powers.scale))
             if sign_fields is not None:
                 pulls = sign_fields.load(at, width)
                 alignment.add(place, select(memory.samples.load(at, width) < 0, -pulls, pulls))
-        set_mean(
-            memory.mean + group * lanes, total_power.total() * 2.0**-watched_powers.scale, shape.n, f.power
-        )
+        set_mean(means, total_power.total() * 2.0**-powers.scale, shape.n, f.power)
         if f.dac is not None:
             on.count_clips(group)
         if sign_fields is not None:

@@ -76,6 +76,7 @@ class Memory:
     def load(self, batch: Batch, part: slice) -> None:
         """Lanes that no repeat fills keep what they held, and run on unread."""
         count = part.stop - part.start
+        self.arrays.y[...] = 0  # the links past the chain's end: a repeat that diverged has left them NaN
         for theirs, ours, format in self._pairs(batch):
             ours[:count] = theirs[part] if format is None else theirs[part] * format.lsb
         if self.optics.keys is not None:

@@ -66,7 +66,7 @@ class Rules:
             rate=self.number(rate),
             momentum=self.number(momentum) if momentum else None,
             ramp_ranges=tuple(self.range(*column) for column in ends.T),
-            own_range=self.range(-limit, limit)
+            correction_range=self.range(-limit, limit)
             if phase.equalizer == "integral"
             else self.range(1, low, high),
             **common,

@@ -141,7 +141,7 @@ def _unit_row(rows: Any, row: Value, gather: Callable, count: int, lanes: int) -
         with loop(bounds[kind], bounds[kind + 1], rows.step) as entry:
             columns = list(zip(*(gather(entry + k) for k in range(rows.step)), strict=True))
             for loaded, total in zip(columns, totals, strict=True):
-                total.value += sum(loaded).astype(np.int32) * sign
+                total.value += sum(loaded[1:], loaded[0]).astype(np.int32) * sign
             negatives.value += sum(sample >> 15 for sample in columns[0]) * sign
     return [total.value for total in totals], negatives.value * 2 + rows.sums[row]
 

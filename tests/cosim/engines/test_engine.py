@@ -12,6 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from cosim.batch import start
+from cosim.engines import compiled_engine
 from cosim.engines.processor import available_paths
 from optics_model.faults import Faults
 from tests.cosim.engines.machines import (
@@ -20,9 +22,11 @@ from tests.cosim.engines.machines import (
     EVERY_MODE,
     ISING,
     PAPER,
+    assert_same,
     compare,
     graph,
     machine_of,
+    run,
 )
 from tests.fpga.gateware.stimulus import REACHES, random_program
 
@@ -141,3 +145,23 @@ print(vector_path().name)
         [sys.executable, "-c", script], env=environment, cwd=root, capture_output=True, text=True
     )
     assert done.stdout == ("avx2\n" if features else "portable\n"), done.stderr
+
+
+@pytest.mark.parametrize(("density", "repeats"), [(0.6, 2), (0.03, 8)], ids=["dense", "sparse"])
+def test_a_repeat_that_diverges_leaves_no_trace_in_the_next(density, repeats):
+    machine = mode_machine("paper", 0, 70, density)
+    engine = compiled_engine(machine, "float", 1, repeats)
+    expected = run(engine, machine, "float", 0, range(repeats), [30])
+    wild = start(machine, "float", 0, range(repeats))
+    wild.feedback.y[0] *= 1e100
+    engine.advance(wild, 30)
+    assert not np.isfinite(wild.light.field[0]).all()
+    np.testing.assert_array_equal(wild.light.field[1:], expected["light.field"][1:])
+    assert_same(run(engine, machine, "float", 0, range(repeats), [30]), expected)
+
+
+@pytest.mark.parametrize(("density", "repeats"), [(0.6, 1), (0.02, 1), (0.02, 4)])
+def test_many_components(density, repeats):
+    compare(
+        machine_of(graph(np.random.default_rng(0), 150, density), ANNEALED, 21), "golden", 0, repeats, [9]
+    )
