@@ -59,13 +59,17 @@ class Format:
 
 def drop_bits(value: Any, bits: Any, *, truncate: bool = False) -> Integers:
     """value / 2^bits to the nearest integer, ties to even; or rounded down. Negative `bits` are exact."""
-    dropped = np.maximum(bits, 0)
-    value = np.asarray(value, dtype=np.int64) << (dropped - bits)
-    below = value >> dropped
+    value = np.asarray(value, dtype=np.int64)
+    if not isinstance(bits, int):  # an array: zeros are appended so that every number drops a bit
+        dropped = np.maximum(bits, 1)
+        value, bits = value << (dropped - bits), dropped
+    elif bits <= 0:
+        return np.asarray(value << -bits if bits else value)
+    below = value >> bits
     if truncate:
         return np.asarray(below)
-    twice_rest, whole = 2 * (value - (below << dropped)), np.int64(1) << dropped
-    return np.asarray(below + (twice_rest + (below & 1) > whole))
+    # Just under a half carries every rest above a half, and the 1 of an odd `below` carries a tie too.
+    return np.asarray((value + ((1 << (bits - 1)) - 1) + (below & 1)) >> bits)
 
 
 @dataclass(frozen=True)
