@@ -12,7 +12,7 @@ JOBS = {
     "co-simulation": ("verilator", "compiler"),
     "ECP5 bitstreams": ("yosys", "nextpnr-ecp5", "ecppack"),
     "iCE40 bitstreams": ("yosys", "nextpnr-ice40", "icepack"),
-    "proofs": ("yosys", "sby", "yosys-smtbmc", "yosys-witness", "z3"),
+    "proofs": ("yosys",),
     "the exported bench": ("iverilog", "vvp"),
 }
 
