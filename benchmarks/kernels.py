@@ -21,6 +21,7 @@ from cosim.engines.layout import column_stride
 from cosim.engines.memory import Memory
 from cosim.engines.optics import measure
 from cosim.engines.processor import VectorPath, vector_path
+from cosim.engines.rules import GoldenRules
 from cosim.engines.sparse import SparseRows
 from cosim.engines.storage import Storage
 from cosim.engines.vector import Array, Value, Variable, loop
@@ -124,7 +125,7 @@ def _optics(budget: float) -> dict:
     """The gain takes a square root and a division for each pulse, and one unit does both."""
     graph = hyperspin.load(paper_graph(_PULSES // 2, density=0.01, seed=1))
     machine = plan(graph, Settings(preset="paper", dim=2)).machine
-    memory = Memory(machine, machine.config.formats, 1, 1)
+    memory = Memory(machine, GoldenRules(machine), 1, 1)
     memory.optics.light[...] = 0.5
     pumps = np.array([0.0])
     stage = Kernel(

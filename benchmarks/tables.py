@@ -75,13 +75,14 @@ def gset(results: Results) -> Report:
     rows = [
         [
             name, f"{graph['best_known']:,.0f}", _short(graph["annealing"][0]["seconds"]),
+            _short(graph["hyperspin"][0]["with_tuning"]),
             *(f"{graph[solver][0]['cut']:,.0f}" for solver in solvers),
             *(_short(graph[f"{solver}_seconds_to_target"]) for solver in solvers),
         ]
         for name, graph in results["graphs"].items()
     ]  # fmt: skip
-    rows.append(["mean share", 1, "", *(f"{means[solver]:.5f}" for solver in solvers), "", ""])
-    table = _table(["Graph", "best known", "budget, s", *solvers, *to_target], rows)
+    rows.append(["mean share", 1, "", "", *(f"{means[solver]:.5f}" for solver in solvers), "", ""])
+    table = _table(["Graph", "best known", "budget, s", "`solve` in all, s", *solvers, *to_target], rows)
     return table, _failed({"a mean cut no lower than annealing's": means["hyperspin"] >= means["annealing"]})
 
 

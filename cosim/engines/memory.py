@@ -16,14 +16,17 @@ from numpy.typing import NDArray
 from cosim.batch import Batch
 from cosim.engines.compiler import aligned_zeros
 from cosim.engines.layout import VECTOR, column_stride
+from cosim.engines.rules import Rules
 from cosim.machine import Machine
+
+_PIECE = 2048  # spins
 
 
 class Memory:
     """`shape`, `arrays` and `optics` are arguments of the kernels."""
 
-    def __init__(self, machine: Machine, formats: Any, groups: int, lanes: int) -> None:
-        law, n = machine.law, machine.n
+    def __init__(self, machine: Machine, rules: Rules, groups: int, lanes: int) -> None:
+        law, n, formats = machine.law, machine.n, rules.formats
         self._n, self._lanes, self._formats, self.repeats = n, lanes, formats, groups * lanes
         stride = column_stride(n, lanes)
         spins, pulses = (groups, stride), (law.dim, groups, stride)
@@ -45,7 +48,8 @@ class Memory:
             partial_sums=aligned_zeros(2 * VECTOR * lanes),
         )
         self.optics = _optics(machine, pulses)
-        self._equalizers = {phase.equalizer for phase in law.phases}
+        self._used = {phase.equalizer for phase in rules.phases}
+        self._monitored = any(phase.monitor for phase in rules.phases)
         if self.optics.places is not None:
             self._by_repeat(self.optics.places)[...] = np.arange(n * law.dim).reshape(n, law.dim).T[:, None]
 
@@ -57,35 +61,47 @@ class Memory:
         return spins.reshape(*array.shape[:-2], self._n, self._lanes).swapaxes(-1, -2)
 
     def _pairs(self, batch: Batch) -> Iterator[tuple[NDArray[Any], NDArray[Any], Any]]:
-        """Each array of the batch, a view of ours in the same order, and the format of its codes."""
+        """Each array of the batch that can change, a view of ours in the same order, and its format."""
         state, ours, f = batch.feedback, self.arrays, self._formats
         yield batch.light.field, self._by_repeat(self.optics.light).transpose(1, 2, 0), None
         yield state.previous, self._by_repeat(ours.previous).transpose(1, 2, 0), None
         if self.optics.delay is not None:
             yield batch.light.in_flight, self._by_repeat(self.optics.in_flight).transpose(2, 0, 3, 1), None
-        if "chain" in self._equalizers:
+        if "chain" in self._used:
             yield state.y, self._by_repeat(ours.y).transpose(1, 2, 0)[:, :-1], f.y
-        yield state.trim, self._by_repeat(ours.trim), f.state
-        yield state.gain, self._by_repeat(ours.gain), f.state
-        yield state.best_signs, self._by_repeat(ours.best_signs), None
+        if "integral" in self._used:
+            yield state.trim, self._by_repeat(ours.trim), f.state
+        if "chaotic" in self._used:
+            yield state.gain, self._by_repeat(ours.gain), f.state
+        if self._monitored:
+            yield state.best_signs, self._by_repeat(ours.best_signs), None
         yield state.mean, ours.mean, f.power
         for name in ("best_trip", "best_alignment", "adc_clips", "dac_clips"):
             if hasattr(state, name):
                 yield getattr(state, name), getattr(ours, name), None
 
+    def _pieces(self, batch: Batch, part: slice) -> Iterator[tuple[NDArray[Any], NDArray[Any], Any]]:
+        """The pairs of these repeats, cut into pieces that can be transposed within the cache."""
+        for theirs, ours, format in self._pairs(batch):
+            theirs, ours = theirs[part], ours[: part.stop - part.start]
+            if theirs.ndim == 1 or theirs.shape[1] <= _PIECE:
+                yield theirs, ours, format
+                continue
+            for spin in range(0, theirs.shape[1], _PIECE):
+                yield theirs[:, spin : spin + _PIECE], ours[:, spin : spin + _PIECE], format
+
     def load(self, batch: Batch, part: slice) -> None:
         """Lanes that no repeat fills keep what they held, and run on unread."""
-        count = part.stop - part.start
-        self.arrays.y[...] = 0  # the links past the chain's end: a repeat that diverged has left them NaN
-        for theirs, ours, format in self._pairs(batch):
-            ours[:count] = theirs[part] if format is None else theirs[part] * format.lsb
+        if "chain" in self._used:
+            self.arrays.y[...] = 0  # a repeat that diverged has left NaN in the links past the chain's end
+        for theirs, ours, format in self._pieces(batch, part):
+            ours[...] = theirs if format is None else theirs * format.lsb
         if self.optics.keys is not None:
-            self._by_repeat(self.optics.keys)[:, :count] = batch.light.key[part, None]
+            self._by_repeat(self.optics.keys)[:, : part.stop - part.start] = batch.light.key[part, None]
 
     def store(self, batch: Batch, part: slice) -> None:
-        count = part.stop - part.start
-        for theirs, ours, format in self._pairs(batch):
-            theirs[part] = ours[:count] if format is None else ours[:count] * format.one
+        for theirs, ours, format in self._pieces(batch, part):
+            theirs[...] = ours if format is None else ours * format.one
 
 
 def _optics(machine: Machine, pulses: tuple[int, ...]) -> SimpleNamespace:

@@ -40,7 +40,7 @@ class Ring:
         self, machine: Machine, rules: Rules, weights: Weights, groups: int, lanes: int, threads: int
     ) -> None:
         self._cavity, self._rules = machine.cavity, rules
-        self._memory = memory = Memory(machine, rules.formats, groups, lanes)
+        self._memory = memory = Memory(machine, rules, groups, lanes)
         self._stretch = int(np.clip(_PULSES_A_STRETCH // memory.optics.size, 1, _LONGEST_STRETCH))
         self._ramps, self._pumps = (
             np.zeros((self._stretch, RAMP_COLUMNS)),

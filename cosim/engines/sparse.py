@@ -17,7 +17,7 @@ from cosim.engines.vector import Array, Value, Variable, constant, loop, minimum
 _TILE_ROWS = 512
 _COMPONENTS = 4  # summed in one pass over a row
 _MOST_TOGETHER = 8
-_AHEAD = 48  # entries
+_AHEAD, _LIST_AHEAD = 48, 1024  # entries: for the samples that they name, and for the entries themselves
 
 
 class SparseRows:
@@ -56,7 +56,7 @@ class SparseRows:
         row_sums = np.bincount(row_of, matrix.data, n)[order] if unit else np.zeros(1)
         self._rows = SimpleNamespace(
             n=np.int64(n), order=np.pad(order, (0, _AHEAD)).astype(np.int32), bounds=bounds, spins=spins,
-            weights=weights,
+            weights=weights, far=spins.nbytes > NEAR_BYTES,
             sums=row_sums.astype(np.int16), signs=tuple(sign for sign, _ in kinds), step=step,
         )  # fmt: skip
         self.nbytes = sum(part.nbytes for part in vars(self._rows).values() if isinstance(part, np.ndarray))
@@ -116,6 +116,8 @@ def _sum_rows(
             return [column.load(at, together or lanes) for column in columns]
 
         with loop(first * _TILE_ROWS, minimum(last * _TILE_ROWS, rows.n)) as row:
+            if rows.far:
+                rows.spins.prefetch(rows.bounds[row * len(rows.signs)] + _LIST_AHEAD)
             totals, sign_total = add_up(rows, row, gather, len(columns), together or lanes)
             if together:
                 totals, sign_total = [totals[0].pick([k]) for k in range(dim)], sign_total.pick([0])

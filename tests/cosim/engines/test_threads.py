@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from cosim.engines import compiled_engine, for_many_products
+from hyperspin.graphs import paper_graph
 from optics_model.couplings import Couplings
-from tests.cosim.engines.machines import ISING, PAPER, assert_same, graph, machine_of, run
+from tests.cosim.engines.machines import ISING, PAPER, assert_same, compare, graph, machine_of, run
 
 
 def ising(density, n=70):
@@ -72,3 +74,8 @@ def test_packed_couplings_multiply_as_the_plain_ones_do(largest):
     assert packed is not plain
     for vectors in (rng.normal(size=1003), rng.normal(size=(1003, 5)), rng.normal(size=(1003, 1))):
         np.testing.assert_allclose(packed.apply(vectors), plain.apply(vectors), atol=1e-10, strict=True)
+
+
+def test_a_sparse_graph_beyond_the_caches_equals_plain():
+    matrix = sparse.csr_array(paper_graph(20_000, density=5e-4, seed=0).matrix, dtype=np.int16)
+    compare(machine_of(matrix, ISING, 1, row_gains=True), "golden", 0, 16, [3, 3])
