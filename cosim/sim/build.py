@@ -140,7 +140,8 @@ def simulator(
         parts.append("trace")
 
     def make(folder: Path) -> None:
-        _log.info("compiling the gateware's simulator; later runs of this design reuse it")
+        what = "a simulator that writes waveforms" if trace else "the gateware's simulator"
+        _log.info(f"compiling {what}; later runs of this design reuse it")
         for name, text in {**files, "main.cpp": main}.items():
             (folder / name).write_text(text, encoding="utf-8")
         with ThreadPoolExecutor(1) as pool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import struct
 import subprocess
@@ -26,6 +27,12 @@ TOP = "hyperspin_core"
 # A waveform takes kilobytes a cycle, so it holds a run's first cycles and its last trips.
 TRACED_CYCLES, TRACED_LAST_TRIPS = 30_000, 2
 
+# The inside of the lanes, the bench's buffers, and the nameless nets between Amaranth's operators.
+_UNTRACED = "`verilator_config\n" + "".join(
+    f'tracing_off -scope "{scope}"\n' for scope in ("*.lanes_*", "*.request", "*.reply", "*$*")
+)
+
+_log = logging.getLogger(__name__)
 _HERE = Path(__file__).parent
 _LINE_WORDS, _REPLY_HEAD, _ACCESSES_AT_ONCE = 64, 4, 1000
 _FRAME = struct.Struct("=3I")
@@ -63,16 +70,12 @@ def bench_executable(config: Config, backend: str, verilog: str, *, trace: bool 
         "WORD_BITS": 8 * -(-config.dac_bits // 8),
         "PATIENCE": 1000 + 4 * config.spins,
     } | ({"OWN_CLOCK": 1} if backend == "cocotb" else {})
-    sources = {
-        "waveform.vlt": '`verilator_config\ntracing_off -scope "*.lanes_*"\n',
-        "core.v": verilog,
-        "bench.sv": (_HERE / "bench.sv").read_text(encoding="utf-8"),
-    }
+    sources = {"waveform.vlt": _UNTRACED} if trace else {}
+    sources |= {"core.v": verilog, "bench.sv": (_HERE / "bench.sv").read_text(encoding="utf-8")}
     return build.simulator(
         "bench",
         sources,
         main=None if backend == "cocotb" else (_HERE / "harness.cpp").read_text(encoding="utf-8"),
-        optimise=0 if trace else 1,
         trace=trace,
         flags=[f"-D{name}={value}" for name, value in macros.items()],
     )
@@ -98,6 +101,7 @@ class Simulator:
             tools.find(name)
         verilog = verilog or core_verilog(config)
         executable = bench_executable(config, backend, verilog)
+        tracer = trace and bench_executable(config, "verilator", verilog, trace=True)
         self.cycles = self.latency = 0
         self._record: IO[bytes] | None = None
         self._trip_offsets: list[int] = []
@@ -105,13 +109,12 @@ class Simulator:
             self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hyperspin-")))
             if trace is not None:
                 self._record = stack.enter_context(tempfile.TemporaryFile())
-                stack.callback(
-                    self._replay, bench_executable(config, "verilator", verilog, trace=True), trace
-                )
             self._start(executable, backend)
             stack.callback(self._stop)
             self._send(_Operation.RESET, 2, [], 0)
             self._receive("its reset")
+            if trace and tracer:
+                stack.callback(self._replay, tracer, trace)
             self.close = stack.pop_all().close
 
     def _start(self, executable: Path, backend: str) -> None:
@@ -147,6 +150,11 @@ class Simulator:
 
     def _replay(self, executable: Path, trace: Path) -> None:
         assert self._record is not None
+        if self.cycles > TRACED_CYCLES:
+            _log.info(
+                f"replaying the run for {trace}, which gets its first {TRACED_CYCLES:,} cycles "
+                f"and its last {TRACED_LAST_TRIPS} trips"
+            )
         for offset in self._trip_offsets:
             self._record.seek(offset + _FRAME.size - 4)
             self._record.write(struct.pack("=I", True))

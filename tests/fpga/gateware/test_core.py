@@ -32,6 +32,7 @@ BUILDS = {
 RARER_BUILDS = {
     "bare": Config(5, 2, features=()),
     "for an iCE40": Config(32, 2, 2, word_bits=16, phases=2, features=("integral",)),
+    "real time": Config(256, 2, features=("chain", "integral")),
     "four groups": Config(230, 2, lanes=100, weight_bits=3, features=("row_gains", "monitor")),
     "many components": Config(
         3, 20, phases=16, rounding="truncate", features=("metric", "chaotic", "integral")
@@ -49,6 +50,7 @@ def test_random_programs_give_goldens_words_counters_and_best_state(config):
         run_programs(pair, 80)
         assert pair.words_compared >= 80 * 12
         assert pair.mismatches == 0
+        assert pair.simulator.latency <= timing.latency(config)
 
 
 def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
