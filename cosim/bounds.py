@@ -1,7 +1,7 @@
 """How far each stage of one golden trip can be from floating point, given the same state and reading.
 
-Every rounding adds half a unit of its format, and so does every loaded coefficient. Products carry errors on by
-|a·b − a′·b′| ≤ |a|·δb + |b|·δa + δa·δb. Nothing here is fitted. The bounds hold on trips with no saturation.
+Every rounding adds half a unit of its format, and so does every loaded coefficient. Products carry errors
+on by |a·b − a′·b′| ≤ |a|·δb + |b|·δa + δa·δb. Nothing is fitted. They hold on trips with no saturation.
 """
 
 from __future__ import annotations

@@ -15,9 +15,9 @@ from fpga.golden.core import Core
 from fpga.golden.schedule import setting_at
 from fpga.golden.state import State
 from optics_model import feedback
-from optics_model.couplings import Couplings, Floats
+from optics_model.couplings import Floats
 
-# The stages that floating point has too, in the order of the datapath, under the names that a report gives them.
+# The stages that floating point has too, in the order of the datapath, with their names in a report.
 TITLES = {
     "pulse": "ADC",
     "amplified": "chain gain",
@@ -57,7 +57,7 @@ class Comparison:
         self.trips = 0
         self.saturated_trips = 0  # among those: their errors are left out, as no bound holds there
         self._reports: dict[str, StageReport] = {}
-        self._row_norms = Couplings(abs(machine.weights.couplings.matrix)).apply(np.ones(machine.n))
+        self._row_norms = machine.weights.couplings.row_norms(1)
 
     @property
     def stages(self) -> list[StageReport]:

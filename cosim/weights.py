@@ -29,7 +29,7 @@ class Weights:
 def quantize_weights(couplings: Couplings, bits: int | None = None) -> Weights:
     """Exact where `bits` allow it. Without `bits`, the fewest that are exact, else the most there are."""
     matrix = couplings.matrix
-    peak = max(float(matrix.max()), -float(matrix.min())) or 1.0
+    peak = couplings.peak or 1.0
     most = (1 << ((bits or _MOST_BITS) - 1)) - 1
     exact = _exact_levels(matrix, peak, most)
     levels = exact or most

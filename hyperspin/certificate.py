@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
-from hyperspin.spectrum import row_norms
 from optics_model.couplings import Couplings, Floats
 
 _LARGEST_FACTOR = 60_000_000  # entries
@@ -24,15 +24,16 @@ _NARROWINGS = 4
 
 @dataclass(frozen=True)
 class Certificate:
-    """`factorised` is False where J was too large for that, and the bound is the far weaker Gershgorin one."""
+    """`factorised` is False where J was too large for that; the bound is then just −Σ|J|."""
 
     bound: float
     factorised: bool
 
 
 def certify(couplings: Couplings, spins: Floats) -> Certificate:
-    n, matrix = couplings.n, couplings.matrix
-    peak = max(float(matrix.max()), -float(matrix.min()))
+    n = couplings.n
+    matrix: Any = couplings.matrix
+    peak = couplings.peak
     if peak == 0:
         return Certificate(0.0, True)
     # Scaled to weights of at most 1, so that nothing below overflows or depends on the user's units.
@@ -42,7 +43,7 @@ def certify(couplings: Couplings, spins: Floats) -> Certificate:
         else Couplings(matrix, 1 / peak)
     )
     multipliers = np.sum(spins * plain.apply(spins), axis=1)
-    radii = row_norms(plain, 1) * plain.unit
+    radii = plain.row_norms(1) * plain.unit
     trace, size = float(multipliers.sum()), float(np.abs(multipliers).sum() + radii.sum())
     bound = -float(radii.sum())
 

@@ -31,7 +31,11 @@ def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) 
             + wider * converted
         )
     faults = machine.cavity.faults
-    floor = max(machine.start_field / 10, 10 * faults.vacuum_noise, 2 * faults.detector_noise)
+    floor = max(
+        min(machine.start_field / 10, machine.adc_range / 1000),
+        10 * faults.vacuum_noise,
+        2 * faults.detector_noise,
+    )
     if lengths(field[:, : machine.law.kept]).max() < floor:
         return "the amplitudes died: raise --pump-excess, or lower top_eigenvalue"
     if np.sum(field * feedback.previous) < 0:

@@ -57,6 +57,14 @@ class Readout:
             return formats.state.decode(feedback.gain) if self.converted else feedback.gain
         return np.zeros(machine.n)
 
+    def slack(self, spins: Floats) -> float:
+        """The share of the energy that turning each spin, alone, onto its field would gain."""
+        survey = self.plan.survey
+        fields = survey.weights.couplings.apply(spins if survey.metric is None else spins @ survey.metric)
+        fields /= np.abs(fields).max() or 1.0
+        aligned = float(np.sum(spins * fields))
+        return 2 * (float(health.lengths(fields).sum()) - aligned) / (abs(aligned) or 1.0)
+
     def is_local_minimum(self, signs: Floats) -> bool:
         """No single flip lowers the energy, by the weights that the machine ran."""
         machine = self.plan.machine

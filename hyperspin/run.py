@@ -3,55 +3,31 @@
 from __future__ import annotations
 
 import secrets
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim.batch import start
-from cosim.loop import Engine, PlainEngine
 from hyperspin import health
+from hyperspin.backends import open_engine
 from hyperspin.embedding import problem_spins
 from hyperspin.errors import InputError
-from hyperspin.presets import Plan, plan
+from hyperspin.presets import plan
 from hyperspin.problem import Problem
 from hyperspin.result import Result, Trace
-from hyperspin.search import Search, repeats_share
-from hyperspin.settings import MAX_TRIPS, SIMULATORS, Settings
+from hyperspin.search import Search
+from hyperspin.settings import SIMULATORS, Settings
+from hyperspin.time_limit import fitted
 from optics_model.couplings import Floats
-
-_LONGEST = 20  # times the preset's trips: past that, more repeats do better
-_SHORTEST = 100
-_UNLIMITED = 10**7
-
-
-def open_engine(planned: Plan, settings: Settings, waveform: Path | None) -> AbstractContextManager[Engine]:
-    machine, repeats = planned.machine, planned.repeats
-    if settings.backend in SIMULATORS:
-        from cosim.lockstep import gateware_engine
-
-        return gateware_engine(machine, settings.backend, waveform)
-    if settings.backend == "board":
-        from cosim.board import board_engine
-
-        assert settings.port is not None
-        return board_engine(machine, settings.port)
-    if settings.engine == "plain":
-        return nullcontext(PlainEngine(machine, settings.backend))
-    from cosim.engines import compiled_engine
-
-    return nullcontext(compiled_engine(machine, settings.backend, settings.threads, repeats))
 
 
 class Run:
     """Iterate over `steps()`, then take `result()`.
 
-    Between two steps, the problem, `settings` and `snapshot()` are enough for another Run to go on to the same
-    bits. `settings` then holds the seed, and under a time limit the counts that were planned.
+    Between two steps, the problem, `settings` and `snapshot()` are enough for another Run to go on to the
+    same bits. `settings` then holds the seed, and under a time limit the counts that were planned.
     """
 
     def __init__(
@@ -77,10 +53,10 @@ class Run:
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all."""
-        with ExitStack() as stack:
-            if self.settings.time_limit and self._snapshot is None:
-                self._fit_to(self.settings.time_limit)
-            engine = stack.enter_context(open_engine(self.plan, self.settings, self._waveform))
+        if self.settings.time_limit and self._snapshot is None:
+            self.settings = fitted(self.plan, self.settings)
+            self.plan = plan(self.problem, self.settings, self.plan.survey)
+        with open_engine(self.plan, self.settings, self._waveform) as engine:
             self.search = Search(self.plan, self.settings, engine, keep_repeats=self._keep_repeats)
             if self._snapshot is not None:
                 self.search.restore(self._snapshot)
@@ -89,38 +65,6 @@ class Run:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return self.search.snapshot()
-
-    def _fit_to(self, limit: float) -> None:
-        """Time a few trips, and choose the counts that the user left open so that whole schedules fit."""
-        settings, first = self.settings, self.plan
-        trips = settings.trips
-        if trips is None:
-            per_repeat = self._seconds_per_trip(first, limit)
-            affordable = int(0.95 * limit * repeats_share(first) / (per_repeat * first.repeats))
-            longest = first.machine.trips * (_LONGEST if settings.preset == "auto" else 1)
-            if settings.repeats is None and affordable < first.machine.trips // 4 and first.repeats > 1:
-                settings = replace(
-                    settings, repeats=max(1, 4 * first.repeats * affordable // first.machine.trips)
-                )
-                fewer = plan(self.problem, settings, first.survey)
-                per_round = self._seconds_per_trip(fewer, limit) * fewer.repeats
-                affordable = int(0.95 * limit * repeats_share(first) / per_round)
-            rounds = -(-affordable // longest) if settings.repeats is None else 1
-            trips = min(max(affordable // max(rounds, 1), _SHORTEST), longest, MAX_TRIPS)
-        self.settings = replace(settings, trips=trips, repeats=settings.repeats or _UNLIMITED)
-        self.plan = plan(self.problem, self.settings, first.survey)
-
-    def _seconds_per_trip(self, trial: Plan, limit: float) -> float:
-        """For one repeat, when as many run together as will."""
-        with open_engine(trial, self.settings, None) as engine:
-            width = Search(trial, self.settings, engine).width
-            batch, trips, spent = start(trial.machine, self.settings.backend, 0, range(width)), 1, 0.0
-            while spent < min(limit / 25, 0.25):
-                trips *= 3
-                began = time.perf_counter()
-                engine.advance(batch, trips)
-                spent = time.perf_counter() - began
-        return spent / trips / width
 
     def result(self) -> Result:
         search, problem, settings = self.search, self.problem, self.settings

@@ -16,7 +16,7 @@ from hyperspin.errors import CheckFailed
 from hyperspin.presets import Plan
 from hyperspin.readout import Readout
 from hyperspin.settings import Settings
-from hyperspin.settling import MOST_WINDOWS, WINDOW, at_rest
+from hyperspin.settling import LOOKS, MOST_WINDOWS, WINDOW, at_bottom, at_rest
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
@@ -59,7 +59,7 @@ class Search:
         self.seconds = 0.0
         self._stride = 16
         machine = plan.machine
-        self.width = max(1, min(engine.width, plan.repeats, _BATCH_PULSES // (machine.n * machine.law.dim)))
+        self.width = batch_width(plan, engine)
         samples = min(
             settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // (self.width * machine.n))
         )
@@ -77,9 +77,7 @@ class Search:
             self._close_batch(self.current)
         if self.best is None:
             raise CheckFailed(self.ailment)
-        while self.plan.settles and not self.settled and len(self.settling) <= MOST_WINDOWS:
-            if limit and self.seconds >= limit:
-                break
+        while self._may_settle() and not self.settled:
             self._settle(self.best)
             yield 1, 1
 
@@ -88,7 +86,8 @@ class Search:
         count = min(self.width, self.plan.repeats - done)
         if count <= 0 or self.settling:
             return False
-        if limit and done and self.seconds * (1 + count / done) > limit * repeats_share(self.plan):
+        needed = 0.7 if self.plan.machine.law.phases[0].monitor else 1.0  # of a schedule, to be of use
+        if limit and done and self.seconds * (1 + needed * count / done) > limit * repeats_share(self.plan):
             return False
         began = time.perf_counter()
         self.current = Traced(
@@ -102,7 +101,8 @@ class Search:
         """Only a run with a monitor has an answer before its schedule ends."""
         assert self.current is not None
         limit = self.settings.time_limit
-        return bool(limit and self.seconds >= limit and self.current.batch.feedback.best_trip[0] >= 0)
+        late = limit is not None and self.seconds >= 1.03 * limit
+        return late and bool(self.current.batch.feedback.best_trip[0] >= 0)
 
     def _advance(self, traced: Traced, until: int) -> None:
         trips = traced.batch.trips
@@ -148,6 +148,10 @@ class Search:
         self.current = None
         self.seconds += time.perf_counter() - began
 
+    def _may_settle(self) -> bool:
+        in_time = self.seconds < (self.settings.time_limit or math.inf)
+        return self.plan.settles and in_time and len(self.settling) <= MOST_WINDOWS
+
     def _settle(self, best: Traced) -> None:
         """One step towards the end of the next window."""
         if not self.settling:
@@ -166,7 +170,10 @@ class Search:
         batch, read = self.best.batch, self.readout
         if self.plan.dim == 1:
             return read.is_local_minimum(read.spins(batch, 0))
-        return at_rest(self.plan.machine, self.settling, read.amplitudes(batch, 0))
+        machine, amplitudes = self.plan.machine, read.amplitudes(batch, 0)
+        if len(self.settling) >= LOOKS:
+            return at_rest(machine, self.settling, amplitudes)
+        return not self._may_settle() and at_bottom(machine, read.slack(read.spins(batch, 0)), amplitudes)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Arrays of numbers, by name. Some are the live ones: store them before the next step."""
@@ -194,6 +201,10 @@ class Search:
 
 
 _FIGURES = ("energies", "heterogeneities", "settling", "seconds")
+
+
+def batch_width(plan: Plan, engine: Engine) -> int:
+    return max(1, min(engine.width, plan.repeats, _BATCH_PULSES // (plan.machine.n * plan.machine.law.dim)))
 
 
 def repeats_share(plan: Plan) -> float:

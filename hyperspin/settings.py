@@ -38,9 +38,10 @@ class Rule:
                 self.kind
             ]
         noun, spec = ("a whole number", ",") if self.kind is int else ("a number", "g")
+        low, high = format(self.low, spec), format(self.high, spec)
         if self.high == math.inf:
-            return f"{noun} {'above' if self.strict else 'from'} {self.low:{spec}}"
-        return f"{noun} {'between' if self.strict else 'from'} {self.low:{spec}} {'and' if self.strict else 'to'} {self.high:{spec}}"
+            return f"{noun} from {low}"
+        return f"{noun} between {low} and {high}" if self.strict else f"{noun} from {low} to {high}"
 
     def accept(self, name: str, value: Any) -> Any:
         """`value` as a plain Python value, or InputError."""
@@ -51,10 +52,13 @@ class Rule:
         elif self.kind in (bool, str):
             if isinstance(plain, self.kind) and (not self.choices or plain in self.choices):
                 return plain
-        elif _is_number(plain) and (self.kind is float or plain == int(plain)):
-            if self.low < plain < self.high or (not self.strict and plain in (self.low, self.high)):
-                return self.kind(plain)
+        elif _is_number(plain) and self._admits(plain):
+            return self.kind(plain)
         raise InputError(f"{name} must be {self.wanted()}, not {str(value)[:80]!r}")
+
+    def _admits(self, number: float) -> bool:
+        inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
+        return inside and (self.kind is float or number == int(number))
 
 
 def _is_number(value: Any) -> bool:
@@ -82,9 +86,9 @@ class Settings:
     """None leaves a parameter to the preset."""
 
     # fmt: off
-    dim: int | None = _rule(None, int, "D, components per spin: 2 for `couplings`, else 1", 1, MAX_DIM)
+    dim: int | None = _rule(None, int, "D, components per spin: 2 for couplings, else 1", 1, MAX_DIM)
     backend: str = _rule("golden", str, "what computes the feedback", choices=BACKENDS)
-    preset: str = _rule("auto", str, "the paper's machine, or tuned to the problem", choices=("auto", "paper"))
+    preset: str = _rule("auto", str, "auto tunes itself; paper is fixed", choices=("auto", "paper"))
     equalizer: str | None = _rule(None, str, "the equalizer", choices=("none", "chain", "integral", "chaotic"))
     equalize_from: int | None = _rule(None, int, "τ_eq, the trip on which the switch closes", 0, MAX_TRIPS)
     anneal_from: int | None = _rule(None, int, "D′, components at the start; D for no annealing", 1, MAX_DIM)
@@ -97,7 +101,7 @@ class Settings:
     port: str | None = _rule(None, str, "the serial port of backend `board`, or `sim`")
     threads: int | None = _rule(None, int, "cores to use (all); results do not depend on it", 1, 4096)
     engine: str = _rule("compiled", str, "`plain` is NumPy, the specification", choices=("compiled", "plain"))
-    samples: int | None = _rule(None, int, "points in the trace: 200 for a plot or saved run, else 0", 0, 10**6)
+    samples: int | None = _rule(None, int, "points in the trace: 200 if drawn or saved, else 0", 0, 10**6)
 
     adc_bits: int = _rule(14, int, "width of the ADC", 4, 16)
     dac_bits: int = _rule(16, int, "width of the DAC", 4, 18)
@@ -146,11 +150,10 @@ class Settings:
             raise InputError("backend board and a port go together: --backend board --port NAME (or sim)")
 
     @classmethod
-    def gather(cls, keywords: Mapping[str, Any], config: str | Path | None = None) -> Settings:
-        """From a TOML file, if given, and keywords, which win unless they are None."""
-        given = {} if config is None else read_config(Path(config))
+    def gather(cls, keywords: Mapping[str, Any]) -> Settings:
+        """As the constructor, but a name that does not exist is an InputError."""
         check_names(keywords)
-        return cls(**given | {name: value for name, value in keywords.items() if value is not None})
+        return cls(**keywords)
 
 
 RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(Settings)}

@@ -11,17 +11,22 @@ from optics_model.couplings import Floats
 
 WINDOW = 250  # trips between two looks at the energy
 MOST_WINDOWS = 200
-_LOOKS = 4
+LOOKS = 4
 _FALL = 5e-9  # of the energy, over those looks
 
 
 def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> bool:
     """The energy has stopped falling, and it and the amplitudes vary no more than the bench makes them."""
-    if len(energies) < _LOOKS:
-        return False
-    recent, grain = energies[-_LOOKS:], _grain(machine) / float(amplitudes.mean())
-    size = abs(recent[-1])
-    if recent[0] - recent[-1] > _FALL * size or max(recent) - min(recent) > 50 * grain**2 * size:
+    recent = energies[-LOOKS:]
+    size = abs(recent[-1]) or 1.0
+    falling = recent[0] - recent[-1] > _FALL * size
+    return not falling and at_bottom(machine, (max(recent) - min(recent)) / size, amplitudes)
+
+
+def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
+    """The amplitudes are even, and `slack`, a share of the energy, is no more than the bench's noise."""
+    grain = _grain(machine) / float(amplitudes.mean())
+    if slack > 50 * grain**2:
         return False
     law = machine.law
     if law.phases[-1].equalizer == "none" or law.watched < law.kept:

@@ -1,26 +1,13 @@
-"""What the presets need to know about J: the norms of its rows and the ends of its spectrum."""
+"""What the presets need to know about J: the ends of its spectrum."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from cosim.engines import for_many_products
-from optics_model.couplings import Couplings, Floats, row_blocks
+from optics_model.couplings import Couplings, Floats
 
 _DIRECT = 200  # up to this N, the whole spectrum is quicker than Lanczos
-
-
-def row_norms(couplings: Couplings, order: int) -> Floats:
-    """Of `couplings.matrix`, without its unit."""
-    matrix = couplings.matrix
-    if isinstance(matrix, np.ndarray):
-        sums = np.concatenate(
-            [(np.abs(matrix[rows].astype(np.float64)) ** order).sum(axis=1) for rows in row_blocks(matrix)]
-        )
-    else:
-        sums = np.asarray(abs(sparse.csr_array(matrix, dtype=np.float64)).power(order).sum(axis=1))
-    return np.asarray(sums if order == 1 else np.sqrt(sums))
 
 
 def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -> tuple[float, float]:
@@ -30,7 +17,7 @@ def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -
     """
     n, plain = couplings.n, Couplings(couplings.matrix)
     roots = np.ones(n) if row_gains is None else np.sqrt(row_gains)
-    if plain.matrix.max() == plain.matrix.min() == 0:
+    if plain.peak == 0:
         return 0.0, 0.0
     if n <= _DIRECT:
         values = np.linalg.eigvalsh(roots[:, None] * plain.dense() * roots)

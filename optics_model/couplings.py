@@ -52,6 +52,22 @@ class Couplings:
         """H = −Σ J_pq σ_p·σ_q over both orders of each pair."""
         return 0.0 - float(np.sum(spins * self.apply(spins)))
 
+    def row_norms(self, order: int) -> Floats:
+        """The 1-norm or 2-norm of each row of `matrix`, without the unit."""
+        matrix = self.matrix
+        if isinstance(matrix, np.ndarray):
+            blocks = (np.abs(matrix[rows].astype(np.float64)) ** order for rows in row_blocks(matrix))
+            sums = np.concatenate([block.sum(axis=1) for block in blocks])
+        else:
+            rows = np.repeat(np.arange(self.n), np.diff(matrix.indptr))
+            sums = np.bincount(rows, np.abs(matrix.data.astype(np.float64)) ** order, self.n)
+        return np.asarray(sums if order == 1 else np.sqrt(sums), dtype=np.float64)
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude in `matrix`, without the unit."""
+        return max(float(self.matrix.max()), -float(self.matrix.min()))
+
     def dense(self) -> Floats:
         """J as a float64 array. For small problems only."""
         matrix = self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()

@@ -43,24 +43,15 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
     from hyperspin.health import heterogeneity
 
     derived = result.parameters
-    phases = (f"{phase['trips']:,} trips {phase['equalizer']}" for phase in derived["schedule"])
     ring = f", annealed from {derived['anneal_from']}" if derived["anneal_from"] > result.dim else ""
+    pump = f"pump {derived['pump']:.4g} (δh {derived['pump_excess']:g})"
+    coupling = f"λ_max {derived['top_eigenvalue']:.3g}, {derived['weight_bits']}-bit weights"
+    phases = (f"{phase['trips']:,} {phase['equalizer']}" for phase in derived["schedule"])
+    work = f"{result.trips:,} trips, best of {result.repeats:,}, {result.seconds:.3g} s"
     yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}"
-    yield (
-        "machine",
-        (
-            f"preset {result.preset}, λ_max {derived['top_eigenvalue']:.3g}, pump {derived['pump']:.4g} "
-            f"(δh {derived['pump_excess']:g}), {derived['weight_bits']}-bit weights"
-        ),
-    )
-    yield "schedule", ", then ".join(phases)
-    yield (
-        "run",
-        (
-            f"backend {result.backend}, seed {result.seed}, best of {result.repeats:,}, {result.trips:,} trips, "
-            f"{result.seconds:.3g} s"
-        ),
-    )
+    yield "machine", f"preset {result.preset}, {pump}, {coupling}"
+    yield "schedule", "trips: " + ", then ".join(phases)
+    yield "run", f"backend {result.backend}, seed {result.seed}, {work}"
     for name in ("energy", "cut", "objective", "energy_bound", "cut_bound"):
         if (value := getattr(result, name)) is not None:
             yield name.replace("_", " "), f"{value:.12g}"

@@ -56,7 +56,7 @@ def _text(found: Verification) -> list[Any]:
         for name, end in found.endings.items()
     ]
     return [
-        f"\nGolden against float: {found.trips_compared} single trips from the same state, in shares of full scale",
+        f"\nGolden against float on {found.trips_compared} single trips, in shares of full scale",
         terminal.table(stages, ("stage", "format", "worst error", "bound", "used", "saturations", "")),
         f"\nThe whole run from the same start ({found.adc_clips:,} ADC and {found.dac_clips:,} DAC clips)",
         terminal.table(endings, ("model", "energy", "heterogeneity", "amplitude")),

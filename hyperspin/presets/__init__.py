@@ -56,8 +56,8 @@ def plan(problem: Problem, settings: Settings, survey: Survey | None = None) -> 
 def _machine(survey: Survey, settings: Settings, recipe: Recipe) -> Machine:
     if settings.interaction * recipe.pump > LARGEST_EXPONENT:
         raise InputError(
-            f"κL·h comes to {settings.interaction * recipe.pump:.3g}, and the model of the medium holds up to "
-            f"{LARGEST_EXPONENT:g}: lower pump_excess or the losses"
+            f"κL·h comes to {settings.interaction * recipe.pump:.3g}, and the model of the medium holds "
+            f"up to {LARGEST_EXPONENT:g}: lower pump_excess or the losses"
         )
     watched = given(settings.watched, recipe.ring_dim)
     if watched > recipe.ring_dim:

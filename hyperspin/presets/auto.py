@@ -11,7 +11,6 @@ from hyperspin.presets import paper, stages
 from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, switched_on_at
 from hyperspin.presets.stages import Stage
 from hyperspin.settings import Settings
-from hyperspin.spectrum import row_norms
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase, Ramp
 
@@ -19,6 +18,7 @@ from optics_model.schedule import Phase, Ramp
 PUMP_EXCESS = 0.1
 FEW_NEIGHBOURS = 5.0
 _FLIP_LIMIT = 1.7  # of c·e·|λ_min|/λ_max over 1 + γ; at 2 the lowest mode changes sign each trip and grows
+_BALANCED = 1.6  # |λ_min|/λ_max below which no one mode stands out to flip
 _MOST_WORK = 3e9  # in pulses times trips, over all repeats
 
 
@@ -38,7 +38,7 @@ class Course:
 
 
 def recipe(survey: Survey, settings: Settings) -> Recipe:
-    coupled = survey.weights.couplings.matrix.max() != survey.weights.couplings.matrix.min()
+    coupled = survey.weights.couplings.peak > 0
     equalizer = given(settings.equalizer, "chaotic" if survey.dim == 1 and coupled else "integral")
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.recipe(survey, settings)
@@ -48,7 +48,7 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
 
 def neighbours(survey: Survey) -> float:
     """How many bonds hold the typical spin, counting weak ones for less: (‖row‖₁ / ‖row‖₂)²."""
-    sums, lengths = (row_norms(survey.weights.couplings, order) for order in (1, 2))
+    sums, lengths = (survey.weights.couplings.row_norms(order) for order in (1, 2))
     return float(np.median((sums[sums > 0] / lengths[sums > 0]) ** 2)) if sums.any() else 0.0
 
 
@@ -103,13 +103,18 @@ def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Re
         return min(stage.coupling) * cap / (1 + momentum(stage))
 
     # A dense antiferromagnet needs smaller steps: every term but momentum shrinks by `pace`.
-    pace = min(
-        1.0, _FLIP_LIMIT / (spectrum.skew * max(reach(stage) for _, stage in course.parts if stage.sets_pace))
-    )
+    pacing = max(reach(stage) for _, stage in course.parts if stage.sets_pace)
+    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * pacing))
+    course = replace(course, trips=round(course.trips * min(max(0.25 / pace, 1.0), 8.0)))
     power = pace / (9 * loop * b * b * settings.saturation)  # the S² that the stages call 1
 
     def phase(stage: Stage) -> Phase:
-        coupling = _scaled(stage.coupling, 1 / first.coupling[0])
+        easing = (
+            1.0
+            if spectrum.skew < _BALANCED
+            else min(1.0, _FLIP_LIMIT / (spectrum.skew * pace * reach(stage)))
+        )
+        coupling = _scaled(stage.coupling, easing / first.coupling[0])
         rate = stage.rate * (pace**0.2 if stage.equalizer == "chaotic" else pace / loop) / power
         return Phase(
             1,

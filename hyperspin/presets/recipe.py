@@ -13,7 +13,7 @@ from hyperspin.embedding import ring_couplings
 from hyperspin.errors import InputError
 from hyperspin.problem import Problem
 from hyperspin.settings import Settings
-from hyperspin.spectrum import extreme_eigenvalues, row_norms
+from hyperspin.spectrum import extreme_eigenvalues
 from optics_model.couplings import Floats
 from optics_model.schedule import Phase, Ramp
 
@@ -46,7 +46,7 @@ class Survey:
         if norm not in self._spectra:
             gains = None
             if norm:
-                norms = row_norms(self.weights.couplings, norm)
+                norms = self.weights.couplings.row_norms(norm)
                 typical = float(np.median(norms[norms > 0])) if norms.any() else 1.0
                 gains = typical / np.where(norms > 0, norms, typical)
             ends = np.array(extreme_eigenvalues(self.weights.couplings, gains))

@@ -1,0 +1,197 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import hyperspin
+from cosim.loop import PlainEngine
+from hyperspin import run, search, time_limit
+from hyperspin.embedding import directions
+from hyperspin.graphs import paper_graph
+
+GRAPH = paper_graph(24, seed=1)
+
+
+@pytest.fixture
+def graph_file(tmp_path):
+    np.save(tmp_path / "graph.npy", GRAPH.matrix)
+    return tmp_path / "graph.npy"
+
+
+def test_the_json_has_the_promised_keys_and_they_agree(cli, graph_file):
+    outcome = cli("solve", graph_file, "--seed", 4, "--bound", "--json")
+    data, spins = outcome.json, np.array(outcome.json["spins"])
+    assert (outcome.code, outcome.err) == (0, "")
+    assert [data[key] for key in ("n", "dim", "reading", "backend", "seed")] == [
+        24,
+        2,
+        "couplings",
+        "golden",
+        4,
+    ]
+    assert min(data[key] for key in ("trips", "repeats", "seconds", "amplitude", "heterogeneity")) > 0
+    assert len(data["labels"]) == 24
+    np.testing.assert_allclose(np.linalg.norm(spins, axis=1), 1)
+    assert data["energy_bound"] < data["energy"] == pytest.approx(-np.sum(spins * (GRAPH.dense() @ spins)))
+    assert {"scale", "pump", "weight_bits", "schedule"} <= data["parameters"].keys()
+
+
+def test_a_drawn_seed_is_reported_and_any_seed_is_obeyed():
+    first = hyperspin.solve(GRAPH, trips=300)
+    assert np.array_equal(first.spins, hyperspin.solve(GRAPH, trips=300, seed=first.seed).spins)
+    others = [hyperspin.solve(GRAPH, trips=300, seed=seed).spins[0, 0] for seed in (0, 1, 2**64, 2**200)]
+    assert len(set(others)) == 4
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_neither_engine_nor_threads_nor_tracing_changes_a_bit(dim):
+    runs = [
+        hyperspin.solve(GRAPH, dim=dim, trips=150, repeats=5, seed=2, detector_noise=0.003, **more)
+        for more in ({"engine": "plain"}, {"threads": 1}, {"threads": 2}, {"samples": 7})
+    ]
+    for other in runs[1:]:
+        assert np.array_equal(other.spins, runs[0].spins)
+        assert np.array_equal(other.energies, runs[0].energies)
+
+
+def test_the_best_repeat_is_the_one_reported():
+    result = hyperspin.solve(paper_graph(80, seed=2), preset="paper", trips=500, repeats=9, seed=1)
+    assert len(set(result.energies)) == result.repeats == 9
+    assert result.energy == result.energies.min() == result.energies[result.best_repeat]
+
+
+def test_a_run_that_is_cut_short_says_so_and_a_long_one_does_not():
+    short, long = (hyperspin.solve(GRAPH, trips=trips, seed=1) for trips in (100, 10_000))
+    assert (short.trips, short.settled, long.settled, long.notices) == (100, False, True, ())
+    assert "not settled" in short.notices[0]
+
+
+@pytest.mark.parametrize(("dim", "limit"), [(1, 0.5), (1, 4.0), (2, 4.0)])
+def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
+    """On a clock that ticks a millisecond a trip."""
+    now = [0.0]
+
+    class Ticking(PlainEngine):
+        def advance(self, batch, trips):
+            super().advance(batch, trips)
+            now[0] += 1e-3 * trips
+
+    monkeypatch.setattr("hyperspin.backends.PlainEngine", Ticking)
+    for module in (search, time_limit):
+        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    result = hyperspin.solve(paper_graph(10, seed=1), dim=dim, time_limit=limit, engine="plain", seed=1)
+    assert 0.7 * limit < result.seconds <= limit
+    assert result.settled
+    assert result.trips >= result.plan.machine.trips
+
+
+def least(energy, n, dim):
+    starts = np.random.default_rng(0).normal(size=(12, n * dim))
+    return min(minimize(lambda x: energy(directions(x.reshape(n, dim))), x).fun for x in starts)
+
+
+@pytest.mark.parametrize("metric", [[[1, 0.5], [0.5, 1]], [[1, 0], [0, -2]], [[-1, 0.3], [0.3, -0.8]]])
+def test_a_metric_is_minimised(metric):
+    graph = paper_graph(6, density=0.9, seed=2)
+    result = hyperspin.solve(graph, metric=metric, seed=1)
+
+    def energy(spins):
+        return -spins.ravel() @ np.kron(graph.dense(), metric) @ spins.ravel()
+
+    assert result.energy == pytest.approx(energy(result.spins))
+    assert result.energy == pytest.approx(least(energy, 6, 2), rel=1e-5)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_linear_terms_pull_along_the_first_axis(dim):
+    upper = np.triu(np.random.default_rng(3).integers(-3, 4, (5, 5)))
+    problem = hyperspin.load(upper, reading="ising")
+    result = hyperspin.solve(problem, dim=dim, seed=1)
+    assert result.energy == pytest.approx(least(problem.energy, 5, dim), rel=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["float", "golden"])
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ("pump_excess = -0.5", "died: raise --pump-excess"),
+        ("pump_excess = 9", "lower --pump-excess"),
+        ("equalizer_rate = 1.9\nstart_y = 3.5", "equalizer_rate"),
+    ],
+)
+def test_light_that_dies_or_diverges_gives_no_answer(cli, graph_file, tmp_path, backend, parameters, words):
+    (tmp_path / "bench.toml").write_text(parameters)
+    flags = ("--preset", "paper", "--trips", 2000, "--backend", backend, "--seed", 1, "--json")
+    outcome = cli("solve", graph_file, "--config", tmp_path / "bench.toml", *flags)
+    assert (outcome.code, list(outcome.json)) == (1, ["error"])
+    assert words in outcome.err
+
+
+def test_an_antiferromagnet_that_flips_on_every_trip_gives_no_answer():
+    with pytest.raises(hyperspin.CheckFailed, match="top_eigenvalue"):
+        hyperspin.solve(
+            np.eye(71) - 1, preset="paper", equalizer="none", top_eigenvalue=0.25, trips=999, seed=1
+        )
+
+
+def test_flags_win_over_the_config(cli, graph_file, tmp_path):
+    (tmp_path / "bench.toml").write_text(
+        "dim = 3\ntrips = 50\n[bench]\npump-excess = 0.2", encoding="utf-8-sig"
+    )
+    data = cli("solve", graph_file, "--config", tmp_path / "bench.toml", "--trips", 60, "--json").json
+    assert (data["dim"], data["trips"], data["parameters"]["pump_excess"]) == (3, 60, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "config", "words"),
+    [
+        (["--dim", "0"], "", "dim must be"),
+        (["--dim", "two"], "", "--dim"),
+        (["--seed", "-1"], "", "seed must be"),
+        (["--pump-excess", "nan"], "", "pump_excess must be"),
+        (["--pump-excess", "50"], "", "κL·h"),
+        (["--time-limit", "0"], "", "time_limit must be"),
+        (["--adc-bits", "40"], "", "from 4 to 16"),
+        (["--dim", "3", "--anneal-from", "2"], "", "at least dim"),
+        (["--watched", "9"], "", "only 3 components"),
+        (["--backend", "board"], "", "--port"),
+        (["--trace", "wave.vcd"], "", "needs backend cocotb"),
+        ([], "tap_ration = 0.2", "is tap_ratio meant?"),
+        ([], "trips = true", "trips must be"),
+        ([], "trips = ", "not valid TOML"),
+        ([], "dim = 2\n[a]\ndim = 3", "given twice"),
+        ([], "metric = [[1, 2], [3, 4]]", "symmetric"),
+        ([], "metric = [[1]]", "dim is 2"),
+        (["--bound"], "metric = [[1, 0], [0, 2]]", "without a metric"),
+        (["--backend", "cocotb"], "max_spins = 16", "24 spins, and the build holds 1 to 16"),
+        (["--preset", "paper"], "top_eigenvalue = 5", "oscillates with no pump"),
+        ([], "dac_range = 0.01", "beyond the ±8"),
+    ],
+)
+def test_an_impossible_parameter_is_one_line_and_exit_2(cli, graph_file, monkeypatch, flags, config, words):
+    monkeypatch.chdir(graph_file.parent)
+    graph_file.with_name("bench.toml").write_text(config)
+    outcome = cli("solve", graph_file, "--config", "bench.toml", *flags)
+    assert (outcome.code, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert words in outcome.err
+
+
+def test_a_snapshot_at_any_step_goes_on_to_the_same_bits(monkeypatch):
+    monkeypatch.setattr(search, "_STEP_SECONDS", 1e-4)
+    whole = run.Run(
+        hyperspin.load(GRAPH), hyperspin.settings.Settings(seed=1, repeats=9, samples=5, threads=1)
+    )
+    snapshots = [{key: array.copy() for key, array in whole.snapshot().items()} for _ in whole.steps()]
+    for snapshot in snapshots[:: len(snapshots) // 5] + snapshots[-1:]:
+        again = run.Run(whole.problem, whole.settings, snapshot=snapshot)
+        list(again.steps())
+        assert np.array_equal(again.result().spins, whole.result().spins)
+        assert np.array_equal(again.result().trace.energy, whole.result().trace.energy)
+
+
+def test_labels_stay_text_on_the_terminal(cli, tmp_path):
+    (tmp_path / "names.csv").write_text("source,target\n[bold]a[/bold],\x1b[2Jb\n")
+    outcome = cli("solve", tmp_path / "names.csv", "--seed", 1)
+    assert "[bold]a[/bold]" in outcome.out
+    assert "\x1b" not in outcome.out
