@@ -17,7 +17,6 @@ from cosim.machine import Machine
 from cosim.simulated_port import SimulatedPort, emulator_program
 from fpga.boards.driver import ENDLESS, Board
 from fpga.boards.link import Link, open_port
-from fpga.config import Config
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.gateware.timing import latency
 from fpga.golden.cavity import Cavity
@@ -29,6 +28,26 @@ _log = logging.getLogger(__name__)
 SIMULATED = "sim"
 CHECKED_TRIPS = 2_000  # on a real chip, which is a hundred times faster than its twin
 _COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
+_WITHOUT = {
+    "chain": 'preset = "auto"',
+    "chaotic": 'equalizer = "integral"',
+    "row_gains": "row_gains = false",
+    "momentum": "momentum = 0",
+}
+
+
+def _remedies(machine: Machine, board: Board) -> str:
+    wanted, built = machine.config, board.config
+    flags = (
+        f"--design {board.design} --spins {wanted.spins} --dim {wanted.dim} "
+        f"--weight-bits {wanted.weight_bits} --features {','.join(wanted.features) or 'none'}"
+    )
+    changes = [_WITHOUT.get(name, "") for name in wanted.features if not built.has(name)]
+    changes += [f"weight_bits = {built.weight_bits}"] * (wanted.weight_bits > built.weight_bits)
+    changes += [f"anneal_from = {built.dim}"] * (wanted.dim > built.dim)
+    possible = changes and all(changes) and machine.n <= built.spins and machine.law.kept <= built.dim
+    other = f"; or set {', '.join(changes)} in --config" if possible else ""
+    return f"Build it with 'hyperspin synth {flags}'{other}"
 
 
 def fitted(machine: Machine, board: Board) -> Machine:
@@ -38,10 +57,7 @@ def fitted(machine: Machine, board: Board) -> Machine:
     try:
         result.program.check(built)
     except ConfigError as error:
-        raise ConfigError(
-            f"{error}. This run needs: hyperspin synth --design {board.design} --spins {wanted.spins} "
-            f"--dim {wanted.dim} --weight-bits {wanted.weight_bits} --features {','.join(wanted.features) or 'none'}"
-        ) from None
+        raise ConfigError(f"{error}. {_remedies(machine, board)}") from None
     for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding"):
         if getattr(wanted, name) != getattr(built, name):
             _log.info("the board was built with %s = %s, so the run uses that", name, getattr(built, name))
@@ -167,7 +183,7 @@ class BenchEngine(_BoardEngine):
         cavity = machine.cavity
         self._gain = float(amplify(1e-9, cavity.pump, cavity.interaction)) / 1e-9
         _log.info(
-            "this run counts on a pump that gives the medium a gain of %.4g, an ADC over ±%g and a DAC over ±%g",
+            "the bench must give the medium a gain of %.4g, the ADC a range of ±%g and the DAC one of ±%g",
             self._gain, machine.adc_range, machine.dac_range,
         )  # fmt: skip
 
@@ -186,23 +202,17 @@ class BenchEngine(_BoardEngine):
         return self.machine.adc.decode(state.previous) / self._gain
 
 
-def _connect(port: str, config: Config) -> tuple[Link, Any]:
-    if port != SIMULATED:
-        return Link(open_port(port), port), ()
-    simulated = SimulatedPort(emulator_program(config))
-    return Link(simulated, port), (simulated.pause,)
-
-
 @contextmanager
 def board_engine(machine: Machine, port: str | None, *, check_all: bool = False) -> Iterator[_BoardEngine]:
-    """The engine for whatever is on `port`; `sim` is an emulator built for `machine`. The board is left stopped."""
+    """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit."""
     if not port:
         raise ConfigError("backend board needs --port: a serial port such as /dev/ttyUSB0, or sim")
     if port == SIMULATED:
         EmulatedOptics(machine)  # what it would refuse is refused before the build
-    link, pause = _connect(port, machine.config)
-    with closing(link.port):
-        board = Board(link, *pause)
+    with closing(
+        SimulatedPort(emulator_program(machine.config)) if port == SIMULATED else open_port(port)
+    ) as line:
+        board = Board(Link(line, port))
         if board.design == "core":
             engine: _BoardEngine = BenchEngine(machine, board)
         else:

@@ -36,7 +36,11 @@ class EmulatedOptics:
         self.unit = cavity.keep * machine.adc_range
         middles = (np.arange(2**TABLE_BITS) + 0.5) / 2**TABLE_BITS
         gain = amplify(middles * self.unit, cavity.pump, cavity.interaction) / (middles * machine.adc_range)
-        spread, quantiles = cavity.faults.vacuum_noise / self.unit, ndtri(middles)
+        # Without any noise, faint light would stand still: its gain in one trip rounds to nothing.
+        asked, floor = cavity.faults.vacuum_noise, formats.light.lsb * self.unit
+        if 0 < asked < floor:
+            _log.info("the emulator's vacuum_noise is never less than its last bit, %.2g", floor)
+        spread, quantiles = max(asked, floor) / self.unit, ndtri(middles)
         self._program = CavityProgram(
             medium=formats.excess.encode(gain - 1, "the emulated medium's gain less one"),
             noise=formats.light.encode(quantiles * (spread / quantiles.std()), "vacuum_noise"),
@@ -45,9 +49,6 @@ class EmulatedOptics:
             ),
             seed=1,
         )
-        made = float(self.decode(self._program.noise).std())
-        if abs(made - cavity.faults.vacuum_noise) > 0.1 * cavity.faults.vacuum_noise:
-            _log.info("vacuum_noise is finer than the emulator's numbers, and comes to %.2g", made)
 
     def program(self, key: int) -> CavityProgram:
         """What is loaded for the repeat whose noise has this key."""

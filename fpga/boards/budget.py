@@ -18,7 +18,7 @@ MOST_CHIPS = 4096
 
 @dataclass(frozen=True)
 class Fit:
-    """`config` in one `chip`, whose clock is `stride` times the pulse rate. `problems` is empty if it works."""
+    """`config` in one `chip`, clocked at `stride` times the pulse rate. No `problems` means that it works."""
 
     chip: Chip
     config: Config
@@ -107,9 +107,8 @@ def budget(
     config, stride = _paced(config, pulse_rate, fastest, lanes)
     rate = pulse_rate * stride
     delay = timing.shortest_output_delay(config, stride) / rate + converter_latency
-    split = (
-        _split(config, pulse_rate, min(fastest, ECP5_85.clock)) if all(fit.problems for fit in fits) else None
-    )
+    too_large = all(fit.resources.beyond(fit.chip.room, FILL[fit.chip.family]) for fit in fits)
+    split = _split(config, pulse_rate, min(fastest, ECP5_85.clock)) if too_large else None
     # The ring holds a whole number of pulse slots, and a pulse has its feedback before it is measured again.
     round_trip = (math.floor(delay * pulse_rate + 1e-6) + 1) / pulse_rate
     return Budget(config, stride, rate, timing.trip("core", config, stride), delay, round_trip, fits, split)

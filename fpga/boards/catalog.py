@@ -52,13 +52,14 @@ class Header:
     pulse_clock: str
     marker: str
     dac_clock: str
+    running: str
     adc: tuple[str, ...]
     dac: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Board:
-    """`platform` is a class of amaranth-boards, `reset` one of its resources, `leds` are running and fault."""
+    """`platform` is a class of amaranth-boards; `reset` and `leds` (running, fault) are its resources."""
 
     name: str
     title: str
@@ -93,7 +94,7 @@ _BOARDS = (
         "openFPGALoader -b ulx3s",
         "button_fire",
         (("led", 1), ("led", 0)),
-        Header("gpio_0:0+", "gpio_0:9+", "gpio_0:27+", _pairs(1), _pairs(19)),
+        Header("gpio_0:0+", "gpio_0:9+", "gpio_0:27+", "gpio_0:18+", _pairs(1), _pairs(19)),
     ),
     Board(
         "ecpix5",
@@ -105,7 +106,7 @@ _BOARDS = (
         "openFPGALoader -b ecpix5",
         "rst",
         (("rgb_led", 0), ("rgb_led", 1)),
-        Header("pmod_7:7", "pmod_7:1", "pmod_2:1", _pmod(6) + _pmod(5), _pmod(0) + _pmod(1)),
+        Header("pmod_7:7", "pmod_7:1", "pmod_2:1", "pmod_2:2", _pmod(6) + _pmod(5), _pmod(0) + _pmod(1)),
     ),
     Board(
         "icebreaker",
@@ -121,8 +122,9 @@ _BOARDS = (
             "pmod_0:10",
             "pmod_0:9",
             "pmod_0:8",
+            "pmod_2:10",
             _pmod(0, (1, 2, 3, 4, 7)) + _pmod(2, (1, 2, 3, 4, 7)),
-            _pmod(1) + _pmod(2, (8, 9, 10)),
+            _pmod(1) + _pmod(2, (8, 9)),
         ),
     ),
 )

@@ -40,7 +40,7 @@ def ice40_dividers(source: float, target: float) -> Dividers:
     choices = []
     for reference, feedback, output in product(range(1, 17), range(1, 129), (2, 4, 8, 16, 32, 64)):
         oscillator = source * feedback / reference
-        if 10e6 <= source / reference <= 133e6 and 533e6 <= oscillator <= 1066e6:
-            if 16e6 <= oscillator / output <= 275e6:
-                choices.append(Dividers(reference, feedback, output, oscillator / output))
+        locks = 10e6 <= source / reference <= 133e6 and 533e6 <= oscillator <= 1066e6
+        if locks and 16e6 <= oscillator / output <= 275e6:
+            choices.append(Dividers(reference, feedback, output, oscillator / output))
     return _nearest(choices, source, target)

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 
 from fpga import registers as core_table
@@ -26,10 +23,10 @@ _FAULTS = {
 
 
 class Board:
-    """A board that has said what it is: `design` and `config`. `pause` waits between two polls."""
+    """A board that has said what it is: `design` and `config`."""
 
-    def __init__(self, link: Link, pause: Callable[[], None] = lambda: time.sleep(0.005)) -> None:
-        self.link, self._pause = link, pause
+    def __init__(self, link: Link) -> None:
+        self.link = link
         names = ("identity", "version", "max_spins", "max_dim", "lanes", "widths", "build", "features")
         words = link.read(0, len(names))
         self.config = core_table.config_from_identity(
@@ -108,12 +105,12 @@ class Board:
                     f"the board on {self.link.name} was reset in mid-run, or lost its clock for a moment"
                 )
             seen, stalled = begun, stalled + 1 if begun == seen else 0
-            self._pause()
+            self.link.pause()
         hint = "no marker reaches its pin" if self.design == "core" else "load it again"
         raise ToolError(f"the board on {self.link.name} has stalled at trip {seen}: {hint}")
 
     def probe(self, pulses: int, word: int = 0, trips: int = 2) -> Integers:
-        """Design `core`: send `word` on the first pulse of `trips` trips, and return the last one's samples."""
+        """Design `core`: send `word` on the first pulse of each trip, and return the last trip's samples."""
         self.write(clear=1, pulses=pulses, probing=1, probe=word)
         self.run(trips)
         return self.light(pulses)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import struct
+import time
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from fpga.boards.protocol import BAUD, FLAG, HEADER, MAX_WORDS, Operation, Statu
 from fpga.errors import ToolError
 
 ATTEMPTS = 8
+POLL_INTERVAL = 0.005  # seconds
 PATIENCE = 0.25  # seconds of silence that end an attempt; a USB bridge holds bytes back for 16 ms
 
 
@@ -73,6 +75,10 @@ class Link:
                 start, words = address, []
             words.append(word)
         self.write(start, words)
+
+    def pause(self) -> None:
+        """Wait between two polls. A simulated port has a time of its own, and lets that pass instead."""
+        getattr(self.port, "pause", lambda: time.sleep(POLL_INTERVAL))()
 
     def _exchange(self, operation: Operation, address: int, count: int, words: Sequence[int] = ()) -> bytes:
         self._sequence = (self._sequence + 1) % 256

@@ -9,12 +9,12 @@ from typing import Any
 
 from fpga.boards.catalog import Board, Chip
 from fpga.boards.estimate import FILL, estimate
-from fpga.boards.target import Target
+from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
 
-# What a small chip is given, best first: the default preset's blocks for D > 1, then the plain equalizer.
-_SMALL_FEATURES = (("integral", "row_gains", "momentum"), ("integral", "momentum"), ("integral",))
+# What a small chip is given, best first: its eight multipliers allow no more than these.
+_SMALL_FEATURES = (("integral", "momentum", "monitor"), ("integral", "momentum"), ("integral",))
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
@@ -45,8 +45,8 @@ def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
                 replace(config, dim=dim, features=features, weight_bits=2, word_bits=16), fits
             ):
                 return (
-                    f"--spins {smaller.spins} --dim {dim} --lanes {smaller.lanes} --weight-bits 2 --word-bits 16 "
-                    f"--features {','.join(features)} would fit"
+                    f"--spins {smaller.spins} --dim {dim} --lanes {smaller.lanes} --weight-bits 2 "
+                    f"--word-bits 16 --features {','.join(features)} would fit"
                 )
     return "use a larger board"
 
@@ -88,12 +88,17 @@ def plan_target(
 
     if clock is None:
         clock = default_clock(board, kind, config)
-        if pulse_rate and kind == "core":
+        if pulse_rate is not None and kind == "core":
             clock = pulse_rate * config.passes
+            if not SLOWEST_CLOCK <= clock <= FASTEST_CLOCK:
+                raise ConfigError(
+                    f"{config.passes} cycles a pulse at the pulse rate {pulse_rate:g} Hz make a clock "
+                    f"outside 1 to 400 MHz: give {'more --lanes' if clock > FASTEST_CLOCK else '--clock'}"
+                )
     target = Target(board, kind, config, clock, pulse_rate, **codings)
     if not force and (beyond := shortfall(kind, config, chip)):
         raise ConfigError(
-            f"design {kind} with {config.spins:,} spins on {config.lanes:,} lanes needs about {' and '.join(beyond)}, "
-            f"more than the {board.title} can take: {_remedy(config, fits)}"
+            f"design {kind} with {config.spins:,} spins on {config.lanes:,} lanes needs about "
+            f"{' and '.join(beyond)}, more than the {board.title} can take: {_remedy(config, fits)}"
         )
     return target

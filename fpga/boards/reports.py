@@ -10,9 +10,10 @@ from typing import Any
 from fpga.boards.catalog import Resources
 
 # By family and resource: a pattern of cell types, and the sites that each such cell takes.
+# An ECP5 carry cell takes two, and its share of those at the ends of its chain.
 _CELLS: dict[str, dict[str, dict[str, float]]] = {
     "ecp5": {
-        "luts": {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+        "luts": {"LUT4": 1, "CCU2C": 2.6, "TRELLIS_DPR16X4": 6},
         "ffs": {"TRELLIS_FF": 1},
         "brams": {"DP16KD|PDPW16KD": 1},
         "dsps": {"MULT18X18D": 1},

@@ -49,7 +49,7 @@ class Cavity(wiring.Component):
         formats, shape = CavityFormats.of(self.config), self.field.shape()
         adc, dac = self.config.formats.adc, self.config.formats.dac
         pipe = Pipeline(m)
-        store = Ram(m, "light", shape, self.depth)
+        store = Ram(m, "pulses", shape, self.depth)
         medium, noise = (Ram(m, name, shape, 2**TABLE_BITS) for name in ("medium", "noise"))
         medium.write(self.load_medium, self.address, self.value)
         noise.write(self.load_noise, self.address, self.value)

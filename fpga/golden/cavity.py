@@ -46,9 +46,7 @@ class Cavity:
         self.clipped |= bool(np.any(limited != values))
         return limited
 
-    def _noise(self) -> Integers | int:
-        if not self.program.noise.any():
-            return 0
+    def _noise(self) -> Integers:
         first, second, third = NOISE_SHIFTS
         mask, state, picks = (1 << NOISE_STATE_BITS) - 1, self._random, []
         for _ in range(self.field.size):

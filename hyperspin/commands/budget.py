@@ -79,7 +79,7 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
     if not all(fit.problems for fit in plan.fits):
         return []
     if (split := plan.split) is None:
-        if not all(fit.resources.beyond(fit.chip.room) for fit in plan.fits):
+        if all(pulse_rate > fit.chip.clock for fit in plan.fits):
             return [
                 "",
                 "No listed chip is fast enough, and more chips do not help: each must hear every pulse.",
@@ -112,6 +112,7 @@ def run(arguments: argparse.Namespace) -> Report:
     config = Config(**given_sizes(arguments))
     plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
     data = _figures(plan, arguments)
+    converters = _scaled(arguments.converter_latency, "s")
     memories = [_scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
     rows = [
         ("build", describe(plan.config)),
@@ -120,7 +121,7 @@ def run(arguments: argparse.Namespace) -> Report:
         ("memory", f"{memories[0]} of weights, {memories[1]} of samples"),
         (
             "latency",
-            f"{plan.trip.latency} cycles pin to pin, and {_scaled(arguments.converter_latency, 's')} of converters",
+            f"{plan.trip.latency} cycles pin to pin, and {converters} of converters",
         ),
         (
             "fibre",

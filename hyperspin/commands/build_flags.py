@@ -73,8 +73,8 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         "--features",
         type=_features,
         metavar="A,B,…",
-        help="the blocks to build: all, none, or some of chain, integral, chaotic, row_gains, metric, momentum, "
-        "monitor (default: all; on iCE40 what fits)",
+        help="the blocks to build: all, none, or some of chain, integral, chaotic, row_gains, metric, "
+        "momentum, monitor (default: all; on iCE40 what fits)",
     )
 
 
@@ -92,5 +92,5 @@ def describe(config: Config) -> str:
     weights = "ternary" if config.weight_bits == 2 else f"{config.weight_bits}-bit"
     return (
         f"{config.spins:,} spins × {config.dim}, {config.lanes:,} lanes, {weights} weights, "
-        f"{config.adc_bits}-bit ADC, {config.dac_bits}-bit DAC; {', '.join(config.features) or 'no equalizer'}"
+        f"{config.adc_bits}-bit ADC, {config.dac_bits}-bit DAC; {', '.join(config.features) or 'no options'}"
     )

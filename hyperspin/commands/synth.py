@@ -128,7 +128,8 @@ def run(arguments: argparse.Namespace) -> Report:
     path = terminal.table(((f"{hop.arrival_ns:.2f}", hop.net) for hop in worst.path), ("ns", "critical path"))
     failure = (
         f"missed timing: {worst.fmax_mhz:.1f} of {worst.target_mhz:g} MHz, from {worst.start} to {worst.end} "
-        f"({worst.logic_ns:g} ns of logic, {worst.routing_ns:g} of routing). No bitstream was written, and the "
-        f"logs are in {outcome.folder}. Try another --seed, fewer --lanes or --clock {int(0.95 * worst.fmax_mhz)}"
+        f"({worst.logic_ns:g} ns of logic, {worst.routing_ns:g} of routing). No bitstream was written; "
+        f"the logs are in {outcome.folder}. Try another --seed, fewer --lanes or "
+        f"--clock {int(0.95 * worst.fmax_mhz)}"
     )
     return Report(data, [terminal.table(rows), "", path], failure)

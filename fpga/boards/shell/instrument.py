@@ -47,8 +47,8 @@ class Instrument(wiring.Component):
         ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(1), "adc": In(config.adc_bits)}
         super().__init__(ports | {"dac": Out(config.dac_bits), "running": Out(1), "fault": Out(1)})
 
-    def _host(self, m: Module) -> Any:
-        """Both domains and the link. Returns the bus on the laser's side."""
+    def _host(self, m: Module) -> tuple[Any, Signal]:
+        """Both domains and the link. Returns the bus on the laser's side, and whether its clock is there."""
         m.domains.host = host = ClockDomain(local=True)
         m.domains.sync = sync = ClockDomain(local=True)
         m.submodules.link = link = DomainRenamer("host")(Link(self.divisor))
@@ -63,7 +63,7 @@ class Instrument(wiring.Component):
         m.submodules.stopped = AsyncFFSynchronizer(~watch.alive, stopped)
         m.d.sync += held.eq(Cat(stopped, held))
         m.d.comb += sync.rst.eq(held[-1])
-        return crossing.far
+        return crossing.far, watch.alive
 
     def _calibration(self, m: Module, controls: Controls, **blocks: Any) -> None:
         def kept(name: str, shape: Any, init: int = 0) -> Signal:
@@ -98,7 +98,7 @@ class Instrument(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, depth = self.config, self.config.spins * self.config.dim
-        bus = self._host(m)
+        bus, alive = self._host(m)
         controls = Controls(m, bus, "core", config)
         core = controls.core
         m.submodules.adc = adc = AdcInput(config.adc_bits)
@@ -159,6 +159,8 @@ class Instrument(wiring.Component):
         m.d.sync += [flag.eq((flag | causes[name]) & ~controls.clear) for name, flag in status.items()]
         faults = Cat(causes[name] for name in ("core_fault", "late", "early"))
         m.d.sync += self.fault.eq((self.fault | faults.any()) & ~controls.clear)
-        m.d.sync += self.running.eq((controls.go | sampler.busy | player.busy) & ~self.fault)
-        controls.finish(status | {"busy": self.running}, period=period, samples=sample)
+        busy = Signal()
+        m.d.comb += self.running.eq(busy & alive)
+        m.d.sync += busy.eq((controls.go | sampler.busy | player.busy) & ~self.fault)
+        controls.finish(status | {"busy": busy}, period=period, samples=sample)
         return m

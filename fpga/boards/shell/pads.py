@@ -39,6 +39,7 @@ def platform_for(target: Target) -> Any:
             Subsignal("marker", Pins(header.marker, dir="i"), quiet),
             Subsignal("adc", Pins(" ".join(header.adc[: config.adc_bits]), dir="i"), quiet),
             Subsignal("dac", Pins(" ".join(header.dac[: config.dac_bits]), dir="o"), driven),
+            Subsignal("running", Pins(header.running, dir="o"), driven),
             Subsignal("dac_clock", Pins(header.dac_clock, dir="o"), driven),
         )
         platform.add_resources(
@@ -124,6 +125,7 @@ class Pads(Elaboratable):
         m.submodules.adc = adc = io.FFBuffer("i", bench.adc, i_domain="pads")
         m.submodules.dac = dac = io.FFBuffer("o", bench.dac, o_domain="pads")
         m.submodules.dac_clock = dac_clock = io.DDRBuffer("o", bench.dac_clock, o_domain="pads")
-        m.d.comb += [top.marker.eq(marker.i), top.adc.eq(adc.i), dac.o.eq(top.dac)]
+        m.submodules.running = running = io.Buffer("o", bench.running)  # it must fall without a clock
+        m.d.comb += [top.marker.eq(marker.i), top.adc.eq(adc.i), dac.o.eq(top.dac), running.o.eq(top.running)]
         m.d.comb += [dac_clock.o[0].eq(0), dac_clock.o[1].eq(1)]  # it rises in the middle of each word
         return top

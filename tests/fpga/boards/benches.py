@@ -1,0 +1,161 @@
+"""What the board tests plug into: a bad cable, a pseudo-terminal, and the pins of design `core`."""
+
+import ctypes
+import os
+import select
+import threading
+from collections import deque
+from contextlib import contextmanager
+from functools import cache
+
+from cosim.sim import build
+from cosim.simulated_port import SimulatedPort, emulator_program
+from fpga.boards.shell.instrument import Instrument
+from fpga.config import Config
+
+EMULATED = Config(spins=20, dim=4, lanes=8)
+INSTRUMENT = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
+DIVISOR, CLOCK_PATIENCE = 4, 200
+
+
+def emulator_port():
+    return SimulatedPort(emulator_program(EMULATED))
+
+
+class BadCable:
+    """Passes the bytes of each direction through a function of the bytes."""
+
+    def __init__(self, port, to_board=bytes, to_host=bytes):
+        self.port, self.to_board, self.to_host = port, to_board, to_host
+        self.pause, self.close = port.pause, port.close
+
+    def write(self, data):
+        return self.port.write(self.to_board(data))
+
+    def read(self, size):
+        heard = b""
+        while len(heard) < size and (sent := self.port.read(size - len(heard))):
+            heard += self.to_host(sent)
+        return heard
+
+
+@contextmanager
+def terminal(answer):
+    """The name of a serial port on which `answer(bytes)` replies to whatever arrives."""
+    far, near = os.openpty()
+    done = threading.Event()
+
+    def serve():
+        while not done.is_set():
+            if select.select([far], [], [], 0.01)[0]:
+                os.write(far, answer(os.read(far, 4096)))
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield os.ttyname(near)
+    finally:
+        done.set()
+        thread.join()
+        os.close(far)
+        os.close(near)
+
+
+_SHIM = """
+#include "Vtop.h"
+extern "C" Vtop* create() {
+    Vtop* top = new Vtop;
+    top->locked = top->rx = 1;
+    return top;
+}
+extern "C" void destroy(Vtop* top) { delete top; }
+extern "C" int host_edge(Vtop* top, int reset, int rx) {
+    top->reset = reset, top->rx = rx, top->clock = 0;
+    top->eval();
+    top->clock = 1;
+    top->eval();
+    return top->tx | top->running << 1;
+}
+// Returns what the DAC's pads take at this edge; the ADC's pads then show what was at their pins.
+extern "C" int pulse_edge(Vtop* top, int marker, int adc) {
+    top->pulse_clock = 0;
+    top->eval();
+    const int dac = top->dac;
+    top->pulse_clock = 1;
+    top->eval();
+    top->marker = marker, top->adc = adc;
+    return dac;
+}
+"""
+
+
+@cache
+def _instrument():
+    key = (INSTRUMENT, DIVISOR, CLOCK_PATIENCE)
+    text = build.verilog("instrument", key, lambda: Instrument(*key))
+    library = ctypes.CDLL(build.simulator("instrument", {"instrument.v": text}, main=_SHIM, shared=True))
+    library.create.restype = ctypes.c_void_p
+    return library
+
+
+class Pins:
+    """Design `core` with two unrelated clocks. It is a serial port; `dac[c]` is the DAC's pins in cycle c.
+
+    `inputs(c)` gives the marker and the ADC's pins in cycle c.
+    """
+
+    def __init__(self, host_period=10, pulse_period=7):
+        self._library = _instrument()
+        self._top = ctypes.c_void_p(self._library.create())
+        self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0
+        self._sending, self._heard, self._received = deque(), [], bytearray()
+        self.laser, self.reset, self.running = True, True, False
+        self.inputs = lambda cycle: (0, 0)
+        self.dac = [None]
+        self.tick(8)
+        self.reset = False
+        self.tick(400)
+
+    @property
+    def cycle(self):
+        return len(self.dac) - 1
+
+    def tick(self, host_cycles=1):
+        for _ in range(host_cycles):
+            self._phase += self._host_period
+            while self._phase >= self._pulse_period:
+                self._phase -= self._pulse_period
+                if self.laser:
+                    self.dac.append(self._library.pulse_edge(self._top, *self.inputs(self.cycle)))
+            rx = self._sending.popleft() if self._sending else 1
+            self.running, tx = divmod(self._library.host_edge(self._top, self.reset, rx), 2)
+            if self._heard or not tx:
+                self._heard.append(tx)
+            if len(self._heard) == 9 * DIVISOR + 1:
+                bits = self._heard[DIVISOR + DIVISOR // 2 :: DIVISOR]
+                self._received.append(sum(bit << k for k, bit in enumerate(bits)))
+                self._heard.clear()
+
+    def until(self, cycle):
+        while self.cycle < cycle:
+            self.tick()
+
+    def write(self, data):
+        for byte in data:
+            self._sending.extend((0x200 | byte << 1) >> (k // DIVISOR) & 1 for k in range(10 * DIVISOR))
+        self.tick(len(self._sending))
+
+    def read(self, size):
+        for _ in range(500 + 3 * size):
+            if len(self._received) < size:
+                self.tick(10 * DIVISOR)
+        data, self._received = bytes(self._received[:size]), self._received[size:]
+        return data
+
+    def pause(self):
+        self.tick(100)
+
+    def close(self):
+        if self._top:
+            self._library.destroy(self._top)
+        self._top = None

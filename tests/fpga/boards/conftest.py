@@ -1,0 +1,18 @@
+from contextlib import closing
+
+import pytest
+
+from fpga.boards.driver import Board
+from fpga.boards.link import Link
+from tests.fpga.boards.benches import emulator_port
+
+
+@pytest.fixture
+def port():
+    with closing(emulator_port()) as simulated:
+        yield simulated
+
+
+@pytest.fixture
+def board(port):
+    return Board(Link(port))

@@ -1,0 +1,99 @@
+"""A synthesised netlist of design `emulator`, wrapped so that the real driver can talk to it."""
+
+import re
+
+from cosim.sim import build
+from cosim.simulated_port import SimulatedPort, harness
+from fpga import tools
+from fpga.boards.target import baud_divisor
+
+
+def _bus(name, bits):
+    return "{" + ", ".join(f"{name}{k}" for k in reversed(range(bits))) + "}"
+
+
+def _ports(direction, **buses):
+    return ", ".join(f"{direction} {_bus(name, bits)[1:-1]}" for name, bits in buses.items())
+
+
+# Yosys has no behaviour for these two, so here they are, as far as the design uses them: no registers in
+# the multiplier, and in the RAM port A writes and port B reads. A read that meets a write gives nonsense.
+_ECP5 = f"""
+module MULT18X18D({_ports("input", A=18, B=18, C=18)}, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB,
+    {_ports("output", P=36)});
+  wire signed [18:0] a = {{SIGNEDA & A17, {_bus("A", 18)}}}, b = {{SIGNEDB & B17, {_bus("B", 18)}}};
+  assign {_bus("P", 36)} = a * b;
+endmodule
+module DP16KD(
+    {_ports("input", DIA=18, DIB=18, ADA=14, ADB=14, CSA=3, CSB=3)},
+    CLKA, CEA, OCEA, WEA, RSTA, CLKB, CEB, OCEB, WEB, RSTB, {_ports("output", DOA=18, DOB=18)});
+  parameter DATA_WIDTH_A = 18, DATA_WIDTH_B = 18;
+  localparam W = DATA_WIDTH_A, LOW = $clog2(W + 1) - 1;
+  reg [W-1:0] words [0:(16384 >> LOW) - 1];
+  reg [35:0] out;
+  wire [13:0] a = {_bus("ADA", 14)}, b = {_bus("ADB", 14)};
+  wire [35:0] in = {{{_bus("DIB", 18)}, {_bus("DIA", 18)}}};
+  wire [35:0] mask = W < 18 ? ~36'b0 : {{{{9{{a[3]}}}}, {{9{{a[2]}}}}, {{9{{a[1]}}}}, {{9{{a[0]}}}}}};
+  wire writes = CEA & WEA & |mask[W-1:0];
+  initial if (DATA_WIDTH_B != W) $fatal(1, "this model has one width");
+  always @(posedge CLKA) if (writes) words[a >> LOW] <= words[a >> LOW] & ~mask | in & mask;
+  always @(posedge CLKB) if (CEB)
+    out <= RSTB ? 0 : writes && a >> LOW == b >> LOW ? 36'h5a5a5a5a5 : words[b >> LOW];
+  assign {{{_bus("DOB", 18)}, {_bus("DOA", 18)}}} = W == 36 ? out : out << 18;
+endmodule
+module EHXPLLL(input CLKI, CLKFB, RST, STDBY, output CLKOP, LOCK);
+  assign {{CLKOP, LOCK}} = {{CLKI, 1'b1}};
+endmodule
+"""
+_ICE40 = """
+module pll(input PACKAGEPIN, RESETB, BYPASS, output PLLOUTGLOBAL, LOCK);
+  assign {PLLOUTGLOBAL, LOCK} = {PACKAGEPIN, 1'b1};
+endmodule
+"""
+_WRAPPERS = {
+    "ulx3s": ".clk25_0__io(clock), .button_fire_0__io(reset), .led_1__io(running)",
+    "icebreaker": ".clk12_0__io(clock), .button_0__io(~reset), .led_g_0__io(idle)",
+}
+_LIBRARIES = {"ecp5": ("lattice/common_sim.vh", "lattice/ccu2c_sim.vh"), "ice40": ("ice40/cells_sim.v",)}
+
+
+def netlist_port(target, folder):
+    """A serial port to the netlist that synthesis left in `folder`. Its PLL passes the clock through."""
+    family, yosys = target.board.chip.family, tools.find("yosys")
+    script = [
+        "read_json hyperspin.json; delete =A:blackbox =A:whitebox; delete t:$scopeinfo",
+        "chtype -map SB_PLL40_PAD pll; splitnets; opt_clean -purge; write_verilog -noattr netlist.v",
+        *(f"write_file library_{k}.v +/{name}" for k, name in enumerate(_LIBRARIES[family])),
+    ]
+    yosys.run("-q", "-p", "; ".join(script), cwd=folder)
+    cells = "".join((folder / f"library_{k}.v").read_text() for k in range(len(_LIBRARIES[family])))
+    netlist = (folder / "netlist.v").read_text()
+    netlist = re.sub(r"(?s)\b(pll|EHXPLLL) #\(.*?\n  \)", r"\1", netlist)
+    netlist = re.sub(
+        r"(?s)DP16KD #\(.*?\n  \)",
+        lambda m: f"DP16KD #({', '.join(re.findall(r'.DATA_WIDTH_.[^,]*', m[0]))})",
+        netlist,
+    )
+    wrapper = f"""
+        module board(input clock, reset, rx, output tx, running);
+          wire idle;
+          {"assign running = ~idle;" * (family == "ice40")}
+          hyperspin chip(.uart_0__rx__io(rx), .uart_0__tx__io(tx), {_WRAPPERS[target.board.name]});
+        endmodule
+    """
+    sources = {
+        "cells.v": cells,
+        "hard.v": _ECP5 if family == "ecp5" else _ICE40,
+        "netlist.v": netlist,
+        "board.v": wrapper,
+    }
+    flags = [
+        "-Wno-fatal",
+        "-Wno-lint",
+        "-Wno-style",
+        "--no-timing",
+        "-DNO_ICE40_DEFAULT_ASSIGNMENTS",
+        "-DNO_INCLUDES",
+    ]
+    program = build.simulator("board", sources, main=harness(), optimise=0, flags=flags)
+    return SimulatedPort(program, baud_divisor(target.frequency))

@@ -1,0 +1,84 @@
+"""`synth` on stand-ins for the tools, which answer as the real ones do when things go wrong."""
+
+import json
+import sys
+
+import pytest
+
+STAND_IN = """#!{python}
+import json, pathlib, sys
+words, name = sys.argv[1:], pathlib.Path(sys.argv[0]).name
+if words in (["-V"], ["--version"]):
+    sys.exit(print("Version 0.99"))
+if name == "yosys":
+    cells = {{"LUT4": 900, "TRELLIS_FF": 500, "DP16KD": {brams}}}
+    pathlib.Path("cells.json").write_text(json.dumps({{"design": {{"num_cells_by_type": cells}}}}))
+elif name == "ecppack":
+    pathlib.Path(words[-1]).write_text("new")
+else:
+    fmax = {rates}[int(words[words.index("--seed") + 1]) - 1]
+    if not fmax:
+        sys.exit("ERROR: Failed to route arc")
+    path = [
+        {{"type": "clk-to-q", "delay": 1.0, "to": {{"cell": "top.sum_TRELLIS_FF_Q"}}}},
+        {{"type": "routing", "delay": 1000 / fmax - 1.5, "net": "top.sum[3]", "to": {{"cell": "x"}}}},
+        {{"type": "setup", "delay": 0.5, "to": {{"cell": "top.word_TRELLIS_FF_Q_2"}}}},
+    ]
+    pathlib.Path("timing.json").write_text(json.dumps({{
+        "utilization": {{"TRELLIS_COMB": {{"used": 1000}}}},
+        "fmax": {{"c": {{"achieved": fmax, "constraint": {timed}}}}},
+        "critical_paths": [{{"from": "posedge c", "to": "posedge c", "path": path}}],
+    }}))
+    sys.exit("ERROR: Max frequency for clock 'c'" if fmax < {timed} else 0)
+"""
+
+
+@pytest.fixture
+def synth(cli, tmp_path, monkeypatch):
+    pytest.importorskip("amaranth_boards")
+    monkeypatch.setattr("fpga.boards.shell.pads.Pads", lambda target: __import__("amaranth").Module())
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "hyperspin.bit").write_text("old")
+
+    def run(rates, *flags, brams=3, timed=50):
+        for name in ("yosys", "nextpnr-ecp5", "ecppack"):
+            (path := tmp_path / name).write_text(
+                STAND_IN.format(python=sys.executable, rates=rates, brams=brams, timed=timed)
+            )
+            path.chmod(0o755)
+            monkeypatch.setenv(name.upper().replace("-", "_"), str(path))
+        sizes = ["--board", "ulx3s", "--design", "emulator", "--spins", 2, "--dim", 1, "--clock", 50]
+        done = cli("synth", *sizes, "-o", tmp_path / "out", *flags)
+        return done, (tmp_path / "out" / "hyperspin.bit").read_text()
+
+    return run
+
+
+def test_a_near_miss_is_placed_again(synth):
+    done, bitstream = synth([48, 51], "--json")
+    assert (done.code, bitstream) == (0, "new")
+    assert [done.json[key] for key in ("seed", "fmax_mhz", "luts", "ffs", "brams")] == [2, 51, 1000, 500, 3]
+    assert done.json["load"].startswith("openFPGALoader -b ulx3s ")
+
+
+def test_missed_timing_is_exit_1_with_the_critical_path(synth, tmp_path):
+    done, bitstream = synth([40])
+    assert (done.code, bitstream) == (1, "old")
+    assert "40.0 of 50 MHz, from top.sum to top.word (1.5 ns of logic, 23.5 of routing)" in done.err
+    assert "top.sum[3]" in done.out
+    assert json.loads((tmp_path / "out" / "failed" / "report.json").read_text())["bitstream"] is None
+
+
+@pytest.mark.parametrize(
+    ("rates", "more", "message"),
+    [
+        ([0], {}, "Failed to route arc"),
+        ([60], {"brams": 209}, "209 block RAMs of 208"),
+        ([30], {"timed": 12}, "did not time the core at 50 MHz"),
+    ],
+)
+def test_no_other_failure_leaves_a_bitstream(synth, tmp_path, rates, more, message):
+    done, bitstream = synth(rates, **more)
+    assert (done.code, bitstream) == (2, "old")
+    assert message in done.err
+    assert (tmp_path / "out" / "failed" / "cells.json").is_file()

@@ -1,0 +1,82 @@
+"""Real synthesis: a bitstream, netlists against golden, and the estimates against the tools."""
+
+import json
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fpga import tools
+from fpga.boards.catalog import BOARDS, Resources
+from fpga.boards.driver import Board
+from fpga.boards.estimate import estimate
+from fpga.boards.link import Link
+from fpga.boards.planning import plan_target
+from fpga.boards.synthesis import netlist
+from fpga.boards.vectors import exercise
+from fpga.errors import ToolError
+from tests.conftest import missing
+from tests.fpga.boards.netlists import netlist_port
+from tests.fpga.boards.test_emulator import random_optics, run_beside_twin
+from tests.fpga.gateware.stimulus import random_program
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def yosys():
+    try:
+        tools.find("nextpnr-ice40")
+        return tools.find("yosys")
+    except ToolError:
+        missing("the extra 'synth'")
+
+
+def check_against_golden(target, folder):
+    rng, config = np.random.default_rng(0), target.config
+    with closing(netlist_port(target, folder)) as port:
+        board = Board(Link(port))
+        assert board.config == config
+        for program, reach in ((exercise(config), 0.1), (random_program(rng, config, 1.0, 3), 1.0)):
+            run_beside_twin(board, program, *random_optics(rng, config, program, reach), [14])
+
+
+def check_estimate(target, found):
+    expected = estimate(target.design, target.config, target.board.chip.family)
+    assert asdict(expected) == pytest.approx(asdict(found), rel=0.1)
+    assert expected.dsps == found.dsps
+
+
+def test_an_icebreaker_bitstream(cli, tmp_path):
+    folder = tmp_path / "a folder; with $spaces"
+    sizes = {"spins": 8, "dim": 2, "lanes": 2, "features": ("integral",)}
+    flags = ["--spins", 8, "--dim", 2, "--lanes", 2, "--features", "integral"]
+    done = cli("synth", "--board", "icebreaker", *flags, "-o", folder, "--json")
+    assert done.code == 0, done.err
+    report = done.json
+    assert report["fmax_mhz"] >= report["clock_mhz"]
+    assert b"\x7e\xaa\x99\x7e" in Path(report["bitstream"]).read_bytes()[:64]  # iCE40's preamble
+    assert json.loads((folder / "report.json").read_text()) == report
+
+    target = plan_target(BOARDS["icebreaker"], None, sizes)
+    check_estimate(target, Resources(*(report[name] for name in ("luts", "ffs", "brams", "dsps"))))
+    check_against_golden(target, folder)
+
+
+def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
+    target = plan_target(BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4}, clock=10e6)
+    check_estimate(target, netlist(target, tmp_path, yosys))
+    check_against_golden(target, tmp_path)
+
+
+def test_design_core_has_its_registers_in_the_pads(yosys, tmp_path):
+    sizes = {"spins": 96, "dim": 3, "lanes": 48, "features": ("chain", "integral")}
+    target = plan_target(BOARDS["ecpix5"], "core", sizes, pulse_rate=40e6)
+    check_estimate(target, netlist(target, tmp_path, yosys))
+    cells = json.loads((tmp_path / "hyperspin.json").read_bytes())["modules"]["hyperspin"]["cells"].values()
+    in_pads = [cell for cell in cells if "syn_useioff" in cell["attributes"]]
+    assert len(in_pads) >= target.config.adc_bits + target.config.dac_bits + 1
+    (pll,) = (cell for cell in cells if cell["type"] == "EHXPLLL")
+    assert int(pll["parameters"]["CLKFB_DIV"], 2) == target.stride == 2

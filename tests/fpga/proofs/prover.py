@@ -1,0 +1,52 @@
+"""Proofs by k-induction in Yosys: from power-on, for every input and for all time."""
+
+from amaranth.back import rtlil
+from amaranth.hdl import Fragment, Signal
+
+from fpga import tools
+from fpga.errors import ToolError
+from tests.conftest import missing
+
+
+class Inside:
+    """An elaborated design, with its inner signals by their paths, as in `core.queue.booked`."""
+
+    def __init__(self, design):
+        self.fragment = Fragment.get(design, None)
+
+    def __getitem__(self, path):
+        *modules, name = path.split(".")
+        fragment = self.fragment
+        for module in modules:
+            fragment = next(child for child, called, *_ in fragment.subfragments if called == module)
+        statements = [statement for domain in fragment.statements.values() for statement in domain]
+        signals = {id(s): s for each in statements for s in (*each._lhs_signals(), *each._rhs_signals())}
+        (signal,) = (signal for signal in signals.values() if signal.name == name)
+        return signal
+
+
+def past(m, value):
+    before = Signal(value.shape(), reset_less=True)
+    m.d.sync += before.eq(value)
+    return before
+
+
+def holds(m, free, folder, depth):
+    """Whether every Assert of `m` holds whatever the signals `free` do.
+
+    False means a real counterexample, which is left in `folder` as trace.vcd.
+    """
+    try:
+        yosys = tools.find("yosys")
+    except ToolError:
+        missing("yosys")
+    (folder / "design.il").write_text(rtlil.convert(m, ports=list(free)))
+    # No claim rests on a product, so each may be anything, which spares the solver the multipliers.
+    prepare = "read_rtlil design.il; prep -flatten -top top; cutpoint t:$mul; memory_map; async2sync"
+    prepare += "; chformal -lower; opt -full -keepdc"
+    prove = f"select -assert-min 1 t:$assert; sat -tempinduct -prove-asserts -set-assumes -maxsteps {depth}"
+    output = yosys.run("-p", f"{prepare}; {prove} -dump_vcd trace.vcd", cwd=folder)
+    if "model found for base case: FAIL" in output:
+        return False
+    assert "Induction step proven: SUCCESS" in output, f"neither proved nor refuted in {depth} steps"
+    return True
