@@ -22,13 +22,13 @@ from hyperspin.problem import Problem
 
 GRAPHS = ("G1", "G6", "G11", "G14", "G18", "G22", "G32", "G43")
 READS, SWEEPS = 16, 10_000
-SHARES = (1, 0.3, 0.1, 0.03, 0.01)
+SHARES = (1, 0.3, 0.1, 0.03, 0.01, 0.003)
 TARGET = 0.995  # of the best known cut
 
 
 def _best_known() -> dict[str, float]:
     with (INSTANCES / "known.csv").open(newline="") as file:
-        return {row["file"]: float(row["best_known"]) for row in csv.DictReader(file)}
+        return {row["file"]: float(row["best_known"]) for row in csv.DictReader(file) if row["best_known"]}
 
 
 def _race(problem: Problem, sweeps: int, shares: tuple[float, ...], seed: int) -> dict[str, list]:

@@ -28,6 +28,7 @@ def _panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
         panel.set_xscale("log")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
     return figure, panels
 
 
@@ -38,6 +39,13 @@ def _finish(figure: Figure, across: str, up: str) -> Figure:
         *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
     return figure
+
+
+def _label_percentages(panels: list[Any]) -> None:
+    """The panels share this axis: linear up to 0.1, so that it shows zero, and logarithmic beyond."""
+    panels[0].set_yscale("symlog", linthresh=0.1)
+    panels[0].yaxis.set_major_formatter("{x:g}")
+    panels[0].set_ylim(bottom=-0.01, top=1.3 * max(0.1, *(panel.dataLim.ymax for panel in panels)))
 
 
 def _trips(results: dict[str, Any]) -> Figure:
@@ -58,6 +66,7 @@ def _gset(results: dict[str, Any]) -> Figure:
             panel.plot(seconds, gaps, "o-", color=_COLOURS.get(solver, _PEER), label=solver, markersize=4)
         panel.axhline(100 * (1 - results["target"]), color="grey", linewidth=0.6, linestyle=":")
         panel.set_title(name, loc="left", fontsize=10)
+    _label_percentages(panels)
     return _finish(figure, "seconds on one core", "cut below the best known, %")
 
 
@@ -74,6 +83,7 @@ def _spheres(results: dict[str, Any]) -> Figure:
                 panel.step(seconds, np.minimum.accumulate(gaps), where="post", **style)
         panel.axhline(100 * results["target"], color="grey", linewidth=0.6, linestyle=":")
         panel.set_title(f"D = {row['dim']}, N = {row['n']}", loc="left", fontsize=10)
+    _label_percentages(panels)
     return _finish(figure, "seconds on one core", "energy above the lowest found, %")
 
 

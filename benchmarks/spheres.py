@@ -1,7 +1,7 @@
 """XY and Heisenberg ground states of the paper's graphs against classical minimizers, one core each.
 
 The time of 100 L-BFGS starts is the yardstick. The machine gets a quarter of it and less. Pymanopt's
-conjugate gradients on a product of spheres, and basin hopping (XY only), restart or hop for all of it.
+conjugate gradients on a product of spheres, and basin hopping (XY only), restart or hop for half of it.
 """
 
 from __future__ import annotations
@@ -23,7 +23,9 @@ from hyperspin.minimizers import multistart
 from optics_model.couplings import Couplings, Floats
 
 SIZES = (300, 375, 450, 525, 600)
-SHARES = (0.25, 0.1, 0.03)
+SHARES = (0.25, 0.1, 0.01, 0.003)
+PEER_SHARE = 0.5
+HOP = 2.0  # radians; SciPy's default of 0.5 seldom leaves a basin
 TIE = 1e-6  # energies this close, relatively, are one minimum
 TARGET = 2e-3  # above the lowest energy that any solver found
 
@@ -75,7 +77,7 @@ def _basin_hopping(matrix: Floats, budget: float, rng: np.random.Generator) -> H
 
     local, angles = {"method": "L-BFGS-B", "jac": True}, rng.uniform(-np.pi, np.pi, len(matrix))
     hop: Any = optimize.basinhopping  # the stubs do not know an objective that returns its gradient
-    hop(energy_and_gradient, angles, 10**6, minimizer_kwargs=local, callback=note, rng=rng)
+    hop(energy_and_gradient, angles, 10**6, stepsize=HOP, minimizer_kwargs=local, callback=note, rng=rng)
     return history
 
 
@@ -86,14 +88,14 @@ def _race(n: int, dim: int, starts: int, seed: int) -> dict[str, Any]:
     budget, best = timed(lambda: multistart(wide, dim, starts, seed))
     runs = {
         "L-BFGS": [{"seconds": budget, "energy": best.energy}],
-        "pymanopt": _restarts(_conjugate_gradients(matrix, dim, rng), budget),
+        "pymanopt": _restarts(_conjugate_gradients(matrix, dim, rng), PEER_SHARE * budget),
         "hyperspin": [],
     }
-    for share in SHARES:
+    for share in SHARES[:3]:
         seconds, found = timed(partial(multistart, wide, dim, max(1, round(share * starts)), next(seeds)))
         runs["L-BFGS"].append({"seconds": seconds, "energy": found.energy})
     if dim == 2:
-        runs["basin hopping"] = _basin_hopping(matrix, budget, rng)
+        runs["basin hopping"] = _basin_hopping(matrix, PEER_SHARE * budget, rng)
     hyperspin.solve(graph, dim=dim, time_limit=0.05, threads=1, seed=seed)  # loads the kernels
     for share in SHARES:
         result = hyperspin.solve(graph, dim=dim, time_limit=share * budget, threads=1, seed=seed)

@@ -88,7 +88,7 @@ def gset(results: Results) -> Report:
 
 def spheres(results: Results) -> Report:
     solvers, count = ("hyperspin", "L-BFGS", "pymanopt", "basin hopping"), len(results["rows"])
-    shares = [f"in {share:.0%}" for share in results["shares"]]
+    shares = [f"in {100 * share:g}%" for share in results["shares"]]
     heads = ["D", "N", "100 starts, s", *shares, *(f"{solver}, s" for solver in solvers)]
     rows = [
         [
