@@ -21,7 +21,7 @@ def open_engine(
         from cosim.board import board_engine
 
         assert settings.port is not None
-        return board_engine(plan.machine, settings.port)
+        return board_engine(plan.machine, settings.port, check_all=settings.check_all)
     if settings.engine == "plain":
         return nullcontext(PlainEngine(plan.machine, settings.backend))
     from cosim.engines import compiled_engine

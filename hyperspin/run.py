@@ -22,6 +22,8 @@ from hyperspin.settings import SIMULATORS, Settings
 from hyperspin.time_limit import fitted
 from optics_model.couplings import Floats
 
+_UNEQUAL = 0.05
+
 
 class Run:
     """Iterate over `steps()`, then take `result()`.
@@ -75,7 +77,7 @@ class Run:
         spins = problem_spins(problem, ring_spins)
         scores = problem.scores(spins) if settings.metric is None else {"energy": read.energy(spins)}
         equalizers = [phase.equalizer for phase in self.plan.machine.law.phases if phase.equalizer != "none"]
-        kept = search.repeat_spins
+        kept, spread = search.repeat_spins, health.heterogeneity(amplitudes)
         result = Result(
             n=problem.n,
             dim=self.plan.dim,
@@ -86,14 +88,14 @@ class Run:
             seed=settings.seed,
             trips=best.trips,
             repeats=len(search.energies),
-            heterogeneity=health.heterogeneity(amplitudes),
+            heterogeneity=spread,
             amplitude=float(amplitudes.mean()),
             settled=search.settled,
             seconds=search.seconds,
             spins=spins,
             labels=problem.labels,
             parameters=self.plan.parameters,
-            notices=(*problem.notices, *self.plan.notices, *self._notices()),
+            notices=(*problem.notices, *self.plan.notices, *self._notices(spread, bool(equalizers))),
             energies=np.array(search.energies) + problem.offset,
             heterogeneities=np.array(search.heterogeneities),
             trace=self._trace(),
@@ -121,12 +123,14 @@ class Run:
             pass
         return with_bound(result, self.problem, ring, relaxation.result().spins)
 
-    def _notices(self) -> Iterator[str]:
+    def _notices(self, spread: float, equalized: bool) -> Iterator[str]:
         search = self.search
         if failed := int(np.isnan(search.energies).sum()):
             yield f"in {failed} of {len(search.energies)} repeats {search.ailment}"
         if self.settings.preset == "auto" and not search.settled:
             yield "the state has not settled: give more --trips or a longer --time-limit"
+        elif self.settings.preset == "paper" and equalized and spread > _UNEQUAL and self.plan.dim > 1:
+            yield f"the heterogeneity is still {spread:.2g}: give more --trips, or lower equalizer_rate"
 
     def _trace(self) -> Trace | None:
         assert self.search.best is not None

@@ -99,6 +99,7 @@ class Settings:
     seed: int | None = _rule(None, int, "drawn and reported if absent", 0)
     bound: bool = _rule(False, bool, "also compute the certificate")
     port: str | None = _rule(None, str, "the serial port of backend `board`, or `sim`")
+    check_all: bool = _rule(False, bool, "hold every trip of a real board to its twin, as verify does")
     threads: int | None = _rule(None, int, "cores to use (all); results do not depend on it", 1, 4096)
     engine: str = _rule("compiled", str, "`plain` is NumPy, the specification", choices=("compiled", "plain"))
     samples: int | None = _rule(None, int, "points in the trace: 200 if drawn or saved, else 0", 0, 10**6)

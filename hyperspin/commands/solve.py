@@ -26,14 +26,14 @@ def run(arguments: argparse.Namespace) -> Report:
     return Report(result.to_dict(), [terminal.table(summary(result)), "", *_spins(result)])
 
 
-def solved(arguments: argparse.Namespace) -> Result:
+def solved(arguments: argparse.Namespace, **more: Any) -> Result:
     """Solve as the flags say, with a progress bar, and print the notices."""
     if arguments.problem is None and arguments.resume is None:
         raise InputError(f"give a PROBLEM (see 'hyperspin {arguments.command} --help')")
     from hyperspin.solver import solve
 
     with terminal.progress("round trips") as update:
-        result = solve(arguments.problem, progress=update, **solve_keywords(arguments))
+        result = solve(arguments.problem, progress=update, **solve_keywords(arguments), **more)
     for text in result.notices:
         terminal.notice(text)
     return result

@@ -29,8 +29,8 @@ class Stage:
 
 
 # Ising spins. Fast error signals suit graphs of high degree; slow ones on a hard-driven ring turn whole
-# clusters over, which lattices need. The last stretch of chaos drives weakly bound spins hardest, so that they
-# too fall into line, and then the ring is brought to rest.
+# clusters over, which lattices need. The last stretch of chaos drives weakly bound spins hardest, so that
+# they too fall into line, and then the ring is brought to rest.
 SEARCH = Stage("chaotic", 0.09, 0.56, coupling=(0.21, 0.125), gain=(-0.25, -0.11), target=(0.85, 2.1))
 CHURN = Stage("chaotic", 0.01, 0.72, coupling=(0.21, 0.21), gain=(-0.75, -0.45), target=(0.4, 3.0))
 POLISH = Stage("chaotic", 0.1, 0.1, (0.45, 0.36), gain=(-0.29, -0.04), target=(1.5, 3.3), sets_pace=False)
@@ -41,6 +41,6 @@ FREEZE = Stage("integral", 0.02, 0.0, coupling=(0.1, 0.1), gain=(0.15, 0.15))
 STIR = Stage("integral", 0.004, 0.965, coupling=(0.8, 0.8), gain=(-0.73, -0.62), extra=(1.0, 0.6))
 UNWIND = Stage("integral", 0.003, 0.95, coupling=(0.95, 0.95), gain=(-0.68, -0.5), extra=(1.03, 0.55))
 
-# Vector spins.
+# Vector spins. At rest the equalizer must be quicker than the softest mode, or the two ring together.
 ANNEAL = Stage("integral", 0.003, 0.82, coupling=(0.3, 0.3), gain=(-0.15, 0.08), extra=(1.0, 0.7))
-REST = Stage("integral", 0.0018, 0.5, coupling=(0.3, 0.3), gain=(0.08, 0.08))
+REST = Stage("integral", 0.015, 0.5, coupling=(0.3, 0.3), gain=(0.08, 0.08))

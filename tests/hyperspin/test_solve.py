@@ -67,6 +67,11 @@ def test_a_run_that_is_cut_short_says_so_and_a_long_one_does_not():
     assert "not settled" in short.notices[0]
 
 
+def test_a_chain_that_has_not_equalized_says_so():
+    result = hyperspin.solve(GRAPH, preset="paper", trips=2000, equalizer_rate=1.9, start_y=3.5, seed=1)
+    assert "heterogeneity is still" in result.notices[0]
+
+
 @pytest.mark.parametrize(("dim", "limit"), [(1, 0.5), (1, 4.0), (2, 4.0)])
 def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
     """On a clock that ticks a millisecond a trip."""
@@ -117,7 +122,7 @@ def test_linear_terms_pull_along_the_first_axis(dim):
     [
         ("pump_excess = -0.5", "died: raise --pump-excess"),
         ("pump_excess = 9", "lower --pump-excess"),
-        ("equalizer_rate = 1.9\nstart_y = 3.5", "equalizer_rate"),
+        ("tap_ratio = 0.5", "equalizer_rate"),
     ],
 )
 def test_light_that_dies_or_diverges_gives_no_answer(cli, graph_file, tmp_path, backend, parameters, words):
@@ -131,7 +136,7 @@ def test_light_that_dies_or_diverges_gives_no_answer(cli, graph_file, tmp_path, 
 def test_an_antiferromagnet_that_flips_on_every_trip_gives_no_answer():
     with pytest.raises(hyperspin.CheckFailed, match="top_eigenvalue"):
         hyperspin.solve(
-            np.eye(71) - 1, preset="paper", equalizer="none", top_eigenvalue=0.25, trips=999, seed=1
+            np.eye(74) - 1, preset="paper", equalizer="none", top_eigenvalue=0.25, trips=999, seed=1
         )
 
 
