@@ -10,6 +10,8 @@ from cosim.machine import Machine
 from optics_model.couplings import Floats
 
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
+_STEADY = 0.9  # the cosine between the states of two trips in a row
+_START_UP = 100  # trips
 
 
 def lengths(field: Floats) -> Floats:
@@ -38,8 +40,11 @@ def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) 
     )
     if lengths(field[:, : machine.law.kept]).max() < floor:
         return "the amplitudes died: raise --pump-excess, or lower top_eigenvalue"
-    if np.sum(field * feedback.previous) < 0:
-        return "the amplitudes change sign on every trip: lower top_eigenvalue or --pump-excess"
+    # Start-up is abrupt, and a monitor's answer does not come from the last trip.
+    steady = _STEADY if feedback.trips >= _START_UP and feedback.best_trip < 0 else 0.0
+    previous = feedback.previous.astype(np.float64)
+    if np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
+        return "the amplitudes jump on every trip: lower top_eigenvalue, --pump-excess or the noise"
     if converted and np.abs(feedback.previous).max() >= machine.config.formats.adc.highest:
         return (
             f"the ADC clips at ±{machine.adc_range:g}: lower --pump-excess, or widen adc_range and dac_range"

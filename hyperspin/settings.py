@@ -16,6 +16,7 @@ from hyperspin.limits import MAX_DIM, MAX_SPINS
 
 BACKENDS = ("float", "golden", "cocotb", "verilator", "board")
 SIMULATORS = ("cocotb", "verilator")
+EQUALIZERS = ("none", "chain", "integral", "chaotic")
 MAX_TRIPS = 2**32 - 1
 
 
@@ -89,7 +90,7 @@ class Settings:
     dim: int | None = _rule(None, int, "D, components per spin: 2 for couplings, else 1", 1, MAX_DIM)
     backend: str = _rule("golden", str, "what computes the feedback", choices=BACKENDS)
     preset: str = _rule("auto", str, "auto tunes itself; paper is fixed", choices=("auto", "paper"))
-    equalizer: str | None = _rule(None, str, "the equalizer", choices=("none", "chain", "integral", "chaotic"))
+    equalizer: str | None = _rule(None, str, "what evens the amplitudes out", choices=EQUALIZERS)
     equalize_from: int | None = _rule(None, int, "τ_eq, the trip on which the switch closes", 0, MAX_TRIPS)
     anneal_from: int | None = _rule(None, int, "D′, components at the start; D for no annealing", 1, MAX_DIM)
     pump_excess: float | None = _rule(None, float, "δh, the pump's share above threshold", -1, 100, True)

@@ -11,7 +11,7 @@ from hyperspin.readers.options import Options
 from hyperspin.settings import RULES, Settings
 
 # Every other parameter is a key of --config.
-_FLAGS = {
+FLAGS = {
     "the run": (
         "dim", "backend", "preset", "equalizer", "equalize_from", "anneal_from", "watched", "pump_excess",
         "trips", "repeats", "time_limit", "seed", "bound", "threads", "engine",
@@ -30,7 +30,7 @@ _FILES = {
 def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
     """`defaults` are for the help text, where a command has others than Settings."""
     add_problem_arguments(parser, required=False)
-    for title, names in _FLAGS.items():
+    for title, names in FLAGS.items():
         group = parser.add_argument_group(title)
         for name in names:
             rule, flag = RULES[name], "--" + name.replace("_", "-")
@@ -51,7 +51,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of `hyperspin.solve`."""
     names = [
-        *(name for group in _FLAGS.values() for name in group),
+        *(name for group in FLAGS.values() for name in group),
         *_FILES,
         *(o.name for o in fields(Options)),
     ]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hyperspin.presets import paper, stages
-from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, switched_on_at
+from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, switched_on_at, two_digits
 from hyperspin.presets.stages import Stage
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
@@ -142,8 +142,8 @@ def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Re
         ring_dim=ring_dim,
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
         repeats=repeats,
-        adc_range=float(f"{course.peak * math.sqrt(power):.2g}"),
-        dac_range=float(f"{course.peak * math.sqrt(power / b):.2g}"),
+        adc_range=two_digits(course.peak * math.sqrt(power)),
+        dac_range=two_digits(course.peak * math.sqrt(power / b)),
         settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
         limits={"trim_limit": 1.5 * pace, "gain_min": stages.GAIN_MIN, "gain_max": stages.GAIN_MAX},
     )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from hyperspin.errors import InputError
-from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, split, switched_on_at
+from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, split, switched_on_at, two_digits
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase
@@ -43,6 +44,7 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
         phases = switched_on_at(
             phases, given(settings.equalize_from, trips // 5 if equalizer == "chain" else 0)
         )
+    amplitude = math.sqrt(0.1 / (b * b * settings.saturation))  # relative to that of the default bench
     return Recipe(
         spectrum,
         top_eigenvalue=top,
@@ -51,8 +53,8 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
         ring_dim=ring_dim,
         phases=phases,
         repeats=1,
-        adc_range=4.0 if chaotic else 2.0,
-        dac_range=8.0 if chaotic else 2.0,
+        adc_range=two_digits((4 if chaotic else 2) * amplitude),
+        dac_range=two_digits((8 if chaotic else 2) * amplitude * math.sqrt(0.1 / b)),
         limits={"gain_max": max(1.0, min(8.0, 1.5 / (b * top * spectrum.skew)))},
     )
 

@@ -24,6 +24,10 @@ def given(value: _Value | None, default: _Value) -> _Value:
     return default if value is None else value
 
 
+def two_digits(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
 class Survey:
     """A problem's properties, each worked out once. They are those of the weights as the core holds them."""
 

@@ -105,6 +105,15 @@ def test_auto_holds_for_other_benches(bench):
     assert deviation(graph, hyperspin.solve(graph, seed=1, **bench)) < 1e-6
 
 
+def test_the_converters_of_preset_paper_follow_the_amplitude():
+    graph = paper_graph(40, seed=3)
+    fixed, exact = (
+        hyperspin.solve(graph, preset="paper", equalizer="none", tap_ratio=0.5, seed=1, backend=backend)
+        for backend in ("golden", "float")
+    )
+    assert fixed.amplitude == pytest.approx(exact.amplitude, rel=1e-2)
+
+
 def test_opening_the_switch_leaves_the_ramps_as_they_were():
     phases = (Phase(10, "chaotic", 0.1, bias=(0, 9)), Phase(5, "integral", 0.1, bias=(3, 7)))
     for switch in (0, 1, 9, 10, 12, 15, 99):

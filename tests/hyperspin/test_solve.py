@@ -122,7 +122,6 @@ def test_linear_terms_pull_along_the_first_axis(dim):
     [
         ("pump_excess = -0.5", "died: raise --pump-excess"),
         ("pump_excess = 9", "lower --pump-excess"),
-        ("tap_ratio = 0.5", "equalizer_rate"),
     ],
 )
 def test_light_that_dies_or_diverges_gives_no_answer(cli, graph_file, tmp_path, backend, parameters, words):

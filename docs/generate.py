@@ -1,0 +1,118 @@
+"""Writes the pages that come from tables in the source: `make docs`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from fpga import registers
+from fpga.config import Config
+from hyperspin.commands.run_flags import FLAGS
+from hyperspin.settings import RULES, Settings
+
+NOTE = "<!-- Written by docs/generate.py (make docs). Change the source, not this page. -->"
+EXAMPLE = Config(spins=256, dim=2)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
+
+
+def register_table(table_of: dict[str, registers.Register]) -> str:
+    def meaning(register: registers.Register) -> str:
+        bits = ", ".join(f"{bit} `{flag}`" for bit, flag in enumerate(register.flags))
+        return register.doc + (f" Bits: {bits}." if bits else "")
+
+    rows = [
+        (f"0x{r.address:02X}", f"`{r.name}`", r.access, r.format, r.feature, meaning(r))
+        for r in table_of.values()
+    ]
+    return table(("Address", "Name", "Access", "Format", "Needs", "Meaning"), rows)
+
+
+def registers_page() -> str:
+    memories = [
+        (
+            f"0x{w.base:04X}",
+            f"`{w.name}`",
+            w.access,
+            ", ".join(f"{n} ({b})" for n, b in w.fields),
+            w.feature,
+            w.doc,
+        )
+        for w in registers.windows(EXAMPLE).values()
+    ]
+    return f"""# Registers
+
+{NOTE}
+
+Version {registers.VERSION} of the core's table, `fpga/registers.py`. Addresses are in bytes, and every word has
+32 bits. A signed value is written sign-extended, in the [format](datapath.md) named beside it. `pulse` acts
+when it is written; a `w1c` bit is sticky until a 1 is written to it. An unmapped or unaligned address, a write
+to `ro`, a read of `wo` and a count out of range are answered with an error. [Boards](boards.md) add registers
+of their own.
+
+To run a problem: clear `control`, write the coefficients and the memories, write `restart`, and set
+`control.run`. `hyperspin export` gives those writes for a problem, and [a C header](export.md).
+
+{register_table(registers.REGISTERS)}
+
+## Memories
+
+Each is a power of two in size and aligned to it, so their places depend on the build. These are for
+{EXAMPLE.spins} ternary spins on {EXAMPLE.lanes} lanes, D = {EXAMPLE.dim}, with every feature. The fields of a
+word's address are listed highest first, with their bits.
+
+{table(("Base", "Name", "Access", "Word address", "Needs", "Meaning"), memories)}
+
+## A row of the schedule
+
+A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u and e start anew whenever the
+equalizer changes.
+
+{register_table(registers.PHASE_REGISTERS)}
+"""
+
+
+def parameters_page() -> str:
+    flags = {name for names in FLAGS.values() for name in names}
+    rows = [
+        (
+            f"`{name}`",
+            "yes" * (name in flags),
+            "" if (d := getattr(Settings, name)) is None else str(d).lower(),
+            rule.doc,
+            rule.wanted(),
+        )
+        for name, rule in RULES.items()
+    ]
+    return f"""# Parameters
+
+{NOTE}
+
+Each parameter is a keyword of `hyperspin.solve`, a key of the `--config` file, and a key of a
+[sweep](sweeps.md). The usual ones are also flags, spelled with `-`. Flags win over the file. Where the default
+is blank, the meaning gives it after a colon, or the [preset](equalizers.md#preset-auto) chooses; what it chose
+is in the result's `parameters`. The symbols are those of [the model](model.md).
+
+```toml
+preset = "paper"
+trips = 20_000
+
+[bench]  # headings are optional and mean nothing
+adc_bits = 12
+detector_noise = 1e-3
+```
+
+{table(("Name", "Flag", "Default", "Meaning", "Values"), rows)}
+"""
+
+
+PAGES = {"registers.md": registers_page, "parameters.md": parameters_page}
+
+if __name__ == "__main__":
+    for name, page in PAGES.items():
+        Path(__file__).with_name(name).write_text(page(), encoding="utf-8")
