@@ -137,7 +137,7 @@ class LaneGroup(wiring.Component):
             keep = live & weight[0]
             sign = Mux(keep, Cat(1, weight[1] ^ sample[-1]), 0)
             return [signed_copy("term", sample, weight[1], keep), term("sign", sign)]
-        product = Mux(live, weight, 0).as_signed() * sample.as_signed()
+        product = Mux(live, weight.as_signed() * sample.as_signed(), 0)
         return [term("term", product), signed_copy("sign", weight, sample[-1], live)]
 
     def elaborate(self, platform: Any) -> Module:
