@@ -40,11 +40,13 @@ def _remedies(machine: Machine, board: Board) -> str:
     wanted, built = machine.config, board.config
     flags = (
         f"--design {board.design} --spins {wanted.spins} --dim {wanted.dim} "
-        f"--weight-bits {wanted.weight_bits} --features {','.join(wanted.features) or 'none'}"
+        f"--weight-bits {wanted.weight_bits} --phases {wanted.phases} "
+        f"--features {','.join(wanted.features) or 'none'}"
     )
     changes = [_WITHOUT.get(name, "") for name in wanted.features if not built.has(name)]
     changes += [f"weight_bits = {built.weight_bits}"] * (wanted.weight_bits > built.weight_bits)
     changes += [f"anneal_from = {built.dim}"] * (wanted.dim > built.dim)
+    changes += [""] * (len(machine.law.phases) > built.phases)
     possible = changes and all(changes) and machine.n <= built.spins and machine.law.kept <= built.dim
     other = f"; or set {', '.join(changes)} in --config" if possible else ""
     return f"Build it with 'hyperspin synth {flags}'{other}"
@@ -160,7 +162,7 @@ class EmulatorEngine(_BoardEngine):
         names = _COUNTERS + (
             ("best_trip", "best_alignment", "best_signs") if self.board.config.has("monitor") else ()
         )
-        pairs = {
+        pairs: dict[str, tuple[Any, Any]] = {
             "field": (self.board.light(self.pulses).reshape(cavity.field.shape), cavity.field),
             "digest of the words": (self.board.read("digest"), cavity.digest),
             "flag 'clipped'": ("clipped" in self.board.status(), cavity.clipped),
@@ -221,4 +223,5 @@ def board_engine(machine: Machine, port: str | None, *, check_all: bool = False)
             yield engine
         finally:
             with suppress(ToolError):  # an error on its way out says more than this one would
-                board.write(until=0)
+                if port != SIMULATED:
+                    board.write(until=0)

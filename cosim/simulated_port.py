@@ -37,8 +37,12 @@ class SimulatedPort:
 
     def __init__(self, program: Path, divisor: int = DIVISOR, *arguments: str) -> None:
         self.cycles = 0
+        # A session of its own keeps Ctrl-C from it, so a run can end in order. It ends with its input.
         self._process: Any = subprocess.Popen(
-            [program, str(divisor), *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [program, str(divisor), *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
         )
 
     def write(self, data: bytes) -> int:

@@ -13,12 +13,13 @@ from fpga.errors import ConfigError
 
 LIGHT_SPEED = 299_792_458.0  # m/s
 GROUP_INDEX = 1.468  # of standard single-mode fibre at 1550 nm
+FIBRE_LOSS = 0.2e-3  # dB/m, of the same
 MOST_CHIPS = 4096
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`config` in one `chip`, clocked at `stride` times the pulse rate. No `problems` means that it works."""
+    """`config` in one `chip`, clocked at `stride` times the pulse rate. `problems` is what the chip lacks."""
 
     chip: Chip
     config: Config
@@ -57,6 +58,11 @@ class Budget:
     def fibre_metres(self) -> float:
         return self.fibre_delay * LIGHT_SPEED / GROUP_INDEX
 
+    @property
+    def fibre_loss(self) -> float:
+        """In dB."""
+        return self.fibre_metres * FIBRE_LOSS
+
 
 def _paced(config: Config, pulse_rate: float, clock: float, lanes: int | None) -> tuple[Config, int]:
     """The build that keeps up at the most that `clock` allows, and its cycles a pulse."""
@@ -70,8 +76,8 @@ def _fit(chip: Chip, config: Config, pulse_rate: float, clock: float | None, lan
         config = replace(config, word_bits=16)
     config, stride = _paced(config, pulse_rate, min(clock or chip.clock, chip.clock), lanes)
     resources = estimate("core", config, chip.family)
-    slow = [f"a clock above its {chip.clock / 1e6:g} MHz"] if pulse_rate > chip.clock * (1 + 1e-9) else []
-    return Fit(chip, config, stride, resources, slow + resources.beyond(chip.room, FILL[chip.family]))
+    slow = ["speed"] if pulse_rate > chip.clock * (1 + 1e-9) else []
+    return Fit(chip, config, stride, resources, slow + list(resources.beyond(chip.room, FILL[chip.family])))
 
 
 def _split(config: Config, pulse_rate: float, clock: float) -> Split | None:

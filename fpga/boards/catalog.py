@@ -18,13 +18,13 @@ class Resources:
     brams: int
     dsps: int
 
-    def beyond(self, room: Resources, fill: float = 1.0) -> list[str]:
-        """In words, each resource of which this needs more than `room` has. Logic may use `fill` of it."""
-        return [
-            f"{getattr(self, name):,} {title} of {getattr(room, name):,}"
+    def beyond(self, room: Resources, fill: float = 1.0) -> dict[str, str]:
+        """The resources that `room` lacks, with the figures in words. Logic may use `fill` of it."""
+        return {
+            title: f"{getattr(self, name):,} {title} of {getattr(room, name):,}"
             for name, title in RESOURCE_NAMES.items()
             if getattr(self, name) > getattr(room, name) * (fill if name == "luts" else 1)
-        ]
+        }
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,12 @@ from fpga.errors import ConfigError
 
 # What a small chip is given, best first: its eight multipliers allow no more than these.
 _SMALL_FEATURES = (("integral", "momentum", "monitor"), ("integral", "momentum"), ("integral",))
+# An emulator has no laser to keep up with, and more lanes than these make its build slow.
+_EMULATOR_LANES = {"ecp5": 32, "ice40": 4}
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
-    return estimate(design, config, chip.family).beyond(chip.room, FILL[chip.family])
+    return list(estimate(design, config, chip.family).beyond(chip.room, FILL[chip.family]).values())
 
 
 def _most_lanes(config: Config, fits: Callable[[Config], bool]) -> Config | None:
@@ -33,7 +35,8 @@ def _most_spins(config: Config, fits: Callable[[Config], bool]) -> Config | None
 
     counts = range(1, config.spins + 1)
     most = bisect_left(counts, True, key=lambda spins: sized(spins) is None)
-    return sized(most) if most else None
+    spare = max(0, most.bit_length() - 3)  # a round number, which also leaves room for lanes
+    return sized(most >> spare << spare) if most else None
 
 
 def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
@@ -76,6 +79,8 @@ def plan_target(
         return not shortfall(kind, build, chip)
 
     defaults: dict[str, Any] = {"word_bits": 16} if small else {}
+    if sizes.get("weight_bits", 2) > 2:
+        defaults["phases"] = 8  # the default preset takes more than four on sparse weighted graphs
     if small and kind == "core":
         defaults |= {"adc_bits": len(board.header.adc), "dac_bits": len(board.header.dac)}
     config = Config(**defaults | dict(sizes))
@@ -83,6 +88,7 @@ def plan_target(
     if small and "features" not in sizes:
         choices = [replace(config, features=features) for features in _SMALL_FEATURES]
     if kind == "emulator" and "lanes" not in sizes:
+        choices = [replace(choice, lanes=_EMULATOR_LANES[chip.family]) for choice in choices]
         choices = [_most_lanes(choice, fits) or choice for choice in choices]
     config = next(filter(fits, choices), choices[-1])
 

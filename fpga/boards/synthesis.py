@@ -141,7 +141,7 @@ def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.To
     resources = netlist(target, draft, yosys, effort.yosys_options)
     if beyond := resources.beyond(chip.room):
         raise ConfigError(
-            f"the design needs {' and '.join(beyond)} in the {chip.name}: use fewer lanes or spins"
+            f"the design needs {' and '.join(beyond.values())} in the {chip.name}: use fewer lanes or spins"
         )
     for seed in range(effort.seed, effort.seed + effort.attempts):
         _log.info("placing and routing %s LUTs with seed %d; this takes minutes", f"{resources.luts:,}", seed)

@@ -51,6 +51,7 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
         "converter_latency_seconds": arguments.converter_latency,
         "fibre_delay_seconds": plan.fibre_delay,
         "fibre_metres": plan.fibre_metres,
+        "fibre_loss_db": plan.fibre_loss,
         "round_trip_seconds": plan.round_trip,
         "trips_per_second": 1 / plan.round_trip,
         "chips": [
@@ -58,7 +59,7 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
                 "name": fit.chip.name,
                 "fits": not fit.problems,
                 "lanes": fit.config.lanes,
-                "needs": fit.problems,
+                "lacks": fit.problems,
             }
             | asdict(fit.resources)
             for fit in plan.fits
@@ -113,6 +114,7 @@ def run(arguments: argparse.Namespace) -> Report:
     plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
     data = _figures(plan, arguments)
     converters = _scaled(arguments.converter_latency, "s")
+    fibre = f"{_scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
     memories = [_scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
     rows = [
         ("build", describe(plan.config)),
@@ -125,18 +127,18 @@ def run(arguments: argparse.Namespace) -> Report:
         ),
         (
             "fibre",
-            f"{plan.fibre_metres:,.1f} m between the couplers, or more ({_scaled(plan.fibre_delay, 's')})",
+            f"{plan.fibre_metres:,.1f} m between the couplers, or more ({fibre})",
         ),
         (
             "round trip",
-            f"{_scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.4g} trips a second",
+            f"{_scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.0f} trips a second",
         ),
     ]
     chips = [
         (
             chip["name"],
             *(f"{chip[name]:,}" for name in ("lanes", *RESOURCE_NAMES)),
-            "fits" if chip["fits"] else f"needs {'; '.join(chip['needs'])}",
+            "fits" if chip["fits"] else f"lacks {', '.join(chip['lacks'])}",
         )
         for chip in data["chips"]
     ]

@@ -17,7 +17,7 @@ _SIZES = {
     "dac_bits": "width of a word (default: 16)",
     "word_bits": "width of a multiplier's operands, 16 to 18 (default: 18; 16 on iCE40)",
     "equalizer_bits": "fractional bits of the equalizers' state (default: 20)",
-    "phases": "rows of the schedule table (default: 4)",
+    "phases": "rows of the schedule table (default: 4; synth gives wide weights 8)",
 }
 
 

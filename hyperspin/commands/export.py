@@ -44,7 +44,7 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
     from hyperspin.presets import plan
     from hyperspin.settings import Settings, read_config
 
-    given = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
+    given: dict[str, Any] = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
     given |= {name: value for name, value in sizes.items() if name in RULES and name != "dim"}
     given |= {name: getattr(arguments, name) for name in _RUN_FLAGS if getattr(arguments, name) is not None}
     if "dim" in sizes:  # the build has these components and no more, unless annealing is asked for
@@ -55,7 +55,8 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
     planned = plan(load_problem(arguments), settings)
     for notice in planned.notices:
         terminal.notice(notice)
-    config = replace(planned.machine.config, **{"lanes": settings.lanes or 0, "features": FEATURES} | sizes)
+    sizes = {"lanes": settings.lanes or 0, "features": FEATURES, **sizes}
+    config = replace(planned.machine.config, **sizes)
     check_size(config)
     machine = replace(planned.machine, config=config)
     recorder = Recorder(config, batch.program_of(machine, given["seed"], 0))

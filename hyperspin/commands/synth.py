@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="for the bitstream, reports and logs")
     add("--clock", type=clock_rate, metavar="MHZ", help="the rate to meet (default: by board and design)")
-    add_build_arguments(parser, lanes="one a spin; for the emulator, as many as fit")
+    add_build_arguments(parser, lanes="one a spin; for the emulator up to 32, or 4 on iCE40")
     add = parser.add_argument_group("design core").add_argument
     add(
         "--pulse-rate",

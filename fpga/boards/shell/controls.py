@@ -12,7 +12,7 @@ from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
 from fpga.boards import registers
 from fpga.config import Config
 from fpga.gateware.core import Core
-from fpga.registers import Window, address_bits
+from fpga.registers import Register, Window, address_bits
 
 _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then
 
@@ -26,7 +26,10 @@ class Controls:
 
     def __init__(self, m: Module, bus: Any, design: str, config: Config) -> None:
         self._m, self._bus, self._config = m, bus, config
-        self._table = {**registers.REGISTERS[design], **registers.windows(design, config)}
+        self._table: dict[str, Register | Window] = {
+            **registers.REGISTERS[design],
+            **registers.windows(design, config),
+        }
         self._design = design
         self._writing = Signal(name="writing")
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}

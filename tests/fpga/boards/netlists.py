@@ -17,7 +17,7 @@ def _ports(direction, **buses):
 
 
 # Yosys has no behaviour for these two, so here they are, as far as the design uses them: no registers in
-# the multiplier, and in the RAM port A writes and port B reads. A read that meets a write gives nonsense.
+# the multiplier, and in the RAM only port A writes. A read that meets a write gives nonsense.
 _ECP5 = f"""
 module MULT18X18D({_ports("input", A=18, B=18, C=18)}, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB,
     {_ports("output", P=36)});
@@ -31,21 +31,29 @@ module DP16KD(
   localparam W = DATA_WIDTH_A, LOW = $clog2(W + 1) - 1;
   reg [W-1:0] words [0:(16384 >> LOW) - 1];
   reg [35:0] out;
+  reg [17:0] own;
   wire [13:0] a = {_bus("ADA", 14)}, b = {_bus("ADB", 14)};
   wire [35:0] in = {{{_bus("DIB", 18)}, {_bus("DIA", 18)}}};
   wire [35:0] mask = W < 18 ? ~36'b0 : {{{{9{{a[3]}}}}, {{9{{a[2]}}}}, {{9{{a[1]}}}}, {{9{{a[0]}}}}}};
   wire writes = CEA & WEA & |mask[W-1:0];
-  initial if (DATA_WIDTH_B != W) $fatal(1, "this model has one width");
+  always @(posedge CLKB) if (WEB || CEB && DATA_WIDTH_B != W) $fatal(1, "beyond this model");
+  always @(posedge CLKA) if (CEA) own <= writes ? 18'h25a5a : words[a >> LOW];
   always @(posedge CLKA) if (writes) words[a >> LOW] <= words[a >> LOW] & ~mask | in & mask;
   always @(posedge CLKB) if (CEB)
     out <= RSTB ? 0 : writes && a >> LOW == b >> LOW ? 36'h5a5a5a5a5 : words[b >> LOW];
-  assign {{{_bus("DOB", 18)}, {_bus("DOA", 18)}}} = W == 36 ? out : out << 18;
+  assign {{{_bus("DOB", 18)}, {_bus("DOA", 18)}}} = W == 36 ? out : {{out[17:0], own}};
 endmodule
+module pad_in(input B, output O); assign O = B; endmodule
+module pad_out(input I, T, output B); assign B = I & ~T; endmodule
 module EHXPLLL(input CLKI, CLKFB, RST, STDBY, output CLKOP, LOCK);
   assign {{CLKOP, LOCK}} = {{CLKI, 1'b1}};
 endmodule
 """
 _ICE40 = """
+module pad_in(input PACKAGE_PIN, output D_IN_0); assign D_IN_0 = PACKAGE_PIN; endmodule
+module pad_out(input D_OUT_0, OUTPUT_ENABLE, output PACKAGE_PIN);
+  assign PACKAGE_PIN = D_OUT_0 & OUTPUT_ENABLE;
+endmodule
 module pll(input PACKAGEPIN, RESETB, BYPASS, output PLLOUTGLOBAL, LOCK);
   assign {PLLOUTGLOBAL, LOCK} = {PACKAGEPIN, 1'b1};
 endmodule
@@ -58,17 +66,18 @@ _LIBRARIES = {"ecp5": ("lattice/common_sim.vh", "lattice/ccu2c_sim.vh"), "ice40"
 
 
 def netlist_port(target, folder):
-    """A serial port to the netlist that synthesis left in `folder`. Its PLL passes the clock through."""
+    """A serial port to the netlist that synthesis left in `folder`. PLL and pads are plain wires."""
     family, yosys = target.board.chip.family, tools.find("yosys")
     script = [
         "read_json hyperspin.json; delete =A:blackbox =A:whitebox; delete t:$scopeinfo",
+        "chtype -set pad_in r:DIR=INPUT r:PIN_TYPE=1; chtype -set pad_out t:TRELLIS_IO t:SB_IO",
         "chtype -map SB_PLL40_PAD pll; splitnets; opt_clean -purge; write_verilog -noattr netlist.v",
         *(f"write_file library_{k}.v +/{name}" for k, name in enumerate(_LIBRARIES[family])),
     ]
     yosys.run("-q", "-p", "; ".join(script), cwd=folder)
     cells = "".join((folder / f"library_{k}.v").read_text() for k in range(len(_LIBRARIES[family])))
     netlist = (folder / "netlist.v").read_text()
-    netlist = re.sub(r"(?s)\b(pll|EHXPLLL) #\(.*?\n  \)", r"\1", netlist)
+    netlist = re.sub(r"(?s)\b(pll|EHXPLLL|pad_in|pad_out) #\(.*?\n  \)", r"\1", netlist)
     netlist = re.sub(
         r"(?s)DP16KD #\(.*?\n  \)",
         lambda m: f"DP16KD #({', '.join(re.findall(r'.DATA_WIDTH_.[^,]*', m[0]))})",
@@ -89,6 +98,7 @@ def netlist_port(target, folder):
     }
     flags = [
         "-Wno-fatal",
+        "-Wno-SPECIFYIGN",
         "-Wno-lint",
         "-Wno-style",
         "--no-timing",

@@ -68,10 +68,11 @@ def test_a_slower_laser_is_multiplied_up_to_what_the_lanes_need():
     assert (target.stride, target.frequency, target.dividers.feedback) == (4, 80e6, 4)
 
 
-def test_the_emulator_takes_the_lanes_that_fit():
+def test_the_emulator_takes_what_fits_a_small_chip():
     target = plan_target(BOARDS["icebreaker"], None, {"spins": 64, "dim": 2})
     assert target.design == "emulator"
-    assert 1 < target.config.lanes < 64
+    assert (target.config.lanes, target.config.word_bits) == (4, 16)
+    assert target.config.has("integral")
 
 
 def test_real_time_for_256_xy_spins():
