@@ -31,6 +31,7 @@ _FOREIGN_BYTES = {
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "Zstandard, 7-Zip or RAR: unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer: fetch the file itself",
 }
+_EITHER = "this could be a {size} × {size} matrix or {edges} edges; say --format dense or --format edgelist"
 _FOREIGN_TEXT = {
     r"<[?!]?[a-z]+[^<>]*>\s*(<|$)": "XML or HTML",
     r'\{\s*"': "JSON",
@@ -125,6 +126,10 @@ def _is_dense(table: Table) -> bool:
     data = [cells for cells in rows if is_value(cells[0]) and all(map(is_value, cells))]
     if rows[0] == ["", "0", "1"] and len(rows) == 3:
         return True
+    if options.header is not False and _numbered_two_by_two(rows):
+        if rows[1][2] != rows[2][1]:
+            raise InputError(_EITHER.format(size=2, edges=3))
+        return True
     if width == 1:
         return len(data) == 1
     if table.separator and len(data) == width + 1 and data[0] == ["0", "1", "2"][:width] and width == 3:
@@ -147,6 +152,12 @@ def _named_on_top(rows: list[list[str]], width: int) -> bool:
     )
 
 
+def _numbered_two_by_two(rows: list[list[str]]) -> bool:
+    """Whether 0 1 or 1 2 name both the columns and the rows. As a header, neither could have two edges."""
+    shaped = [len(cells) for cells in rows] == [2, 3, 3]
+    return shaped and counts_up(rows[0]) and rows[0] == [cells[0] for cells in rows[1:]]
+
+
 def _small_square(table: Table, rows: list[list[str]], *, surely: bool) -> bool:
     """Whether two rows of two, or three of three, are a matrix and not as many edges."""
     lines = [row.line for row in table.head[-len(rows) :]]
@@ -167,7 +178,4 @@ def _small_square(table: Table, rows: list[list[str]], *, surely: bool) -> bool:
             f"the {len(rows)} rows are read as edges; if they are a matrix, say --format dense"
         )
         return False
-    size = len(rows)
-    raise InputError(
-        f"this could be a {size} × {size} matrix or {size} edges; say --format dense or --format edgelist"
-    )
+    raise InputError(_EITHER.format(size=len(rows), edges=len(rows)))

@@ -15,6 +15,8 @@ from hyperspin.readers.found import Found, Pairs, Square
 from hyperspin.readers.symmetric import split
 from optics_model.couplings import Couplings, Floats, row_blocks
 
+_FAINTEST = 1e-300
+
 
 def interpret(found: Found, reading: str | None, notices: list[str], name: str) -> Problem:
     reading = reading or found.reading
@@ -56,6 +58,8 @@ def _check_total(edges: Couplings, diagonal: Floats, offset: float) -> None:
         total = sum(np.abs(values[rows]).sum(dtype=np.float64) for rows in row_blocks(values))
         if not np.isfinite(2 * (total * edges.unit + np.abs(diagonal).sum() + abs(offset))):
             raise InputError("the weights add up to more than a double can hold: scale them down")
+    if 0 < edges.peak * edges.unit < _FAINTEST:
+        raise InputError(f"every weight is below {_FAINTEST:g}, where a double loses digits: scale them up")
 
 
 def _edges_of_square(found: Square, reading: str, sign: int, notices: list[str]) -> tuple[Couplings, Floats]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from hyperspin.errors import InputError
@@ -43,7 +44,21 @@ def read_object(value: Any, reading: str | None, weight: str | None) -> Found:
             "a problem is a path, a matrix, a NetworkX graph or a dimod binary quadratic model, "
             f"not {type(value).__name__}"
         )
+    if isinstance(value, list | tuple) and _looks_like_edges(value, matrix):
+        raise InputError(
+            "a list is read as a matrix, and this looks like edges: pass a NetworkX graph made of them, "
+            "or a square NumPy array"
+        )
     return Square(matrix)
+
+
+def _looks_like_edges(rows: Sequence[Any], matrix: NDArray[Any]) -> bool:
+    """Pairs or triples that are no square matrix, or as tuples no symmetric one."""
+    if matrix.ndim != 2 or matrix.shape[1] not in (2, 3):
+        return False
+    if len(matrix) != matrix.shape[1]:
+        return True
+    return isinstance(rows, list) and isinstance(rows[0], tuple) and not np.array_equal(matrix, matrix.T)
 
 
 def _graph(graph: Any, attribute: str) -> Pairs:

@@ -118,3 +118,20 @@ def test_small_matrices_are_not_taken_for_edges(read, text, options, upper):
 def test_refusals_name_line_and_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [(" 0 1\n0 0 3\n1 3 0\n", [0, 1]), ("   1  2\n1  0  3\n2  3  0\n", [1, 2])],
+)
+def test_two_numbered_rows_and_columns_are_no_edges(read, text, labels):
+    problem = read(text)
+    assert (list(problem.labels), problem.couplings.dense().tolist()) == (labels, [[0, 3], [3, 0]])
+
+
+def test_two_numbered_rows_that_are_not_symmetric_could_be_edges(read):
+    text = "0 1\n0 2 3\n1 2 5\n"
+    with pytest.raises(InputError, match="2 × 2 matrix or 3 edges"):
+        read(text)
+    assert read(text, format="dense").couplings.dense().tolist() == [[0, 2.5], [2.5, 0]]
+    assert read(text, format="edgelist").couplings.dense()[2].tolist() == [-1.5, -2.5, 0]
