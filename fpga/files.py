@@ -19,6 +19,11 @@ def build_root() -> Path:
     return user_cache_path("hyperspin")
 
 
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """No shell expands the ~ of a keyword or of `--out=~/run.h5`. A name such as ~draft.csv is kept."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def _draft_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
 

@@ -62,7 +62,9 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
-def _attempt(words: Sequence[str]) -> tuple[Report, int]:
+def _attempt(words: list[str]) -> tuple[Report, int]:
+    if words[:1] == ["--json"]:  # it is a flag of each command, and is as often put first
+        words = [*words[1:2], "--json", *words[2:]] if words[1:] else []
     try:
         arguments = _parser(words).parse_args(words)
         report: Report = arguments.run(arguments)

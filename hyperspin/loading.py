@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fpga.files import at_home
 from hyperspin.errors import InputError
 from hyperspin.problem import Problem
 from hyperspin.readers import formats
@@ -59,7 +60,7 @@ def load(
             raise InputError("'-' reads standard input, and nothing is piped into it")
         return _load_file(getattr(sys.stdin, "buffer", sys.stdin), "standard input", options)
     if isinstance(source, str | os.PathLike):
-        return _load_file(Path(os.fsdecode(source)).expanduser(), os.fsdecode(source), options)
+        return _load_file(at_home(os.fsdecode(source)), os.fsdecode(source), options)
     if callable(getattr(source, "read", None)):
         return _load_file(source, str(getattr(source, "name", "the stream")), options)
     return interpret(read_object(source, options.reading, variable), options.reading, [], "")

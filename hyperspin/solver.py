@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from fpga.files import check_writable
+from fpga.files import at_home, check_writable
 from hyperspin.errors import InputError
 from hyperspin.loading import load
 from hyperspin.readers.options import Options
@@ -40,10 +40,10 @@ def solve(
     """
     reading = {option.name: keywords.pop(option.name, None) for option in fields(Options)}
     check_names(keywords)
-    given = {} if config is None else read_config(Path(config))
+    given = {} if config is None else read_config(at_home(config))
     given |= {name: RULES[name].accept(name, value) for name, value in keywords.items() if value is not None}
     outputs = {"out": out, "plot": plot, "trace": trace}
-    paths = {name: Path(path) for name, path in outputs.items() if path is not None}
+    paths = {name: at_home(path) for name, path in outputs.items() if path is not None}
     _check_outputs(paths, {"the problem": problem, "config": config, "resume": resume})
 
     if resume is None:
@@ -56,13 +56,13 @@ def solve(
         from hyperspin.checkpoints import check_same, resumed
         from hyperspin.runfile import read_run, write_run
 
-        saved = read_run(resume)
+        saved = read_run(at_home(resume))
         check_same(saved, None if problem is None else load(problem, **reading), given)
         loaded = saved.problem
         if keep_repeats and (saved.result is None or saved.result.repeat_spins is None):
             raise InputError("keep_repeats cannot be had from this run: it was saved without them")
         if saved.result is None:
-            check_writable(target := paths.get("out", Path(resume)))
+            check_writable(target := paths.get("out", at_home(resume)))
             result = _finish(resumed(saved, given, paths.get("trace")), target, progress)
         else:
             result = replace(saved.result, notices=(*saved.result.notices, "this run had finished already"))
@@ -88,7 +88,7 @@ def _finish(run: Run, out: Path | None, progress: Callable[[float, float], None]
 
 def _check_outputs(outputs: dict[str, Path], inputs: dict[str, Any]) -> None:
     """Before any work: each can be written, and none would replace an input or another."""
-    used = {Path(path).resolve(): name for name, path in inputs.items() if isinstance(path, str | Path)}
+    used = {at_home(path).resolve(): name for name, path in inputs.items() if isinstance(path, str | Path)}
     for name, path in outputs.items():
         other = used.setdefault(path.resolve(), name)
         if other != name and (name, other) != ("out", "resume"):

@@ -27,6 +27,14 @@ _FILES = {
 }
 
 
+def count(text: str) -> int | float:
+    """1e6 is a count too. The parameter's own rule refuses a fraction."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
 def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
     """`defaults` are for the help text, where a command has others than Settings."""
     add_problem_arguments(parser, required=False)
@@ -42,7 +50,9 @@ def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
                 group.add_argument(flag, choices=rule.choices, help=text)
             else:
                 metavar = {int: "N", float: "X", str: "NAME"}[rule.kind]
-                group.add_argument(flag, type=rule.kind, metavar=metavar, help=text)
+                group.add_argument(
+                    flag, type=count if rule.kind is int else rule.kind, metavar=metavar, help=text
+                )
     group = parser.add_argument_group("files")
     for name, (metavar, text) in _FILES.items():
         group.add_argument(f"--{name}", metavar=metavar, help=text)

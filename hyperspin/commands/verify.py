@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fpga.files import at_home
 from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.run_flags import add_run_arguments
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Report:
     from hyperspin.verification import verify
 
-    configured = arguments.config is not None and "backend" in read_config(Path(arguments.config))
+    configured = arguments.config is not None and "backend" in read_config(at_home(arguments.config))
     if not (arguments.backend or arguments.resume or configured):
         arguments.backend = _BACKEND
     result = solved(arguments, check_all=None if arguments.resume else True)

@@ -199,3 +199,19 @@ def test_labels_stay_text_on_the_terminal(cli, tmp_path):
     outcome = cli("solve", tmp_path / "names.csv", "--seed", 1)
     assert "[bold]a[/bold]" in outcome.out
     assert "\x1b" not in outcome.out
+
+
+def test_a_count_may_have_an_exponent_and_json_may_come_first(cli, graph_file):
+    assert cli("--json", "solve", graph_file, "--trips", "1e3", "--seed", 1).json["trips"] == 1000
+    assert "trips must be a whole number" in cli("solve", graph_file, "--trips", "2.5").err
+
+
+def test_a_tilde_means_home_in_every_path(graph_file, monkeypatch):
+    monkeypatch.setenv("HOME", str(graph_file.parent))
+    graph_file.with_name("bench.toml").write_text("trips = 900")
+    hyperspin.solve("~/graph.npy", config="~/bench.toml", out="~/run.h5", seed=1)
+    assert hyperspin.solve(resume="~/run.h5").trips == 900
+    with pytest.raises(hyperspin.InputError, match="would overwrite"):
+        hyperspin.solve("~/graph.npy", out=graph_file)
+    with pytest.raises(FileNotFoundError):
+        hyperspin.load("~$graph.csv")
