@@ -117,21 +117,16 @@ def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options:
     return dict(json.loads(report.read_text(encoding="utf-8")))
 
 
-def _core_clock(target: Target, folder: Path, clocks: list[reports.Clock]) -> reports.Clock:
-    """The clock of the core, which must have been timed against the right rate."""
-    own = clocks
-    if target.design == "core":  # nextpnr calls a net by any one of its names
-        nets = json.loads((folder / f"{NAME}.json").read_bytes())["modules"][NAME]["netnames"]
-        names = {name for name, net in nets.items() if net["bits"] == nets["top.pulse_clock"]["bits"]}
-        own = [
-            clock
-            for clock in clocks
-            if clock.name.removeprefix("$glbnet$").removesuffix("_$glb_clk") in names
-        ]
-    if len(own) != 1 or abs(own[0].target_mhz * 1e6 / target.frequency - 1) > 0.005:
+def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:
+    """The clock that was timed at the core's rate; the slower one if the host's has that rate too.
+
+    Names are no guide, for nextpnr calls a net by any one of those it has.
+    """
+    own = [clock for clock in clocks if abs(clock.target_mhz * 1e6 / target.frequency - 1) < 0.005]
+    if not own:
         seen = ", ".join(f"{clock.name} at {clock.target_mhz:g} MHz" for clock in clocks) or "no clock"
         raise ToolError(f"nextpnr did not time the core at {target.frequency / 1e6:g} MHz, but {seen}")
-    return own[0]
+    return min(own, key=lambda clock: clock.fmax_mhz)
 
 
 def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.Tool]) -> Outcome:
@@ -147,7 +142,7 @@ def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.To
         _log.info("placing and routing %s LUTs with seed %d; this takes minutes", f"{resources.luts:,}", seed)
         report = _route(target, draft, placer, seed, effort.nextpnr_options)
         clocks = reports.clocks(report)
-        core, worst = _core_clock(target, draft, clocks), min(clocks, key=lambda clock: clock.margin)
+        core, worst = _core_clock(target, clocks), min(clocks, key=lambda clock: clock.margin)
         if not NEAR_MISS <= worst.margin < 1:
             break
         _log.info("seed %d reached %.1f of %g MHz", seed, worst.fmax_mhz, worst.target_mhz)
@@ -177,9 +172,11 @@ def synthesise(target: Target, folder: Path, effort: Effort) -> Outcome:
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
         try:
             outcome = _build(target, Path(scratch), effort, found)
-        except (ConfigError, ToolError) as error:
+        except BaseException as error:
             _keep(Path(scratch), folder / FAILED)
-            raise type(error)(f"{error} (the logs are in {folder / FAILED})") from None
+            if isinstance(error, ConfigError | ToolError):
+                raise type(error)(f"{error} (the logs are in {folder / FAILED})") from None
+            raise
         final = folder if outcome.bitstream else folder / FAILED
         _keep(Path(scratch), final)
     return replace(outcome, folder=final, bitstream=outcome.bitstream and final / outcome.bitstream.name)

@@ -26,7 +26,8 @@ else:
     ]
     pathlib.Path("timing.json").write_text(json.dumps({{
         "utilization": {{"TRELLIS_COMB": {{"used": 1000}}}},
-        "fmax": {{"c": {{"achieved": fmax, "constraint": {timed}}}}},
+        "fmax": {{"host": {{"achieved": 90, "constraint": 25}},
+                 "c": {{"achieved": fmax, "constraint": {timed}}}}},
         "critical_paths": [{{"from": "posedge c", "to": "posedge c", "path": path}}],
     }}))
     sys.exit("ERROR: Max frequency for clock 'c'" if fmax < {timed} else 0)
@@ -54,8 +55,9 @@ def synth(cli, tmp_path, monkeypatch):
     return run
 
 
-def test_a_near_miss_is_placed_again(synth):
-    done, bitstream = synth([48, 51], "--json")
+@pytest.mark.parametrize("design", ["core", "emulator"])
+def test_a_near_miss_is_placed_again(synth, design):
+    done, bitstream = synth([48, 51], "--design", design, "--json")
     assert (done.code, bitstream) == (0, "new")
     assert [done.json[key] for key in ("seed", "fmax_mhz", "luts", "ffs", "brams")] == [2, 51, 1000, 500, 3]
     assert done.json["load"].startswith("openFPGALoader -b ulx3s ")
