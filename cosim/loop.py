@@ -12,6 +12,7 @@ from cosim.machine import Machine
 from fpga.formats import Integers
 from fpga.golden.core import Core
 from optics_model.cavity import Cavity, Light
+from optics_model.converters import limited
 from optics_model.couplings import Floats
 from optics_model.feedback import Feedback
 
@@ -28,6 +29,11 @@ def circulate(cavity: Cavity, light: Light, respond: Respond, trips: int) -> Non
 def through_converters(machine: Machine, step: Callable[[Integers], Integers]) -> Respond:
     """Put a core, which turns ADC codes into DAC words, between the detector and the modulator."""
     return lambda reading: machine.dac.decode(step(machine.adc.encode(reading)))
+
+
+def within_ranges(machine: Machine, respond: Respond) -> Respond:
+    """The converters' limits, without their steps."""
+    return lambda reading: limited(respond(limited(reading, machine.adc_range)), machine.dac_range)
 
 
 class Engine(Protocol):
@@ -58,6 +64,7 @@ class PlainEngine:
             light, state = batch.views(position)
             if self.backend == "float":
                 respond: Respond = Feedback(machine.law, state).step
+                respond = within_ranges(machine, respond) if machine.railed else respond
             else:
                 respond = through_converters(machine, Core(machine.config, machine.program, state).step)
             circulate(machine.cavity, light, respond, trips)

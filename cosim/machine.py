@@ -20,6 +20,7 @@ class Machine:
 
     adc_range, dac_range: full scale, in units of B and of X.
     start_field, start_y: A and Y start uniform within ± these.
+    railed: backend `float`, which has no converters, keeps to their ranges all the same.
     """
 
     cavity: Cavity
@@ -30,6 +31,7 @@ class Machine:
     dac_range: float = 2.0
     start_field: float = 0.01
     start_y: float = 0.5
+    railed: bool = False
 
     @property
     def n(self) -> int:

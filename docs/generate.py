@@ -49,11 +49,11 @@ def registers_page() -> str:
 
 {NOTE}
 
-Version {registers.VERSION} of the core's table, `fpga/registers.py`. Addresses are in bytes, and every word has
-32 bits. A signed value is written sign-extended, in the [format](datapath.md) named beside it. `pulse` acts
-when it is written; a `w1c` bit is sticky until a 1 is written to it. An unmapped or unaligned address, a write
-to `ro`, a read of `wo` and a count out of range are answered with an error. [Boards](boards.md) add registers
-of their own.
+Version {registers.VERSION} of the core's table, `fpga/registers.py`. Addresses are in bytes, and every
+word has 32 bits. A signed value is written sign-extended, in the [format](datapath.md) named beside it.
+`pulse` acts when it is written; a `w1c` bit is sticky until a 1 is written to it. An unmapped or unaligned
+address, a write to `ro`, a read of `wo` and a count out of range are answered with an error.
+[Boards](boards.md) add registers of their own.
 
 To run a problem: clear `control`, write the coefficients and the memories, write `restart`, and set
 `control.run`. `hyperspin export` gives those writes for a problem, and [a C header](export.md).
@@ -70,8 +70,8 @@ word's address are listed highest first, with their bits.
 
 ## A row of the schedule
 
-A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u and e start anew whenever the
-equalizer changes.
+A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u and e start anew whenever
+the equalizer changes.
 
 {register_table(registers.PHASE_REGISTERS)}
 """
@@ -94,9 +94,9 @@ def parameters_page() -> str:
 {NOTE}
 
 Each parameter is a keyword of `hyperspin.solve`, a key of the `--config` file, and a key of a
-[sweep](sweeps.md). The usual ones are also flags, spelled with `-`. Flags win over the file. Where the default
-is blank, the meaning gives it after a colon, or the [preset](equalizers.md#preset-auto) chooses; what it chose
-is in the result's `parameters`. The symbols are those of [the model](model.md).
+[sweep](sweeps.md). The usual ones are also flags, spelled with `-`. Flags win over the file. Where the
+default is blank, the meaning gives it, or the [preset](equalizers.md#preset-auto) chooses; what it chose is
+in the result's `parameters`. The symbols are those of [the model](model.md).
 
 ```toml
 preset = "paper"

@@ -25,13 +25,10 @@ def heterogeneity(amplitudes: Floats) -> float:
 
 def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) -> str | None:
     """What is wrong with this state and what to change, or None. `converted`: an ADC reads the light."""
-    peak = float(np.abs(field).max())
-    if not peak <= machine.adc_range * (1.0 if converted else _RUNAWAY):
-        wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})"
-        return (
-            "the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate"
-            + wider * converted
-        )
+    clipped = converted or machine.railed
+    wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})" * clipped
+    if not np.abs(field).max() <= machine.adc_range * (1.0 if clipped else _RUNAWAY):
+        return f"the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate{wider}"
     faults = machine.cavity.faults
     floor = max(
         min(machine.start_field / 10, machine.adc_range / 1000),
@@ -45,8 +42,7 @@ def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) 
     previous = feedback.previous.astype(np.float64)
     if np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
         return "the amplitudes jump on every trip: lower top_eigenvalue, --pump-excess or the noise"
-    if converted and np.abs(feedback.previous).max() >= machine.config.formats.adc.highest:
-        return (
-            f"the ADC clips at ±{machine.adc_range:g}: lower --pump-excess, or widen adc_range and dac_range"
-        )
+    rail = machine.config.formats.adc.highest if converted else machine.adc_range
+    if clipped and np.abs(previous).max() >= rail:
+        return f"the ADC clips: lower --pump-excess{wider}"
     return None

@@ -42,6 +42,10 @@ def digitize(value: Any, codes_per_unit: Any, half_codes: Any) -> Any:
     return np.minimum(np.maximum(np.rint(value * codes_per_unit), -half_codes), half_codes - 1.0)
 
 
+def limited(value: Any, full_scale: Any) -> Any:
+    return np.minimum(np.maximum(value, -full_scale), full_scale)
+
+
 def sine(angle: Any) -> Any:
     """sin, within 1e-11, from correctly rounded operations alone, for the reason given in `medium`."""
     turns = np.rint(angle * (1.0 / np.pi))

@@ -47,7 +47,7 @@ class Memory:
             best_signs=aligned_zeros(spins, np.int8),
             partial_sums=aligned_zeros(2 * VECTOR * lanes),
         )
-        self.optics = _optics(machine, pulses)
+        self.optics = _optics(machine, pulses, railed=machine.railed and formats.adc is None)
         self._used = {phase.equalizer for phase in rules.phases}
         self._monitored = any(phase.monitor for phase in rules.phases)
         if self.optics.places is not None:
@@ -104,7 +104,7 @@ class Memory:
             theirs[...] = ours if format is None else ours * format.one
 
 
-def _optics(machine: Machine, pulses: tuple[int, ...]) -> SimpleNamespace:
+def _optics(machine: Machine, pulses: tuple[int, ...], *, railed: bool) -> SimpleNamespace:
     """The cavity's numbers. A fault that is off is None, and leaves no instruction in a kernel."""
     cavity, faults = machine.cavity, machine.cavity.faults
 
@@ -118,6 +118,7 @@ def _optics(machine: Machine, pulses: tuple[int, ...]) -> SimpleNamespace:
     levels = ("pump_jitter", "detector_noise", "vacuum_noise", "modulator_limit")
     noisy = faults.pump_jitter or faults.detector_noise or faults.vacuum_noise
     light = aligned_zeros(pulses)
+    rails = SimpleNamespace(adc=np.float64(machine.adc_range), dac=np.float64(machine.dac_range))
     return SimpleNamespace(
         light=light,
         size=np.int64(light.size),
@@ -126,6 +127,7 @@ def _optics(machine: Machine, pulses: tuple[int, ...]) -> SimpleNamespace:
         codes_per_unit=np.float64(machine.adc.codes_per_unit),
         half_codes=np.float64(machine.adc.half_codes),
         **{name: np.float64(level) if (level := getattr(faults, name)) else None for name in levels},
+        rails=rails if railed else None,
         adc_error=error(faults.adc_gain_error, faults.adc_offset),
         dac_error=error(faults.dac_gain_error, faults.dac_offset),
         delay=np.int64(faults.feedback_delay) if faults.feedback_delay else None,

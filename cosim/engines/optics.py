@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim.engines.vector import Array, Value, constant, loop, select
 from optics_model import noise
-from optics_model.converters import digitize, sine
+from optics_model.converters import digitize, limited, sine
 from optics_model.medium import amplify
 
 # The gain is one long chain of dependent operations. Several registers at once hide its latency.
@@ -37,7 +37,7 @@ def measure(trip: Value, row: Value, shape: Any, optics: Any, pumps: Array, read
         if optics.adc_error is not None:
             reading = reading * optics.adc_error.gain + optics.adc_error.offset
         if readings.dtype.kind == "f":
-            return reading
+            return reading if optics.rails is None else limited(reading, optics.rails.adc)
         return digitize(reading, optics.codes_per_unit, optics.half_codes).astype(np.int32)
 
     whole = shape.span & -_WIDE
@@ -52,6 +52,8 @@ def measure(trip: Value, row: Value, shape: Any, optics: Any, pumps: Array, read
 def feed_back(optics: Any, trip: Value, at: Value, drive: Value) -> None:
     """Turn the light from B into the next trip's A."""
     lanes = drive.lanes
+    if optics.rails is not None:
+        drive = limited(drive, optics.rails.dac)
     if optics.delay is not None:
         waiting = optics.in_flight + trip % optics.delay * optics.size
         drive, waiting[at] = waiting.load(at, lanes), drive

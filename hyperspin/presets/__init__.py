@@ -88,6 +88,7 @@ def _machine(survey: Survey, settings: Settings, recipe: Recipe) -> Machine:
         dac_range=given(settings.dac_range, recipe.dac_range),
         start_field=settings.start_field,
         start_y=settings.start_y,
+        railed=recipe.railed,
     )
     if settings.backend == "float":
         return machine

@@ -85,7 +85,14 @@ def _descent(survey: Survey, settings: Settings, equalizer: str) -> Course:
     parts = [(1.0, stages.REST)] if plain else [(0.8, stages.ANNEAL), (0.2, stages.REST)]
     parts = [(share, replace(stage, equalizer=equalizer)) for share, stage in parts]
     repeats = 1 if convex else 8 if survey.n <= 64 else 32
-    return Course(parts, 0 if convex else 1, 1, 2.6, min(500 + 20 * survey.n, 3000), repeats)
+    return Course(
+        parts,
+        0 if convex else 1,
+        1,
+        4.0 if equalizer == "none" else 2.6,
+        min(500 + 20 * survey.n, 3000),
+        repeats,
+    )
 
 
 def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Recipe:
@@ -144,6 +151,7 @@ def _in_physical_units(course: Course, survey: Survey, settings: Settings) -> Re
         repeats=repeats,
         adc_range=two_digits(course.peak * math.sqrt(power)),
         dac_range=two_digits(course.peak * math.sqrt(power / b)),
+        railed=True,
         settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
         limits={"trim_limit": 1.5 * pace, "gain_min": stages.GAIN_MIN, "gain_max": stages.GAIN_MAX},
     )

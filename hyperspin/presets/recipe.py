@@ -88,6 +88,7 @@ class Recipe:
     adc_range: float
     dac_range: float
     settles: bool = False
+    railed: bool = False  # the schedule counts on the converters' ranges to bound its bursts
     limits: dict[str, float] = field(default_factory=dict)  # of u and e, as keywords of Law
 
 

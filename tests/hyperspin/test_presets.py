@@ -83,11 +83,19 @@ def one_edge_among_many_vertices():
     ],
     ids=["antiferromagnet", "hub", "lattice", "odd ring", "isolated", "no edges", "one spin"],
 )
-def test_auto_copes_with_awkward_graphs(graph, ising, planar):
+@pytest.mark.parametrize("backend", ["golden", "float"])
+def test_auto_copes_with_awkward_graphs(graph, ising, planar, backend):
     for dim, cut in ((1, ising), (2, planar)):
-        result = hyperspin.solve(graph, dim=dim, repeats=8, seed=1)
+        result = hyperspin.solve(graph, dim=dim, repeats=8, seed=1, backend=backend)
         assert result.cut == pytest.approx(cut, rel=1e-6)
         assert (result.settled, result.notices) == (True, ())
+
+
+def test_the_bursts_of_chaos_stay_bounded_in_floating_point():
+    for graph, optimum in ((nx.karate_club_graph(), 179), (nx.petersen_graph(), 12)):
+        result = hyperspin.solve(graph, backend="float", seed=1)
+        assert (result.cut, result.notices) == (optimum, ())
+    assert hyperspin.solve(graph, backend="float", engine="plain", repeats=2, seed=1).notices == ()
 
 
 @pytest.mark.parametrize("scale", [1e-200, 0.1, 7e150])
