@@ -74,6 +74,8 @@ def run_figure(
     if trace:
         with np.errstate(all="ignore"):
             _draw_trace(axes, trace, parameters["schedule"])
+        if result is not None and result.dim == 1 and result.energy < trace.energy[-1]:
+            _mark_best_seen(axes["energy"], result.energy)
     return figure
 
 
@@ -145,6 +147,12 @@ def _draw_energy(panel: Axes, trips: np.ndarray, energy: Floats, title: str, sha
         low, high = np.quantile(finite, [0, share])
         if high - low > 1e-10 * abs(low):
             panel.set_ylim(low - 0.08 * (high - low), high + 0.25 * (high - low))
+
+
+def _mark_best_seen(panel: Axes, energy: float) -> None:
+    """The monitor's answer comes from any trip, so the curve need not end on it."""
+    panel.axhline(energy, color=_ORANGE, linestyle=":", label="best state seen: the answer")
+    panel.legend(loc="best")
 
 
 def _draw_signs(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:

@@ -30,6 +30,14 @@ def test_the_figure_shows_the_run_and_the_switch():
         assert (switch.get_xdata()[0], switch.get_label()) == (300, "switch closes: chain")
 
 
+def test_an_answer_from_an_earlier_trip_is_marked():
+    result = solve(paper_graph(10, seed=0), dim=1, seed=0, samples=20)
+    for above, marks in ((0, []), (2, [result.energy])):
+        result.trace.energy[-1] = result.energy + above
+        lines = panels(result)["Energy"].lines
+        assert [line.get_ydata()[0] for line in lines if "the answer" in line.get_label()] == marks
+
+
 @pytest.mark.parametrize(
     ("n", "keywords", "name", "start"),
     [
