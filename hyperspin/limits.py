@@ -35,12 +35,6 @@ def check_edges(count: int) -> None:
     _check(count, MAX_EDGES, "edges")
 
 
-def check_dim(dim: int) -> None:
-    if dim < 1:
-        raise InputError(f"a spin needs at least one dimension, not {dim}")
-    _check(dim, MAX_DIM, "dimensions")
-
-
 def check_array_bytes(count: int) -> None:
     _check(count, MAX_ARRAY_BYTES, "bytes in one array")
 
