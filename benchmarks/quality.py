@@ -24,9 +24,7 @@ def main(seed: int) -> None:
         )
         if row["sdp_bound"] and result.n <= 1000:
             relaxed = hyperspin.solve(INSTANCES / row["file"], dim=20, bound=True, seed=seed)
-            print(
-                f"{'':26} D = 20: {relaxed.cut:.3f}, bound {relaxed.cut_bound:.3f}, published {row['sdp_bound']}"
-            )
+            print(f"  D = 20: {relaxed.cut:.3f}, bound {relaxed.cut_bound:.3f}, published {row['sdp_bound']}")
 
 
 if __name__ == "__main__":

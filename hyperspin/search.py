@@ -20,8 +20,10 @@ from hyperspin.settling import LOOKS, MOST_WINDOWS, WINDOW, at_bottom, at_rest
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
+_GRACE = 1.05  # of a time limit: a plan that is nearly done may finish
 _BATCH_PULSES = 4_000_000
 _TRACED_VALUES = 20_000_000
+_FIGURES = ("energies", "heterogeneities", "settling", "seconds")
 
 
 @dataclass(eq=False)
@@ -101,7 +103,7 @@ class Search:
         """Only a run with a monitor has an answer before its schedule ends."""
         assert self.current is not None
         limit = self.settings.time_limit
-        late = limit is not None and self.seconds >= 1.03 * limit
+        late = limit is not None and self.seconds >= _GRACE * limit
         return late and bool(self.current.batch.feedback.best_trip[0] >= 0)
 
     def _advance(self, traced: Traced, until: int) -> None:
@@ -149,7 +151,7 @@ class Search:
         self.seconds += time.perf_counter() - began
 
     def _may_settle(self) -> bool:
-        in_time = self.seconds < (self.settings.time_limit or math.inf)
+        in_time = self.seconds < _GRACE * (self.settings.time_limit or math.inf)
         return self.plan.settles and in_time and len(self.settling) <= MOST_WINDOWS
 
     def _settle(self, best: Traced) -> None:
@@ -198,9 +200,6 @@ class Search:
             array[...] = snapshot[f"{name}.{key}"]
         traced.samples = {key: list(snapshot[f"{name}.trace.{key}"]) for key in traced.samples}
         return traced
-
-
-_FIGURES = ("energies", "heterogeneities", "settling", "seconds")
 
 
 def batch_width(plan: Plan, engine: Engine) -> int:
