@@ -12,6 +12,10 @@ from optics_model.couplings import Floats
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
 _STEADY = 0.9  # the cosine between the states of two trips in a row
 _START_UP = 100  # trips
+_LATE = (
+    "late feedback needs weak gains, as with --preset paper --equalizer integral; "
+    "beyond that, lower --pump-excess or feedback_delay"
+)
 
 
 def lengths(field: Floats) -> Floats:
@@ -27,9 +31,11 @@ def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) 
     """What is wrong with this state and what to change, or None. `converted`: an ADC reads the light."""
     clipped = converted or machine.railed
     wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})" * clipped
-    if not np.abs(field).max() <= machine.adc_range * (1.0 if clipped else _RUNAWAY):
-        return f"the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate{wider}"
     faults = machine.cavity.faults
+    if not np.abs(field).max() <= machine.adc_range * (1.0 if clipped else _RUNAWAY):
+        if faults.feedback_delay:
+            return f"the amplitudes diverged: {_LATE}"
+        return f"the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate{wider}"
     floor = max(
         min(machine.start_field / 10, machine.adc_range / 1000),
         10 * faults.vacuum_noise,

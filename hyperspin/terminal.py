@@ -47,7 +47,10 @@ def show(items: Iterable[Any]) -> None:
         if isinstance(item, str):
             print("\n".join(map(printable, item.split("\n"))))
         else:
-            console.print(item)
+            with console.capture() as drawn:
+                console.print(item)
+            for line in drawn.get().splitlines():
+                print(line.rstrip())  # Rich pads every row to the widest
 
 
 @contextmanager

@@ -18,8 +18,9 @@ FLAGS = {
     ),
     "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port"),
 }  # fmt: skip
+_METAVARS = {"dim": "D", "anneal_from": "D", "watched": "D", "equalize_from": "TRIP", "time_limit": "SECONDS"}
 _FILES = {
-    "config": ("FILE.toml", "any parameter; flags win"),
+    "config": ("FILE.toml", "any parameter of docs/parameters.md; flags win"),
     "out": ("RUN.h5", "save the run, with checkpoints on the way"),
     "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
     "trace": ("FILE.vcd", "save the gateware's waveform"),
@@ -49,7 +50,7 @@ def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
             elif rule.choices:
                 group.add_argument(flag, choices=rule.choices, help=text)
             else:
-                metavar = {int: "N", float: "X", str: "NAME"}[rule.kind]
+                metavar = _METAVARS.get(name, name.rpartition("_")[2].upper())
                 group.add_argument(
                     flag, type=count if rule.kind is int else rule.kind, metavar=metavar, help=text
                 )

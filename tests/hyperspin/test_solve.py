@@ -215,3 +215,15 @@ def test_a_tilde_means_home_in_every_path(graph_file, monkeypatch):
         hyperspin.solve("~/graph.npy", out=graph_file)
     with pytest.raises(FileNotFoundError):
         hyperspin.load("~$graph.csv")
+
+
+def test_late_feedback_that_diverges_names_a_machine_that_bears_it():
+    with pytest.raises(hyperspin.CheckFailed, match="--preset paper --equalizer integral"):
+        hyperspin.solve(GRAPH, feedback_delay=2, repeats=1, seed=1)
+    gentle = hyperspin.solve(GRAPH, feedback_delay=2, preset="paper", equalizer="integral", seed=1)
+    assert gentle.heterogeneity < 0.01
+
+
+def test_no_line_of_a_table_ends_in_spaces(cli, graph_file):
+    lines = cli("solve", graph_file, "--seed", 1).out.splitlines()
+    assert len(lines) > 24 and lines == [line.rstrip() for line in lines]
