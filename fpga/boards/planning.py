@@ -57,7 +57,7 @@ def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
 def default_clock(board: Board, design: str, config: Config) -> float:
     """Real time where the lanes allow it; otherwise a rate that closes with room to spare."""
     if board.chip.family == "ice40":
-        return 18e6
+        return board.chip.clock
     return 100e6 if design == "core" and config.passes == 1 else 75e6
 
 

@@ -101,7 +101,9 @@ def clocks(report: Mapping[str, Any]) -> list[Clock]:
         for step in steps:
             elapsed += step["delay"]
             if step["type"] == "routing":
-                net = _short(step["net"])
+                net = (
+                    step["net"] if _short(step["net"]) == step["net"] else f"logic near {_short(step['net'])}"
+                )
                 hops = [*(hops[:-1] if hops and hops[-1].net == net else hops), Hop(net, round(elapsed, 2))]
         routing = sum(step["delay"] for step in steps if step["type"] == "routing")
         start, end = (_short(steps[at]["to"]["cell"]) if steps else "" for at in (0, -1))

@@ -44,6 +44,12 @@ FLOWS = {
     "ecp5": Flow("nextpnr-ecp5", "ecppack", (), (), ("--compress",), "lpf", "--textcfg", "bit"),
     "ice40": Flow("nextpnr-ice40", "icepack", ("-dsp",), (), (), "pcf", "--asc", "bin"),
 }
+# memory_nordff lets each memory's no_rw_check take effect. When Yosys 0.71 moves a product's register into
+# an iCE40 DSP it can leave the top bit undriven, so that negative products are wrong. `keep` forbids the move.
+_BEFORE_SYNTHESIS = {
+    "ecp5": "memory_nordff",
+    "ice40": "memory_nordff; setattr -set keep 1 t:$mul %co1 w:* %i",
+}
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,7 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
         Pads(target),
         NAME,
         synth_opts=[*FLOWS[family].synthesis_options, *options],
-        script_after_read="memory_nordff",  # lets each memory's no_rw_check take effect
+        script_after_read=_BEFORE_SYNTHESIS[family],
         script_after_synth="tee -q -o cells.json stat -json",
     )
     for suffix in ("il", "ys", FLOWS[family].pins):

@@ -50,8 +50,8 @@ module EHXPLLL(input CLKI, CLKFB, RST, STDBY, output CLKOP, LOCK);
 endmodule
 """
 _ICE40 = """
-module pad_in(input PACKAGE_PIN, output D_IN_0); assign D_IN_0 = PACKAGE_PIN; endmodule
-module pad_out(input D_OUT_0, OUTPUT_ENABLE, output PACKAGE_PIN);
+module pad_in(input PACKAGE_PIN, CLOCK_ENABLE, output D_IN_0); assign D_IN_0 = PACKAGE_PIN; endmodule
+module pad_out(input D_OUT_0, OUTPUT_ENABLE, CLOCK_ENABLE, output PACKAGE_PIN);
   assign PACKAGE_PIN = D_OUT_0 & OUTPUT_ENABLE;
 endmodule
 module pll(input PACKAGEPIN, RESETB, BYPASS, output PLLOUTGLOBAL, LOCK);
@@ -70,13 +70,14 @@ def netlist_port(target, folder):
     family, yosys = target.board.chip.family, tools.find("yosys")
     script = [
         "read_json hyperspin.json; delete =A:blackbox =A:whitebox; delete t:$scopeinfo",
-        "chtype -set pad_in r:DIR=INPUT r:PIN_TYPE=1; chtype -set pad_out t:TRELLIS_IO t:SB_IO",
+        "chtype -set pad_in r:DIR=INPUT r:PIN_TYPE=6'b000001; chtype -set pad_out t:TRELLIS_IO t:SB_IO",
         "chtype -map SB_PLL40_PAD pll; splitnets; opt_clean -purge; write_verilog -noattr netlist.v",
         *(f"write_file library_{k}.v +/{name}" for k, name in enumerate(_LIBRARIES[family])),
     ]
     yosys.run("-q", "-p", "; ".join(script), cwd=folder)
     cells = "".join((folder / f"library_{k}.v").read_text() for k in range(len(_LIBRARIES[family])))
     netlist = (folder / "netlist.v").read_text()
+    netlist = re.sub(r"inout (?=\w*(clk|button|rx))", "input ", netlist).replace("  inout ", "  output ")
     netlist = re.sub(r"(?s)\b(pll|EHXPLLL|pad_in|pad_out) #\(.*?\n  \)", r"\1", netlist)
     netlist = re.sub(
         r"(?s)DP16KD #\(.*?\n  \)",

@@ -20,7 +20,8 @@ def register_rows():
         address = getattr(entry, "base", None) or entry.address
         flags = ", ".join(f"`{flag}`" for flag in getattr(entry, "flags", ()))
         doc = entry.doc.replace("|", "\\|") + f" From bit 0: {flags}." * bool(flags)
-        yield f"| `{address:08X}` | `{entry.name}` | {'both' if designs[1:] else designs[0]} | {entry.access} | {doc} |"
+        design = "both" if designs[1:] else designs[0]
+        yield f"| `{address:08X}` | `{entry.name}` | {design} | {entry.access} | {doc} |"
 
 
 def pin_name(pin):
