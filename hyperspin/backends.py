@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
@@ -9,10 +10,25 @@ from cosim.loop import Engine, PlainEngine
 from hyperspin.presets import Plan
 from hyperspin.settings import SIMULATORS, Settings
 
+_MANY_WORDS = 20_000_000  # minutes of a simulator's time
+
+
+def _note_a_long_simulation(plan: Plan, settings: Settings) -> None:
+    """The presets' counts suit the compiled engines, which are thousands of times as fast."""
+    machine = plan.machine
+    words = plan.repeats * machine.trips * machine.n * machine.law.dim
+    simulated = settings.backend in SIMULATORS or settings.port == "sim"
+    if simulated and words > _MANY_WORDS and settings.time_limit is None:
+        logging.getLogger(__name__).info(
+            f"simulating {plan.repeats:,} × {machine.trips:,} trips, {words:,} words in all, will take long: "
+            "--repeats, --trips or --time-limit shorten it"
+        )
+
 
 def open_engine(
     plan: Plan, settings: Settings, waveform: Path | None = None
 ) -> AbstractContextManager[Engine]:
+    _note_a_long_simulation(plan, settings)
     if settings.backend in SIMULATORS:
         from cosim.lockstep import gateware_engine
 

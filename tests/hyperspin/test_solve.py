@@ -227,3 +227,10 @@ def test_late_feedback_that_diverges_names_a_machine_that_bears_it():
 def test_no_line_of_a_table_ends_in_spaces(cli, graph_file):
     lines = cli("solve", graph_file, "--seed", 1).out.splitlines()
     assert len(lines) > 24 and lines == [line.rstrip() for line in lines]
+
+
+@pytest.mark.parametrize(("trips", "noted"), [(100, False), (100_000, True)])
+def test_a_long_simulation_is_announced_before_it_starts(cli, graph_file, monkeypatch, trips, noted):
+    monkeypatch.setenv("VERILATOR", "no-such-program")
+    outcome = cli("verify", graph_file, "--trips", trips, "--repeats", 8)
+    assert (outcome.code, "8 × 100,000 trips" in outcome.err) == (2, noted)
