@@ -169,6 +169,6 @@ def test_many_components(density, repeats):
 
 @pytest.mark.parametrize("backend", ["golden", "float"])
 def test_a_railed_machine_whose_light_meets_both_rails(backend):
-    free = machine_of(graph(np.random.default_rng(0), 40, 0.6), PAPER, 2, ranges=(0.5, 0.02))
+    free = machine_of(graph(np.random.default_rng(0), 40, 0.6), PAPER[:1], 2, ranges=(0.5, 0.05))
     railed, unrailed = (compare(replace(free, railed=on), backend, 0, 2, [30]) for on in (True, False))
     assert np.array_equal(railed["light.field"], unrailed["light.field"]) == (backend == "golden")
