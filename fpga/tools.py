@@ -164,8 +164,3 @@ def find(name: str) -> Tool:
     if need.wheel and (tool := _from_wheel(name, need.wheel)):
         return tool
     raise ToolError(f"{trouble}: {need.remedy}")
-
-
-def flow_environment(*names: str) -> dict[str, str]:
-    """The variables that point Amaranth's build scripts at the named tools."""
-    return {NEEDS[name].variable: str(find(name).path) for name in names}

@@ -67,8 +67,3 @@ def test_a_failing_tool_is_quoted_by_its_first_error(install):
     path = install("make", "echo starting; echo 'x.c:3: error: no' >&2; echo giving up; exit 2")
     with pytest.raises(ToolError, match=r"failed: x\.c:3: error: no$"):
         tools.Tool("make", path, "").run()
-
-
-def test_the_flows_variables_are_amaranths(install):
-    path = install("nextpnr-ecp5", "echo 0.9")
-    assert tools.flow_environment("nextpnr-ecp5") == {"NEXTPNR_ECP5": str(path)}
