@@ -162,7 +162,7 @@ def _draw_energy(axes: Axes, runs: list[Row]) -> None:
     axes.set_ylim(min(shown) - 0.1 * np.ptp(shown), max(shown) + 0.3 * np.ptp(shown))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_xlabel("round trip / 1,000")
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper right", handlelength=1.4, borderaxespad=0)
 
 
 def draw(figure: Figure, rows: list[Row]) -> None:

@@ -71,6 +71,7 @@ def _draw_measure(axes: Axes, summary: list[Row], x: str, others: Sequence[str],
             axes.plot(place, height, "x", color=colour, transform=axes.get_xaxis_transform(), clip_on=False)
     axes.set(xlabel=_literal(x), ylabel=LABELS.get(measure, measure))
     axes.grid(axis="y", color="0.92")
+    axes.set_axisbelow(True)
 
 
 def draw_summary(

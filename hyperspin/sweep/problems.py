@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fpga.files import at_home
 from hyperspin import limits, terminal
 from hyperspin.errors import InputError
 from hyperspin.graphs import paper_graph
@@ -90,7 +91,7 @@ def _files(table: Row, folder: Path) -> list[Source]:
     for name in listed(table["file"], "file"):
         if not isinstance(name, str):
             raise InputError(f"file must be a path in quotes, or a list of them, not {name!r}")
-        path = (folder / Path(name).expanduser()).absolute()
+        path = (folder / at_home(name)).absolute()
         problem = load(path, **options)
         for notice in problem.notices:
             terminal.notice(f"{name}: {notice}")
