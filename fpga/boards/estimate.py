@@ -108,6 +108,6 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
             cost = _memory(width, depth, family)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]
     if family == "ice40":
-        ffs += 22 * (dsps + lane_dsps)  # products stay outside the DSPs: see `synthesis`
+        ffs += 32 * (dsps + lane_dsps)  # registers stay outside the DSPs: see `synthesis`
         luts += _ICE40_CELLS_PER_FF * ffs
     return Resources(round(luts), round(ffs), brams, round(dsps) + lane_dsps)

@@ -44,11 +44,12 @@ FLOWS = {
     "ecp5": Flow("nextpnr-ecp5", "ecppack", (), (), ("--compress",), "lpf", "--textcfg", "bit"),
     "ice40": Flow("nextpnr-ice40", "icepack", ("-dsp",), (), (), "pcf", "--asc", "bin"),
 }
-# memory_nordff lets each memory's no_rw_check take effect. When Yosys 0.71 moves a product's register into
-# an iCE40 DSP it can leave the top bit undriven, so that negative products are wrong. `keep` forbids the move.
+# memory_nordff lets each memory's no_rw_check take effect. `keep` leaves all registers outside an iCE40's
+# DSPs. Moving a product's in, Yosys 0.71 can leave its sign bit undriven; and moving in one operand's alone
+# makes a mode that Lattice does not support.
 _BEFORE_SYNTHESIS = {
     "ecp5": "memory_nordff",
-    "ice40": "memory_nordff; setattr -set keep 1 t:$mul %co1 w:* %i",
+    "ice40": "memory_nordff; setattr -set keep 1 t:$mul %x1 w:* %i %a",
 }
 
 

@@ -115,6 +115,9 @@ def run(arguments: argparse.Namespace) -> Report:
         with replacing(folder / name) as draft:
             draft.write_text(text, encoding="utf-8")
 
+    if recorder is None and (folder / "problem").exists():
+        terminal.notice(f"{folder / 'problem'} is from an earlier export, and may not suit this build")
+
     counts = None if arguments.no_counts else _counts(verilog)
     check = f"cd {shlex.quote(str(folder))} && iverilog -o bench bench.v {export.MODULE}.v && vvp bench"
     data = asdict(config) | {

@@ -43,6 +43,10 @@ def check_against_golden(target, folder):
             run_beside_twin(board, program, *random_optics(rng, config, program, reach), [14])
 
 
+def cells_of(folder):
+    return json.loads((folder / "hyperspin.json").read_bytes())["modules"]["hyperspin"]["cells"].values()
+
+
 def check_estimate(target, found):
     expected = estimate(target.design, target.config, target.board.chip.family)
     assert asdict(expected) == pytest.approx(asdict(found), rel=0.1)
@@ -63,6 +67,8 @@ def test_an_icebreaker_bitstream(cli, tmp_path):
     target = plan_target(BOARDS["icebreaker"], None, sizes)
     check_estimate(target, Resources(*(report[name] for name in ("luts", "ffs", "brams", "dsps"))))
     check_against_golden(target, folder)
+    for dsp in (cell for cell in cells_of(folder) if cell["type"] == "SB_MAC16"):
+        assert not any(int(value, 2) for name, value in dsp["parameters"].items() if "REG" in name)
 
 
 def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
@@ -75,7 +81,7 @@ def test_design_core_has_its_registers_in_the_pads(yosys, tmp_path):
     sizes = {"spins": 96, "dim": 3, "lanes": 48, "features": ("chain", "integral")}
     target = plan_target(BOARDS["ecpix5"], "core", sizes, pulse_rate=40e6)
     check_estimate(target, netlist(target, tmp_path, yosys))
-    cells = json.loads((tmp_path / "hyperspin.json").read_bytes())["modules"]["hyperspin"]["cells"].values()
+    cells = cells_of(tmp_path)
     in_pads = [cell for cell in cells if "syn_useioff" in cell["attributes"]]
     assert len(in_pads) >= target.config.adc_bits + target.config.dac_bits + 1
     (pll,) = (cell for cell in cells if cell["type"] == "EHXPLLL")
