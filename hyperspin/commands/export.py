@@ -24,7 +24,16 @@ _RUN_FLAGS = ("preset", "equalizer", "anneal_from", "trips", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", required=True, type=Path, metavar="DIR", help="for the files")
+    parser.add_argument(
+        "-o",
+        "--out",
+        "--output",
+        dest="output",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="for the files",
+    )
     parser.add_argument("--no-counts", action="store_true", help="skip Yosys' count of Xilinx resources")
     add_build_arguments(parser, required=False, lanes="one a spin")
     add_problem_arguments(parser, required=False)

@@ -28,7 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=DESIGNS,
         help="for a real cavity, or with an emulated one (default: core; emulator on iCE40)",
     )
-    add("-o", "--output", required=True, type=Path, metavar="DIR", help="for the bitstream, reports and logs")
+    add(
+        "-o",
+        "--out",
+        "--output",
+        dest="output",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="for the bitstream, reports and logs",
+    )
     add("--clock", type=clock_rate, metavar="MHZ", help="the rate to meet (default: by board and design)")
     add_build_arguments(parser, lanes="one a spin; for the emulator up to 32, or 4 on iCE40")
     add = parser.add_argument_group("design core").add_argument

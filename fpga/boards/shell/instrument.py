@@ -95,6 +95,43 @@ class Instrument(wiring.Component):
             m.d.sync += [seen.eq(0), period.eq(0)]
         return rise, period
 
+    def _capture(self, m: Module, controls: Controls, sampler: Pacer, taken: Signal, address: Any) -> Signal:
+        """Keep the latest trip, and return its sample at `address`."""
+        depth = self.config.spins * self.config.dim
+        samples, place = Ram(m, "samples", taken.shape(), depth), Signal(range(depth + 1))
+        samples.write(sampler.strobe, place, taken)
+        sample = Signal.like(taken, name="sample", reset_less=True)
+        m.d.sync += sample.eq(samples.read(address))
+        with m.If(sampler.last | controls.clear):
+            m.d.sync += place.eq(0)
+        with m.Elif(sampler.strobe):
+            m.d.sync += place.eq(place + 1)
+        return sample
+
+    def _play(
+        self,
+        m: Module,
+        controls: Controls,
+        player: Pacer,
+        words: Any,
+        dac: DacOutput,
+        probing: Signal,
+        probe: Signal,
+    ) -> Any:
+        """Give the DAC each word when it is due, and zero otherwise. Return whether one was missing."""
+        # A block RAM's output goes straight into a register. A word then stays for one stride.
+        fetched, due, present, first = Signal.like(dac.word, reset_less=True), Signal(), Signal(), Signal()
+        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy), first.eq(player.first)]
+        word, hold = Signal.like(dac.word, name="word"), Signal(STRIDE_BITS)
+        m.d.comb += dac.word.eq(word)
+        m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
+        with m.If(self.fault | controls.clear | ~due & (hold[1:] == 0)):
+            m.d.sync += word.eq(0)
+        with m.Elif(due):
+            m.d.sync += word.eq(Mux(probing, Mux(first, probe, 0), Mux(present, fetched, 0)))
+            m.d.sync += hold.eq(player.stride)
+        return due & ~present & ~probing
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, depth = self.config, self.config.spins * self.config.dim
@@ -128,31 +165,13 @@ class Instrument(wiring.Component):
             core.i.payload.eq(Cat(adc.sample, sampler.last)),
         ]
 
-        samples, place = Ram(m, "samples", signed(config.adc_bits), depth), Signal(range(depth + 1))
-        samples.write(sampler.strobe, place, adc.sample)
-        sample = Signal.like(adc.sample, name="sample", reset_less=True)
-        m.d.sync += sample.eq(samples.read(bus.addr[2:]))
-        with m.If(sampler.last | controls.clear):
-            m.d.sync += place.eq(0)
-        with m.Elif(sampler.strobe):
-            m.d.sync += place.eq(place + 1)
-
-        # A block RAM's output goes straight into a register. A word then stays for one stride.
-        fetched, due, present, first = Signal.like(dac.word, reset_less=True), Signal(), Signal(), Signal()
-        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy), first.eq(player.first)]
-        word, hold = Signal.like(dac.word, name="word"), Signal(STRIDE_BITS)
-        m.d.comb += dac.word.eq(word)
-        m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
-        with m.If(self.fault | controls.clear | ~due & (hold[1:] == 0)):
-            m.d.sync += word.eq(0)
-        with m.Elif(due):
-            m.d.sync += word.eq(Mux(probing, Mux(first, probe, 0), Mux(present, fetched, 0)))
-            m.d.sync += hold.eq(player.stride)
+        sample = self._capture(m, controls, sampler, adc.sample, bus.addr[2:])
+        late = self._play(m, controls, player, words, dac, probing, probe)
 
         causes = {
             "clipped": sampler.strobe & adc.clipped,
             "core_fault": core.fault,
-            "late": due & ~present & ~probing,
+            "late": late,
             "early": sampler.collision | player.collision,
         }
         status = {name: Signal(name=name) for name in causes}
