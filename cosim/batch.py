@@ -57,12 +57,14 @@ class Batch:
 
 
 def _pick(arrays: _Arrays, index: int | list[int]) -> _Arrays:
-    return replace(arrays, **{name: array[index, ...] for name, array in vars(arrays).items()})
+    picked: dict[str, Any] = {name: array[index, ...] for name, array in vars(arrays).items()}
+    return replace(arrays, **picked)
 
 
 def _stack(parts: Sequence[_Arrays]) -> _Arrays:
     names = [field.name for field in fields(parts[0])]
-    return replace(parts[0], **{name: np.stack([getattr(part, name) for part in parts]) for name in names})
+    stacked: dict[str, Any] = {name: np.stack([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], **stacked)
 
 
 def start(machine: Machine, backend: str, seed: int, indices: Sequence[int]) -> Batch:

@@ -63,8 +63,8 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
             yield window["schedule"].address(row, 0) + PHASE_REGISTERS[name].address, word
     for name, table in (("metric", program.metric), ("y", program.y)):
         if table is not None and name in window:
-            for index, word in np.ndenumerate(table):
-                yield window[name].address(*index), int(word)
+            for index, entry in np.ndenumerate(table):
+                yield window[name].address(*index), int(entry)
     if (gains := program.row_gains) is not None:
         for spin, word in enumerate(gains.shifts << ROW_SHIFT_POSITION | gains.mantissas):
             yield window["row_gains"].address(spin), word

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +18,7 @@ def ring_couplings(problem: Problem) -> Couplings:
     column = -problem.fields[:, None] / 2
     if isinstance(couplings.matrix, np.ndarray):
         return Couplings(np.block([[couplings.dense(), column], [column.T, np.zeros((1, 1))]]))
-    blocks = [
+    blocks: list[list[Any]] = [
         [couplings.matrix * couplings.unit, sparse.csr_array(column)],
         [sparse.csr_array(column.T), None],
     ]

@@ -34,7 +34,7 @@ class Converter:
         return np.asarray(digitize(values, self.codes_per_unit, self.half_codes)).astype(np.int64)
 
     def decode(self, codes: NDArray[np.int64]) -> Floats:
-        return codes * self.lsb
+        return np.asarray(codes * self.lsb, np.float64)
 
 
 def digitize(value: Any, codes_per_unit: Any, half_codes: Any) -> Any:
