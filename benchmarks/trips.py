@@ -26,7 +26,7 @@ EDGES_A_SPIN = 5
 PAPER: dict[str, Any] = {"preset": "paper", "dim": 2}
 SPARSE_RUNS = {
     "`paper`, D = 2": {**PAPER, "trips": 2000},
-    "`auto`, D = 1, 16 repeats": {"dim": 1, "trips": 300},
+    "`auto`, D = 1, 16 repeats": {"dim": 1, "repeats": 16, "trips": 300},
 }
 
 
