@@ -84,7 +84,10 @@ class Clock:
 
 def _short(name: str) -> str:
     """Yosys names what it makes after a neighbour, plus a trail of cell types and ports."""
-    return re.split(r"_(?:TRELLIS|LUT4|CCU2C|PFUMX|L6MUX21|MULT18X18D|DP16KD|SB)_|\$", name)[0] or name
+    return (
+        re.split(r"_(?:TRELLIS|LUT4|CCU2C|PFUMX|L6MUX21|MULT18X18D|DP16KD|SB)_|\$", name)[0].rstrip(".")
+        or name
+    )
 
 
 def clocks(report: Mapping[str, Any]) -> list[Clock]:
@@ -96,8 +99,8 @@ def clocks(report: Mapping[str, Any]) -> list[Clock]:
             for path in report["critical_paths"]
             if path["from"] == path["to"] == f"posedge {name}"
         )
-        steps = next(own, [])
-        elapsed, hops = 0.0, []
+        steps: list[Any] = next(own, [])
+        elapsed, hops = 0.0, list[Hop]()
         for step in steps:
             elapsed += step["delay"]
             if step["type"] == "routing":

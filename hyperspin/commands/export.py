@@ -60,7 +60,7 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
         given.setdefault("dim", sizes["dim"])
         given.setdefault("anneal_from", given["dim"])
         sizes = sizes | {"dim": max(sizes["dim"], given["anneal_from"])}
-    settings = Settings(**given | {"backend": "golden", "port": None})
+    settings = Settings.gather(given | {"backend": "golden", "port": None})
     planned = plan(load_problem(arguments), settings)
     for notice in planned.notices:
         terminal.notice(notice)
