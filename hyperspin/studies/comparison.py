@@ -35,10 +35,7 @@ HOPS = 10
 
 @dataclass(frozen=True)
 class Comparison:
-    """`walks` of basin hopping join the machine's own runs in the search for each graph's lowest energy.
-
-    `float_graphs`, if given, keeps the slower backend to the first so many graphs.
-    """
+    """`walks` of basin hopping join the machine's own runs in the search for each graph's lowest energy."""
 
     sizes: Sequence[int]
     pumps: Sequence[float]
@@ -46,7 +43,6 @@ class Comparison:
     repeats: int
     walks: int
     trips: int = 40_000
-    float_graphs: int | None = None
 
     def points(self) -> list[Point]:
         points = []
@@ -55,18 +51,16 @@ class Comparison:
             site = {"n": n, "graph": graph}
             cost = relative_cost(n, settings)
             points.append(Point(search, site, seed_of(site), {"walks": self.walks}, cost=cost))
-            backends = BACKEND_STYLES if graph < (self.float_graphs or self.graphs) else ["golden"]
-            for pump, equalizer, backend in product(self.pumps, EQUALIZERS, backends):
+            for pump, equalizer, backend in product(self.pumps, EQUALIZERS, BACKEND_STYLES):
                 start = site | {"pump_excess": pump}  # the four variants start from the same light
                 place = start | {"equalizer": equalizer, "backend": backend}
                 points.append(Point(operate, place, seed_of(start), settings, cost=cost))
         return points
 
     def __str__(self) -> str:
-        fewer = f" (float: the first {self.float_graphs})" if self.float_graphs else ""
         return (
             f"preset paper on float and golden, D = 2, N = {', '.join(map(str, self.sizes))}; {self.graphs} "
-            f"graphs{fewer}, {len(self.pumps)} pumps from {self.pumps[0]} to {self.pumps[-1]}, "
+            f"graphs, {len(self.pumps)} pumps from {self.pumps[0]} to {self.pumps[-1]}, "
             f"best of {self.repeats} repeats of {self.trips:,} trips"
         )
 
