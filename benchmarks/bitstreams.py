@@ -21,7 +21,7 @@ Report = dict[str, Any]
 
 BUILDS = {
     "real-time": "--board ulx3s --spins 256 --dim 2 --lanes 256",
-    "folded": "--board ulx3s --spins 1024 --dim 2 --lanes 128 --features chain,integral",
+    "folded": "--board ulx3s --spins 1024 --dim 2 --lanes 64 --features chain,integral",
     "slow-laser": "--board ecpix5 --spins 64 --dim 2 --lanes 16 --pulse-rate 25MHz",
     "emulator": "--board ulx3s --design emulator --spins 128 --dim 4",
     "icebreaker": "--board icebreaker --spins 128 --dim 2",
