@@ -10,7 +10,7 @@ from fpga.config import Config
 from fpga.gateware import timing
 
 # The share of a chip's logic beyond which nextpnr seldom finds a placement.
-FILL = {"ecp5": 0.85, "ice40": 0.95}
+FILL = {"ecp5": 0.85, "ice40": 0.92}
 
 # A block RAM's widths and depths, and what Yosys counts it as worth in bits of the alternative.
 _BLOCKS = {

@@ -13,8 +13,8 @@ from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
 
-# What a small chip is given, best first: its eight multipliers allow no more than these.
-_SMALL_FEATURES = (("integral", "momentum", "monitor"), ("integral", "momentum"), ("integral",))
+# What a small chip is given, best first: more would use up its multipliers or its cells.
+_SMALL_FEATURES = (("integral", "momentum"), ("integral",))
 # An emulator has no laser to keep up with, and more lanes than these make its build slow.
 _EMULATOR_LANES = {"ecp5": 32, "ice40": 4}
 

@@ -119,6 +119,8 @@ def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options:
     try:
         placer.run(*target.board.place_options, *(options or flow.placer_options), *files, *logs, cwd=folder)
     except ToolError as error:
+        if "legal placement" in str(error):
+            raise ConfigError("the chip is too full to place: use fewer lanes or --features") from None
         if "Max frequency" not in str(error) or not report.is_file():
             raise
     return dict(json.loads(report.read_text(encoding="utf-8")))
