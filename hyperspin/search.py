@@ -20,6 +20,7 @@ from hyperspin.settling import LOOKS, MOST_WINDOWS, WINDOW, at_bottom, at_rest
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
+_WORTHWHILE_TRIPS = 250
 _GRACE = 1.05  # of a time limit: a plan that is nearly done may finish
 _BATCH_PULSES = 4_000_000
 _TRACED_VALUES = 20_000_000
@@ -115,10 +116,15 @@ class Search:
         self.engine.advance(traced.batch, stop - trips)
         spent = time.perf_counter() - began
         self.seconds += spent
-        pause = min(_STEP_SECONDS, (self.settings.time_limit or math.inf) / 10)
-        self._stride = max(1, min(16 * self._stride, int((stop - trips) * pause / max(spent, 1e-9))))
+        self._stride = max(1, min(16 * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9))))
         if stop == until or (self._spacing and stop % self._spacing == 0 and stop < self.plan.machine.trips):
             self._sample(traced)
+
+    def _fitting_stride(self, trips_a_second: float) -> int:
+        if limit := self.settings.time_limit:
+            return int(trips_a_second * min(_STEP_SECONDS, limit / 10))
+        # Each step copies the state in and out, which a large problem repays only over many trips.
+        return int(np.clip(_WORTHWHILE_TRIPS, *(trips_a_second * _STEP_SECONDS * k for k in (1, 4))))
 
     def _sample(self, traced: Traced) -> None:
         if not self._spacing:

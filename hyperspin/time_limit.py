@@ -12,7 +12,6 @@ from hyperspin.presets import Plan
 from hyperspin.search import batch_width, repeats_share
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
-_LONGEST = 3  # times the trips of preset auto: past that, more repeats do better
 _BRISK = 1000  # trips: below that, fewer repeats do better
 _SHORTEST = 100
 _UNLIMITED = int(RULES["repeats"].high)
@@ -25,7 +24,7 @@ def fitted(plan: Plan, settings: Settings) -> Settings:
     if settings.trips is not None:
         return replace(settings, repeats=repeats)
     budget = 0.95 * settings.time_limit * repeats_share(plan)
-    longest = plan.machine.trips * (_LONGEST if settings.preset == "auto" else 1)
+    longest = plan.machine.trips  # past the preset's own length, more repeats do better than more trips
     width, trips = _affordable(replace(plan, repeats=settings.repeats or plan.repeats), settings, budget)
     if settings.repeats is not None:
         trips /= math.ceil(repeats / width)
