@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
-STAND_IN = """#!{python}
+# A first line of `#!python` would break on a path with a space. To Python the second is only a string.
+STAND_IN = """#!/bin/sh
+"exec" "{python}" "$0" "$@"
 import json, pathlib, sys
 words, name = sys.argv[1:], pathlib.Path(sys.argv[0]).name
 if words in (["-V"], ["--version"]):
@@ -36,7 +38,6 @@ else:
 
 @pytest.fixture
 def synth(cli, tmp_path, monkeypatch):
-    pytest.importorskip("amaranth_boards")
     monkeypatch.setattr("fpga.boards.shell.pads.Pads", lambda target: __import__("amaranth").Module())
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "hyperspin.bit").write_text("old")
