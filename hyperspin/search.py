@@ -122,7 +122,7 @@ class Search:
 
     def _fitting_stride(self, trips_a_second: float) -> int:
         if limit := self.settings.time_limit:
-            return int(trips_a_second * min(_STEP_SECONDS, limit / 10))
+            return int(trips_a_second * min(_STEP_SECONDS, limit / 30))
         # Each step copies the state in and out, which a large problem repays only over many trips.
         return int(np.clip(_WORTHWHILE_TRIPS, *(trips_a_second * _STEP_SECONDS * k for k in (1, 4))))
 

@@ -14,6 +14,7 @@ from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
 _BRISK = 1000  # trips: below that, fewer repeats do better
 _SHORTEST = 100
+_TIMINGS = 3
 _UNLIMITED = int(RULES["repeats"].high)
 
 
@@ -41,11 +42,16 @@ def _affordable(plan: Plan, settings: Settings, budget: float) -> tuple[int, flo
     """How many repeats run together, and how many trips they would make in `budget` seconds."""
     with open_engine(plan, settings) as engine:
         width = batch_width(plan, engine)
-        batch, trips, spent = start(plan.machine, settings.backend, 0, range(width)), 1, 0.0
-        engine.advance(batch, trips)
-        while spent < min(budget / 25, 0.25):
-            trips *= 3
+        batch, trips = start(plan.machine, settings.backend, 0, range(width)), 1
+        rates: list[float] = []
+        enough = False
+        while not enough:
             began = time.perf_counter()
             engine.advance(batch, trips)
-            spent = time.perf_counter() - began
-    return width, budget * trips / spent
+            spent = max(time.perf_counter() - began, 1e-9)
+            rates.append(trips / spent)
+            # One slow call proves little: the system may have paused, or the first call paid for set-up.
+            if spent < min(budget / 25, 0.25):
+                trips, rates = 3 * trips, []
+            enough = len(rates) == _TIMINGS or (len(rates) > 1 and spent > budget)
+    return width, budget * max(rates)

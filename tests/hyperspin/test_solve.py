@@ -74,13 +74,13 @@ def test_a_chain_that_has_not_equalized_says_so():
 
 @pytest.mark.parametrize(("dim", "limit"), [(1, 0.5), (1, 4.0), (2, 4.0)])
 def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
-    """On a clock that ticks a millisecond a trip."""
-    now = [0.0]
+    """On a clock that ticks a millisecond a trip, and stalls twice while the trips are being timed."""
+    now, stalls = [0.0], [0.3, 0.0, 0.3]
 
     class Ticking(PlainEngine):
         def advance(self, batch, trips):
             super().advance(batch, trips)
-            now[0] += 1e-3 * trips
+            now[0] += 1e-3 * trips + (stalls.pop() if stalls else 0)
 
     monkeypatch.setattr("hyperspin.backends.PlainEngine", Ticking)
     for module in (search, time_limit):
