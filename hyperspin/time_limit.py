@@ -51,7 +51,7 @@ def _affordable(plan: Plan, settings: Settings, budget: float) -> tuple[int, flo
             spent = max(time.perf_counter() - began, 1e-9)
             rates.append(trips / spent)
             # One slow call proves little: the system may have paused, or the first call paid for set-up.
-            if spent < min(budget / 25, 0.25):
-                trips, rates = 3 * trips, []
+            if spent < min(budget / 80, 0.25):
+                trips, rates = 2 * trips, []
             enough = len(rates) == _TIMINGS or (len(rates) > 1 and spent > budget)
     return width, budget * max(rates)

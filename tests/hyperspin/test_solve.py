@@ -1,5 +1,6 @@
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -130,6 +131,15 @@ def test_light_that_dies_or_diverges_gives_no_answer(cli, graph_file, tmp_path, 
     outcome = cli("solve", graph_file, "--config", tmp_path / "bench.toml", *flags)
     assert (outcome.code, list(outcome.json)) == (1, ["error"])
     assert words in outcome.err
+
+
+@pytest.mark.parametrize("trips", [30, 60, 100, 150])
+def test_a_burst_on_the_last_trip_does_not_cost_the_monitors_answer(trips):
+    lattice = nx.grid_2d_graph(40, 40, periodic=True)
+    result = hyperspin.solve(lattice, trips=trips, repeats=16, seed=1)
+    assert not np.isnan(result.energies).any()
+    with pytest.raises(hyperspin.CheckFailed, match="lower --pump-excess"):
+        hyperspin.solve(lattice, trips=trips, repeats=16, seed=1, pump_excess=9)
 
 
 def test_an_antiferromagnet_that_flips_on_every_trip_gives_no_answer():
