@@ -124,7 +124,8 @@ class Search:
         if limit := self.settings.time_limit:
             return int(trips_a_second * min(_STEP_SECONDS, limit / 30))
         # Each step copies the state in and out, which a large problem repays only over many trips.
-        return int(np.clip(_WORTHWHILE_TRIPS, *(trips_a_second * _STEP_SECONDS * k for k in (1, 4))))
+        usual = int(trips_a_second * _STEP_SECONDS)
+        return max(usual, min(_WORTHWHILE_TRIPS, 4 * usual))
 
     def _sample(self, traced: Traced) -> None:
         if not self._spacing:
