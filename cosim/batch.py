@@ -16,6 +16,8 @@ from optics_model.feedback import State as FloatState
 
 _Arrays = TypeVar("_Arrays", bound=Light | GoldenState | FloatState)
 _SMALLEST_Y = 1 / 32  # of its range: a Y that rounds to zero would stay there
+# In the golden state, and registers of the same names.
+COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim import batch as batches
-from cosim.batch import Batch
+from cosim.batch import COUNTERS, Batch
 from cosim.emulated import EmulatedOptics, Twin
 from cosim.machine import Machine
 from cosim.simulated_port import SimulatedPort, emulator_program
@@ -27,7 +27,6 @@ _log = logging.getLogger(__name__)
 
 SIMULATED = "sim"
 CHECKED_TRIPS = 2_000  # on a real chip, which is a hundred times faster than its twin
-_COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
 _WITHOUT = {
     "chain": 'preset = "auto"',
     "chaotic": 'equalizer = "integral"',
@@ -92,7 +91,7 @@ class _BoardEngine:
         return {"latency_cycles": latency(self.board.config, self.machine.n, self.machine.law.dim)}
 
     def _read_state(self, state: State) -> None:
-        for name in _COUNTERS:
+        for name in COUNTERS:
             getattr(state, name)[...] = self.board.read(name)
         if self.board.config.has("monitor"):
             state.best_trip[...], state.best_alignment[...], state.best_signs[...] = self.board.best(
@@ -159,7 +158,7 @@ class EmulatorEngine(_BoardEngine):
     def _compare(self, state: State, since: int) -> None:
         cavity, golden = self._twin.cavity, self._twin.core.state
         self._read_state(state)
-        names = _COUNTERS + (
+        names = COUNTERS + (
             ("best_trip", "best_alignment", "best_signs") if self.board.config.has("monitor") else ()
         )
         pairs: dict[str, tuple[Any, Any]] = {
@@ -197,7 +196,7 @@ class BenchEngine(_BoardEngine):
         begun = self.board.wait(until + 1)
         self._read_state(state)
         # The counters have run on with the light; the caller judges them against the trips it asked for.
-        for name in _COUNTERS:
+        for name in COUNTERS:
             getattr(state, name)[...] = int(getattr(state, name)) * until // begun
         state.trips[...] = until
         state.previous[...] = self.board.light(self.pulses).reshape(state.previous.shape)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim import batch as batches
-from cosim.batch import Batch
+from cosim.batch import COUNTERS, Batch
 from cosim.loop import circulate, through_converters
 from cosim.machine import Machine
 from cosim.sim.simulator import Simulator
@@ -23,7 +23,6 @@ from fpga.program import Program
 from fpga.registers import REGISTERS
 from fpga.writes import read_best, register_writes
 
-_COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
 _FULL = 2**32 - 1
 
 
@@ -69,10 +68,10 @@ class Lockstep:
     def check_registers(self) -> None:
         """Read the counters and the monitor's best state over the bus, and hold them to golden's."""
         state = self.golden.state
-        counts = self.simulator.read([REGISTERS[name].address for name in _COUNTERS])
+        counts = self.simulator.read([REGISTERS[name].address for name in COUNTERS])
         pairs: dict[str, tuple[Any, Any]] = {
             name: (count, min(int(getattr(state, name)), _FULL))
-            for name, count in zip(_COUNTERS, counts, strict=True)
+            for name, count in zip(COUNTERS, counts, strict=True)
         }
         if self.config.has("monitor"):
             trip, alignment, signs = read_best(self.config, self.golden.program.n, self.read)
