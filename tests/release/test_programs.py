@@ -1,0 +1,52 @@
+"""A program written against the release finds every module, name, parameter and flag."""
+
+from functools import reduce
+from importlib import import_module
+
+import pytest
+
+from tests.release.pin import flags_of, parameters_of
+from tests.release.pinned import pinned
+
+
+def still_accepts(before, now):
+    """Whether every call that fits the parameters `before` fits those of `now`."""
+    before, now = before.split(), now.split()
+    positions = [name.rstrip("=") for name in before if not name.startswith("*")]
+    defaults = {name.strip("*=") for name in now if name.endswith("=")}
+    required = {
+        name.strip("*") for name in now if not name.endswith("=") and not name.startswith(("**", "..."))
+    }
+    names = {name.strip("*=") for name in before}
+    return (
+        [name.rstrip("=") for name in now[: len(positions)]] == positions
+        and (names <= {name.strip("*=") for name in now} or any(name.startswith("**") for name in now))
+        and required <= names
+        and all(
+            name.strip("*=") in defaults or name.strip("*=") not in required for name in before if "=" in name
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("now", "accepted"),
+    [("a b= *c= *d=", True), ("a= b= c=", True), ("a b= **more", True), ("b= a *c=", False),
+     ("a b *c=", False), ("a b=", False), ("a *b= *c=", False), ("a b= *c= *d", False)],
+)  # fmt: skip
+def test_a_broken_signature_would_be_seen(now, accepted):
+    assert still_accepts("a b= *c=", now) == accepted
+
+
+@pytest.mark.parametrize("path", pinned("names"))
+def test_a_module_keeps_its_names_and_their_parameters(path):
+    module = import_module(path)
+    for name, before in pinned("names")[path].items():
+        found = reduce(getattr, name.split("."), module)
+        assert not before or still_accepts(before, parameters_of(found)), (name, before, parameters_of(found))
+
+
+@pytest.mark.parametrize("command", pinned("flags"))
+def test_a_command_keeps_its_flags_and_their_choices(command):
+    now = flags_of(command)
+    for flag, choices in pinned("flags")[command].items():
+        assert set(choices) <= set(now[flag])
