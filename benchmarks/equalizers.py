@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import hyperspin
-from hyperspin.graphs import paper_graph
-from hyperspin.health import heterogeneity
-from hyperspin.minimizers import basin_bottom, energy_deviation
+from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.running.health import heterogeneity
 from optics_model.couplings import Couplings
 
 COLOURS = {"none": "#7f7f7f", "chain": "#0072b2", "integral": "#009e73", "auto": "#d55e00"}

@@ -17,8 +17,8 @@ from scipy import sparse
 
 import hyperspin
 from benchmarks.timing import INSTANCES, timed
-from hyperspin.graphs import paper_graph
-from hyperspin.problem import Problem
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.problems.problem import Problem
 
 GRAPHS = ("G1", "G6", "G11", "G14", "G18", "G22", "G32", "G43")
 READS, SWEEPS = 16, 10_000

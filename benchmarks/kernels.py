@@ -16,17 +16,17 @@ from scipy import sparse
 
 import hyperspin
 from benchmarks.timing import seconds_each
-from cosim.engines.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.processor import VectorPath, vector_path
+from cosim.engines.codegen.vector import Array, Value, Variable, loop
+from cosim.engines.coupling.sparse import SparseRows
+from cosim.engines.coupling.storage import Storage
 from cosim.engines.layout import column_stride
-from cosim.engines.memory import Memory
-from cosim.engines.optics import measure
-from cosim.engines.processor import VectorPath, vector_path
-from cosim.engines.rules import GoldenRules
-from cosim.engines.sparse import SparseRows
-from cosim.engines.storage import Storage
-from cosim.engines.vector import Array, Value, Variable, loop
-from hyperspin.graphs import paper_graph
+from cosim.engines.trip.memory import Memory
+from cosim.engines.trip.optics import measure
+from cosim.engines.trip.rules import GoldenRules
 from hyperspin.presets import plan
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 
 _PULSES = 2048

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
-from cosim.machine import Machine
+from cosim.setup.machine import Machine
 from optics_model.couplings import Floats
 
 Multiply = Callable[[Floats], Floats]

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from hyperspin import load
-from hyperspin.graphs import paper_graph
-from hyperspin.writers import write_graph
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.problems.writers import write_graph
 
 SPINS, EDGES, ROUNDS = 100_000, 1_000_000, 5
 DENSE_SPINS = 10_000

@@ -64,8 +64,8 @@ async def every_cycle(dut: Any) -> None:
 
 
 def _peer(machine: Any) -> float:
-    from cosim import batch
     from cosim.loop import circulate, through_converters
+    from cosim.setup import batch
     from cosim.sim.cocotb_runner import run_bench
     from cosim.sim.simulator import TOP, core_verilog, ports_executable
     from fpga.golden.core import Core
@@ -92,8 +92,8 @@ def _peer(machine: Any) -> float:
 
 def _closed_loop(machine: Any, backend: str) -> float:
     from benchmarks.timing import timed
-    from cosim import batch
     from cosim.lockstep import gateware_engine
+    from cosim.setup import batch
 
     repeat, rates = batch.start(machine, backend, SEED, [0]), []
     with gateware_engine(machine, backend) as engine:
@@ -108,8 +108,8 @@ def _closed_loop(machine: Any, backend: str) -> float:
 def run() -> dict[str, Any]:
     """Each figure is the best of five tries, on preset `paper` with the equalizer's switch closed."""
     import hyperspin
-    from hyperspin.graphs import paper_graph
     from hyperspin.presets import plan
+    from hyperspin.problems.graphs import paper_graph
     from hyperspin.settings import Settings
 
     settings = Settings(preset="paper", dim=DIM, equalize_from=10, backend="cocotb")

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import hyperspin
 from benchmarks.timing import timed
-from hyperspin.graphs import paper_graph
-from hyperspin.minimizers import multistart
+from hyperspin.analysis.minimizers import multistart
+from hyperspin.problems.graphs import paper_graph
 from optics_model.couplings import Couplings, Floats
 
 SIZES = (300, 375, 450, 525, 600)

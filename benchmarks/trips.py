@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 import hyperspin
 from benchmarks.numpy_map import NumpyMap, products
 from benchmarks.timing import in_child, peak_megabytes, seconds_each
-from cosim.batch import start
 from cosim.loop import PlainEngine
-from hyperspin.graphs import paper_graph
+from cosim.setup.batch import start
 from hyperspin.presets import plan
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 
 SIZES = (100, 1000, 10_000)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cosim import batch as batches
-from cosim.batch import COUNTERS, Batch
 from cosim.loop import circulate, through_converters
-from cosim.machine import Machine
+from cosim.setup import batch as batches
+from cosim.setup.batch import COUNTERS, Batch
+from cosim.setup.machine import Machine
 from cosim.sim.simulator import Simulator
 from fpga.config import Config
 from fpga.errors import CheckFailed

@@ -7,8 +7,9 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from cosim.batch import Batch
-from cosim.machine import Machine
+from cosim.backends import backend_named
+from cosim.setup.batch import Batch
+from cosim.setup.machine import Machine
 from fpga.formats import Integers
 from fpga.golden.core import Core
 from optics_model.cavity import Cavity, Light
@@ -62,7 +63,7 @@ class PlainEngine:
         machine = self.machine
         for position in range(len(batch)):
             light, state = batch.views(position)
-            if self.backend == "float":
+            if not backend_named(self.backend).has_converters:
                 respond: Respond = Feedback(machine.law, state).step
                 respond = within_ranges(machine, respond) if machine.railed else respond
             else:

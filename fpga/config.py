@@ -8,23 +8,8 @@ from numbers import Integral
 
 from fpga.errors import ConfigError
 from fpga.formats import Formats
-
-# An equalizer's position is its code in the schedule; a feature's, its bit in register `features`.
-EQUALIZERS = ("none", "chain", "integral", "chaotic")
-FEATURES = ("chain", "integral", "chaotic", "row_gains", "metric", "momentum", "monitor")
-ROUNDINGS = ("nearest", "truncate")
-
-RANGES = {
-    "spins": (1, 1 << 24),
-    "dim": (1, 1024),
-    "lanes": (1, 1 << 24),
-    "weight_bits": (2, 16),
-    "adc_bits": (4, 16),
-    "dac_bits": (4, 18),
-    "word_bits": (16, 18),
-    "equalizer_bits": (8, 26),
-    "phases": (1, 16),
-}
+from fpga.sizes import RANGES, ROUNDINGS, SIZES
+from fpga.terms import FEATURES
 
 
 @dataclass(frozen=True)
@@ -43,13 +28,13 @@ class Config:
     spins: int
     dim: int
     lanes: int = 0
-    weight_bits: int = 2
-    adc_bits: int = 14
-    dac_bits: int = 16
-    word_bits: int = 18
-    equalizer_bits: int = 20
-    rounding: str = "nearest"
-    phases: int = 4
+    weight_bits: int = SIZES["weight_bits"].default
+    adc_bits: int = SIZES["adc_bits"].default
+    dac_bits: int = SIZES["dac_bits"].default
+    word_bits: int = SIZES["word_bits"].default
+    equalizer_bits: int = SIZES["equalizer_bits"].default
+    rounding: str = ROUNDINGS[0]
+    phases: int = SIZES["phases"].default
     features: tuple[str, ...] = FEATURES
 
     def __post_init__(self) -> None:
@@ -78,6 +63,10 @@ class Config:
         if feature not in FEATURES:
             raise KeyError(feature)
         return feature in self.features
+
+    def builds(self, feature: str) -> bool:
+        """As `has`, for the entries of a table: those that name no feature are in every build."""
+        return not feature or self.has(feature)
 
     @property
     def largest_weight(self) -> int:

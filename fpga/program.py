@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fpga.config import EQUALIZERS, Config
+from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.formats import Format, Integers
-from fpga.registers import PHASE_REGISTERS, RAMP_BITS, RAMPS, REGISTERS, SHIFT_BITS
+from fpga.registers import RAMP_BITS, SHIFT_BITS
+from fpga.terms import CONSTANTS, EQUALIZERS, SCHEDULED
+
+_Number = TypeVar("_Number")  # int, or what the compiled engine computes with
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Ramp:
 
 @dataclass(frozen=True)
 class Phase:
-    """One row of the schedule. See PHASE_REGISTERS."""
+    """One row of the schedule. After `monitor` come the coefficients of `fpga.terms.SCHEDULED`."""
 
     trips: int
     equalizer: str = "none"
@@ -45,6 +48,24 @@ class Phase:
     extra_coupling: Ramp = Ramp()
     bias: Ramp = Ramp()
     target: Ramp = Ramp()
+
+
+@dataclass(frozen=True)
+class Scheduled(Generic[_Number]):
+    """What the schedule gives one trip: after `monitor`, the codes of `fpga.terms.SCHEDULED`.
+
+    fresh: the trip before had another equalizer, or there was none, so u and e start anew.
+    """
+
+    equalizer: str
+    fresh: bool
+    monitor: bool
+    rate: _Number | int = 0
+    momentum: _Number | int = 0
+    coupling: _Number | int = 0
+    extra_coupling: _Number | int = 0
+    bias: _Number | int = 0
+    target: _Number | int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +115,13 @@ class Program:
         used = {
             "row_gains": self.row_gains is not None,
             "metric": self.metric is not None,
-            "momentum": any(phase.momentum for phase in self.phases),
             "monitor": any(phase.monitor for phase in self.phases),
         }
+        for name, term in SCHEDULED.items():
+            if term.is_optional_term and any(
+                getattr(phase, name) not in (0, Ramp()) for phase in self.phases
+            ):
+                used[term.feature] = True
         equalizers = {phase.equalizer for phase in self.phases} - {"none"}
         return equalizers | {name for name, wanted in used.items() if wanted}
 
@@ -118,11 +143,10 @@ class Program:
             )
         _within("kept and watched", [self.kept, self.watched], 1, self.dim)
         _within("field_shift", self.field_shift, 0, (1 << SHIFT_BITS) - 1)
-        _within("trim_limit", self.trim_limit, 0, config.formats.state.highest)
+        for name, constant in CONSTANTS.items():
+            format = getattr(config.formats, constant.format)
+            _within(name, getattr(self, name), format.lowest * constant.signed, format.highest)
         _within("gain_min", self.gain_min, 0, self.gain_max)
-        for register in REGISTERS.values():
-            if register.format:
-                _fits(register.name, getattr(self, register.name), getattr(config.formats, register.format))
         for phase in self.phases:
             _check_phase(phase, config)
         self._check_tables(config)
@@ -142,13 +166,16 @@ def _check_phase(phase: Phase, config: Config) -> None:
     if phase.equalizer not in EQUALIZERS:
         raise ConfigError(f"no equalizer is named {phase.equalizer!r}")
     _within("a phase's trips", phase.trips, 1, (1 << 32) - 1)
-    for name in ("rate", "momentum"):
-        _fits(name, getattr(phase, name), getattr(config.formats, PHASE_REGISTERS[name].format))
-    for name in RAMPS:
-        ramp = getattr(phase, name)
-        ends = [ramp.start, ramp.start + ramp.step * (phase.trips - 1)]
-        _fits(f"the step of {name}", ramp.step, Format("ramp", RAMP_BITS, 0))
-        _within(f"the ramp of {name}", ends, 0 if name == "target" else -(1 << 31), (1 << 31) - 1)
+    accumulator = Format("ramp", RAMP_BITS, 0)
+    for name, coefficient in SCHEDULED.items():
+        value = getattr(phase, name)
+        if coefficient.is_ramp:
+            ends = [value.start, value.start + value.step * (phase.trips - 1)]
+            _fits(f"the step of {name}", value.step, accumulator)
+            _within(f"the ramp of {name}", ends, accumulator.lowest * coefficient.signed, accumulator.highest)
+        else:
+            format = getattr(config.formats, coefficient.format)
+            _within(name, value, format.lowest * coefficient.signed, format.highest)
 
 
 def _shaped(what: str, table: Integers | None, shape: tuple[int, ...]) -> Integers:

@@ -6,17 +6,20 @@ the datapath reads is written while `control.run` is clear.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
-from fpga.config import FEATURES, Config
+from fpga.config import Config
 from fpga.errors import ConfigError
+from fpga.terms import CONSTANTS, EQUALIZERS, FEATURES, SCHEDULED, by_name
 
 IDENTITY = 0x4859_5350  # "HYSP"
 VERSION = 1
-RAMP_BITS = 32
-SHIFT_BITS = 5
-ROW_SHIFT_POSITION = 24
+RAMP_BITS = 32  # a bus word: the bits below a value's own let it move by less than one code a trip
+SHIFT_BITS = 5  # up to 31, more than a row's sum can exceed a sample by
+ROW_SHIFT_POSITION = 24  # the top byte, clear of the widest mantissa
+MONITOR_BIT = 1 << 2  # of a row's `mode`; the equalizer's code goes round it
 
 
 @dataclass(frozen=True)
@@ -66,12 +69,36 @@ class Window:
         return self.base + 4 * word
 
 
-def _table(*registers: Register) -> dict[str, Register]:
-    return {register.name: register for register in registers}
+def equalizer_code(equalizer: str) -> int:
+    """Its bits in a row's `mode`: its place in EQUALIZERS, with a gap at MONITOR_BIT."""
+    above, below = divmod(EQUALIZERS.index(equalizer), MONITOR_BIT)
+    return above * 2 * MONITOR_BIT | below
+
+
+def equalizer_mask(config: Config) -> int:
+    """The bits of `mode` by which this build tells its equalizers apart. It ignores the others."""
+    last = max((EQUALIZERS.index(name) for name in config.features if name in EQUALIZERS), default=0)
+    return ((1 << equalizer_code(EQUALIZERS[last]).bit_length()) - 1 | MONITOR_BIT - 1) & ~MONITOR_BIT
+
+
+def _row() -> Iterator[Register]:
+    """The words of one row of the schedule; an address here is an offset into the row."""
+    codes = ", ".join(f"{equalizer_code(name)} {name}" for name in EQUALIZERS)
+    yield Register(
+        "trips", 0, "wo", "Length of the phase, 1 or more. The last one then holds its last values."
+    )
+    yield Register("mode", 4, "wo", f"The equalizer's code ({codes}), plus {MONITOR_BIT} for the monitor.")
+    address = 8
+    for name, entry in SCHEDULED.items():
+        doc = f"Ramp. {entry.doc}" if entry.is_ramp else entry.doc
+        yield Register(name, address, "wo", doc, entry.format, feature=entry.feature)
+        if entry.is_ramp:
+            yield Register(f"{name}_step", address + 4, "wo", "Added after each trip.", feature=entry.feature)
+        address += 8 if entry.is_ramp else 4
 
 
 # fmt: off
-REGISTERS = _table(
+REGISTERS = by_name(
     Register("identity", 0x00, "ro", "The letters HYSP."),
     Register("version", 0x04, "ro", "Version of this table."),
     Register("max_spins", 0x08, "ro", "Largest N of this build."),
@@ -93,13 +120,7 @@ REGISTERS = _table(
     Register("watched", 0x3C, "rw", "The equalizer measures and corrects the components below this."),
     Register("phases", 0x40, "rw", "Rows of the schedule in use."),
     Register("field_shift", 0x44, "rw", "Without row gains, J·v is divided by 2 to this power, 0 to 31."),
-    Register("saturation", 0x48, "rw", "Multiplies S² (b²β).", "coefficient"),
-    Register("bypass", 0x4C, "rw", "Passes the chain's gain on to the light in the fibre (a).", "coefficient",
-             feature="chain"),
-    Register("chain_strength", 0x50, "rw", "Multiplies Y₁² − Y₂² (δ_eq).", "coefficient", feature="chain"),
-    Register("trim_limit", 0x54, "rw", "u stays within ± this.", "state", feature="integral"),
-    Register("gain_min", 0x58, "rw", "Least e.", "state", feature="chaotic"),
-    Register("gain_max", 0x5C, "rw", "Greatest e.", "state", feature="chaotic"),
+    *(Register(c.name, c.address, "rw", c.doc, c.format, feature=c.feature) for c in CONSTANTS.values()),
     Register("trips", 0x60, "ro", "Trips completed."),
     Register("overruns", 0x64, "ro", "Clocks in which a sample was offered and had to wait."),
     Register("framing_errors", 0x68, "ro", "Trips dropped for a misplaced `tlast`."),
@@ -112,31 +133,20 @@ REGISTERS = _table(
              feature="monitor"),
     Register("best_alignment_high", 0x88, "ro", "Bits 32 to 63 of the same, signed.", feature="monitor"),
 )
-
-# One row of the schedule; an address here is an offset into the row.
-RAMPS = ("coupling", "extra_coupling", "bias", "target")
-PHASE_REGISTERS = _table(
-    Register("trips", 0x00, "wo", "Length of the phase, 1 or more. The last one then holds its last values."),
-    Register("mode", 0x04, "wo", "Bits 0 and 1: none, chain, integral or chaotic. Bit 2: the monitor is on."),
-    Register("rate", 0x08, "wo", "Multiplies the equalizer's error (δ_eq, k or ξ).", "coefficient"),
-    Register("momentum", 0x0C, "wo", "Multiplies a pulse's change since the last trip.", "coefficient",
-             feature="momentum"),
-    Register("coupling", 0x10, "wo", "Ramp: multiplies the shifted J·v.", "coefficient"),
-    Register("coupling_step", 0x14, "wo", "Added after each trip."),
-    Register("extra_coupling", 0x18, "wo", "Ramp: the same for the annealed components.", "coefficient"),
-    Register("extra_coupling_step", 0x1C, "wo", "Added after each trip."),
-    Register("bias", 0x20, "wo", "Ramp: a gain for all pulses; it acts as the pump does.", "coefficient"),
-    Register("bias_step", 0x24, "wo", "Added after each trip."),
-    Register("target", 0x28, "wo", "Ramp: the S² that `chaotic` aims at.", "power", feature="chaotic"),
-    Register("target_step", 0x2C, "wo", "Added after each trip.", feature="chaotic"),
-)
 # fmt: on
-MONITOR_BIT = 1 << 2
-_FIRST_WINDOW = 0x100
+PHASE_REGISTERS = by_name(*_row())
+_FIRST_WINDOW = 0x100  # leaves room for 64 registers
+_FEWEST_ROW_WORDS = 12  # every build reads these, whatever its features, so its addresses and timing hold
 
 
 def _bits(count: int) -> int:
     return (count - 1).bit_length()
+
+
+def row_words(config: Config) -> int:
+    """The words of a schedule row that this build reads: those up to the last that it has a use for."""
+    last = max(register.address for register in PHASE_REGISTERS.values() if config.builds(register.feature))
+    return max(last // 4 + 1, _FEWEST_ROW_WORDS)
 
 
 @cache
@@ -144,7 +154,7 @@ def windows(config: Config) -> dict[str, Window]:
     """The memories of this build, in the order of their addresses."""
     spin, component = _bits(config.spins), _bits(config.dim)
     wanted = [
-        ("schedule", "wo", "", (("phase", _bits(config.phases)), ("word", 4)),
+        ("schedule", "wo", "", (("phase", _bits(config.phases)), ("word", _bits(row_words(config)))),
          "One row per phase."),
         ("metric", "wo", "metric", (("row", component), ("column", component)),
          "G, in format `factor`."),
@@ -164,7 +174,7 @@ def windows(config: Config) -> dict[str, Window]:
     placed: dict[str, Window] = {}
     end = _FIRST_WINDOW
     for name, access, feature, fields, doc in wanted:
-        if not feature or config.has(feature):
+        if config.builds(feature):
             size = 4 << sum(bits for _, bits in fields)
             placed[name] = Window(name, -(-end // size) * size, access, doc, fields, feature)
             end = placed[name].base + size

@@ -7,10 +7,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fpga.config import EQUALIZERS, Config
+from fpga.config import Config
 from fpga.formats import Integers
 from fpga.program import Phase, Program
-from fpga.registers import MONITOR_BIT, PHASE_REGISTERS, RAMPS, REGISTERS, ROW_SHIFT_POSITION, windows
+from fpga.registers import (
+    MONITOR_BIT,
+    PHASE_REGISTERS,
+    REGISTERS,
+    ROW_SHIFT_POSITION,
+    equalizer_code,
+    row_words,
+    windows,
+)
+from fpga.terms import SCHEDULED
 
 Write: TypeAlias = tuple[int, int]  # byte address, unsigned 32-bit word
 _WORD = 0xFFFF_FFFF
@@ -35,24 +44,16 @@ def register_writes(config: Config, program: Program, *, weights: bool = True) -
 def _scalars(config: Config, program: Program) -> Iterator[Write]:
     counts = {"spins": program.n, "phases": len(program.phases)}
     for name, register in REGISTERS.items():
-        if (
-            register.access == "rw"
-            and name != "control"
-            and (not register.feature or config.has(register.feature))
-        ):
+        if register.access == "rw" and name != "control" and config.builds(register.feature):
             yield register.address, counts[name] if name in counts else getattr(program, name)
 
 
 def phase_words(phase: Phase) -> dict[str, int]:
     """One row of the schedule, by the names of PHASE_REGISTERS."""
-    words = {
-        "trips": phase.trips,
-        "mode": EQUALIZERS.index(phase.equalizer) | (MONITOR_BIT if phase.monitor else 0),
-        "rate": phase.rate,
-        "momentum": phase.momentum,
-    }
-    for name in RAMPS:
-        words[name], words[f"{name}_step"] = getattr(phase, name).start, getattr(phase, name).step
+    words = {"trips": phase.trips, "mode": equalizer_code(phase.equalizer) | MONITOR_BIT * phase.monitor}
+    for name, coefficient in SCHEDULED.items():
+        value = getattr(phase, name)
+        words |= {name: value.start, f"{name}_step": value.step} if coefficient.is_ramp else {name: value}
     return words
 
 
@@ -60,7 +61,8 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
     window = windows(config)
     for row, phase in enumerate(program.phases):
         for name, word in phase_words(phase).items():
-            yield window["schedule"].address(row, 0) + PHASE_REGISTERS[name].address, word
+            if (place := PHASE_REGISTERS[name].address // 4) < row_words(config):
+                yield window["schedule"].address(row, place), word
     for name, table in (("metric", program.metric), ("y", program.y)):
         if table is not None and name in window:
             for index, entry in np.ndenumerate(table):

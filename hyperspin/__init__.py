@@ -3,11 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fpga.forwarding import forward_moved_names
+
 if TYPE_CHECKING:
     from hyperspin.errors import CheckFailed, InputError, ToolError
-    from hyperspin.loading import load
-    from hyperspin.problem import Problem
-    from hyperspin.result import Result
+    from hyperspin.problems.loading import load
+    from hyperspin.problems.problem import Problem
+    from hyperspin.running.result import Result
     from hyperspin.sampler import HyperspinSampler as HyperspinSampler
     from hyperspin.solver import solve
 
@@ -20,10 +22,10 @@ _HOMES = {
     "CheckFailed": "errors",
     "HyperspinSampler": "sampler",
     "InputError": "errors",
-    "Problem": "problem",
-    "Result": "result",
+    "Problem": "problems.problem",
+    "Result": "running.result",
     "ToolError": "errors",
-    "load": "loading",
+    "load": "problems.loading",
     "solve": "solver",
 }
 
@@ -36,3 +38,6 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hyperspin' has no attribute {name!r}")
     return getattr(import_module(f"hyperspin.{_HOMES[name]}"), name)
+
+
+forward_moved_names(__name__)

@@ -18,15 +18,15 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import EngFormatter
 
 from fpga.files import check_writable, replacing
+from fpga.terms import EQUALIZER_TABLE
 from hyperspin.errors import InputError
-from hyperspin.result import Result, Trace
+from hyperspin.running.result import Result, Trace
 from hyperspin.terminal import printable
 from optics_model.couplings import Floats
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps")
 _MOST_CURVES, _MOST_LABELS, _MOST_POINTS = 40, 32, 5000
 _BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#c8321e"
-_STATES = {"chain": "Y₁² − Y₂² of each link", "integral": "trim u", "chaotic": "coupling gain e"}
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -104,7 +104,7 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[
         trips,
         trace.equalizers,
         "Equalizers",
-        ", then ".join(map(_STATES.__getitem__, kinds)) or "none",
+        ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none",
     )
     _draw_energy(axes["energy"], trips, trace.energy, "Energy", share=1)
     _draw_energy(axes["close"], trips, trace.energy, "Energy, close up", share=0.9)

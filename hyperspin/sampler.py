@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cosim.backends import BACKENDS
 from hyperspin.errors import InputError
-from hyperspin.settings import BACKENDS, RULES, Settings
+from hyperspin.settings import RULES, Settings
 from hyperspin.solver import solve
 
 try:

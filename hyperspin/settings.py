@@ -11,13 +11,13 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from cosim.backends import BACKEND_TABLE, BACKENDS, Backend
+from fpga.sizes import RANGES, ROUNDINGS, SIZES
+from fpga.terms import EQUALIZERS
 from hyperspin.errors import InputError
-from hyperspin.limits import MAX_DIM, MAX_SPINS
+from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
 
-BACKENDS = ("float", "golden", "cocotb", "verilator", "board")
-SIMULATORS = ("cocotb", "verilator")
-EQUALIZERS = ("none", "chain", "integral", "chaotic")
-MAX_TRIPS = 2**32 - 1
+MAX_TRIPS = 2**32 - 1  # what the core's registers count
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,11 @@ def _rule(default: Any, *rule: Any, **named: Any) -> Any:
     return field(default=default, metadata={"rule": Rule(*rule, **named)})
 
 
+def _size(name: str) -> Any:
+    size = SIZES[name]
+    return _rule(size.default, int, size.doc, size.lowest, size.highest)
+
+
 @dataclass(frozen=True)
 class Settings:
     """None leaves a parameter to the preset."""
@@ -105,13 +110,14 @@ class Settings:
     engine: str = _rule("compiled", str, "`plain` is NumPy, the specification", choices=("compiled", "plain"))
     samples: int | None = _rule(None, int, "points in the trace: 200 if drawn or saved, else 0", 0, 10**6)
 
-    adc_bits: int = _rule(14, int, "width of the ADC", 4, 16)
-    dac_bits: int = _rule(16, int, "width of the DAC", 4, 18)
+    adc_bits: int = _size("adc_bits")
+    dac_bits: int = _size("dac_bits")
     lanes: int | None = _rule(None, int, "columns of J per clock: N", 1, MAX_SPINS)
-    weight_bits: int | None = _rule(None, int, "the fewest that hold J exactly, else 16", 2, 16)
-    word_bits: int = _rule(18, int, "width of the multipliers' operands", 16, 18)
-    equalizer_bits: int = _rule(20, int, "fractional bits of Y, u and e", 8, 26)
-    rounding: str = _rule("nearest", str, "of the updates of Y, u and e", choices=("nearest", "truncate"))
+    weight_bits: int | None = _rule(None, int, "the fewest that hold J exactly, else the most",
+                                    *RANGES["weight_bits"])
+    word_bits: int = _size("word_bits")
+    equalizer_bits: int = _size("equalizer_bits")
+    rounding: str = _rule(ROUNDINGS[0], str, "of the updates of Y, u and e", choices=ROUNDINGS)
     max_spins: int | None = _rule(None, int, "largest N of the build: that of the problem", 1, MAX_SPINS)
     max_dim: int | None = _rule(None, int, "largest D of the build: that of the run", 1, MAX_DIM)
     adc_range: float | None = _rule(None, float, "the ADC's full scale, in units of B", 1e-6, 1e6)
@@ -148,8 +154,13 @@ class Settings:
             value = getattr(self, item.name)
             accepted = item.default if value is None else RULES[item.name].accept(item.name, value)
             object.__setattr__(self, item.name, accepted)
-        if (self.port is None) == (self.backend == "board"):
+        if (self.port is None) == self.backend_kind.needs_port:
             raise InputError("backend board and a port go together: --backend board --port NAME (or sim)")
+
+    @property
+    def backend_kind(self) -> Backend:
+        """What `backend` is, and what it can do."""
+        return BACKEND_TABLE[self.backend]
 
     @classmethod
     def gather(cls, keywords: Mapping[str, Any]) -> Settings:

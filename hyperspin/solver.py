@@ -9,10 +9,10 @@ from typing import Any
 
 from fpga.files import at_home, check_writable
 from hyperspin.errors import InputError
-from hyperspin.loading import load
-from hyperspin.readers.options import Options
-from hyperspin.result import Result
-from hyperspin.run import Run
+from hyperspin.problems.loading import load
+from hyperspin.problems.readers.options import Options
+from hyperspin.running.result import Result
+from hyperspin.running.run import Run
 from hyperspin.settings import RULES, Settings, check_names, read_config
 
 _SAMPLES = 200  # of the trace, where it is drawn or saved
@@ -53,8 +53,8 @@ def solve(
         run = Run(load(problem, **reading), settings, waveform=paths.get("trace"), keep_repeats=keep_repeats)
         loaded, result = run.problem, _finish(run, paths.get("out"), progress)
     else:
-        from hyperspin.checkpoints import check_same, resumed
-        from hyperspin.runfile import read_run, write_run
+        from hyperspin.saving.checkpoints import check_same, resumed
+        from hyperspin.saving.runfile import read_run, write_run
 
         saved = read_run(at_home(resume))
         check_same(saved, None if problem is None else load(problem, **reading), given)
@@ -77,7 +77,7 @@ def solve(
 
 def _finish(run: Run, out: Path | None, progress: Callable[[float, float], None] | None) -> Result:
     if out is not None:
-        from hyperspin.checkpoints import run_saving
+        from hyperspin.saving.checkpoints import run_saving
 
         return run_saving(run, out, progress)
     for done, total in run.steps():

@@ -8,7 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from cosim.loop import Engine
-    from cosim.machine import Machine
+    from cosim.setup.machine import Machine
     from optics_model.couplings import Couplings
 
 _WORTH_PACKING = 1000  # spins
@@ -28,6 +28,6 @@ def for_many_products(couplings: Couplings) -> Couplings:
     matrix = couplings.matrix
     if not isinstance(matrix, np.ndarray) or matrix.dtype.kind != "i" or couplings.n < _WORTH_PACKING:
         return couplings
-    from cosim.engines.packed import PackedCouplings
+    from cosim.engines.coupling.packed import PackedCouplings
 
     return couplings if isinstance(couplings, PackedCouplings) else PackedCouplings(couplings)

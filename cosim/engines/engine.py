@@ -7,13 +7,14 @@ from collections import defaultdict
 from functools import partial
 from typing import Any, NamedTuple
 
-from cosim.batch import Batch
-from cosim.engines.processor import vector_path
+from cosim.backends import backend_named
+from cosim.engines.codegen.processor import vector_path
+from cosim.engines.coupling.storage import Storage
 from cosim.engines.ring import Ring
-from cosim.engines.rules import FloatRules, GoldenRules
-from cosim.engines.storage import Storage
 from cosim.engines.threads import default_threads, run_all
-from cosim.machine import Machine
+from cosim.engines.trip.rules import FloatRules, GoldenRules
+from cosim.setup.batch import Batch
+from cosim.setup.machine import Machine
 
 _LANES = (8, 16)  # repeats side by side over a sparse J
 _FEWEST_SIDE_BY_SIDE = 3
@@ -38,7 +39,7 @@ class CompiledEngine:
         self, machine: Machine, backend: str, threads: int | None = None, repeats: int | None = None
     ) -> None:
         self._machine, self._threads = machine, threads or default_threads()
-        self._rules = FloatRules(machine) if backend == "float" else GoldenRules(machine)
+        self._rules = GoldenRules(machine) if backend_named(backend).has_converters else FloatRules(machine)
         self._storage = Storage(self._rules.matrix, self._rules.sample_bits, vector_path())
         self._idle: dict[_Shape, list[Ring]] = defaultdict(list)
         self._lock = threading.Lock()

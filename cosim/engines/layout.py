@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cosim.engines.compiler import Kernel
-from cosim.engines.vector import Value, constant, select
+from cosim.engines.codegen.compiler import Kernel
+from cosim.engines.codegen.vector import Value, constant, select
 from optics_model.couplings import Matrix
 
 NEAR_BYTES = 1 << 19  # an array beyond this leaves the second-level cache, and is fetched ahead

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from cosim.batch import Batch
-from cosim.engines.compiler import Kernel
-from cosim.engines.drive import drive
+from cosim.engines.codegen.compiler import Kernel
+from cosim.engines.codegen.vector import Value, loop
+from cosim.engines.coupling.storage import Weights
 from cosim.engines.layout import Product
-from cosim.engines.memory import Memory
-from cosim.engines.optics import measure
-from cosim.engines.rules import RAMP_COLUMNS, Rules
-from cosim.engines.samples import shape_samples
-from cosim.engines.storage import Weights
 from cosim.engines.threads import SharedRows
-from cosim.engines.vector import Value, loop
-from cosim.machine import Machine
+from cosim.engines.trip.drive import drive
+from cosim.engines.trip.memory import Memory
+from cosim.engines.trip.optics import measure
+from cosim.engines.trip.rules import RAMP_COLUMNS, Rules
+from cosim.engines.trip.samples import shape_samples
+from cosim.setup.batch import Batch
+from cosim.setup.machine import Machine
 from optics_model.converters import sine
 
 _LONGEST_STRETCH = 4096  # trips in one call of a kernel

@@ -14,9 +14,9 @@ from functools import partial
 
 import numpy as np
 
-from cosim.engines.compiler import NUMBA_SETTINGS, Kernel, aligned_zeros, call
+from cosim.engines.codegen.compiler import NUMBA_SETTINGS, Kernel, aligned_zeros, call
+from cosim.engines.codegen.vector import BUILDER, Array, Value, Variable, as_long_as, constant, when
 from cosim.engines.layout import Product
-from cosim.engines.vector import BUILDER, Array, Value, Variable, as_long_as, constant, when
 
 # Counters, a cache line apart. Jobs are numbered without end: job k is share k mod `shares` of some trip.
 _OFFERED, _CLAIMED, _FINISHED, _DISMISSED = 0, 8, 16, 24

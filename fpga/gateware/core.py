@@ -71,7 +71,7 @@ class Core(wiring.Component):
         connect(m, registers.metric, inward.metric)
         connect(m, registers.weights, coupling.weight)
         connect(m, registers.row_gains, outward.row_gains)
-        connect(m, schedule.setting, inward.setting, outward.setting)
+        connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)
         connect(m, counters.tallies, registers.tallies)
 
         saturated_inward = Signal()
@@ -107,7 +107,7 @@ class Core(wiring.Component):
             connect(m, monitor.negative, inward.signs)
             connect(m, monitor.best, registers.best)
             m.d.comb += [
-                monitor.on.eq(schedule.setting.monitor),
+                monitor.on.eq(schedule.scheduled.monitor),
                 monitor.start.eq(sequencer.start),
                 monitor.trips.eq(counters.tallies.trips),
                 monitor.sums.eq(coupling.o.payload.signs),

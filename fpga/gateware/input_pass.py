@@ -45,7 +45,7 @@ class InputPass(wiring.Component):
         super().__init__(
             {
                 "settings": In(ports.settings(config)),
-                "setting": In(ports.setting(config)),
+                "scheduled": In(ports.scheduled(config)),
                 "y": In(ports.table_writes(config, "y")),
                 "metric": In(ports.table_writes(config, "metric")),
                 "start": In(1),
@@ -106,11 +106,11 @@ class InputPass(wiring.Component):
         )
         saturations = []
         if config.has("chain"):
-            chain = Chain(m, config, self.settings, self.setting.chain, self.prepare)
+            chain = Chain(m, config, self.settings, self.scheduled.chain, self.prepare)
             amplified = chain.amplify(narrow, measured)
             powers = power(narrow, "power", amplified, p.spin_last)
             watched = power(narrow, "watched_power", measured, whole)
-            chain.update(narrow, watched, whole, self.setting.rate, self.y)
+            chain.update(narrow, watched, whole, self.scheduled.rate, self.y)
             saturations.append(chain.saturated)
             self._keep(p, "pulse", p.wire(Cat, codes, amplified))
         else:

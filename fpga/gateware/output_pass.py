@@ -28,7 +28,7 @@ class OutputPass(wiring.Component):
 
     A pulse that is `issued` has its `sums` (J·v) `timing.coupling` cycles later, and its word on `o` after
     `timing.output_pass`. Every other factor is fetched and formed while the lanes work, just in time.
-    `setting` and `mean` are taken at `start`. `saturated` tells of the trip when it has `finished`.
+    `scheduled` and `mean` are taken at `start`. `saturated` tells of the trip when it has `finished`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -38,7 +38,7 @@ class OutputPass(wiring.Component):
         super().__init__(
             {
                 "settings": In(ports.settings(config)),
-                "setting": In(ports.setting(config)),
+                "scheduled": In(ports.scheduled(config)),
                 "mean": In(shape_of(config.formats.power)),
                 "row_gains": In(ports.table_writes(config, "row_gains")),
                 "start": In(1),
@@ -54,14 +54,14 @@ class OutputPass(wiring.Component):
 
     def _taken_at_start(self, m: Module) -> SimpleNamespace:
         """This trip's own copy, since the schedule moves on while the trip is being sent."""
-        given = {name: getattr(self.setting, name) for name in self.setting.signature.members}
+        given = {name: getattr(self.scheduled, name) for name in self.scheduled.signature.members}
         given["mean"] = self.mean
         held = {name: Signal.like(value, name=name, reset_less=True) for name, value in given.items()}
         with m.If(self.start):
             m.d.sync += [held[name].eq(value) for name, value in given.items()]
         return SimpleNamespace(**held)
 
-    def _coupled(self, narrow: Narrower, setting: Any, gains: Staged | None) -> Staged:
+    def _coupled(self, narrow: Narrower, scheduled: Any, gains: Staged | None) -> Staged:
         p, f, settings = narrow.p, narrow.formats, self.settings
         cycle = self._due - (6 if self._config.has("row_gains") or gains is not None else 2)
         rows, shift = None, settings.field_shift
@@ -80,11 +80,11 @@ class OutputPass(wiring.Component):
             rows = p.wire(lambda entry: entry[: f.factor.width].as_signed(), entry)
             shift = p.wire(lambda entry: entry[f.factor.width :], entry)
         kept = p.below("kept", settings.kept, cycle - 1)
-        couplings = p.stage("coupling", Mux, kept, setting.coupling, setting.extra_coupling)
+        couplings = p.stage("coupling", Mux, kept, scheduled.coupling, scheduled.extra_coupling)
         fields = field(narrow, Staged(self.sums, timing.coupling(self._config)), shift)
         return p.product("coupled", loop_gain(narrow, couplings, rows, gains), fields)
 
-    def _momentum(self, narrow: Narrower, setting: Any, codes: Staged) -> Staged:
+    def _momentum(self, narrow: Narrower, scheduled: Any, codes: Staged) -> Staged:
         p, f = narrow.p, narrow.formats
         past = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim)
         remembers = Signal()
@@ -94,27 +94,27 @@ class OutputPass(wiring.Component):
         before = p.stage("code_before", lambda code: Mux(remembers, code, 0), stored)
         p.store(past, p.pulse, codes)
         moves = Signal(reset_less=True)
-        p.m.d.sync += moves.eq(setting.momentum.any())
+        p.m.d.sync += moves.eq(scheduled.momentum.any())
         change = narrow(
             "change", p.stage("change_wide", operator.sub, codes, before), f.adc.fraction, f.amplitude, moves
         )
-        return p.product("momentum_term", setting.momentum, change)
+        return p.product("momentum_term", scheduled.momentum, change)
 
-    def _local(self, narrow: Narrower, setting: Any, trims: Staged | None) -> Staged:
+    def _local(self, narrow: Narrower, scheduled: Any, trims: Staged | None) -> Staged:
         """The terms that need no other spin."""
         p, f, config, due = narrow.p, narrow.formats, self._config, self._due
         early = config.has("chain") or config.has("momentum")
         pulse = p.fetch("pulse", self.trip.pulse, p.pulse(due - (6 if early else 3)))
         codes = p.wire(lambda pulse: pulse.code, pulse)
         measured = amplified = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
-        terms = [self._momentum(narrow, setting, codes)] if config.has("momentum") else []
+        terms = [self._momentum(narrow, scheduled, codes)] if config.has("momentum") else []
         if config.has("chain"):  # with the switch open w = x, so this term is zero by itself
             amplified = p.wire(lambda pulse: pulse.amplified, pulse)
             wide = p.stage("excess_wide", operator.sub, amplified, measured)
             excess = narrow("excess", wide, f.amplitude.fraction, f.amplitude)
             terms.append(p.product("bypass_term", self.settings.bypass, excess))
         powers = p.fetch("power", self.trip.power, p.spin(due - 7))
-        gain = self_gain(narrow, powers, self.settings.saturation, setting.bias, trims)
+        gain = self_gain(narrow, powers, self.settings.saturation, scheduled.bias, trims)
         total, *others = *terms, p.product("self_term", gain, amplified)
         for index, term in enumerate(others):
             total = p.stage(f"local_{index}", operator.add, total, term)
@@ -122,19 +122,19 @@ class OutputPass(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, config, f = Module(), self._config, self._config.formats
-        p, setting = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
+        p, scheduled = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
         narrow, done = Narrower(p), timing.output_pass(config)
         trims = gains = None
         if config.has("integral") or config.has("chaotic"):
             cycle = self._due - (6 if config.has("chaotic") else 5)
-            state = SpinState(narrow, self.settings, setting, cycle)
+            state = SpinState(narrow, self.settings, scheduled, cycle)
             trims, gains = state.trims, state.gains
             powers = p.fetch("watched_power", self.trip.watched_power, p.spin(cycle - 2))
-            assert state.update(powers, setting.mean) <= done
+            assert state.update(powers, scheduled.mean) <= done
 
         fraction = f.coefficient.fraction + f.amplitude.fraction
         spare = fraction - f.loop_gain.fraction - f.field.fraction
-        local, coupled = self._local(narrow, setting, trims), self._coupled(narrow, setting, gains)
+        local, coupled = self._local(narrow, scheduled, trims), self._coupled(narrow, scheduled, gains)
         exact = p.stage("word_exact", lambda a, b: a + b.shift_left(spare), local, coupled)
         wide = narrow.round("word", exact, fraction, f.dac)
         p.emit(self.o, done, word=p.stage("word", saturated, wide, shape_of(f.dac)))

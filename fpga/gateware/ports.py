@@ -5,7 +5,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import Out
 
 from fpga.config import Config
-from fpga.registers import PHASE_REGISTERS, RAMPS, REGISTERS, SHIFT_BITS, Register, windows
+from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, windows
+from fpga.terms import RAMPS
 
 
 def converter_stream(bits: int) -> stream.Signature:
@@ -40,7 +41,7 @@ def settings(config: Config) -> wiring.Signature:
     return wiring.Signature({name: Out(shape) for name, shape in members.items()})
 
 
-def setting(config: Config) -> wiring.Signature:
+def scheduled(config: Config) -> wiring.Signature:
     """What the schedule holds for one trip. `fresh`: the equalizer has changed, so u and e start anew."""
     values = {name: register_shape(config, PHASE_REGISTERS[name]) for name in ("rate", "momentum", *RAMPS)}
     flags = dict.fromkeys(("chain", "integral", "chaotic", "monitor", "fresh"), unsigned(1))

@@ -6,17 +6,18 @@ from amaranth.hdl import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fpga.config import EQUALIZERS, Config
+from fpga.config import Config
 from fpga.gateware import ports, timing
 from fpga.gateware.pipeline import Pipeline, Staged
 from fpga.gateware.ram import Ram
-from fpga.registers import MONITOR_BIT, PHASE_REGISTERS, RAMP_BITS, RAMPS
+from fpga.registers import MONITOR_BIT, PHASE_REGISTERS, RAMP_BITS
+from fpga.terms import EQUALIZERS, RAMPS
 
 _WORDS = {name: register.address // 4 for name, register in PHASE_REGISTERS.items()}
 
 
 class Schedule(wiring.Component):
-    """After `prepare`, `setting` moves on by one trip; it is steady again `timing.PREPARE` cycles later.
+    """After `prepare`, `scheduled` moves on by one trip; it is steady again `timing.PREPARE` cycles later.
 
     The phase's row is read one word a cycle, so the table is a narrow memory and all ramps share an adder.
     """
@@ -28,12 +29,12 @@ class Schedule(wiring.Component):
                 "settings": In(ports.settings(config)),
                 "table": In(ports.table_writes(config, "schedule")),
                 "prepare": In(1),
-                "setting": Out(ports.setting(config)),
+                "scheduled": Out(ports.scheduled(config)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, config, setting = Module(), self._config, self.setting
+        m, config, scheduled = Module(), self._config, self.scheduled
         table, written = Ram(m, "rows", 32, 16 * config.phases), self.table.payload
         table.write(self.table.valid, Cat(written.word, written.phase), written.value)
 
@@ -46,7 +47,7 @@ class Schedule(wiring.Component):
         goes_on = Signal()
         m.d.sync += goes_on.eq(~begun | (phase + 1 < self.settings.phases))
         with m.If(self.prepare):
-            m.d.sync += setting.fresh.eq(0)
+            m.d.sync += scheduled.fresh.eq(0)
             with m.If(~ending | goes_on):
                 m.d.sync += [
                     index.eq(0),
@@ -75,12 +76,14 @@ class Schedule(wiring.Component):
             m.d.sync += ending.eq(elapsed == word)
         with m.If(holds("mode")):
             modes = {name: word[:2] == EQUALIZERS.index(name) for name in EQUALIZERS[1:] if config.has(name)}
-            m.d.sync += [getattr(setting, name).eq(chosen) for name, chosen in modes.items()]
-            m.d.sync += setting.fresh.eq(Cat(modes.values()) != Cat(getattr(setting, name) for name in modes))
-            m.d.sync += setting.monitor.eq((word & MONITOR_BIT).any())
+            m.d.sync += [getattr(scheduled, name).eq(chosen) for name, chosen in modes.items()]
+            m.d.sync += scheduled.fresh.eq(
+                Cat(modes.values()) != Cat(getattr(scheduled, name) for name in modes)
+            )
+            m.d.sync += scheduled.monitor.eq((word & MONITOR_BIT).any())
         for name in filter(built, ("rate", "momentum")):
             with m.If(holds(name)):
-                m.d.sync += getattr(setting, name).eq(word)
+                m.d.sync += getattr(scheduled, name).eq(word)
 
         # The accumulators form a ring, which turns once round as their words go by.
         names = list(filter(built, RAMPS))
@@ -89,5 +92,5 @@ class Schedule(wiring.Component):
             turned = [*ring[1:], Mux(entering, 0, ring[0]) + word]
             m.d.sync += [ramp.eq(value) for ramp, value in zip(ring, turned, strict=True)]
         for name, ramp in zip(names, ring, strict=True):
-            m.d.comb += getattr(setting, name).eq(ramp[-config.word_bits :])
+            m.d.comb += getattr(scheduled, name).eq(ramp[-config.word_bits :])
         return m

@@ -19,46 +19,46 @@ class SpinState:
     They are neutral for a pulse that is not watched, or whose equalizer is off.
     """
 
-    def __init__(self, narrow: Narrower, settings: Any, setting: Any, cycle: int) -> None:
+    def __init__(self, narrow: Narrower, settings: Any, scheduled: Any, cycle: int) -> None:
         p, f = narrow.p, narrow.formats
-        self._narrow, self._settings, self._setting = narrow, settings, setting
+        self._narrow, self._settings, self._scheduled = narrow, settings, scheduled
         self._ram = Ram(p.m, "state", shape_of(f.state), p.config.spins)
         stored = Staged(self._ram.read(p.spin(cycle - 2).value), cycle - 1)
-        start = Mux(setting.chaotic, f.state.one, 0)
-        self._old = p.stage("state_old", lambda x: Mux(setting.fresh, start, x), stored)
+        start = Mux(scheduled.chaotic, f.state.one, 0)
+        self._old = p.stage("state_old", lambda x: Mux(scheduled.fresh, start, x), stored)
         watched = p.below("state_acts", settings.watched, cycle)
         self.trims = self.gains = None
         if p.config.has("integral"):
-            self.trims = p.wire(lambda u, on: Mux(on & setting.integral, u, 0), self._old, watched)
+            self.trims = p.wire(lambda u, on: Mux(on & scheduled.integral, u, 0), self._old, watched)
         if p.config.has("chaotic"):
-            self._operand = chaotic.gain_operand(narrow, self._old, setting.chaotic)
+            self._operand = chaotic.gain_operand(narrow, self._old, scheduled.chaotic)
             neutral = f.state_operand.one
             self.gains = p.stage(
-                "gain", lambda e, on: Mux(on & setting.chaotic, e, neutral), self._operand, watched
+                "gain", lambda e, on: Mux(on & scheduled.chaotic, e, neutral), self._operand, watched
             )
 
     def _by_mode(self, name: str, for_integral: Value, for_chaotic: Value) -> Value:
         """A register that holds one or the other. The mode is known cycles before the first pulse."""
         p = self._narrow.p
-        chosen = Mux(self._setting.chaotic, for_chaotic, for_integral)
+        chosen = Mux(self._scheduled.chaotic, for_chaotic, for_integral)
         register = Signal(chosen.shape(), name=name, reset_less=True)
         p.m.d.sync += register.eq(chosen)
         return register
 
     def update(self, powers: Staged, mean: Value) -> int:
         """Move on by the watched `powers`, after the spin's last use. Return the cycle of the write."""
-        narrow, p, settings, setting = self._narrow, self._narrow.p, self._settings, self._setting
-        aim = self._by_mode("aim", mean, setting.target)
+        narrow, p, settings, scheduled = self._narrow, self._narrow.p, self._settings, self._scheduled
+        aim = self._by_mode("aim", mean, scheduled.target)
         error = p.stage("error", lambda power: (aim - power)[: len(power)].as_signed(), powers)
-        correction = p.product("correction", setting.rate, error)
+        correction = p.product("correction", scheduled.rate, error)
         changes = []
         if self.trims is not None:
             changes.append(integral.trim_change(narrow, correction))
         if self.gains is not None:
-            changes.append(chaotic.gain_change(narrow, self._operand, correction, setting.chaotic))
+            changes.append(chaotic.gain_change(narrow, self._operand, correction, scheduled.chaotic))
         change = changes[0]
         if len(changes) == 2:
-            change = p.stage("change", lambda u, e: Mux(setting.chaotic, e, u), *changes)
+            change = p.stage("change", lambda u, e: Mux(scheduled.chaotic, e, u), *changes)
         moved = p.stage("state_moved", operator.add, self._old, change)
         lowest = self._by_mode("lowest", -settings.trim_limit, settings.gain_min)
         highest = self._by_mode("highest", settings.trim_limit, settings.gain_max)

@@ -11,9 +11,9 @@ from fpga.golden.metric import lane_samples
 from fpga.golden.narrowing import Narrower, Stage
 from fpga.golden.power import mean_power, power
 from fpga.golden.saturation import self_gain
-from fpga.golden.schedule import Setting, setting_at
+from fpga.golden.schedule import scheduled_at
 from fpga.golden.state import State
-from fpga.program import Program
+from fpga.program import Program, Scheduled
 
 
 class Core:
@@ -35,19 +35,19 @@ class Core:
         program, state, f = self.program, self.state, self.config.formats
         codes = np.asarray(codes, dtype=np.int64).reshape(program.n, program.dim)
         narrow = Narrower(f, self.config.rounding)
-        setting = setting_at(program.phases, int(state.trips), self.config.word_bits)
-        if setting.fresh:
+        scheduled = scheduled_at(program.phases, int(state.trips), self.config.word_bits)
+        if scheduled.fresh:
             state.trim[...], state.gain[...] = 0, f.state.one
 
         pulses = amplified = narrow("pulse", codes, f.adc.fraction, f.amplitude)
         watched_powers = power(narrow, "watched power", pulses[:, : program.watched])
-        if setting.equalizer == "chain":
+        if scheduled.equalizer == "chain":
             amplified = chain.amplify(narrow, pulses, state.y, program.chain_strength, program.watched)
         samples = lane_samples(narrow, amplified, program.metric)
-        words = self._words(narrow, setting, codes, pulses, amplified, samples)
+        words = self._words(narrow, scheduled, codes, pulses, amplified, samples)
 
-        self._equalize(narrow, setting, watched_powers)
-        if setting.monitor:
+        self._equalize(narrow, scheduled, watched_powers)
+        if scheduled.monitor:
             monitor.observe(state, program.weights, samples)
         self.stages = narrow.stages
         state.mean[...] = mean_power(watched_powers)
@@ -58,7 +58,7 @@ class Core:
     def _words(
         self,
         narrow: Narrower,
-        setting: Setting,
+        scheduled: Scheduled[int],
         codes: Integers,
         pulses: Integers,
         amplified: Integers,
@@ -66,34 +66,36 @@ class Core:
     ) -> Integers:
         program, state, f = self.program, self.state, self.config.formats
         trims = np.zeros_like(pulses)
-        if setting.equalizer == "integral":
+        if scheduled.equalizer == "integral":
             trims[:, : program.watched] = state.trim[:, None]
         powers = power(narrow, "power", amplified)
-        local = self_gain(narrow, powers, program.saturation, setting.bias, trims) * amplified
-        if setting.equalizer == "chain":
+        local = self_gain(narrow, powers, program.saturation, scheduled.bias, trims) * amplified
+        if scheduled.equalizer == "chain":
             local += program.bypass * narrow("excess", amplified - pulses, f.amplitude.fraction, f.amplitude)
-        if setting.momentum:
-            local += setting.momentum * narrow("change", codes - state.previous, f.adc.fraction, f.amplitude)
+        if scheduled.momentum:
+            local += scheduled.momentum * narrow(
+                "change", codes - state.previous, f.adc.fraction, f.amplitude
+            )
 
-        gains = chaotic.gain_operand(narrow, state.gain) if setting.equalizer == "chaotic" else None
-        coupled = coupling.loop_gain(narrow, program, setting, gains) * coupling.field(
+        gains = chaotic.gain_operand(narrow, state.gain) if scheduled.equalizer == "chaotic" else None
+        coupled = coupling.loop_gain(narrow, program, scheduled, gains) * coupling.field(
             narrow, program, samples
         )
         fraction = f.coefficient.fraction + f.amplitude.fraction
         total = local + (coupled << (fraction - f.loop_gain.fraction - f.field.fraction))
         return narrow("dac", total, fraction, f.dac)
 
-    def _equalize(self, narrow: Narrower, setting: Setting, powers: Integers) -> None:
-        program, state, rate = self.program, self.state, setting.rate
-        if setting.equalizer == "chain":
+    def _equalize(self, narrow: Narrower, scheduled: Scheduled[int], powers: Integers) -> None:
+        program, state, rate = self.program, self.state, scheduled.rate
+        if scheduled.equalizer == "chain":
             state.y[...] = chain.next_y(narrow, state.y, powers, rate)
-        elif setting.equalizer == "integral":
+        elif scheduled.equalizer == "integral":
             state.trim[...] = integral.next_trim(
                 narrow, state.trim, powers, int(state.mean), rate, program.trim_limit
             )
-        elif setting.equalizer == "chaotic":
+        elif scheduled.equalizer == "chaotic":
             limits = (program.gain_min, program.gain_max)
-            state.gain[...] = chaotic.next_gain(narrow, state.gain, powers, setting.target, rate, limits)
+            state.gain[...] = chaotic.next_gain(narrow, state.gain, powers, scheduled.target, rate, limits)
 
     def _count(self, codes: Integers) -> None:
         state, adc = self.state, self.config.formats.adc

@@ -8,8 +8,7 @@ import numpy as np
 
 from fpga.formats import Integers
 from fpga.golden.narrowing import Narrower
-from fpga.golden.schedule import Setting
-from fpga.program import Program
+from fpga.program import Program, Scheduled
 
 
 def row_sums(weights: Any, samples: Integers) -> Integers:
@@ -21,11 +20,13 @@ def field(narrow: Narrower, program: Program, samples: Integers) -> Integers:
     return narrow("field", row_sums(program.weights, samples), f.sample.fraction + program.shifts, f.field)
 
 
-def loop_gain(narrow: Narrower, program: Program, setting: Setting, gains: Integers | None) -> Integers:
+def loop_gain(
+    narrow: Narrower, program: Program, scheduled: Scheduled[int], gains: Integers | None
+) -> Integers:
     """What multiplies each pulse's field: its component's coupling, its row's gain, and e if given."""
     f = narrow.formats
     kept = np.arange(program.dim) < program.kept
-    couplings = np.where(kept, setting.coupling, setting.extra_coupling)
+    couplings = np.where(kept, scheduled.coupling, scheduled.extra_coupling)
     rows = np.full(program.n, f.factor.one) if program.row_gains is None else program.row_gains.mantissas
     fixed = narrow(
         "row gain", rows[:, None] * couplings, f.factor.fraction + f.coefficient.fraction, f.loop_gain

@@ -2,35 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from fpga.program import Phase
-from fpga.registers import RAMP_BITS, RAMPS
-
-
-@dataclass(frozen=True)
-class Setting:
-    """`fresh`: the trip before had another equalizer, or there was none, so u and e start anew."""
-
-    equalizer: str
-    fresh: bool
-    monitor: bool
-    rate: int
-    momentum: int
-    coupling: int
-    extra_coupling: int
-    bias: int
-    target: int
+from fpga.program import Phase, Scheduled
+from fpga.registers import RAMP_BITS
+from fpga.terms import SCHEDULED
 
 
-def setting_at(phases: tuple[Phase, ...], trip: int, word_bits: int) -> Setting:
+def scheduled_at(phases: tuple[Phase, ...], trip: int, word_bits: int) -> Scheduled[int]:
     row = 0
     while row < len(phases) - 1 and trip >= phases[row].trips:
         trip -= phases[row].trips
         row += 1
     phase = phases[row]
     elapsed = min(trip, phase.trips - 1)
-    ramps = [getattr(phase, name) for name in RAMPS]
-    values = [(ramp.start + elapsed * ramp.step) >> (RAMP_BITS - word_bits) for ramp in ramps]
+    codes = {name: getattr(phase, name) for name in SCHEDULED}
+    for name, ramp in codes.items():
+        if SCHEDULED[name].is_ramp:
+            codes[name] = (ramp.start + elapsed * ramp.step) >> (RAMP_BITS - word_bits)
     fresh = trip == 0 and (row == 0 or phases[row - 1].equalizer != phase.equalizer)
-    return Setting(phase.equalizer, fresh, phase.monitor, phase.rate, phase.momentum, *values)
+    return Scheduled(phase.equalizer, fresh, phase.monitor, **codes)

@@ -18,7 +18,7 @@ from hyperspin.commands.build_flags import (
 )
 
 if TYPE_CHECKING:
-    from fpga.boards.budget import Budget
+    from fpga.sizing.budget import Budget
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,7 +75,7 @@ def _scaled(value: float, unit: str) -> str:
 
 
 def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
-    from fpga.boards.budget import MOST_CHIPS
+    from fpga.sizing.budget import MOST_CHIPS
 
     if not all(fit.problems for fit in plan.fits):
         return []
@@ -106,9 +106,9 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.boards.budget import budget
     from fpga.boards.catalog import RESOURCE_NAMES
     from fpga.config import Config
+    from fpga.sizing.budget import budget
 
     config = Config(**given_sizes(arguments))
     plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)

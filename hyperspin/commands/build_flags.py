@@ -8,22 +8,20 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from fpga.sizes import SIZES
+from fpga.terms import FEATURES
+
 if TYPE_CHECKING:
     from fpga.config import Config
 
-_SIZES = {
-    "weight_bits": "2 is ternary; wider weights take a multiplier for each lane (default: 2)",
-    "adc_bits": "width of a sample (default: 14)",
-    "dac_bits": "width of a word (default: 16)",
-    "word_bits": "width of a multiplier's operands, 16 to 18 (default: 18; 16 on iCE40)",
-    "equalizer_bits": "fractional bits of the equalizers' state (default: 20)",
-    "phases": "rows of the schedule table (default: 4; synth gives wide weights 8)",
+# The sizes that have a default of their own, with what a command may choose instead.
+_SIZES = {name: "" for name, size in SIZES.items() if size.default} | {
+    "word_bits": "; 16 on iCE40",
+    "phases": "; synth gives wide weights 8",
 }
 
 
 def _features(text: str) -> tuple[str, ...]:
-    from fpga.config import FEATURES
-
     return {"all": FEATURES, "none": ()}.get(text, tuple(name.strip() for name in text.split(",")))
 
 
@@ -62,10 +60,12 @@ def seconds(text: str) -> float:
 def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = True, lanes: str) -> None:
     """`lanes` says what `--lanes` defaults to."""
     add = parser.add_argument_group("the build").add_argument
-    add("--spins", type=int, required=required, metavar="N", help="the most spins that it holds")
-    add("--dim", type=int, required=required, metavar="D", help="the most components, annealed ones included")
-    add("--lanes", type=int, metavar="L", help=f"columns of J handled in one clock (default: {lanes})")
-    for name, text in _SIZES.items():
+    add("--spins", type=int, required=required, metavar="N", help=SIZES["spins"].doc)
+    add("--dim", type=int, required=required, metavar="D", help=SIZES["dim"].doc)
+    add("--lanes", type=int, metavar="L", help=f"{SIZES['lanes'].doc} (default: {lanes})")
+    for name, otherwise in _SIZES.items():
+        size = SIZES[name]
+        text = f"{size.doc}; {size.lowest} to {size.highest} (default: {size.default}{otherwise})"
         add(
             f"--{name.replace('_', '-')}", type=int, metavar="ROWS" if name == "phases" else "BITS", help=text
         )
@@ -73,8 +73,8 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         "--features",
         type=_features,
         metavar="A,B,…",
-        help="the blocks to build: all, none, or some of chain, integral, chaotic, row_gains, metric, "
-        "momentum, monitor (default: all; on iCE40 what fits)",
+        help=f"the blocks to build: all, none, or some of {', '.join(FEATURES)} "
+        "(default: all; on iCE40 what fits)",
     )
 
 

@@ -16,8 +16,8 @@ from hyperspin.errors import InputError, ToolError
 from hyperspin.settings import RULES
 
 if TYPE_CHECKING:
-    from fpga.boards.vectors import Recorder
     from fpga.config import Config
+    from fpga.export.vectors import Recorder
 
 PROBLEM_TRIPS = 32  # of the problem's run that become vectors
 _RUN_FLAGS = ("preset", "equalizer", "anneal_from", "trips", "seed")
@@ -46,10 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[Recorder, dict[str, Any]]:
     """The problem's writes and first trips on the build that `sizes` ask for, and what the optics must be."""
-    from cosim import batch, loop
-    from fpga.boards.export import check_size
-    from fpga.boards.vectors import Recorder
+    from cosim import loop
+    from cosim.setup import batch
     from fpga.config import FEATURES
+    from fpga.export.export import check_size
+    from fpga.export.vectors import Recorder
     from hyperspin.presets import plan
     from hyperspin.settings import Settings, read_config
 
@@ -76,7 +77,7 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
 
 def _verilog(config: Config) -> str:
     from cosim.sim import build
-    from fpga.boards.export import MODULE
+    from fpga.export.export import MODULE
     from fpga.gateware.axi import AxiCore
 
     return build.without_initial_values(build.verilog(MODULE, config, lambda: AxiCore(config)))
@@ -84,7 +85,7 @@ def _verilog(config: Config) -> str:
 
 def _counts(verilog: str) -> dict[str, int] | None:
     from fpga import tools
-    from fpga.boards.export import xilinx_counts
+    from fpga.export.export import xilinx_counts
 
     try:
         tools.find("yosys")
@@ -96,9 +97,9 @@ def _counts(verilog: str) -> dict[str, int] | None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.boards import export
     from fpga.boards.catalog import RESOURCE_NAMES
     from fpga.config import Config
+    from fpga.export import export
     from fpga.files import check_writable, replacing
     from fpga.gateware import timing
 

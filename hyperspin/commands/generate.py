@@ -32,9 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Report:
     from fpga.files import check_writable
-    from hyperspin import limits, terminal
-    from hyperspin.graphs import paper_graph
-    from hyperspin.writers import count_edges, reading_of, write_edges, write_graph
+    from hyperspin import terminal
+    from hyperspin.problems import limits
+    from hyperspin.problems.graphs import paper_graph
+    from hyperspin.problems.writers import count_edges, reading_of, write_edges, write_graph
 
     n, path = arguments.spins, arguments.out
     limits.check_spins(n)

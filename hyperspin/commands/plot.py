@@ -10,7 +10,7 @@ from hyperspin.commands import Report
 from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
-    from hyperspin.result import Result
+    from hyperspin.running.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from hyperspin.runfile import read_run
+    from hyperspin.saving.runfile import read_run
 
     path, saved = arguments.out, read_run(arguments.saved)
     if path.resolve() == arguments.saved.resolve():

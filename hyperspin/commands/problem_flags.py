@@ -6,10 +6,10 @@ import argparse
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from hyperspin.readers.options import FORMATS, READINGS, Options
+from hyperspin.problems.readers.options import FORMATS, READINGS, Options
 
 if TYPE_CHECKING:
-    from hyperspin.problem import Problem
+    from hyperspin.problems.problem import Problem
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -30,7 +30,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, required: bool = T
 
 
 def load_problem(arguments: argparse.Namespace) -> Problem:
-    from hyperspin.loading import load
+    from hyperspin.problems.loading import load
 
     flags = {option.name: getattr(arguments, option.name) for option in fields(Options)}
     return load(arguments.problem, **flags)

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from hyperspin.commands.problem_flags import add_problem_arguments
-from hyperspin.readers.options import Options
+from hyperspin.problems.readers.options import Options
 from hyperspin.settings import RULES, Settings
 
 # Every other parameter is a key of --config.

@@ -12,7 +12,7 @@ from hyperspin.commands.run_flags import add_run_arguments, solve_keywords
 from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
-    from hyperspin.result import Result
+    from hyperspin.running.result import Result
 
 _LISTED_SPINS = 24
 
@@ -40,7 +40,7 @@ def solved(arguments: argparse.Namespace, **more: Any) -> Result:
 
 
 def summary(result: Result) -> Iterator[tuple[str, str]]:
-    from hyperspin.health import heterogeneity
+    from hyperspin.running.health import heterogeneity
 
     derived = result.parameters
     ring = f", annealed from {derived['anneal_from']}" if derived["anneal_from"] > result.dim else ""

@@ -111,8 +111,8 @@ def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.boards.planning import plan_target
     from fpga.boards.synthesis import Effort, synthesise
+    from fpga.sizing.planning import plan_target
 
     if arguments.attempts < 1 or not 0 <= arguments.seed < 2**30:
         raise InputError("--attempts must be 1 or more, and --seed a whole number from 0 to 2³⁰")

@@ -14,7 +14,7 @@ from hyperspin.commands.solve import solved, summary
 from hyperspin.settings import read_config
 
 if TYPE_CHECKING:
-    from hyperspin.verification import Verification
+    from hyperspin.running.verification import Verification
 
 _BACKEND = "cocotb"
 
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from hyperspin.verification import verify
+    from hyperspin.running.verification import verify
 
     configured = arguments.config is not None and "backend" in read_config(at_home(arguments.config))
     if not (arguments.backend or arguments.resume or configured):

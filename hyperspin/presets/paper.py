@@ -6,7 +6,15 @@ import math
 from dataclasses import replace
 
 from hyperspin.errors import InputError
-from hyperspin.presets.recipe import Recipe, Survey, given, shared_out, split, switched_on_at, two_digits
+from hyperspin.presets.parameters import (
+    Parameters,
+    Survey,
+    given,
+    shared_out,
+    split,
+    switched_on_at,
+    two_digits,
+)
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase
@@ -16,7 +24,7 @@ RATES = {"none": 0.0, "chain": 0.2, "integral": 0.003, "chaotic": 0.02}
 _FLIP_LIMIT = 1.2  # of b·|λ_min|: beyond it the lowest mode changes sign on every trip, and grows
 
 
-def recipe(survey: Survey, settings: Settings) -> Recipe:
+def parameters(survey: Survey, settings: Settings) -> Parameters:
     equalizer = given(settings.equalizer, "chain")
     chaotic, b = equalizer == "chaotic", settings.tap_ratio
     spectrum = survey.spectrum(2 if settings.row_gains else 0)
@@ -36,7 +44,6 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
         equalizer,
         rate=given(settings.equalizer_rate, RATES[equalizer]),
         monitor=chaotic and survey.dim == 1,
-        momentum=given(settings.momentum, 0.0),
         target=(0.5, 1.5) if chaotic else (0.0, 0.0),
     )
     phases = _annealed(whole) if ring_dim > survey.dim else (whole,)
@@ -45,7 +52,7 @@ def recipe(survey: Survey, settings: Settings) -> Recipe:
             phases, given(settings.equalize_from, trips // 5 if equalizer == "chain" else 0)
         )
     amplitude = math.sqrt(0.1 / (b * b * settings.saturation))  # relative to that of the default bench
-    return Recipe(
+    return Parameters(
         spectrum,
         top_eigenvalue=top,
         pump=(1 + excess) * at_threshold,

@@ -7,7 +7,7 @@ from itertools import count, product
 import numpy as np
 from matplotlib.figure import Figure
 
-from hyperspin.minimizers import multistart
+from hyperspin.analysis.minimizers import multistart
 from hyperspin.studies.paper import coupled_graph, pumped_model, rescaled
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.figures import BLUE, RED, THEORY, letter_panels

@@ -14,8 +14,8 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from hyperspin.graphs import paper_graph
-from hyperspin.minimizers import basin_bottom, basin_hopping, energy_deviation
+from hyperspin.analysis.minimizers import basin_bottom, basin_hopping, energy_deviation
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.studies.paper import BACKEND_STYLES, COUPLING
 from hyperspin.sweep.figures import BLUE, RED, band, letter_panels
 from hyperspin.sweep.machine import relative_cost, run_machine

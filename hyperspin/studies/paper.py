@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperspin.graphs import paper_graph
+from hyperspin.problems.graphs import paper_graph
 from optics_model.continuous import ContinuousModel, pump_above_threshold
 from optics_model.couplings import Couplings
 

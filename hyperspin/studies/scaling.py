@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import curve_fit
 
-from hyperspin.minimizers import basin_hopping
+from hyperspin.analysis.minimizers import basin_hopping
 from hyperspin.studies.paper import coupled_graph, pumped_model, rescaled, top_eigenvalue
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.figures import BLUE, RED, THEORY, band, letter_panels

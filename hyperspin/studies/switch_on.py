@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from hyperspin.graphs import paper_graph
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.studies.comparison import fold
 from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, RESCALING_EXPONENT
 from hyperspin.studies.study import Claim

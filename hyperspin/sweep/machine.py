@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hyperspin.embedding import ring_couplings
+from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
 from hyperspin.errors import InputError
-from hyperspin.loading import load
-from hyperspin.minimizers import basin_bottom, energy_deviation
-from hyperspin.problem import Problem
-from hyperspin.result import Result
+from hyperspin.problems.embedding import ring_couplings
+from hyperspin.problems.loading import load
+from hyperspin.problems.problem import Problem
+from hyperspin.running.result import Result
 from hyperspin.settings import RULES, Settings
 from hyperspin.solver import solve
 from hyperspin.sweep.points import Row

@@ -13,12 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from fpga.files import at_home
-from hyperspin import limits, terminal
+from hyperspin import terminal
 from hyperspin.errors import InputError
-from hyperspin.graphs import paper_graph
-from hyperspin.loading import load
-from hyperspin.problem import Problem
-from hyperspin.readers.options import Options, one_of
+from hyperspin.problems import limits
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.problems.loading import load
+from hyperspin.problems.problem import Problem
+from hyperspin.problems.readers.options import Options, one_of
 from hyperspin.sweep.points import Row
 from optics_model.couplings import Couplings
 

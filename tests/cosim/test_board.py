@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import hyperspin
-from cosim import board as backend
-from cosim.emulated import EmulatedOptics
+from cosim.board import engines as backend
+from cosim.board.emulated import EmulatedOptics
 from fpga.cavity import TABLE_BITS
 from fpga.golden.cavity import Cavity
+from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
 from hyperspin.errors import CheckFailed
-from hyperspin.graphs import paper_graph
-from hyperspin.minimizers import basin_bottom, energy_deviation
 from hyperspin.presets import plan
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from optics_model.medium import amplify
 from tests.fpga.boards.benches import INSTRUMENT, Pins, emulator_port
@@ -97,12 +97,12 @@ def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, mo
 
 
 def test_a_board_that_leaves_its_twin_is_caught(attached, monkeypatch):
-    load = backend.Board.load_cavity
+    load = backend.Driver.load_cavity
 
     def spoiled(board, cavity, field, **more):
         load(board, replace(cavity, injection=cavity.injection + 64), field, **more)
 
-    monkeypatch.setattr(backend.Board, "load_cavity", spoiled)
+    monkeypatch.setattr(backend.Driver, "load_cavity", spoiled)
     with pytest.raises(CheckFailed, match=r"left its golden twin between trips 0 and \d+: field, spin \d"):
         hyperspin.solve(GRAPH, **ON_A_PORT)
 
@@ -137,7 +137,7 @@ def test_design_core_solves_a_problem_through_its_pins(monkeypatch):
     settings = {"anneal_from": 2, "row_gains": False, "momentum": 0, "trips": 600, "repeats": 1}
     settings |= {"adc_bits": INSTRUMENT.adc_bits, "dac_bits": INSTRUMENT.dac_bits}
     machine, pins = machine_for(**settings), Pins()
-    ring, delay, period = machine.cavity, backend.Board(backend.Link(pins)).read("output_delay"), 100
+    ring, delay, period = machine.cavity, backend.Driver(backend.Link(pins)).read("output_delay"), 100
     light, trip = ring.light(np.random.default_rng(0).uniform(-0.01, 0.01, (8, 2))), {}
 
     def bench(cycle):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hyperspin
-from cosim.batch import start
-from cosim.comparison import Comparison
+from cosim.checks.comparison import Comparison
 from cosim.loop import PlainEngine
+from cosim.setup.batch import start
 from fpga import formats
 from fpga.golden import chain, narrowing
 from hyperspin.presets import plan

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import hyperspin
-from cosim import batch
 from cosim.lockstep import Mismatch, gateware_engine, lockstep
 from cosim.loop import PlainEngine
+from cosim.setup import batch
 from cosim.sim import simulator
 from fpga.errors import CheckFailed, ToolError
 from fpga.registers import REGISTERS
-from hyperspin.graphs import paper_graph
 from hyperspin.presets import plan
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from tests.fpga.gateware.stimulus import EVERYTHING, codes_for, random_program
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cosim.weights import quantize_weights
+from cosim.setup.weights import quantize_weights
 from optics_model.couplings import Couplings
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.golden.schedule import setting_at
+from fpga.golden.schedule import scheduled_at
 from fpga.program import Phase, Program, Ramp
 from fpga.registers import REGISTERS, config_from_identity, identity_words, windows
 from fpga.writes import register_writes
@@ -56,7 +56,7 @@ def test_a_program_that_does_not_fit_is_refused(change, cause):
 def test_a_ramp_is_within_a_unit_of_its_line(trips):
     format = Config(1, 1).formats.coefficient
     phases = (Phase(trips, bias=Ramp.between(1.3, -0.7, trips, format, "bias")),)
-    values = [setting_at(phases, trip, format.width).bias for trip in (0, trips // 2, trips - 1, 2 * trips)]
+    values = [scheduled_at(phases, trip, format.width).bias for trip in (0, trips // 2, trips - 1, 2 * trips)]
     line = [1.3, 1.3 - 2 * (trips // 2) / (trips - 1), -0.7, -0.7]
     np.testing.assert_allclose(format.decode(values), line, atol=format.lsb * (0.5 + trips / 2**14))
 

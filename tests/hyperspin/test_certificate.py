@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import hyperspin
-from hyperspin import certificate
-from hyperspin.certificate import certify
-from hyperspin.embedding import directions, ring_couplings
-from hyperspin.graphs import paper_graph
+from hyperspin.analysis import certificate
+from hyperspin.analysis.certificate import certify
+from hyperspin.problems.embedding import directions, ring_couplings
+from hyperspin.problems.graphs import paper_graph
 from optics_model.couplings import Couplings
 from tests.hyperspin.small_problems import brute_force, problems
 

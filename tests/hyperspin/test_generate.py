@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from hyperspin import load
-from hyperspin.graphs import paper_graph
+from hyperspin.problems.graphs import paper_graph
 
 
 @pytest.mark.parametrize(("n", "density"), [(1200, 0.4), (1200, 0.02)])

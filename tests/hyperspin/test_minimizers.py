@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from hyperspin.analysis.minimizers import basin_bottom, basin_hopping, descend, energy_deviation, multistart
 from hyperspin.errors import InputError
-from hyperspin.minimizers import basin_bottom, basin_hopping, descend, energy_deviation, multistart
 from optics_model.couplings import Couplings
 
 

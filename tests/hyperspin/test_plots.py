@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hyperspin import solve
-from hyperspin.graphs import paper_graph
 from hyperspin.plots import run_figure
+from hyperspin.problems.graphs import paper_graph
 
 LABELS = ["$\\frac$", "=1+1", "<b>&", "\x1b[2J", "東京", "-x", "@a"]
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import hyperspin
-from hyperspin.graphs import paper_graph
-from hyperspin.minimizers import basin_bottom, energy_deviation
+from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
 from hyperspin.presets import plan
-from hyperspin.presets.recipe import switched_on_at
+from hyperspin.presets.parameters import switched_on_at
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from optics_model.schedule import Phase, moment_at
 

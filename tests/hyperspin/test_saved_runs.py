@@ -12,9 +12,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hyperspin import InputError, checkpoints, load, runfile, search, solve
-from hyperspin.graphs import paper_graph
-from hyperspin.runfile import read_run
+from hyperspin import InputError, load, solve
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.running import search
+from hyperspin.saving import checkpoints, runfile
+from hyperspin.saving.runfile import read_run
 
 from .readers.reference import INPUTS, W
 
@@ -122,7 +124,9 @@ def checkpointed_trips(path):
 # The child saves after every step and is slowed, so that the signal finds it running, often inside a write.
 CHILD = """
 import sys, time
-from hyperspin import checkpoints, cli, search
+from hyperspin.saving import checkpoints
+from hyperspin import cli
+from hyperspin.running import search
 checkpoints.SHORTEST_PAUSE = checkpoints.LONGEST_PAUSE = checkpoints._PAUSE_PER_SAVE = 0
 advance = search.Search._advance
 search.Search._advance = lambda *arguments: (time.sleep(0.02), advance(*arguments))

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 import hyperspin
 from cosim.loop import PlainEngine
-from hyperspin import run, search, time_limit
-from hyperspin.embedding import directions
-from hyperspin.graphs import paper_graph
+from hyperspin.problems.embedding import directions
+from hyperspin.problems.graphs import paper_graph
+from hyperspin.running import run, search, time_limit
 
 GRAPH = paper_graph(24, seed=1)
 
@@ -83,7 +83,7 @@ def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
             super().advance(batch, trips)
             now[0] += 1e-3 * trips + (stalls.pop() if stalls else 0)
 
-    monkeypatch.setattr("hyperspin.backends.PlainEngine", Ticking)
+    monkeypatch.setattr("hyperspin.running.backends.PlainEngine", Ticking)
     for module in (search, time_limit):
         monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     result = hyperspin.solve(paper_graph(10, seed=1), dim=dim, time_limit=limit, engine="plain", seed=1)

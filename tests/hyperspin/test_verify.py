@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cosim import bounds
-from hyperspin.graphs import paper_graph
+from cosim.checks import bounds
+from hyperspin.problems.graphs import paper_graph
 
 
 @pytest.fixture

@@ -1,10 +1,12 @@
 """A program written against the release finds every module, name, parameter and flag."""
 
+import re
 from functools import reduce
 from importlib import import_module
 
 import pytest
 
+from fpga.moved import MOVED
 from tests.release.pin import flags_of, parameters_of
 from tests.release.pinned import pinned
 
@@ -37,12 +39,20 @@ def test_a_broken_signature_would_be_seen(now, accepted):
     assert still_accepts("a b= *c=", now) == accepted
 
 
+def renamed(function, parameters):
+    """With the new names of those that the table forwards."""
+    place = f"{function.__module__}:{getattr(function, '__qualname__', '')}"
+    return re.sub(r"\w+", lambda old: MOVED.get(f"{place}({old[0]})", old[0]), parameters)
+
+
 @pytest.mark.parametrize("path", pinned("names"))
 def test_a_module_keeps_its_names_and_their_parameters(path):
     module = import_module(path)
     for name, before in pinned("names")[path].items():
         found = reduce(getattr, name.split("."), module)
-        assert not before or still_accepts(before, parameters_of(found)), (name, before, parameters_of(found))
+        if before:
+            now = parameters_of(found)
+            assert still_accepts(renamed(found, before), now), (name, before, now)
 
 
 @pytest.mark.parametrize("command", pinned("flags"))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hyperspin
-from hyperspin.runfile import read_run
+from hyperspin.saving.runfile import read_run
 from tests.release.pin import INTERRUPTED, RUNS, bits_of, whole_run
 from tests.release.pinned import RELEASE, pinned
 

@@ -8,8 +8,8 @@ from amaranth.build import Attrs, Clock, Pins, Resource, Subsignal
 from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
+from fpga.boards.shell.core_design import CoreDesign
 from fpga.boards.shell.emulator import Emulator
-from fpga.boards.shell.instrument import Instrument
 from fpga.boards.shell.pll import ecp5_pll, ice40_pll
 from fpga.boards.target import Target, baud_divisor
 from fpga.errors import ToolError
@@ -66,10 +66,10 @@ class Pads(Elaboratable):
         oscillator = platform.request(platform.default_clk, dir="-")
         m.domains.board = ClockDomain(reset_less=True, local=True)
         locked = Signal(init=1)
-        top: Emulator | Instrument
+        top: Emulator | CoreDesign
         if self.target.design == "core":
             m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
-            top = self._instrument(m, platform, pin("i", platform.request("laser", dir="-")))
+            top = self._core_design(m, platform, pin("i", platform.request("laser", dir="-")))
         else:
             top = Emulator(self.target.config, baud_divisor(self.target.frequency))
             if (dividers := self.target.dividers) is None:
@@ -102,9 +102,9 @@ class Pads(Elaboratable):
             m.d.comb += pin("o", getattr(led, colour, led)).eq(signal)
         return m
 
-    def _instrument(self, m: Module, platform: Any, laser: Any) -> Instrument:
+    def _core_design(self, m: Module, platform: Any, laser: Any) -> CoreDesign:
         target = self.target
-        top = Instrument(
+        top = CoreDesign(
             target.config,
             baud_divisor(target.board.oscillator),
             round(CLOCK_PATIENCE * target.board.oscillator),

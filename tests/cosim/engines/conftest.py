@@ -1,6 +1,6 @@
 import pytest
 
-from cosim.engines.processor import PATHS, available_paths
+from cosim.engines.codegen.processor import PATHS, available_paths
 
 
 @pytest.fixture(scope="module", params=PATHS, ids=lambda path: path.name)

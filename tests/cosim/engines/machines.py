@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from cosim.batch import start
 from cosim.engines import compiled_engine
 from cosim.loop import PlainEngine
-from cosim.machine import Machine
-from cosim.weights import quantize_weights
+from cosim.setup.batch import start
+from cosim.setup.machine import Machine
+from cosim.setup.weights import quantize_weights
 from fpga.config import Config
 from optics_model.cavity import Cavity, threshold
 from optics_model.couplings import Couplings

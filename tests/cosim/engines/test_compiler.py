@@ -5,15 +5,15 @@ import sys
 import numpy as np
 import pytest
 
-from cosim.engines.compiler import Kernel
-from cosim.engines.processor import vector_path
-from cosim.engines.vector import loop
+from cosim.engines.codegen.compiler import Kernel
+from cosim.engines.codegen.processor import vector_path
+from cosim.engines.codegen.vector import loop
 from fpga.errors import ConfigError
 
 SCRIPT = """
 import numpy as np
 from numba.core import event
-from cosim.engines.compiler import Kernel
+from cosim.engines.codegen.compiler import Kernel
 from inlined import law
 
 def write(first, last, numbers):

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from cosim.batch import start
 from cosim.engines import compiled_engine
-from cosim.engines.processor import available_paths
+from cosim.engines.codegen.processor import available_paths
+from cosim.setup.batch import start
 from optics_model.faults import Faults
 from tests.cosim.engines.machines import (
     ANNEALED,
@@ -128,7 +128,7 @@ def test_code_for_an_older_processor_gives_the_same_words(processor):
     if features and "avx2" not in [path.name for path in available_paths()]:
         pytest.skip("this processor has no avx2")
     script = f"""
-from cosim.engines.processor import vector_path
+from cosim.engines.codegen.processor import vector_path
 from {__name__} import compare, mode_machine
 compare(mode_machine("paper", 0, 260, 0.6), "golden", 0, 1, [40])
 compare(mode_machine("ising", 0, 70, 0.02), "golden", 0, 8, [40])

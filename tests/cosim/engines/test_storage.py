@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from cosim.engines.compiler import aligned_zeros
+from cosim.engines.codegen.compiler import aligned_zeros
+from cosim.engines.codegen.processor import PATHS, vector_path
+from cosim.engines.coupling.storage import Storage
 from cosim.engines.layout import column_stride
-from cosim.engines.processor import PATHS, vector_path
-from cosim.engines.storage import Storage
 from cosim.engines.threads import SharedRows
 
 seeds = st.integers(0, 2**32 - 1)

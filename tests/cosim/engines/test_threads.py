@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cosim.engines import compiled_engine, for_many_products
-from hyperspin.graphs import paper_graph
+from hyperspin.problems.graphs import paper_graph
 from optics_model.couplings import Couplings
 from tests.cosim.engines.machines import ISING, PAPER, assert_same, compare, graph, machine_of, run
 

@@ -8,9 +8,9 @@ from collections import deque
 from contextlib import contextmanager
 from functools import cache
 
+from cosim.board.simulated_port import SimulatedPort, emulator_program
 from cosim.sim import build
-from cosim.simulated_port import SimulatedPort, emulator_program
-from fpga.boards.shell.instrument import Instrument
+from fpga.boards.shell.core_design import CoreDesign
 from fpga.config import Config
 
 EMULATED = Config(spins=20, dim=4, lanes=8)
@@ -90,9 +90,9 @@ extern "C" int pulse_edge(Vtop* top, int marker, int adc) {
 
 
 @cache
-def _instrument():
+def _core_design():
     key = (INSTRUMENT, DIVISOR, CLOCK_PATIENCE)
-    text = build.verilog("instrument", key, lambda: Instrument(*key))
+    text = build.verilog("instrument", key, lambda: CoreDesign(*key))
     library = ctypes.CDLL(build.simulator("instrument", {"instrument.v": text}, main=_SHIM, shared=True))
     library.create.restype = ctypes.c_void_p
     return library
@@ -105,7 +105,7 @@ class Pins:
     """
 
     def __init__(self, host_period=10, pulse_period=7):
-        self._library = _instrument()
+        self._library = _core_design()
         self._top = ctypes.c_void_p(self._library.create())
         self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0
         self._sending, self._heard, self._received = deque(), [], bytearray()

@@ -2,8 +2,8 @@ from contextlib import closing
 
 import pytest
 
-from fpga.boards.driver import Board
-from fpga.boards.link import Link
+from fpga.host.driver import Driver
+from fpga.host.link import Link
 from tests.fpga.boards.benches import emulator_port
 
 
@@ -15,4 +15,4 @@ def port():
 
 @pytest.fixture
 def board(port):
-    return Board(Link(port))
+    return Driver(Link(port))

@@ -2,8 +2,8 @@
 
 import re
 
+from cosim.board.simulated_port import SimulatedPort, harness
 from cosim.sim import build
-from cosim.simulated_port import SimulatedPort, harness
 from fpga import tools
 from fpga.boards.target import baud_divisor
 

@@ -1,6 +1,6 @@
 import pytest
 
-from fpga.boards.budget import GROUP_INDEX, LIGHT_SPEED
+from fpga.sizing.budget import GROUP_INDEX, LIGHT_SPEED
 from hyperspin.commands.build_flags import clock_rate, hertz, seconds
 
 

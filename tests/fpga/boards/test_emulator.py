@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from fpga.boards import timing
-from fpga.boards.driver import Board
-from fpga.boards.link import Link
-from fpga.boards.vectors import exercise
 from fpga.cavity import TABLE_BITS, CavityFormats, CavityProgram
 from fpga.errors import ToolError
+from fpga.export.vectors import exercise
 from fpga.golden.cavity import Cavity
 from fpga.golden.core import Core
+from fpga.host.driver import Driver
+from fpga.host.link import Link
 from tests.fpga.boards.benches import EMULATED, BadCable
 from tests.fpga.gateware.stimulus import REACHES, numbers, random_program
 
@@ -59,7 +59,7 @@ def test_a_run_over_a_bad_cable_equals_the_twin(port):
         return flipped[rng.random(len(data)) > 4e-4].tobytes()
 
     link, program = Link(BadCable(port, noisy, noisy)), exercise(EMULATED)
-    run_beside_twin(Board(link), program, *random_optics(rng, EMULATED, program, 0.1), range(30))
+    run_beside_twin(Driver(link), program, *random_optics(rng, EMULATED, program, 0.1), range(30))
     assert link.retries >= 5
 
 
@@ -85,7 +85,7 @@ def test_a_trip_takes_the_cycles_that_synth_reports(board, port):
 
 
 def test_a_run_that_cannot_go_on_is_an_error(board, monkeypatch):
-    monkeypatch.setattr("fpga.boards.driver.POLLS", 3)
+    monkeypatch.setattr("fpga.host.driver.POLLS", 3)
     board.write(pulses=4)  # and the core was never told to run
     with pytest.raises(ToolError, match="has stalled at trip 1"):
         board.run(5)

@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpga.boards import link as link_module
-from fpga.boards.driver import Board
-from fpga.boards.link import Link, open_port
 from fpga.boards.protocol import ESCAPE, FLAG, HEADER, MAX_WORDS, Operation, frame, unframe
 from fpga.boards.registers import BASE, REGISTERS, windows
 from fpga.errors import ConfigError, ToolError
+from fpga.host import link as link_module
+from fpga.host.driver import Driver
+from fpga.host.link import Link, open_port
 from fpga.registers import IDENTITY
 from fpga.registers import windows as core_windows
 from tests.fpga.boards.benches import EMULATED, BadCable, terminal
@@ -162,7 +162,7 @@ def test_what_is_no_board_is_a_clear_error(monkeypatch, answer, message):
         closing(open_port(name)) as serial,
         pytest.raises(ToolError, match=message),
     ):
-        Board(Link(serial, name))
+        Driver(Link(serial, name))
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_another_design_is_refused(port, words, message):
 
     assert Link(port).read(0) == [IDENTITY]
     with pytest.raises(ConfigError, match=message):
-        Board(Altered(port))
+        Driver(Altered(port))
 
 
 def test_a_port_that_cannot_be_opened(tmp_path):

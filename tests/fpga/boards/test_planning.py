@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from fpga.boards import timing
 from fpga.boards.catalog import BOARDS
 from fpga.boards.dividers import ecp5_dividers, ice40_dividers
-from fpga.boards.planning import plan_target, shortfall
 from fpga.boards.shell.pads import Pads, platform_for
 from fpga.boards.target import baud_divisor
 from fpga.config import Config
 from fpga.errors import ConfigError
+from fpga.sizing.planning import plan_target, shortfall
 from tests.conftest import missing
 
 SMALL = {"spins": 2, "dim": 1, "features": ()}

@@ -10,13 +10,13 @@ import pytest
 
 from fpga import tools
 from fpga.boards.catalog import BOARDS, Resources
-from fpga.boards.driver import Board
-from fpga.boards.estimate import estimate
-from fpga.boards.link import Link
-from fpga.boards.planning import plan_target
 from fpga.boards.synthesis import netlist
-from fpga.boards.vectors import exercise
 from fpga.errors import ToolError
+from fpga.export.vectors import exercise
+from fpga.host.driver import Driver
+from fpga.host.link import Link
+from fpga.sizing.estimate import estimate
+from fpga.sizing.planning import plan_target
 from tests.conftest import missing
 from tests.fpga.boards.netlists import netlist_port
 from tests.fpga.boards.test_emulator import random_optics, run_beside_twin
@@ -37,7 +37,7 @@ def yosys():
 def check_against_golden(target, folder):
     rng, config = np.random.default_rng(0), target.config
     with closing(netlist_port(target, folder)) as port:
-        board = Board(Link(port))
+        board = Driver(Link(port))
         assert board.config == config
         for program, reach in ((exercise(config), 0.1), (random_program(rng, config, 1.0, 3), 1.0)):
             run_beside_twin(board, program, *random_optics(rng, config, program, reach), [14])

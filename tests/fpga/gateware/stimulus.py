@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fpga.config import EQUALIZERS, Config
+from fpga.config import Config
 from fpga.program import Phase, Program, Ramp, RowGains
-from fpga.registers import PHASE_REGISTERS, RAMP_BITS, RAMPS
+from fpga.registers import RAMP_BITS
+from fpga.terms import EQUALIZERS, SCHEDULED
 
 # Every feature, and lanes that divide nothing.
 EVERYTHING = Config(spins=40, dim=3, lanes=7)
@@ -26,23 +27,15 @@ def codes_for(rng, config, program, reach):
 
 
 def _phase(rng, config, reach, equalizer):
-    f, trips = config.formats, int(rng.integers(1, 5))
-    ramps = {}
-    for name in RAMPS:
-        ends = numbers(rng, getattr(f, PHASE_REGISTERS[name].format), reach, 2)
-        ends = np.maximum(ends, ~ends) if name == "target" else ends
+    trips, codes = int(rng.integers(1, 5)), {}
+    for name, coefficient in SCHEDULED.items():
+        if coefficient.is_optional_term and not (config.has(coefficient.feature) and rng.random() < 0.7):
+            continue
+        ends = numbers(rng, getattr(config.formats, coefficient.format), reach, 2)
+        ends = ends if coefficient.signed else np.maximum(ends, ~ends)
         start, end = (int(x) << (RAMP_BITS - config.word_bits) for x in ends)
-        ramps[name] = Ramp(start, int((end - start) / (trips + 1)))
-    return Phase(
-        trips,
-        equalizer,
-        monitor=config.has("monitor") and rng.random() < 0.7,
-        rate=int(numbers(rng, f.coefficient, reach)),
-        momentum=int(numbers(rng, f.coefficient, reach))
-        if config.has("momentum") and rng.random() < 0.7
-        else 0,
-        **ramps,
-    )
+        codes[name] = Ramp(start, int((end - start) / (trips + 1))) if coefficient.is_ramp else int(ends[0])
+    return Phase(trips, equalizer, monitor=config.has("monitor") and rng.random() < 0.7, **codes)
 
 
 def random_program(rng, config, reach, n=None, dim=None):

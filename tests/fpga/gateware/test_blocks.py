@@ -21,7 +21,7 @@ from fpga.gateware.schedule import Schedule
 from fpga.golden import coupling as golden_coupling
 from fpga.golden import power as golden_power
 from fpga.golden.narrowing import Narrower as GoldenNarrower
-from fpga.golden.schedule import setting_at
+from fpga.golden.schedule import scheduled_at
 from fpga.registers import PHASE_REGISTERS, RAMPS
 from fpga.writes import phase_words
 from tests.fpga.gateware.stimulus import numbers, random_program
@@ -180,12 +180,12 @@ def test_the_schedule_holds_each_trips_setting_in_time(seed):
             await ctx.tick()
             ctx.set(dut.prepare, 0)
             await ctx.tick().repeat(timing.PREPARE - 1)
-            expected = setting_at(phases, trip, config.word_bits)
+            expected = scheduled_at(phases, trip, config.word_bits)
             for name in ("monitor", "rate", "momentum", *RAMPS):
-                assert ctx.get(getattr(dut.setting, name)) == getattr(expected, name)
+                assert ctx.get(getattr(dut.scheduled, name)) == getattr(expected, name)
             for name in ("chain", "integral", "chaotic"):
-                assert ctx.get(getattr(dut.setting, name)) == (expected.equalizer == name)
-            assert expected.equalizer == "none" or ctx.get(dut.setting.fresh) == expected.fresh
+                assert ctx.get(getattr(dut.scheduled, name)) == (expected.equalizer == name)
+            assert expected.equalizer == "none" or ctx.get(dut.scheduled.fresh) == expected.fresh
 
     simulate(dut, bench)
 

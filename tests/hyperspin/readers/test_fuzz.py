@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hyperspin import InputError, load
-from hyperspin.readers.options import FORMATS
+from hyperspin.problems.readers.options import FORMATS
 
 from . import test_binary, test_dense, test_edge_list, test_text
 from .reference import INPUTS, weights
@@ -85,7 +85,7 @@ def outcome(content):
 @settings(max_examples=200)
 @given(damaged())
 def test_numpys_parser_is_only_a_shortcut(content):
-    with mock.patch("hyperspin.readers.table.Table.columns", return_value=None):
+    with mock.patch("hyperspin.problems.readers.table.Table.columns", return_value=None):
         by_row = outcome(content)
     assert outcome(content) == by_row
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hyperspin import InputError, limits, load
+from hyperspin import InputError, load
+from hyperspin.problems import limits
 
 from .test_binary import saved, zipped
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import hyperspin
-from hyperspin.graphs import paper_graph
-from hyperspin.minimizers import basin_bottom
+from hyperspin.analysis.minimizers import basin_bottom
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.sweep.problems import random_graph
 from hyperspin.sweep.spec import read_sweep
 

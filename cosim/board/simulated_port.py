@@ -1,0 +1,72 @@
+"""`--port sim`: the emulator's top level in Verilator, behind something that acts as a serial port."""
+
+from __future__ import annotations
+
+import struct
+import subprocess
+from contextlib import suppress
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from cosim.sim import build
+from fpga.config import Config
+
+DIVISOR = 4  # cycles a bit, the least at which the receiver still samples inside each bit
+PATIENCE = 20_000  # cycles of silence that end a read; the longest request is carried out in 4,000
+_REQUEST, _REPLY = struct.Struct("=III"), struct.Struct("=QQ")
+
+
+def harness() -> str:
+    """The C++ program that drives a top level with the ports clock, reset, rx, tx and running."""
+    return resources.files("cosim.board").joinpath("simulated_port.cpp").read_text(encoding="utf-8")
+
+
+def emulator_program(config: Config) -> Path:
+    def design() -> Any:
+        from fpga.boards.shell.emulator import Emulator
+
+        return Emulator(config, DIVISOR)
+
+    text = build.verilog("emulator", (config, DIVISOR), design)
+    return build.simulator("emulator", {"emulator.v": text}, main=harness())
+
+
+class SimulatedPort:
+    """Time passes on the board only inside these calls; `cycles` counts it."""
+
+    def __init__(self, program: Path, divisor: int = DIVISOR, *arguments: str) -> None:
+        self.cycles = 0
+        # A session of its own keeps Ctrl-C from it, so a run can end in order. It ends with its input.
+        self._process: Any = subprocess.Popen(
+            [program, str(divisor), *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+
+    def write(self, data: bytes) -> int:
+        self._call(data, 0, 0)
+        return len(data)
+
+    def read(self, size: int = 1) -> bytes:
+        return self._call(b"", size, PATIENCE)
+
+    def pause(self) -> None:
+        """Let the board work for a while, as a host does between two polls."""
+        self._call(b"", 0, 5 * PATIENCE)
+
+    def close(self) -> None:
+        with suppress(BrokenPipeError):
+            self._process.stdin.close()
+        self._process.stdout.close()
+        self._process.wait()
+
+    def _call(self, data: bytes, receive: int, patience: int) -> bytes:
+        self._process.stdin.write(_REQUEST.pack(len(data), receive, patience) + data)
+        self._process.stdin.flush()
+        reply = self._process.stdout.read(_REPLY.size)
+        if len(reply) < _REPLY.size:
+            raise BrokenPipeError("the simulator has ended")
+        self.cycles, received = _REPLY.unpack(reply)
+        return bytes(self._process.stdout.read(received))

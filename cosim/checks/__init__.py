@@ -1,0 +1,1 @@
+"""Golden against floating point, stage by stage, within derived bounds."""

@@ -1,0 +1,1 @@
+"""Turns Python functions of vectors into machine code. It knows nothing of the machine."""

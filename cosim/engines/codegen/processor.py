@@ -1,0 +1,69 @@
+"""Which vector instructions the kernels may name, and the one operation that needs naming them."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numba.core.codegen import get_host_cpu_features
+
+from cosim.engines.codegen.compiler import NUMBA_SETTINGS
+from cosim.engines.codegen.vector import Value, constant, instruction
+from fpga.errors import ConfigError
+
+
+@dataclass(frozen=True)
+class VectorPath:
+    """`features` are LLVM's names. `columns` is how many columns' sums fit in the registers at once."""
+
+    name: str
+    register_bytes: int
+    columns: int
+    features: tuple[str, ...] = ()
+
+    def dot(self, total: Value, unsigned: Value, signed: Value, largest: int = 255) -> Value:
+        """Add four products of bytes to each 32-bit lane of `total`. No unsigned byte exceeds `largest`."""
+        lanes = total.lanes
+        if self.name == "avx512":
+            # Newer LLVM declares these operands as bytes, but still reads the older spelling.
+            operands = [operand.view(np.int32) for operand in (unsigned, signed)]
+            return instruction("llvm.x86.avx512.vpdpbusd.512", np.int32, lanes, total, *operands)
+        if self.name == "avx2":
+            # A pair of products saturates at 16 bits, which bytes up to 128 cannot reach.
+            for part in [unsigned] if largest <= 128 else [unsigned & 127, unsigned & 128]:
+                pairs = instruction("llvm.x86.avx2.pmadd.ub.sw", np.int16, 2 * lanes, part, signed)
+                ones = constant(1, np.int16, 2 * lanes)
+                total += instruction("llvm.x86.avx2.pmadd.wd", np.int32, lanes, pairs, ones)
+            return total
+        left, right = unsigned.view(np.uint16), signed.view(np.int16)
+        even = (left & 255).view(np.int16) * ((right << 8) >> 8)
+        for products in (even, (left >> 8).view(np.int16) * (right >> 8)):
+            pairs = products.view(np.int32)
+            total += ((pairs << 16) >> 16) + (pairs >> 16)
+        return total
+
+
+PATHS = (
+    VectorPath("avx512", 64, 4, ("avx512f", "avx512bw", "avx512vnni")),
+    VectorPath("avx2", 32, 2, ("avx2",)),
+    VectorPath("portable", 16, 2),
+)
+
+
+@cache
+def available_paths() -> tuple[VectorPath, ...]:
+    """The paths that numba's target can run, fastest first."""
+    listed = NUMBA_SETTINGS.CPU_FEATURES
+    features = set((get_host_cpu_features() if listed is None else listed).split(","))
+    return tuple(path for path in PATHS if all(f"+{name}" in features for name in path.features))
+
+
+def vector_path() -> VectorPath:
+    """The fastest path, or the one that `HYPERSPIN_VECTORS` names."""
+    paths = {path.name: path for path in available_paths()}
+    name = os.environ.get("HYPERSPIN_VECTORS") or next(iter(paths))
+    if name not in paths:
+        raise ConfigError(f"HYPERSPIN_VECTORS is {name!r}, but this processor has only {', '.join(paths)}")
+    return paths[name]

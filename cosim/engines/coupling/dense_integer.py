@@ -1,0 +1,194 @@
+"""J·v for dense integer weights, exact, by dot products of bytes.
+
+The light moves little in one trip, so the kernel keeps the last samples and adds J·Δv to the last fields.
+Δv is split into three planes of signed base-256 digits. A plane that is all zero is skipped, and so are four
+neighbouring spins that are, so most trips cost one plane. `small_steps` takes the smallest changes.
+"""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.engines.codegen.compiler import CACHE_LINE, Kernel, aligned_zeros
+from cosim.engines.codegen.processor import VectorPath
+from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, when
+from cosim.engines.coupling.small_steps import FEWEST_SPINS, SmallSteps
+from cosim.engines.layout import NEAR_BYTES, Product, dense_rows, round_up, signs_of, ternary_bytes
+from optics_model.couplings import Matrix
+
+MAX_SPINS = 1 << 16  # keeps a sum of products of bytes within 32 bits
+_PLANES = 3
+_AHEAD = 8192  # bytes
+_BLOCKS = 4  # a tile has this many registers of rows, which is also how many ternary weights fill a byte
+
+
+class DenseIntegers:
+    """Weights as unsigned bytes, [tile of rows, layer, four columns, register].
+
+    Ternary weights take two bits, as w + 1. Wider ones take one or two layers of bytes, the top one
+    offset by 128.
+    """
+
+    def __init__(self, matrix: Matrix, bits: int, path: VectorPath) -> None:
+        self.n, self.bits, self.path = matrix.shape[0], bits, path
+        self.name = "packed ternary" if self.bits == 2 else f"dense int{self.bits}"
+        height, quads = path.register_bytes, -(-self.n // 4)
+        layers, blocks = max(1, self.bits // 8), 1 if self.bits == 2 else _BLOCKS
+        self.tiles = -(-self.n // height)
+        self.words = aligned_zeros((self.tiles, layers, quads, blocks * height // 4), np.uint32)
+        for tile in range(self.tiles):
+            rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if layers == 1 else np.int16)
+            if bits == 2:
+                planes = [ternary_bytes(rows)]
+            else:
+                planes = [rows.astype(np.uint8)] * (layers - 1) + [
+                    (rows >> (bits - 8)).astype(np.uint8) ^ 128
+                ]
+            for layer, plane in enumerate(planes):
+                self.words[tile, layer] = plane.view(np.uint32).T
+        self._steps = SmallSteps(matrix, path) if bits == 2 and self.n >= FEWEST_SPINS else None
+        self.nbytes = self.words.nbytes + (self._steps.words.nbytes if self._steps else 0)
+
+    def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
+        """`samples` is [component, repeat, spin]."""
+        fields, rows, prepare = self._bind(samples, signs=False)
+        if not with_signs:
+            return Product(fields, None, rows, self.tiles, prepare)
+        sign_fields, sign_rows, prepare_signs = self._bind(samples[0], signs=True)
+        return Product(fields, sign_fields, rows + sign_rows, self.tiles, prepare + prepare_signs)
+
+    def _bind(self, samples: NDArray[Any], signs: bool) -> tuple[NDArray[Any], list[Kernel], list[Kernel]]:
+        stride = samples.shape[-1]
+        columns = samples.size // stride
+        quads, planes = self.words.shape[2], _PLANES * columns
+        work = SimpleNamespace(
+            stride=np.int64(stride),
+            quads=np.int64(quads),
+            columns=np.int64(columns),
+            digits=aligned_zeros((columns, _PLANES, stride), np.int8),
+            used=np.zeros((columns, 4), np.int64),
+            live=np.zeros(planes + 1, np.int64),  # the planes that are not zero, as 4·column + digit
+            live_count=np.zeros(1, np.int64),
+            sums=np.zeros(planes, np.int32),
+            moved=np.zeros((planes, quads + 1), np.int32),  # for each group of planes: a count, then quads
+            path=self.path,
+            far=self.words.nbytes > NEAR_BYTES,
+        )
+        fields, previous = aligned_zeros(samples.shape), aligned_zeros(samples.shape, np.int16)
+        previous[..., self.n :] = signs  # the padding must never seem to move
+        span = np.int64(round_up(self.n, 32))
+        rows = [
+            Kernel(_add_products, work=work, words=self.words.view(np.uint8), fields=fields, bits=self.bits)
+        ]
+        prepare = [
+            Kernel(_split_changes, work=work, samples=samples, previous=previous, span=span, signs=signs)
+        ]
+        if self._steps:  # it goes first, and leaves no change in the columns that it takes
+            for kernels, kernel in zip(
+                (rows, prepare), self._steps.bind(samples, previous, fields, signs), strict=True
+            ):
+                kernels.insert(0, kernel)
+        return fields, rows, prepare
+
+
+def _plane(work: Any, entry: Value) -> Array:
+    return work.digits + ((entry >> 2) * _PLANES + (entry & 3)) * work.stride
+
+
+def _split_changes(
+    _: Value, __: Value, work: Any, samples: Array, previous: Array, span: Value, signs: bool
+) -> None:
+    lanes, group = work.path.register_bytes // 2, work.path.columns
+    count = Variable(constant(0))
+    with loop(0, work.columns) as column:
+        seen = [Variable(constant(0, np.int8, lanes)) for _ in range(_PLANES)]
+        with loop(0, span, lanes) as spin:
+            at = column * work.stride + spin
+            new = signs_of(samples.load(at, lanes)) if signs else samples.load(at, lanes)
+            rest = new.astype(np.int32) - previous.load(at, lanes).astype(np.int32)
+            previous[at] = new
+            for plane in range(_PLANES):
+                digit = rest.astype(np.int8)
+                work.digits[(column * _PLANES + plane) * work.stride + spin] = digit
+                seen[plane].value |= digit
+                rest = (rest + 128) >> 8
+        for plane in range(_PLANES):
+            work.used[column * 4 + plane] = seen[plane].value.differs(0).any()
+    # Digit by digit, so that the high ones, which few spins have, share their groups with each other.
+    with loop(0, _PLANES) as digit, loop(digit, 4 * work.columns, 4) as entry:
+        work.live[count.value] = entry
+        count.value += work.used[entry]
+    work.live_count[0] = count.value
+
+    with loop(0, count.value) as index:
+        digits, total = _plane(work, work.live[index]), Variable(constant(0, np.int32, lanes))
+        with loop(0, span, lanes) as spin:
+            total.value += digits.load(spin, lanes).astype(np.int32)
+        work.sums[index] = total.value.fold()
+
+    with loop(0, count.value, group) as first:
+        entries = [work.live[minimum(first + k, count.value - 1)] for k in range(group)]
+        planes = [_plane(work, entry).view(np.int32) for entry in entries]
+        moved, length = work.moved + first * (work.quads + 1), Variable(constant(0))
+        with loop(0, work.quads) as quad:
+            merged = planes[0][quad]
+            for digits in planes[1:]:
+                merged |= digits[quad]
+            moved[length.value + 1] = quad
+            length.value += merged.differs(0).astype(np.int64)
+        moved[0] = length.value
+
+
+def _add_products(first: Value, last: Value, work: Any, words: Array, fields: Array, bits: int) -> None:
+    height, group = work.path.register_bytes, work.path.columns
+    layers, quad_bytes = max(1, bits // 8), height * (1 if bits == 2 else _BLOCKS)
+    count = work.live_count[0]
+    # Tiles are the outer loop, so one pass over J serves every component of every repeat.
+    with loop(first, last) as tile, loop(0, layers) as layer, loop(0, count, group) as start:
+        weights = words + (tile * layers + layer) * work.quads * quad_bytes
+        offset = layer.equals(layers - 1).astype(np.int32) * (1 if bits == 2 else 128)
+        for size in range(1, group + 1):
+            with when(minimum(count - start, group).equals(size)):
+                entries = [work.live[start + k] for k in range(size)]
+                totals = _sum_tile(work, weights, start, entries, bits)
+                for k, entry in enumerate(entries):
+                    scale = (constant(1) << ((entry & 3) + layer) * 8).astype(np.float64)
+                    rows = fields + ((entry >> 2) * work.stride + tile * height)
+                    for block, total in enumerate(totals[k]):
+                        exact = (total >> 2 * block if bits == 2 else total) - work.sums[start + k] * offset
+                        at = block * total.lanes
+                        rows[at] = rows.load(at, total.lanes) + exact.astype(np.float64) * scale
+
+
+def _sum_tile(work: Any, weights: Array, start: Value, entries: list[Value], bits: int) -> list[list[Value]]:
+    """[plane][block] sums. Ternary codes are masked but not shifted, so block k's sum is 4^k too large."""
+    size = work.path.register_bytes
+    planes = [_plane(work, entry).view(np.int32) for entry in entries]
+    totals = [[Variable(constant(0, np.int32, size // 4)) for _ in range(_BLOCKS)] for _ in planes]
+    moved = work.moved + start * (work.quads + 1)
+    # The top block can do without its mask, if any byte may be multiplied: the others are taken off after.
+    unmasked = bits == 2 and work.path.name == "avx512"
+    with loop(0, moved[0].astype(np.int64)) as index:
+        quad = moved[index + 1].astype(np.int64)
+        if work.far:
+            for line in range(0, size * (1 if bits == 2 else _BLOCKS), CACHE_LINE):
+                weights.prefetch(quad * size * (1 if bits == 2 else _BLOCKS) + (_AHEAD + line))
+        if bits == 2:
+            word = weights.load(quad * size, size)
+            blocks = [word & (3 << 2 * block) for block in range(_BLOCKS)]
+            if unmasked:
+                blocks[-1] = word
+        else:
+            blocks = [weights.load((quad * _BLOCKS + block) * size, size) for block in range(_BLOCKS)]
+        for plane, sums in zip(planes, totals, strict=True):
+            digits = plane[quad].spread(size // 4).view(np.int8)
+            for codes, total in zip(blocks, sums, strict=True):
+                total.value = work.path.dot(total.value, codes, digits, 128 if bits == 2 else 255)
+    if unmasked:
+        for sums in totals:
+            sums[-1].value -= sum(total.value for total in sums[:-1])
+    return [[total.value for total in sums] for sums in totals]

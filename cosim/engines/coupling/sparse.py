@@ -1,0 +1,163 @@
+"""J·v from compressed rows. The repeats of a batch lie side by side, so one entry of J is one vector step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cosim.engines.codegen.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, select
+from cosim.engines.layout import NEAR_BYTES, Product, signs_of
+
+_TILE_ROWS = 512
+_COMPONENTS = 4  # summed in one pass over a row
+_MOST_TOGETHER = 8
+_AHEAD, _LIST_AHEAD = 48, 1024  # entries: for the samples that they name, and for the entries themselves
+
+
+class SparseRows:
+    """Rows of J, for samples of `sample_bits` bits or, with None, of float64.
+
+    Within a tile the rows are sorted by length, so the processor can predict where each one ends. Weights
+    of ±1 are not stored: a row lists the spins to add, then those to subtract. Each list is padded with the
+    spare spin to a multiple of `step`, the number of samples that are added in 16 bits before widening.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, sample_bits: int | None) -> None:
+        self.n = n = matrix.shape[0]
+        self.tiles = -(-n // _TILE_ROWS)
+        row_of = np.repeat(np.arange(n, dtype=np.int32), np.diff(matrix.indptr))
+        largest_row = np.bincount(row_of, np.abs(matrix.data.astype(np.float64)), n).max()
+        narrow = sample_bits is not None and largest_row * 2 ** (sample_bits - 1) < 2**31
+        self.sum_type = np.int32 if narrow else np.float64
+        unit = narrow and largest_row < 2**15 and bool(np.all(np.abs(matrix.data) <= 1))
+        self.name = "sparse ±1" if unit else "sparse"
+        kinds = [(sign, matrix.data == sign) for sign in (1, -1)] if unit else [(0, matrix.data != 0)]
+        kinds = [kind for kind in kinds if kind[1].any()] or kinds[:1]
+        counts = np.stack([np.bincount(row_of[chosen], minlength=n) for _, chosen in kinds], axis=1)
+        step = _step(counts, sample_bits) if unit and sample_bits else 1
+        padded = -(-counts // step) * step
+        order = np.lexsort([*padded.T, np.arange(n) // _TILE_ROWS])
+        bounds = np.concatenate([[0], np.cumsum(padded[order])])
+        starts = np.empty_like(counts)
+        starts[order] = bounds[:-1].reshape(counts.shape)
+        spins = np.full(bounds[-1] + _AHEAD, n, np.int32)
+        weights = np.zeros(1 if unit else len(spins), self.sum_type)
+        for (_, chosen), count, start in zip(kinds, counts.T, starts.T, strict=True):
+            places = np.repeat(start - (np.cumsum(count) - count), count) + np.arange(count.sum())
+            spins[places] = matrix.indices[chosen]
+            if not unit:
+                weights[places] = matrix.data[chosen]
+        row_sums = np.bincount(row_of, matrix.data, n)[order] if unit else np.zeros(1)
+        self._rows = SimpleNamespace(
+            n=np.int64(n), order=np.pad(order, (0, _AHEAD)).astype(np.int32), bounds=bounds, spins=spins,
+            weights=weights, far=spins.nbytes > NEAR_BYTES,
+            sums=row_sums.astype(np.int16), signs=tuple(sign for sign, _ in kinds), step=step,
+        )  # fmt: skip
+        self.nbytes = sum(part.nbytes for part in vars(self._rows).values() if isinstance(part, np.ndarray))
+
+    def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
+        """`samples` is [component, 1, spin · lanes + repeat], and zero from spin N on."""
+        fields = aligned_zeros(samples.shape, self.sum_type)
+        sign_type = self.sum_type if self._rows.signs == (0,) else np.int16
+        sign_fields = aligned_zeros(samples.shape[1:], sign_type) if with_signs else None
+        dim, stride = len(samples), np.int64(samples.shape[2])
+        source, prepare, together = samples, [], 0
+        if lanes == 1 and 1 < dim <= _MOST_TOGETHER:  # a lone repeat puts its components in the lanes
+            together = 1 << (dim - 1).bit_length()
+            source = aligned_zeros(samples.shape[2] * together, samples.dtype)
+            prepare = [
+                Kernel(_interleave, samples=samples, out=source, stride=stride, dim=dim, lanes=together)
+            ]
+        kernel = Kernel(
+            _sum_rows, rows=self._rows, samples=source, fields=fields, sign_fields=sign_fields,
+            stride=stride, dim=dim, lanes=lanes, together=together, far=source.nbytes > NEAR_BYTES,
+        )  # fmt: skip
+        return Product(fields, sign_fields, [kernel], self.tiles, prepare)
+
+
+def _step(counts: NDArray[Any], sample_bits: int) -> int:
+    """The cheapest of the steps that cannot overflow. Widening costs about as much as two loads."""
+    steps = [step for step in (1, 2, 4) if step << sample_bits <= 1 << 16]
+    return min(steps, key=lambda step: int((-(-counts // step)).sum()) * (step + 2))
+
+
+def _interleave(_: Value, __: Value, samples: Array, out: Array, stride: Value, dim: int, lanes: int) -> None:
+    count = 32 // lanes
+    with loop(0, stride, count) as spin:
+        merged = constant(0, samples.dtype, 32)
+        for k in range(dim):
+            own = constant([lane % lanes == k for lane in range(32)], bool, 32)
+            spread = samples.load(stride * k + spin, count).pick([lane // lanes for lane in range(32)])
+            merged = select(own, spread, merged)
+        out[spin * lanes] = merged
+
+
+def _sum_rows(
+    first: Value, last: Value, rows: Any, samples: Array, fields: Array, sign_fields: Array | None,
+    stride: Value, dim: int, lanes: int, together: int, far: bool,
+) -> None:  # fmt: skip
+    add_up = _weighted_row if rows.signs == (0,) else _unit_row
+
+    def sum_components(start: Value | int, count: int, sign_fields: Array | None) -> None:
+        columns = [samples] if together else [samples + stride * (start + k) for k in range(count)]
+        outputs = [fields + stride * (start + k) for k in range(count)]
+
+        def gather(entry: Value) -> list[Value]:
+            if far:
+                for column in columns:
+                    column.prefetch(rows.spins[entry + _AHEAD].astype(np.int64) * (together or lanes))
+            at = rows.spins[entry].astype(np.int64) * (together or lanes)
+            return [column.load(at, together or lanes) for column in columns]
+
+        with loop(first * _TILE_ROWS, minimum(last * _TILE_ROWS, rows.n)) as row:
+            if rows.far:
+                rows.spins.prefetch(rows.bounds[row * len(rows.signs)] + _LIST_AHEAD)
+            totals, sign_total = add_up(rows, row, gather, len(columns), together or lanes)
+            if together:
+                totals, sign_total = [totals[0].pick([k]) for k in range(dim)], sign_total.pick([0])
+            # Where `sign_total` is not stored, LLVM drops all that leads to it.
+            for output, total in zip([*outputs, sign_fields], [*totals, sign_total], strict=True):
+                if output is not None:
+                    output[rows.order[row].astype(np.int64) * lanes] = total
+                    if far and lanes > 1:
+                        output.prefetch(rows.order[row + _AHEAD // 4].astype(np.int64) * lanes)
+
+    leading = dim if together else (dim - 1) % _COMPONENTS + 1
+    sum_components(0, leading, sign_fields)
+    if dim > leading:
+        with loop(leading, dim, _COMPONENTS) as start:
+            sum_components(start, _COMPONENTS, None)
+
+
+def _unit_row(rows: Any, row: Value, gather: Callable, count: int, lanes: int) -> tuple[list[Value], Value]:
+    totals = [Variable(constant(0, np.int32, lanes)) for _ in range(count)]
+    negatives = Variable(constant(0, np.int16, lanes))
+    bounds = rows.bounds + row * len(rows.signs)
+    for kind, sign in enumerate(rows.signs):
+        with loop(bounds[kind], bounds[kind + 1], rows.step) as entry:
+            columns = list(zip(*(gather(entry + k) for k in range(rows.step)), strict=True))
+            for loaded, total in zip(columns, totals, strict=True):
+                total.value += sum(loaded[1:], loaded[0]).astype(np.int32) * sign
+            negatives.value += sum(sample >> 15 for sample in columns[0]) * sign
+    return [total.value for total in totals], negatives.value * 2 + rows.sums[row]
+
+
+def _weighted_row(
+    rows: Any, row: Value, gather: Callable, count: int, lanes: int
+) -> tuple[list[Value], Value]:
+    dtype = rows.weights.dtype
+    totals = [Variable(constant(0, dtype, lanes)) for _ in range(count + 1)]
+    with loop(rows.bounds[row], rows.bounds[row + 1]) as entry:
+        weight, loaded = rows.weights[entry], [sample.astype(dtype) for sample in gather(entry)]
+        for sample, total in zip([*loaded, signs_of(loaded[0])], totals, strict=True):
+            if dtype.kind == "i":
+                total.value += sample * weight
+            else:
+                total.value = sample.through("fmuladd", weight, total.value)
+    return [total.value for total in totals[:-1]], totals[-1].value

@@ -1,0 +1,85 @@
+"""Choose how J is stored."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from cosim.engines.codegen.processor import VectorPath
+from cosim.engines.coupling.dense_float import DenseFloats
+from cosim.engines.coupling.dense_integer import MAX_SPINS, DenseIntegers
+from cosim.engines.coupling.sparse import SparseRows
+from optics_model.couplings import Matrix, row_blocks
+
+Weights: TypeAlias = DenseIntegers | DenseFloats | SparseRows
+
+_CSR_ENTRY_BYTES = 12  # as a problem is read: a float64 and an index
+# Measured clock cycles for one weight and one column.
+_TERNARY_CYCLES = {"avx512": 1 / 80, "avx2": 1 / 25, "portable": 1 / 4}
+_WIDTH_COST = {2: 1, 8: 1.5, 16: 3}
+
+
+class Storage:
+    """The forms of one J, for samples of `sample_bits` bits (None: float64). Each is made when first used."""
+
+    def __init__(self, matrix: Matrix, sample_bits: int | None, path: VectorPath) -> None:
+        self._matrix, self._sample_bits, self._path = matrix, sample_bits, path
+        self._made: dict[bool, Weights] = {}
+        parts = (
+            [matrix[rows] for rows in row_blocks(matrix)] if isinstance(matrix, np.ndarray) else [matrix.data]
+        )
+        self._entries = sum(int(np.count_nonzero(part)) for part in parts)
+        self._bits = max(_bits_needed(part) for part in parts)
+        copies = 2 if sample_bits is not None and self._bits == 2 else 1  # one is for small steps
+        self.dense_bytes = copies * matrix.shape[0] ** 2 * self._bits // 8
+
+    def _dense_cycles(self) -> float:
+        weights = self._matrix.shape[0] ** 2
+        if self._sample_bits is None:
+            return weights * 5 / self._path.register_bytes
+        return weights * _WIDTH_COST[self._bits] * _TERNARY_CYCLES[self._path.name]
+
+    def _sparse_cycles(self, lanes: int) -> float:
+        if self._sample_bits is None:
+            return self._entries * 2 / min(lanes, 8)
+        return self._entries * (1.2 if self._bits == 2 else 2) / lanes
+
+    def prefers_dense(self, lanes: int) -> bool:
+        """Compressed rows are given up only for a form that is faster and takes no more memory."""
+        small = isinstance(self._matrix, np.ndarray) or self.dense_bytes <= self._entries * _CSR_ENTRY_BYTES
+        return (
+            small and self._matrix.shape[0] <= MAX_SPINS and self._dense_cycles() < self._sparse_cycles(lanes)
+        )
+
+    def cycles(self, lanes: int) -> float:
+        """Roughly what one component of one repeat costs, when `lanes` repeats may lie side by side."""
+        return self._dense_cycles() if self.prefers_dense(lanes) else self._sparse_cycles(lanes)
+
+    def weights(self, dense: bool) -> Weights:
+        if dense not in self._made:
+            self._made[dense] = self._dense() if dense else SparseRows(_rows(self._matrix), self._sample_bits)
+        return self._made[dense]
+
+    def _dense(self) -> Weights:
+        if self._sample_bits is not None:
+            return DenseIntegers(self._matrix, self._bits, self._path)
+        wide = np.float32 if self._matrix.dtype == np.float32 else np.float64
+        return DenseFloats(
+            self._matrix, {2: None, 8: np.int8, 16: np.int16, 64: wide}[self._bits], self._path
+        )
+
+
+def _bits_needed(entries: Any) -> int:
+    if entries.dtype.kind == "f" and not np.array_equal(entries, np.rint(entries)):
+        return 64
+    low, high = entries.min(initial=0), entries.max(initial=0)
+    ranges = {2: (-1, 1), 8: (-128, 127), 16: (-32768, 32767)}
+    return min((bits for bits, ends in ranges.items() if ends[0] <= low and high <= ends[1]), default=64)
+
+
+def _rows(matrix: Matrix) -> Any:
+    if isinstance(matrix, np.ndarray):
+        return sparse.vstack([sparse.csr_array(matrix[rows]) for rows in row_blocks(matrix)], format="csr")
+    return matrix if matrix.has_sorted_indices else matrix.sorted_indices()

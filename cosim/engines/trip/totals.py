@@ -1,0 +1,52 @@
+"""What a trip adds up over all spins: the mean S², and the monitor's sᵀJs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cosim.engines.codegen.vector import Array, Value, constant, loop, select, when
+from cosim.engines.layout import VECTOR
+from fpga.formats import Format
+
+
+class Total:
+    """A sum for each repeat. Spin q goes to partial sum q mod VECTOR, however many repeats share a vector,
+    so that `float` rounds the same way in a batch of any size."""
+
+    def __init__(self, partial_sums: Array, lanes: int) -> None:
+        self._sums, self._lanes = partial_sums, lanes
+
+    def add(self, place: Value, terms: Value) -> None:
+        at = place & (VECTOR * self._lanes - 1)
+        self._sums[at] = self._sums.load(at, terms.lanes) + terms.astype(np.float64)
+
+    def total(self) -> Value:
+        """The sums, which start again from zero."""
+        lanes = self._lanes
+        total = self._sums.load(0, VECTOR * lanes).fold(lanes)
+        self._sums[0] = constant(0, np.float64, VECTOR * lanes)
+        return total
+
+
+def set_mean(means: Array, total: Value, n: Value, format: Format | None) -> None:
+    count = n.astype(np.float64)
+    if format is None:
+        means[0] = total / count
+    else:
+        means[0] = ((total * format.one + (n >> 1).astype(np.float64)) / count).through("floor") * format.lsb
+
+
+def observe(shape: Any, memory: Any, group: Value, trip: Value, alignment: Value) -> None:
+    """Keep the signs of each repeat whose sᵀJs is the best so far."""
+    lanes, width = shape.lanes, shape.width
+    repeats = group * lanes
+    best, best_trip = memory.best_alignment.load(repeats, lanes), memory.best_trip.load(repeats, lanes)
+    better = (best_trip < 0) | (alignment > best)
+    with when(better.any() if lanes > 1 else better):
+        memory.best_alignment[repeats] = select(better, alignment, best)
+        memory.best_trip[repeats] = select(better, trip, best_trip)
+        with loop(group * shape.stride, group * shape.stride + shape.span, width) as at:
+            signs = select(memory.samples.load(at, width) < 0, constant(-1, np.int8), 1)
+            memory.best_signs[at] = select(better.spread(width), signs, memory.best_signs.load(at, width))

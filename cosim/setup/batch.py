@@ -1,0 +1,102 @@
+"""The state of some repeats of one run, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cosim.backends import backend_named
+from cosim.setup.machine import Machine
+from fpga.golden.state import State as GoldenState
+from fpga.program import Program
+from optics_model.cavity import Light
+from optics_model.feedback import State as FloatState
+
+_Arrays = TypeVar("_Arrays", bound=Light | GoldenState | FloatState)
+_SMALLEST_Y = 1 / 32  # of its range: a Y that rounds to zero would stay there
+# In the golden state, and registers of the same names.
+COUNTERS = ("trips", "adc_clips", "dac_clips", "saturated_trips")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Every array of `light` and `feedback` has one more axis in front: the repeats numbered `indices`.
+
+    All of them have made the same number of trips. Engines change the arrays in place.
+    """
+
+    seed: int
+    indices: tuple[int, ...]
+    light: Light
+    feedback: GoldenState | FloatState
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def trips(self) -> int:
+        return int(self.light.trips[0])
+
+    def views(self, position: int) -> tuple[Light, Any]:
+        """The light and the feedback's state of one repeat, sharing this batch's memory."""
+        return _pick(self.light, position), _pick(self.feedback, position)
+
+    def only(self, position: int) -> Batch:
+        """A copy of one repeat, as a batch."""
+        return Batch(
+            self.seed,
+            (self.indices[position],),
+            _pick(self.light, [position]),
+            _pick(self.feedback, [position]),
+        )
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The arrays themselves, by name."""
+        parts = {"light": self.light, "feedback": self.feedback}
+        return {f"{name}.{key}": array for name, part in parts.items() for key, array in vars(part).items()}
+
+
+def _pick(arrays: _Arrays, index: int | list[int]) -> _Arrays:
+    picked: dict[str, Any] = {name: array[index, ...] for name, array in vars(arrays).items()}
+    return replace(arrays, **picked)
+
+
+def _stack(parts: Sequence[_Arrays]) -> _Arrays:
+    names = [field.name for field in fields(parts[0])]
+    stacked: dict[str, Any] = {name: np.stack([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], **stacked)
+
+
+def start(machine: Machine, backend: str, seed: int, indices: Sequence[int]) -> Batch:
+    """Trip 0. A repeat depends on the seed and on its own number alone."""
+    lights, states = [], []
+    for index in indices:
+        light, y = _draw(machine, seed, index)
+        lights.append(light)
+        if not backend_named(backend).has_converters:
+            states.append(FloatState.at_start(machine.law, y))
+        else:
+            states.append(GoldenState.at_restart(machine.config, _with_y(machine, y)))  # type: ignore[arg-type]
+    return Batch(seed, tuple(indices), _stack(lights), _stack(states))
+
+
+def program_of(machine: Machine, seed: int, index: int) -> Program:
+    """What a core is loaded with for this repeat."""
+    return _with_y(machine, _draw(machine, seed, index)[1])
+
+
+def _with_y(machine: Machine, y: np.ndarray) -> Program:
+    program = machine.program
+    return program if program.y is None else replace(program, y=machine.config.formats.y.encode(y, "start_y"))
+
+
+def _draw(machine: Machine, seed: int, index: int) -> tuple[Light, np.ndarray]:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+    key = int(rng.integers(1 << 63))
+    y = 2.0 * rng.random((machine.n - 1, 2)) - 1.0
+    field = 2.0 * rng.random((machine.n, machine.law.dim)) - 1.0
+    y = np.copysign(np.maximum(np.abs(y), _SMALLEST_Y), y)
+    return machine.cavity.light(field * machine.start_field, key), y * machine.start_y

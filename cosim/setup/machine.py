@@ -1,0 +1,72 @@
+"""One machine, whole: its optics, its feedback law and the build of the core that computes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from cosim.setup.quantize import Units, quantize
+from cosim.setup.weights import Weights
+from fpga.config import Config
+from fpga.formats import Format
+from fpga.program import Program
+from fpga.terms import Equalizer
+from optics_model.cavity import Cavity
+from optics_model.converters import Converter
+from optics_model.couplings import Floats
+from optics_model.feedback import Law
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """`weights` is `law.couplings` as the core holds it, at the same scale.
+
+    adc_range, dac_range: full scale, in units of B and of X.
+    start_field, start_y: A and Y start uniform within ± these.
+    railed: backend `float`, which has no converters, keeps to their ranges all the same.
+    """
+
+    cavity: Cavity
+    law: Law
+    weights: Weights
+    config: Config
+    adc_range: float = 2.0
+    dac_range: float = 2.0
+    start_field: float = 0.01
+    start_y: float = 0.5
+    railed: bool = False
+
+    @property
+    def n(self) -> int:
+        return self.law.couplings.n
+
+    @property
+    def trips(self) -> int:
+        """The length of the schedule."""
+        return sum(phase.trips for phase in self.law.phases)
+
+    @cached_property
+    def adc(self) -> Converter:
+        return Converter(self.config.adc_bits, self.adc_range)
+
+    @cached_property
+    def dac(self) -> Converter:
+        return Converter(self.config.dac_bits, self.dac_range)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.adc_range, self.dac_range, self.law.tap_ratio)
+
+    @cached_property
+    def program(self) -> Program:
+        """The law in the core's integers, with Y at zero: each repeat has its own."""
+        program = quantize(self.law, self.weights.couplings, self.config, self.units)
+        program.check(self.config)
+        return program
+
+    def physical_state(self, equalizer: Equalizer, codes: ArrayLike) -> Floats:
+        """An equalizer's state, from the core's codes to the law's units."""
+        format: Format = getattr(self.config.formats, equalizer.format)
+        return format.decode(codes) / self.units.factor(equalizer.unit)

@@ -1,0 +1,131 @@
+"""From a feedback law in physical units to the integers that the core is loaded with."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fpga import program as core
+from fpga.config import Config
+from fpga.formats import Integers
+from fpga.registers import SHIFT_BITS
+from fpga.terms import CONSTANTS, EQUALIZER_TABLE, SCHEDULED, Coefficient, Unit
+from optics_model.couplings import Couplings, Floats
+from optics_model.feedback import Law
+from optics_model.schedule import Phase
+
+_LARGEST_COUPLING = 4.0  # in the core's units: half of what format `coefficient` holds
+
+
+@dataclass(frozen=True)
+class Units:
+    """The core counts amplitudes in the ADC's full scale and words in the DAC's."""
+
+    adc_range: float
+    dac_range: float
+    tap_ratio: float
+
+    @property
+    def gain(self) -> float:
+        """The core's coefficient for a term 1·m of √b·X."""
+        return self.adc_range / (math.sqrt(self.tap_ratio) * self.dac_range)
+
+    @property
+    def power(self) -> float:
+        """The S² that the core calls 1."""
+        return self.adc_range**2
+
+    def factor(self, unit: Unit) -> float:
+        """From a physical value to the core's. Those of COUPLING and RATE depend on J and on the phase."""
+        return {
+            Unit.PLAIN: 1.0,
+            Unit.GAIN: self.gain,
+            Unit.POWER: 1 / self.power,
+            Unit.PER_POWER: self.power,
+            Unit.GAIN_PER_POWER: self.gain * self.power,
+        }[unit]
+
+
+def physical_constants(law: Law) -> dict[str, float]:
+    """`fpga.terms.CONSTANTS` as they stand in the law's formula for √b·X."""
+    b = law.tap_ratio
+    derived = {"saturation": b * b * law.saturation, "bypass": 1 - b}
+    return {name: derived[name] if name in derived else getattr(law, name) for name in CONSTANTS}
+
+
+def metric_size(law: Law) -> float:
+    """G is loaded divided by this, so that no lane sample can saturate."""
+    return 1.0 if law.metric is None else float(np.abs(law.metric).sum(axis=1).max())
+
+
+def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core.Program:
+    """`weights` is the law's J with an integer matrix."""
+    f, b = config.formats, law.tap_ratio
+    used = {phase.equalizer for phase in law.phases}
+    size = metric_size(law)
+    strongest = (
+        max(abs(end) for phase in law.phases for end in (*phase.coupling, *phase.extra_coupling)) or 1.0
+    )
+    rows = np.ones(1) if law.row_gains is None else law.row_gains
+    room = f.loop_gain.limit / law.gain_max if "chaotic" in used else f.loop_gain.limit
+    peak, shifts, mantissas = _split(
+        units.gain * b * weights.unit * size * strongest * rows, min(room, _LARGEST_COUPLING)
+    )
+    constants: dict[str, Any] = {
+        name: _code(CONSTANTS[name], value * units.factor(CONSTANTS[name].unit), config)
+        for name, value in physical_constants(law).items()
+        if CONSTANTS[name].feature not in EQUALIZER_TABLE.keys() - used
+    }
+    return core.Program(
+        weights=weights.matrix,
+        dim=law.dim,
+        kept=law.kept,
+        watched=law.watched,
+        phases=tuple(_phase(phase, config, units, peak / strongest) for phase in law.phases),
+        field_shift=int(shifts[0]),
+        **constants,
+        y=np.zeros((weights.n - 1, 2), np.int64) if "chain" in used else None,
+        row_gains=None
+        if law.row_gains is None
+        else core.RowGains(f.factor.encode(mantissas, "a row gain"), shifts),
+        metric=None if law.metric is None else f.factor.encode(law.metric / size, "the metric"),
+    )
+
+
+def _split(wanted: Floats, ceiling: float) -> tuple[float, Integers, Floats]:
+    """Each row's coupling as peak·mantissa / 2^shift, with mantissas up to 1 and a peak just under `ceiling`.
+
+    A shifted field then saturates only where its term alone, at e = 1, is beyond the DAC's range.
+    """
+    top, most = float(wanted.max()), (1 << SHIFT_BITS) - 1
+    peak = top * 2.0 ** min(max(math.ceil(math.log2(ceiling / 2 / top)), 0), most)
+    # The 1e-9 keeps an exact power of two from being rounded down by the logarithm's last bit.
+    shifts = np.clip(np.floor(np.log2(peak / wanted) + 1e-9), 0, most).astype(np.int64)
+    return peak, shifts, wanted * 2.0**shifts / peak
+
+
+def _code(coefficient: Coefficient, value: float, config: Config) -> int:
+    format = getattr(config.formats, coefficient.format)
+    return int(format.encode(value, coefficient.setting or coefficient.name))
+
+
+def _phase(phase: Phase, config: Config, units: Units, coupling: float) -> core.Phase:
+    """`coupling` is the factor of Unit.COUPLING."""
+    equalizer = EQUALIZER_TABLE.get(phase.equalizer)
+    special = {
+        Unit.COUPLING: coupling,
+        Unit.RATE: units.factor(equalizer.rate_unit if equalizer else Unit.PER_POWER),
+    }
+    codes: dict[str, Any] = {}
+    for name, coefficient in SCHEDULED.items():
+        value, unit = getattr(phase, name), coefficient.unit
+        factor = special[unit] if unit in special else units.factor(unit)
+        if coefficient.is_ramp:
+            format = getattr(config.formats, coefficient.format)
+            codes[name] = core.Ramp.between(value[0] * factor, value[1] * factor, phase.trips, format, name)
+        else:
+            codes[name] = _code(coefficient, value * factor, config)
+    return core.Phase(phase.trips, phase.equalizer, phase.monitor, **codes)

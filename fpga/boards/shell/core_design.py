@@ -1,0 +1,185 @@
+"""Design `core`: the core between a real ADC and DAC, on the laser's clock."""
+
+from typing import Any
+
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.cdc import AsyncFFSynchronizer
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from fpga.boards.catalog import CODINGS
+from fpga.boards.registers import DELAY_BITS, GAIN_BITS, GAIN_FRACTION, STRIDE_BITS
+from fpga.boards.shell.controls import Controls
+from fpga.boards.shell.converters import AdcInput, DacOutput
+from fpga.boards.shell.crossing import BusCrossing, ClockWatch
+from fpga.boards.shell.link import Link
+from fpga.boards.shell.pacing import Pacer
+from fpga.boards.timing import shortest_output_delay
+from fpga.config import Config
+from fpga.gateware.ram import Ram
+
+_PAD_CYCLES = 2  # one register in the ADC's pads, one in the DAC's
+
+
+class CoreDesign(wiring.Component):
+    """`adc`, `marker` and `dac` come from and go to the pads' registers, on `pulse_clock`.
+
+    The link runs on `clock`, with `divisor` cycles a bit. Everything else runs on `pulse_clock`, and is
+    held in reset while that has been still for `patience` cycles of `clock`, or `locked` is low.
+    The codings and `stride` are the registers' values at power-on. No reset touches the calibration, so
+    the DAC rests at the calibrated zero: between trips, in reset, and from any fault until `clear`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        divisor: int,
+        patience: int,
+        *,
+        adc_coding: str = CODINGS[0],
+        dac_coding: str = CODINGS[0],
+        stride: int = 1,
+    ) -> None:
+        self.config, self.divisor, self.patience, self.stride = config, divisor, patience, stride
+        self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
+        ports = {"clock": In(1), "reset": In(1), "rx": In(1, init=1), "tx": Out(1, init=1)}
+        ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(1), "adc": In(config.adc_bits)}
+        super().__init__(ports | {"dac": Out(config.dac_bits), "running": Out(1), "fault": Out(1)})
+
+    def _host(self, m: Module) -> tuple[Any, Signal]:
+        """Both domains and the link. Returns the bus on the laser's side, and whether its clock is there."""
+        m.domains.host = host = ClockDomain(local=True)
+        m.domains.sync = sync = ClockDomain(local=True)
+        m.submodules.link = link = DomainRenamer("host")(Link(self.divisor))
+        m.submodules.crossing = crossing = BusCrossing()
+        m.submodules.watch = watch = ClockWatch(self.patience)
+        wiring.connect(m, link.bus, crossing.host)
+        m.d.comb += [host.clk.eq(self.clock), host.rst.eq(self.reset), sync.clk.eq(self.pulse_clock)]
+        m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx), watch.locked.eq(self.locked)]
+        m.d.comb += [link.alive.eq(watch.alive), crossing.alive.eq(watch.alive)]
+        # The core's reset is synchronous, so two plain registers follow the asynchronous ones.
+        stopped, held = Signal(), Signal(2, init=0b11, reset_less=True)
+        m.submodules.stopped = AsyncFFSynchronizer(~watch.alive, stopped)
+        m.d.sync += held.eq(Cat(stopped, held))
+        m.d.comb += sync.rst.eq(held[-1])
+        return crossing.far, watch.alive
+
+    def _calibration(self, m: Module, controls: Controls, **blocks: Any) -> None:
+        def kept(name: str, shape: Any, init: int = 0) -> Signal:
+            return controls.setting(name, Signal(shape, name=name, init=init, reset_less=True))
+
+        coding = kept("coding", 2, self.offset_binary[0] | self.offset_binary[1] << 1)
+        for bit, name in enumerate(("adc", "dac")):
+            m.d.comb += [
+                blocks[name].offset_binary.eq(coding[bit]),
+                blocks[name].offset.eq(kept(f"{name}_offset", blocks[name].offset.shape())),
+                blocks[name].gain.eq(kept(f"{name}_gain", signed(GAIN_BITS), 1 << GAIN_FRACTION)),
+            ]
+        stride = kept("stride", STRIDE_BITS, self.stride)
+        for name, init in (("sample", 0), ("output", shortest_output_delay(self.config, self.stride))):
+            m.d.comb += [
+                blocks[name].delay.eq(kept(f"{name}_delay", DELAY_BITS, init)),
+                blocks[name].stride.eq(stride),
+                blocks[name].pulses.eq(controls.pulses),
+            ]
+
+    def _marker(self, m: Module) -> tuple[Signal, Signal]:
+        """A strobe two cycles after the marker's rise, and the period."""
+        recent, rise = Signal(2, init=0b11), Signal()
+        elapsed, period, seen = Signal(DELAY_BITS + 1), Signal(DELAY_BITS), Signal()
+        m.d.sync += [recent.eq(Cat(self.marker, recent)), rise.eq(recent == 0b01), elapsed.eq(elapsed + 1)]
+        with m.If(rise):
+            m.d.sync += [elapsed.eq(1), seen.eq(1), period.eq(Mux(seen, elapsed, 0))]
+        with m.Elif(elapsed[-1]):
+            m.d.sync += [seen.eq(0), period.eq(0)]
+        return rise, period
+
+    def _capture(self, m: Module, controls: Controls, sampler: Pacer, taken: Signal, address: Any) -> Signal:
+        """Keep the latest trip, and return its sample at `address`."""
+        depth = self.config.spins * self.config.dim
+        samples, place = Ram(m, "samples", taken.shape(), depth), Signal(range(depth + 1))
+        samples.write(sampler.strobe, place, taken)
+        sample = Signal.like(taken, name="sample", reset_less=True)
+        m.d.sync += sample.eq(samples.read(address))
+        with m.If(sampler.last | controls.clear):
+            m.d.sync += place.eq(0)
+        with m.Elif(sampler.strobe):
+            m.d.sync += place.eq(place + 1)
+        return sample
+
+    def _play(
+        self,
+        m: Module,
+        controls: Controls,
+        player: Pacer,
+        words: Any,
+        dac: DacOutput,
+        probing: Signal,
+        probe: Signal,
+    ) -> Any:
+        """Give the DAC each word when it is due, and zero otherwise. Return whether one was missing."""
+        # A block RAM's output goes straight into a register. A word then stays for one stride.
+        fetched, due, present, first = Signal.like(dac.word, reset_less=True), Signal(), Signal(), Signal()
+        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy), first.eq(player.first)]
+        word, hold = Signal.like(dac.word, name="word"), Signal(STRIDE_BITS)
+        m.d.comb += dac.word.eq(word)
+        m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
+        with m.If(self.fault | controls.clear | ~due & (hold[1:] == 0)):
+            m.d.sync += word.eq(0)
+        with m.Elif(due):
+            m.d.sync += word.eq(Mux(probing, Mux(first, probe, 0), Mux(present, fetched, 0)))
+            m.d.sync += hold.eq(player.stride)
+        return due & ~present & ~probing
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        config, depth = self.config, self.config.spins * self.config.dim
+        bus, alive = self._host(m)
+        controls = Controls(m, bus, "core", config)
+        core = controls.core
+        m.submodules.adc = adc = AdcInput(config.adc_bits)
+        m.submodules.dac = dac = DacOutput(config.dac_bits, self.offset_binary[1])
+        rise, period = self._marker(m)
+        # Each lag makes its delay count from pin to pin: `rise`, and `word`, each take two more cycles.
+        sampler = controls.add("sampler", Pacer(depth, lag=adc.latency - 2))
+        player = controls.add("player", Pacer(depth, lag=-(adc.latency + 2 + dac.latency + _PAD_CYCLES)))
+        words = controls.add("words", SyncFIFOBuffered(width=config.dac_bits, depth=depth + 2))
+        self._calibration(m, controls, adc=adc, dac=dac, sample=sampler, output=player)
+        probing = controls.setting("probing", Signal())
+        probe = controls.setting("probe", Signal(signed(config.dac_bits)))
+
+        m.d.comb += [
+            adc.code.eq(self.adc),
+            sampler.start.eq(rise & controls.go & ~self.fault),
+            controls.begin.eq(sampler.first),
+            player.start.eq(sampler.first),
+            words.w_en.eq(core.o.valid),
+            words.w_data.eq(core.o.payload.data),
+            core.o.ready.eq(1),
+            words.r_en.eq(player.strobe),
+            self.dac.eq(dac.code),
+        ]
+        m.d.sync += [
+            core.i.valid.eq(sampler.strobe & ~probing),
+            core.i.payload.eq(Cat(adc.sample, sampler.last)),
+        ]
+
+        sample = self._capture(m, controls, sampler, adc.sample, bus.addr[2:])
+        late = self._play(m, controls, player, words, dac, probing, probe)
+
+        causes = {
+            "clipped": sampler.strobe & adc.clipped,
+            "core_fault": core.fault,
+            "late": late,
+            "early": sampler.collision | player.collision,
+        }
+        status = {name: Signal(name=name) for name in causes}
+        m.d.sync += [flag.eq((flag | causes[name]) & ~controls.clear) for name, flag in status.items()]
+        faults = Cat(causes[name] for name in ("core_fault", "late", "early"))
+        m.d.sync += self.fault.eq((self.fault | faults.any()) & ~controls.clear)
+        busy = Signal()
+        m.d.comb += self.running.eq(busy & alive)
+        m.d.sync += busy.eq((controls.go | sampler.busy | player.busy) & ~self.fault)
+        controls.finish(status | {"busy": busy}, period=period, samples=sample)
+        return m

@@ -1,0 +1,114 @@
+"""Test vectors from the golden model, in the files that the exported bench reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fpga.config import Config
+from fpga.formats import Format, Integers
+from fpga.golden.core import Core
+from fpga.program import Phase, Program, Ramp, RowGains
+from fpga.registers import REGISTERS, identity_words
+from fpga.terms import CONSTANTS, EQUALIZERS, SCHEDULED, Coefficient
+from fpga.writes import register_writes
+
+PHASE_TRIPS = 3  # a first, a middle and a last trip: every case of a ramp
+
+
+class Recorder:
+    """The golden core, with a record of every trip that passes through `step`."""
+
+    def __init__(self, config: Config, program: Program) -> None:
+        self.core = Core(config, program)
+        self.writes = register_writes(config, program)
+        self.samples: list[Integers] = []
+        self.words: list[Integers] = []
+
+    def step(self, codes: Integers) -> Integers:
+        self.samples.append(codes)
+        self.words.append(self.core.step(codes))
+        return self.words[-1]
+
+    def reads(self) -> list[tuple[int, int]]:
+        """Registers, and what they must read after the last trip."""
+        config, state = self.core.config, self.core.state
+        expected = identity_words(config) | {"framing_errors": 0}
+        expected |= {name: int(getattr(state, name)) for name in ("trips", "adc_clips", "dac_clips")}
+        if config.has("monitor"):
+            expected["best_trip"] = int(state.best_trip)
+            if state.best_trip >= 0:
+                expected["best_alignment_low"] = int(state.best_alignment)
+        return [(REGISTERS[name].address, word & 0xFFFF_FFFF) for name, word in expected.items()]
+
+    def files(self) -> dict[str, str]:
+        formats = self.core.config.formats
+        return {
+            "writes.hex": _pairs(self.writes),
+            "samples.hex": _stream(self.samples, formats.adc),
+            "words.hex": _stream(self.words, formats.dac),
+            "reads.hex": _pairs(self.reads()),
+        }
+
+
+def _pairs(pairs: Iterable[tuple[int, int]]) -> str:
+    return "".join(f"{address:08x} {word:08x}\n" for address, word in pairs)
+
+
+def _stream(trips: list[Integers], format: Format) -> str:
+    """A line a pulse: `tlast`, then the code, sign-extended to whole bytes."""
+    digits = 2 * -(-format.width // 8)
+    return "".join(
+        f"{int(k == trip.size - 1)} {code % 16**digits:0{digits}x}\n"
+        for trip in trips
+        for k, code in enumerate(trip.ravel().tolist())
+    )
+
+
+def exercise(config: Config, seed: int = 0) -> Program:
+    """A random problem of the build's full size, whose schedule visits as many of its blocks as it can."""
+    rng, f, n, dim = np.random.default_rng(seed), config.formats, config.spins, config.dim
+    upper = np.triu(rng.integers(-config.largest_weight, config.largest_weight + 1, (n, n), np.int16), 1)
+    shift = (config.largest_weight**2 * n).bit_length() // 2  # brings a typical row's sum near a sample
+
+    def example(coefficient: Coefficient) -> Any:
+        format, name = getattr(f, coefficient.format), coefficient.name
+        if isinstance(coefficient.example, tuple):
+            used = config.builds(coefficient.feature) or not coefficient.is_optional_term
+            return Ramp.between(*coefficient.example, PHASE_TRIPS, format, name) if used else Ramp()
+        return int(format.encode(coefficient.example, name)) if config.builds(coefficient.feature) else 0
+
+    scheduled = {name: example(coefficient) for name, coefficient in SCHEDULED.items()}
+    phases = [
+        Phase(PHASE_TRIPS, equalizer, monitor=config.has("monitor"), **scheduled)
+        for equalizer in EQUALIZERS
+        if equalizer == "none" or config.has(equalizer)
+    ]
+    gains = RowGains(f.factor.encode(rng.uniform(0.5, 1, n), "gains"), shift + rng.integers(0, 2, n))
+    metric = f.factor.encode(rng.uniform(-1, 1, (dim, dim)) / dim, "metric")
+    return Program(
+        upper + upper.T,
+        dim,
+        kept=max(1, dim - 1),
+        watched=dim,
+        phases=tuple(phases[-config.phases :]),
+        field_shift=shift,
+        **{name: example(constant) for name, constant in CONSTANTS.items()},
+        y=f.y.encode(rng.uniform(-0.5, 0.5, (n - 1, 2)), "y") if config.has("chain") else None,
+        row_gains=gains if config.has("row_gains") else None,
+        metric=metric if config.has("metric") else None,
+    )
+
+
+def self_test(config: Config, seed: int = 0) -> Recorder:
+    """`exercise` under random samples, and at last one trip over the ADC's whole range."""
+    rng, adc = np.random.default_rng(seed), config.formats.adc
+    program = exercise(config, seed)
+    recorder, shape = Recorder(config, program), (program.n, program.dim)
+    reach = max(1, round(adc.highest * 0.7 / config.dim**0.5))
+    for _ in range(PHASE_TRIPS * len(program.phases)):
+        recorder.step(rng.integers(-reach, reach + 1, shape))
+    recorder.step(np.clip(rng.integers(2 * adc.lowest, 2 * adc.highest, shape), adc.lowest, adc.highest))
+    return recorder

@@ -1,0 +1,40 @@
+"""The sizes of a build: range, default and meaning. `Config`, the settings and the flags follow from this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fpga.terms import by_name
+
+
+@dataclass(frozen=True)
+class Size:
+    """A `default` of 0 means that the size follows from the problem."""
+
+    name: str
+    lowest: int
+    highest: int
+    default: int
+    doc: str
+
+
+SIZES = by_name(
+    # A guard against slips only: the 32-bit bus refuses the weights of far fewer spins.
+    Size("spins", 1, 1 << 24, 0, "the most spins that it holds"),
+    # A sum of so many squares of 18 bits has 46, which the compiled engine's float64 still holds exactly.
+    Size("dim", 1, 1024, 0, "the most components, annealed ones included"),
+    Size("lanes", 1, 1 << 24, 0, "columns of J handled in one clock"),
+    # Weights and samples are held as int16.
+    Size("weight_bits", 2, 16, 2, "2 is ternary; wider weights take a multiplier for each lane"),
+    Size("adc_bits", 4, 16, 14, "width of the ADC"),
+    # A word is narrowed from products of `word_bits` operands, so more bits would add nothing.
+    Size("dac_bits", 4, 18, 16, "width of the DAC"),
+    # The hard multipliers of iCE40, and of ECP5.
+    Size("word_bits", 16, 18, 18, "width of the multipliers' operands"),
+    # With 16-bit words the sum that u joins has 26 fractional bits.
+    Size("equalizer_bits", 8, 26, 20, "fractional bits of Y, u and e"),
+    # Preset `auto` needs 7 rows at most; 16 rows of 16 words fit one ECP5 block RAM.
+    Size("phases", 1, 16, 4, "rows of the schedule table"),
+)
+RANGES = {name: (size.lowest, size.highest) for name, size in SIZES.items()}
+ROUNDINGS = ("nearest", "truncate")

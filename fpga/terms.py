@@ -1,0 +1,158 @@
+"""What the feedback is made of: its build options, equalizers and coefficients, each defined once.
+
+Registers, the schedule's rows, quantisation, settings, the compiled engine's arguments, the exported vectors
+and the generated docs all follow from these tables. The arithmetic does not: floating point, golden and
+gateware each state it on their own. docs/developing.md has the steps for a new entry.
+
+Add to the end of a table. An entry's position is its bit, its code or its address on the bus.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol, TypeVar
+
+
+class Unit(Enum):
+    """What a coefficient is in the feedback law. `cosim.setup.quantize.Units` has each one's factor."""
+
+    PLAIN = auto()  # the same number in the core
+    GAIN = auto()  # from a reading to the drive
+    POWER = auto()  # an S²
+    PER_POWER = auto()  # multiplies an S² to give a plain number
+    GAIN_PER_POWER = auto()  # multiplies an S² to give a gain
+    COUPLING = auto()  # multiplies J·v, so it also carries J's scale
+    RATE = auto()  # the `rate_unit` of the phase's equalizer
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A block that a build may leave out.
+
+    luts, ffs, dsps: its logic with 18-bit words, without memories; fitted to synthesis for ECP5.
+    without: the setting under which a run does not need it, if there is one.
+    """
+
+    name: str
+    luts: int
+    ffs: int
+    dsps: int
+    without: str = ""
+
+
+@dataclass(frozen=True)
+class Equalizer:
+    """A way of evening out the amplitudes. Each is also a Feature of the same name.
+
+    state: its array in the `State` of either model. format, unit: of that array. symbol, title: for people.
+    start: each spin's value when the equalizer is switched on. None: it is loaded, and lies on the links.
+    lowest, highest: the constants that bound it. Without `lowest` the bound is ± `highest`.
+    """
+
+    name: str
+    state: str
+    format: str
+    unit: Unit
+    rate_unit: Unit
+    symbol: str
+    title: str
+    start: int | None = None
+    lowest: str = ""
+    highest: str = ""
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A number that the core is loaded with: one of a whole run (CONSTANTS) or of a phase (SCHEDULED).
+
+    format: a member of `Formats`. feature: the build option that gives it an effect.
+    example: for the exported self-test, in the core's units. A pair makes it a ramp, from first to last trip.
+    setting: the parameter of a run that sets it, where that has another name.
+    address: of a constant's register. Those of a schedule row follow from their order.
+    """
+
+    name: str
+    doc: str
+    format: str
+    unit: Unit
+    example: float | tuple[float, float]
+    feature: str = ""
+    signed: bool = True
+    setting: str = ""
+    address: int = 0
+
+    @property
+    def is_ramp(self) -> bool:
+        return isinstance(self.example, tuple)
+
+    @property
+    def is_optional_term(self) -> bool:
+        """It has a feature to itself, which a run needs only where the coefficient is not zero."""
+        return bool(self.feature) and self.feature not in EQUALIZER_TABLE
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+_Entry = TypeVar("_Entry", bound=_Named)
+
+
+def by_name(*entries: _Entry) -> dict[str, _Entry]:
+    return {entry.name: entry for entry in entries}
+
+
+# fmt: off
+FEATURE_TABLE = by_name(
+    Feature("chain", 1400, 1950, 9, without='preset = "auto"'),
+    Feature("integral", 60, 50, 0),
+    Feature("chaotic", 200, 330, 2, without='equalizer = "integral"'),
+    Feature("row_gains", 100, 200, 1, without="row_gains = false"),
+    Feature("metric", 100, 150, 0),
+    Feature("momentum", 130, 160, 1, without="momentum = 0"),
+    Feature("monitor", 250, 300, 0),
+)
+
+EQUALIZER_TABLE = by_name(
+    Equalizer("chain", "y", "y", Unit.PLAIN, Unit.PER_POWER, "Y", "Y₁² − Y₂² of each link"),
+    Equalizer("integral", "trim", "state", Unit.GAIN, Unit.GAIN_PER_POWER, "u", "trim u",
+              start=0, highest="trim_limit"),
+    Equalizer("chaotic", "gain", "state", Unit.PLAIN, Unit.PER_POWER, "e", "coupling gain e",
+              start=1, lowest="gain_min", highest="gain_max"),
+)
+
+CONSTANTS = by_name(
+    Coefficient("saturation", "Multiplies S² (b²β).", "coefficient", Unit.GAIN_PER_POWER, 0.6, address=0x48),
+    Coefficient("bypass", "Passes the chain's gain on to the light in the fibre (a).", "coefficient",
+                Unit.GAIN, 0.9, "chain", setting="adc_range / dac_range", address=0x4C),
+    Coefficient("chain_strength", "Multiplies Y₁² − Y₂² (δ_eq).", "coefficient", Unit.PLAIN, 0.2, "chain",
+                setting="equalizer_rate", address=0x50),
+    Coefficient("trim_limit", "u stays within ± this.", "state", Unit.GAIN, 0.5, "integral", signed=False,
+                address=0x54),
+    Coefficient("gain_min", "Least e.", "state", Unit.PLAIN, 0.1, "chaotic", signed=False, address=0x58),
+    Coefficient("gain_max", "Greatest e.", "state", Unit.PLAIN, 2.0, "chaotic", signed=False, address=0x5C),
+)
+
+# A new entry needs a feature: a driver written for an earlier release does not load it.
+SCHEDULED = by_name(
+    Coefficient("rate", "Multiplies the equalizer's error (δ_eq, k or ξ).", "coefficient", Unit.RATE, 0.4,
+                setting="equalizer_rate"),
+    Coefficient("momentum", "Multiplies a pulse's change since the last trip.", "coefficient", Unit.GAIN,
+                0.15, "momentum"),
+    Coefficient("coupling", "Multiplies the shifted J·v.", "coefficient", Unit.COUPLING, (0.5, 0.7)),
+    Coefficient("extra_coupling", "The same for the annealed components.", "coefficient", Unit.COUPLING,
+                (0.6, 0.1)),
+    Coefficient("bias", "A gain for all pulses; it acts as the pump does.", "coefficient", Unit.GAIN,
+                (-0.1, 0.1)),
+    Coefficient("target", "The S² that `chaotic` aims at.", "power", Unit.POWER, (0.1, 0.3), "chaotic",
+                signed=False),
+)
+# fmt: on
+
+FEATURES = tuple(FEATURE_TABLE)
+EQUALIZERS = ("none", *EQUALIZER_TABLE)
+RAMPS = tuple(name for name, coefficient in SCHEDULED.items() if coefficient.is_ramp)
+# Those that hold one number for each spin, which starts anew whenever the equalizer changes.
+SPIN_EQUALIZERS = tuple(equalizer for equalizer in EQUALIZER_TABLE.values() if equalizer.start is not None)

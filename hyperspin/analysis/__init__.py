@@ -1,0 +1,1 @@
+"""Judges an answer without the machine: a certified bound, and classical minimizers."""

@@ -1,0 +1,46 @@
+"""The stretches that preset `auto` builds its schedules from.
+
+Their constants are those of the map m′ = m + (p + u − S²/9)·m + c·e·(C·m)/λ_max + γ·(m − m before), so they
+hold for any couplers and loss. They were found by evolution strategies on generated instances and on part of
+the public ones; docs/equalizers.md says which.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from optics_model.schedule import Ramp
+
+GAIN_MIN, GAIN_MAX = 0.025, 8.0
+
+
+@dataclass(frozen=True)
+class Segment:
+    """coupling: c. gain: p. momentum: γ. extra: α of the annealed components, relative to the others'."""
+
+    equalizer: str
+    rate: float
+    momentum: float
+    coupling: Ramp
+    gain: Ramp
+    target: Ramp = (0.0, 0.0)
+    extra: Ramp = (0.0, 0.0)
+    sets_pace: bool = True  # False: for a dense antiferromagnet its own coupling is cut instead
+
+
+# Ising spins. Fast error signals suit graphs of high degree; slow ones on a hard-driven ring turn whole
+# clusters over, which lattices need. The last stretch of chaos drives weakly bound spins hardest, so that
+# they too fall into line, and then the ring is brought to rest.
+SEARCH = Segment("chaotic", 0.09, 0.56, coupling=(0.21, 0.125), gain=(-0.25, -0.11), target=(0.85, 2.1))
+CHURN = Segment("chaotic", 0.01, 0.72, coupling=(0.21, 0.21), gain=(-0.75, -0.45), target=(0.4, 3.0))
+POLISH = Segment("chaotic", 0.1, 0.1, (0.45, 0.36), gain=(-0.29, -0.04), target=(1.5, 3.3), sets_pace=False)
+FREEZE = Segment("integral", 0.02, 0.0, coupling=(0.1, 0.1), gain=(0.15, 0.15))
+
+# With much momentum `integral` overshoots and keeps the ring in motion, the more so the smaller the
+# amplitudes. Where a few strong bonds make rigid clusters, that and one more dimension turn them.
+STIR = Segment("integral", 0.004, 0.965, coupling=(0.8, 0.8), gain=(-0.73, -0.62), extra=(1.0, 0.6))
+UNWIND = Segment("integral", 0.003, 0.95, coupling=(0.95, 0.95), gain=(-0.68, -0.5), extra=(1.03, 0.55))
+
+# Vector spins. At rest the equalizer must be quicker than the softest mode, or the two ring together.
+ANNEAL = Segment("integral", 0.003, 0.82, coupling=(0.3, 0.3), gain=(-0.15, 0.08), extra=(1.0, 0.7))
+REST = Segment("integral", 0.015, 0.5, coupling=(0.3, 0.3), gain=(0.08, 0.08))

@@ -1,0 +1,43 @@
+"""A problem as the ring holds it: linear terms become couplings to one extra spin."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hyperspin.problems.problem import Problem
+from optics_model.couplings import Couplings, Floats
+
+
+def ring_couplings(problem: Problem) -> Couplings:
+    couplings = problem.couplings
+    if problem.fields is None:
+        return couplings
+    column = -problem.fields[:, None] / 2
+    if isinstance(couplings.matrix, np.ndarray):
+        return Couplings(np.block([[couplings.dense(), column], [column.T, np.zeros((1, 1))]]))
+    blocks: list[list[Any]] = [
+        [couplings.matrix * couplings.unit, sparse.csr_array(column)],
+        [sparse.csr_array(column.T), None],
+    ]
+    return Couplings(sparse.csr_array(sparse.block_array(blocks, format="csr")))
+
+
+def directions(amplitudes: Floats) -> Floats:
+    """Unit vectors along the rows. A row of zeros points along the first axis."""
+    lengths = np.sqrt(np.sum(amplitudes**2, axis=1, keepdims=True))
+    first_axis = np.zeros_like(amplitudes)
+    first_axis[:, 0] = 1.0
+    return np.divide(amplitudes, lengths, out=first_axis, where=lengths > 1e-150)
+
+
+def problem_spins(problem: Problem, ring_spins: Floats) -> Floats:
+    """The problem's own spins, reflected so that the extra spin, if any, lies along the first axis."""
+    if problem.fields is None:
+        return ring_spins
+    spins, extra = ring_spins[:-1], ring_spins[-1]
+    side = 1.0 if extra[0] >= 0 else -1.0
+    normal = extra + side * np.eye(len(extra))[0]
+    return np.asarray(-side * (spins - np.outer(spins @ normal, normal) * (2 / (normal @ normal))))

@@ -1,0 +1,57 @@
+"""The largest input that is accepted. Each is checked before the memory for it is taken."""
+
+from fpga.sizes import SIZES
+from hyperspin.errors import InputError
+
+MAX_SPINS = 10_000_000
+MAX_EDGES = 100_000_000
+MAX_DIM = SIZES["dim"].highest
+MAX_PULSES = 100_000_000
+MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
+MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
+MAX_TEXT_BYTES = 2_000_000_000
+MAX_LINE_LENGTH = 1 << 22
+# A small file may not unpack to something vast: real problems pack less than 200-fold.
+MAX_PACKING_RATIO = 200
+ALWAYS_UNPACKED_BYTES = 1 << 28
+
+
+def _check(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} are past the limit of {limit:,}")
+
+
+def check_spins(n: int) -> None:
+    if n < 1:
+        raise InputError(f"a problem needs at least one spin, not {n}")
+    _check(n, MAX_SPINS, "spins")
+
+
+def check_dense_spins(n: int) -> None:
+    check_spins(n)
+    _check(n, MAX_DENSE_SPINS, "spins in a dense matrix")
+
+
+def check_edges(count: int) -> None:
+    _check(count, MAX_EDGES, "edges")
+
+
+def check_array_bytes(count: int) -> None:
+    _check(count, MAX_ARRAY_BYTES, "bytes in one array")
+
+
+def check_text_bytes(count: int) -> None:
+    _check(count, MAX_TEXT_BYTES, "bytes of text")
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    _check(unpacked, MAX_ARRAY_BYTES, "unpacked bytes")
+    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed):
+        raise InputError(
+            f"it unpacks past the limit of {ALWAYS_UNPACKED_BYTES >> 20} MiB or {MAX_PACKING_RATIO} times "
+            "its size; if that is meant, unpack it first"
+        )
+
+
+def check_pulses(count: int) -> None:
+    _check(count, MAX_PULSES, "pulses (spins × dimensions)")

@@ -1,0 +1,83 @@
+"""`load`: a problem from a file or a Python object."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fpga.files import at_home
+from hyperspin.errors import InputError
+from hyperspin.problems.problem import Problem
+from hyperspin.problems.readers import formats
+from hyperspin.problems.readers.meaning import interpret
+from hyperspin.problems.readers.objects import read_object
+from hyperspin.problems.readers.options import (
+    READINGS,
+    Options,
+    columns_given,
+    format_named,
+    header_given,
+    one_of,
+)
+from hyperspin.problems.readers.source import opened
+from optics_model.couplings import Couplings
+
+
+def load(
+    source: Any,
+    *,
+    reading: str | None = None,
+    format: str | None = None,
+    header: bool | str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    variable: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Problem:
+    """The problem in `source`, which is left as it is.
+
+    `source` is a path, "-" for standard input, an open file, an array, a SciPy sparse matrix, a pandas
+    data frame, a NetworkX graph or a dimod binary quadratic model. `reading` is the flag `--as`, and the
+    other keywords are the flags of their names; for a graph, `variable` names the attribute that holds
+    the weights. What was assumed or changed is in the result's `notices`. Raises `InputError` for
+    content that is wrong or ambiguous, and `OSError` for a file that cannot be opened.
+    """
+    options = Options(
+        one_of("the reading", reading, READINGS),
+        format_named(format),
+        header_given(header),
+        columns_given(columns),
+        variable,
+        encoding,
+        one_of("the decimal mark", decimal, ("point", "comma")),
+    )
+    if isinstance(source, Problem):
+        if options.reading not in (None, source.reading):
+            raise InputError(f"this problem was loaded as {source.reading}; load it again as {reading}")
+        return source
+    if isinstance(source, Couplings):
+        if options.reading not in (None, "couplings"):
+            raise InputError(f"Couplings are read as couplings; pass their matrix to read it as {reading}")
+        return Problem(source, "couplings", range(source.n))
+    if isinstance(source, str) and source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("'-' reads standard input, and nothing is piped into it")
+        return _load_file(getattr(sys.stdin, "buffer", sys.stdin), "standard input", options)
+    if isinstance(source, str | os.PathLike):
+        return _load_file(at_home(os.fsdecode(source)), os.fsdecode(source), options)
+    if callable(getattr(source, "read", None)):
+        return _load_file(source, str(getattr(source, "name", "the stream")), options)
+    return interpret(read_object(source, options.reading, variable), options.reading, [], "")
+
+
+def _load_file(origin: Any, name: str, options: Options) -> Problem:
+    notices: list[str] = []
+    try:
+        with opened(origin, options.variable) as source:
+            found = formats.read(source, options, notices)
+        return interpret(found, options.reading, notices, Path(name).name)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

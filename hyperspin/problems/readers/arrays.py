@@ -1,0 +1,105 @@
+"""NumPy's and SciPy's array files. Sizes are read from the headers first, and nothing is unpickled."""
+
+from __future__ import annotations
+
+import math
+import zipfile
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from scipy import sparse
+
+from hyperspin.errors import InputError
+from hyperspin.problems import limits
+from hyperspin.problems.readers.found import Square
+from hyperspin.problems.readers.source import Source, library_errors, listing
+from hyperspin.problems.readers.symmetric import check_square
+
+
+def _checked_shape(stream: IO[bytes], size: int) -> tuple[int, ...]:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise InputError(
+            "it holds pickled Python objects, which are never loaded; "
+            "save numbers with numpy.save, or a sparse matrix with scipy.sparse.save_npz"
+        )
+    promised = math.prod(shape) * dtype.itemsize
+    limits.check_array_bytes(promised)
+    if promised > size - stream.tell():
+        raise InputError(
+            f"the file is cut short: {promised:,} bytes promised, {size - stream.tell():,} found"
+        )
+    return shape
+
+
+def read_npy(source: Source) -> Square:
+    with library_errors(".npy file"):
+        check_square(_checked_shape(source.stream, source.size()), dense=True)
+        source.stream.seek(0)
+        return Square(np.load(source.stream, allow_pickle=False))
+
+
+def read_npz(source: Source, variable: str | None, notices: list[str]) -> Square:
+    with library_errors(".npz file"), zipfile.ZipFile(source.stream) as archive:
+        shapes, faults = {}, {}
+        for entry in archive.infolist():
+            name = entry.filename.removesuffix(".npy")
+            try:
+                with archive.open(entry) as stream:
+                    shapes[name] = _checked_shape(stream, entry.file_size)
+            except InputError as fault:  # which matters only if this array is needed
+                faults[name] = InputError(f"{name}: {fault}")
+        is_sparse = {"format", "shape", "data"} <= {*shapes, *faults}
+        if variable in faults or (faults and (is_sparse or not any(map(_is_square, shapes.values())))):
+            raise faults.get(variable or "") or next(iter(faults.values()))
+        source.stream.seek(0)
+        arrays = np.load(source.stream, allow_pickle=False)
+        if is_sparse:
+            check_square(tuple(arrays["shape"].tolist()), dense=False)
+            limits.check_edges(math.prod(shapes["data"]) // 2)
+            source.stream.seek(0)
+            return Square(checked_sparse(sparse.load_npz(source.stream)))
+        name = choose_matrix(shapes | dict.fromkeys(faults, ()), variable, notices)
+        check_square(shapes[name], dense=True)
+        return Square(arrays[name])
+
+
+def checked_sparse(matrix: Any) -> Any:
+    """SciPy trusts the indices of a compressed matrix, and a damaged file could make it read anywhere."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return matrix
+
+
+def _is_square(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1] > 1
+
+
+def choose_matrix(shapes: Mapping[str, tuple[int, ...]], variable: str | None, notices: list[str]) -> str:
+    """The array that was asked for, or else the only square one."""
+    held = listing(
+        [f"{name} ({' × '.join(map(str, shape)) or 'no matrix'})" for name, shape in shapes.items()]
+    )
+    if variable is not None:
+        if variable not in shapes:
+            raise InputError(f"--variable: no array {variable!r} among {held}")
+        return variable
+    squares = [name for name, shape in shapes.items() if _is_square(shape) or len(shapes) == 1]
+    if len(squares) > 1:
+        raise InputError(f"it holds {held}: choose one with --variable NAME")
+    if not squares:
+        raise InputError(f"it holds no square matrix{', only ' if shapes else ''}{held}")
+    if others := [name for name in shapes if name != squares[0]]:
+        notices.append(f"the matrix {squares[0]} is read; left out: {listing(others)}")
+    return squares[0]
+
+
+def read_dataset(dataset: Any) -> Any:
+    """The content of an HDF5 dataset, if it lies in this file and is within the limits."""
+    if dataset.is_virtual or dataset.external:
+        raise InputError(f"{dataset.name} refers to another file")
+    limits.check_array_bytes(dataset.nbytes)
+    return dataset[()]

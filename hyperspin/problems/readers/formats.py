@@ -1,0 +1,181 @@
+"""Which reader a file goes to: by its content first, and by its name where the content is silent."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from statistics import median_low
+
+import numpy as np
+
+from hyperspin.errors import InputError
+from hyperspin.problems import limits
+from hyperspin.problems.readers import declared
+from hyperspin.problems.readers.arrays import read_npy, read_npz
+from hyperspin.problems.readers.column_names import known_ends
+from hyperspin.problems.readers.decoding import decode, encoding_shown
+from hyperspin.problems.readers.dense import names_of_rows_too, read_dense
+from hyperspin.problems.readers.edge_list import read_edge_list
+from hyperspin.problems.readers.found import Found
+from hyperspin.problems.readers.matlab import HDF5_SIGNATURE, read_mat
+from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, whole
+from hyperspin.problems.readers.options import Options
+from hyperspin.problems.readers.source import Source
+from hyperspin.problems.readers.table import Table
+
+_MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", HDF5_SIGNATURE: "mat"}
+_SUFFIXES = {".sparse": "sparse", ".qubo": "qubo", ".edgelist": "edgelist", ".edges": "edgelist"}
+_FOREIGN_BYTES = {
+    rb"\x80[\x02-\x05]": "a pickle, which is never loaded: save the matrix with numpy.save",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet's own format: save the sheet as CSV",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "Zstandard, 7-Zip or RAR: unpack it first",
+    rb"version https://git-lfs": "a Git LFS pointer: fetch the file itself",
+}
+_EITHER = "this could be a {size} × {size} matrix or {edges} edges; say --format dense or --format edgelist"
+_FOREIGN_TEXT = {
+    r"<[?!]?[a-z]+[^<>]*>\s*(<|$)": "XML or HTML",
+    r'\{\s*"': "JSON",
+    r"(creator .*\s+)?graph\s*\[|(strict )?(di)?graph\b.*\{\s*\n": "GML or DOT",
+    r"\*(vertices|network)": "Pajek",
+}
+_DECLARED_WITHIN = 1 << 17  # characters of comments that may stand above a declaration
+
+
+def read(source: Source, options: Options, notices: list[str]) -> Found:
+    start = source.start()
+    if not start:
+        raise InputError("the file is empty")
+    name = options.format or _binary_format(start, source.suffix)
+    if name == "npy":
+        return read_npy(source)
+    if name == "npz":
+        return read_npz(source, options.variable, notices)
+    if name == "mat":
+        return read_mat(source, options.variable, notices)
+    limits.check_text_bytes(source.size())
+    data = source.stream.read()
+    text = decode(data, options.encoding, notices)
+    path = source.path if data.isascii() and not encoding_shown(start) and b"\r\r" not in start else None
+    del data
+    if re.match(r"\s*\[[\s\[]*[-+.\d]", text[:1000]):  # nested lists as Python, NumPy and MATLAB print them
+        text, path = re.sub(r"[\[\]]", " ", re.sub(r"(\] *,|;)(?! *\n)", "\n", text)), None
+    name = name or _text_format(text[:_DECLARED_WITHIN], source.suffix)
+    if name == "dimacs":
+        return declared.read_dimacs(text, options, notices, path)
+    if name == "qubo":
+        return declared.read_qbsolv(text, options, notices, path)
+    table = Table(text, options, notices, path)
+    if not table.head:
+        raise InputError("the file is empty but for comments and blank lines")
+    if name == "mtx":
+        return declared.read_matrix_market(table)
+    if name == "sparse":
+        return replace(read_edge_list(table), reading="qubo", counts_twice=True)
+    if name == "dense" or (name != "edgelist" and _is_dense(table)):
+        return read_dense(table)
+    return read_edge_list(table)
+
+
+def _binary_format(start: bytes, suffix: str) -> str | None:
+    for magic, name in _MAGIC.items():
+        if start.startswith(magic):
+            return name
+    # Version 4 has no mark of its own, and MATLAB's `save -ascii` writes text under the same suffix.
+    if re.match(rb"MATLAB \d\.\d MAT-file", start) or (suffix == ".mat" and b"\0\0" in start[:20]):
+        return "mat"
+    for pattern, what in _FOREIGN_BYTES.items():
+        if re.match(pattern, start):
+            raise InputError(f"this is {what}")
+    return suffix[1:] if suffix in (".npy", ".npz") and b"\0\0" in start else None
+
+
+def _text_format(start: str, suffix: str) -> str | None:
+    if declared.BANNER.search(start):
+        return "mtx"
+    if declared.QBSOLV_LINE.search(start):
+        return "qubo"
+    if (line := declared.DIMACS_LINE.search(start)) and len(line[1] or "") > 1:
+        return "dimacs"
+    for pattern, what in _FOREIGN_TEXT.items():
+        if re.match(pattern, start.lstrip()[:1000], re.IGNORECASE):
+            raise InputError(
+                f"this is {what}, which is not read: save an edge list, or pass a graph in Python"
+            )
+    if suffix in (".col", ".clq", ".dimacs") and re.search(r"^[ep] ", start, re.MULTILINE):
+        return "dimacs"
+    return _SUFFIXES.get(suffix)
+
+
+def _is_dense(table: Table) -> bool:
+    head, options = table.head, table.options
+    rows = [row.cells for row in head]
+    width = median_low(map(len, rows[len(rows) // 2 :]))
+    if options.columns or rows[-1][-1].startswith("{"):
+        return False
+    if names_of_rows_too(head) is not None or _named_on_top(rows, width):
+        return True
+    for names in rows[:30]:
+        ends = None if any(map(is_number, names)) else known_ends(names)
+        # Among many columns, "i" and "j" are more likely two of the alphabet.
+        if ends and (len(names) <= 4 or min(len(names[end]) for end in ends) > 2):
+            return False
+    if width == 4 and len(rows) > 4 and not rows[0][0] and counts_up([cells[0] for cells in rows[1:]]):
+        return False  # three columns and the index of pandas
+    if width > 3:
+        return True
+    data = [cells for cells in rows if is_value(cells[0]) and all(map(is_value, cells))]
+    if rows[0] == ["", "0", "1"] and len(rows) == 3:
+        return True
+    if options.header is not False and _numbered_two_by_two(rows):
+        if rows[1][2] != rows[2][1]:
+            raise InputError(_EITHER.format(size=2, edges=3))
+        return True
+    if width == 1:
+        return len(data) == 1
+    if table.separator and len(data) == width + 1 and data[0] == ["0", "1", "2"][:width] and width == 3:
+        return options.header is not False and _small_square(table, data[1:], surely=True)
+    if len(data) == width + 1 and data[0] == [str(width)]:
+        data, rows = data[1:], rows[1:]
+    if len(data) != width or data != rows[-width:] or any(len(cells) != width for cells in data):
+        return False
+    return _small_square(table, data, surely=False)
+
+
+def _named_on_top(rows: list[list[str]], width: int) -> bool:
+    """Whether names, or the 0, 1, ... of pandas, stand above a symmetric matrix with a zero diagonal."""
+    top, square = rows[0], rows[1:]
+    return (
+        len(top) == len(square) == width > 1
+        and (top == [str(k) for k in range(width)] or not any(map(is_number, top)))
+        and square == [list(column) for column in zip(*square, strict=False)]
+        and all(whole(cells[k]) == 0 for k, cells in enumerate(square))
+    )
+
+
+def _numbered_two_by_two(rows: list[list[str]]) -> bool:
+    """Whether 0 1 or 1 2 name both the columns and the rows. As a header, neither could have two edges."""
+    shaped = [len(cells) for cells in rows] == [2, 3, 3]
+    return shaped and counts_up(rows[0]) and rows[0] == [cells[0] for cells in rows[1:]]
+
+
+def _small_square(table: Table, rows: list[list[str]], *, surely: bool) -> bool:
+    """Whether two rows of two, or three of three, are a matrix and not as many edges."""
+    lines = [row.line for row in table.head[-len(rows) :]]
+    square = np.array([table.floats(cells, [line]) for cells, line in zip(rows, lines, strict=True)])
+    ends = square[:, :2]
+    patterned = (square == square.T).all() or not np.triu(square, 1).any() or not np.tril(square, -1).any()
+    if (ends < 0).any() or (ends != np.rint(ends)).any() or not square.diagonal().any():
+        return True
+    if len(rows) == 2 and square[0, 1] == 1 and square[0, 0] >= square[1].max() > 1:
+        return False  # a header and its one edge
+    distinct = len({frozenset(pair) for pair in ends.tolist()}) == len(rows)
+    if patterned and (not distinct or (ends[:, 0] == ends[:, 1]).any()):
+        return True
+    if surely or table.options.header is not None:
+        return False
+    if distinct and not patterned and table.options.reading in (None, "maxcut"):
+        table.notices.append(
+            f"the {len(rows)} rows are read as edges; if they are a matrix, say --format dense"
+        )
+        return False
+    raise InputError(_EITHER.format(size=len(rows), edges=len(rows)))

@@ -1,0 +1,110 @@
+"""Arrays, sparse matrices, data frames, NetworkX graphs and dimod models. None of them is changed."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hyperspin.errors import InputError
+from hyperspin.problems.readers.found import Found, Pairs, Square
+from hyperspin.problems.readers.symmetric import check_square
+
+
+def _is(value: Any, module: str, name: str) -> bool:
+    """An instance can exist only if its library is imported already, so none is imported here."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def read_object(value: Any, reading: str | None, weight: str | None) -> Found:
+    if sparse.issparse(value):
+        return Square(value)
+    if _is(value, "networkx", "Graph"):
+        return _graph(value, weight or "weight")
+    if _is(value, "dimod", "BinaryQuadraticModel"):
+        return _model(value, reading)
+    if _is(value, "pandas", "DataFrame"):
+        return _frame(value)
+    if isinstance(value, Mapping):
+        raise InputError(
+            "a dict could mean several things: pass a NetworkX graph or a dimod model made of it"
+        )
+    if np.ma.is_masked(value):
+        raise InputError("the matrix has masked entries: fill them first")
+    try:
+        matrix = np.asarray(value)
+    except ValueError:
+        raise InputError("the matrix is ragged: its rows differ in length") from None
+    if matrix.ndim == 0:
+        raise InputError(
+            "a problem is a path, a matrix, a NetworkX graph or a dimod binary quadratic model, "
+            f"not {type(value).__name__}"
+        )
+    if isinstance(value, list | tuple) and _looks_like_edges(value, matrix):
+        raise InputError(
+            "a list is read as a matrix, and this looks like edges: pass a NetworkX graph made of them, "
+            "or a square NumPy array"
+        )
+    return Square(matrix)
+
+
+def _looks_like_edges(rows: Sequence[Any], matrix: NDArray[Any]) -> bool:
+    """Pairs or triples that are no square matrix, or as tuples no symmetric one."""
+    if matrix.ndim != 2 or matrix.shape[1] not in (2, 3):
+        return False
+    if len(matrix) != matrix.shape[1]:
+        return True
+    return isinstance(rows, list) and isinstance(rows[0], tuple) and not np.array_equal(matrix, matrix.T)
+
+
+def _graph(graph: Any, attribute: str) -> Pairs:
+    index = {node: k for k, node in enumerate(graph)}
+    edges = list(graph.edges(data=attribute, default=1))
+
+    def place(k: int) -> str:
+        return f"edge {edges[k][:2]!r}"
+
+    weights = np.empty(len(edges))
+    for k, (_, _, weight) in enumerate(edges):
+        try:
+            if isinstance(weight, complex | np.complexfloating):
+                raise TypeError
+            weights[k] = float(weight)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{place(k)}: the weight {weight!r} is not a real number") from None
+    first, second = (np.array([index[edge[end]] for edge in edges], np.int64) for end in (0, 1))
+    return Pairs(first, second, weights, list(index), place)
+
+
+def _model(model: Any, reading: str | None) -> Pairs:
+    own = "ising" if model.vartype.name == "SPIN" else "qubo"
+    if reading not in (None, own):
+        raise InputError(f"a dimod model of {model.vartype.name} variables is read as {own}, not {reading}")
+    labels = list(model.variables)
+    linear, (rows, columns, quadratic), offset = model.to_numpy_vectors(labels)[:3]
+    if not np.isfinite(float(offset)):
+        raise InputError(f"the offset {offset} is not a finite number")
+    each = np.arange(len(labels))
+    first, second = (np.concatenate([each, ends.astype(np.int64)]) for ends in (rows, columns))
+    weights = np.concatenate([linear, quadratic]).astype(np.float64)
+
+    def place(k: int) -> str:
+        return f"the term ({labels[first[k]]!r}, {labels[second[k]]!r})"
+
+    return Pairs(first, second, weights, labels, place, own, offset=float(offset))
+
+
+def _frame(frame: Any) -> Square:
+    check_square(frame.shape, dense=True)
+    rows, columns = frame.index.tolist(), frame.columns.tolist()
+    if len(set(columns)) < len(columns):
+        raise InputError("two columns of the data frame have the same name")
+    if set(rows) == set(columns):
+        return Square(frame[rows].to_numpy(), rows)
+    if rows != list(range(len(rows))) and list(map(str, rows)) != list(map(str, columns)):
+        raise InputError("the rows and the columns of the data frame are named differently")
+    return Square(frame.to_numpy(), columns)

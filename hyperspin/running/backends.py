@@ -1,0 +1,46 @@
+"""From a backend's name to the engine that runs it."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from cosim.backends import SIMULATED_PORT
+from cosim.loop import Engine, PlainEngine
+from hyperspin.presets import Plan
+from hyperspin.settings import Settings
+
+_MANY_WORDS = 20_000_000  # minutes of a simulator's time
+
+
+def _note_a_long_simulation(plan: Plan, settings: Settings) -> None:
+    """The presets' counts suit the compiled engines, which are thousands of times as fast."""
+    machine = plan.machine
+    words = plan.repeats * machine.trips * machine.n * machine.law.dim
+    simulated = settings.backend_kind.simulates_gateware or settings.port == SIMULATED_PORT
+    if simulated and words > _MANY_WORDS and settings.time_limit is None:
+        logging.getLogger(__name__).info(
+            f"simulating {plan.repeats:,} × {machine.trips:,} trips, {words:,} words in all, will take long: "
+            "--repeats, --trips or --time-limit shorten it"
+        )
+
+
+def open_engine(
+    plan: Plan, settings: Settings, waveform: Path | None = None
+) -> AbstractContextManager[Engine]:
+    _note_a_long_simulation(plan, settings)
+    if settings.backend_kind.simulates_gateware:
+        from cosim.lockstep import gateware_engine
+
+        return gateware_engine(plan.machine, settings.backend, waveform)
+    if settings.backend_kind.needs_port:
+        from cosim.board.engines import board_engine
+
+        assert settings.port is not None
+        return board_engine(plan.machine, settings.port, check_all=settings.check_all)
+    if settings.engine == "plain":
+        return nullcontext(PlainEngine(plan.machine, settings.backend))
+    from cosim.engines import compiled_engine
+
+    return nullcontext(compiled_engine(plan.machine, settings.backend, settings.threads, plan.repeats))

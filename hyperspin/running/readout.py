@@ -1,0 +1,71 @@
+"""What can be read from one repeat: its spins, their energy, its amplitudes and its equalizers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.setup.batch import Batch
+from fpga.terms import EQUALIZER_TABLE, SPIN_EQUALIZERS
+from hyperspin.presets import Plan
+from hyperspin.problems.embedding import directions
+from hyperspin.running import health
+from optics_model.couplings import Couplings, Floats
+from optics_model.schedule import moment_at
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """Energies are the ring's, from the weights as given: the problem's, less its offset."""
+
+    plan: Plan
+    converted: bool
+
+    def ailment(self, batch: Batch, position: int) -> str | None:
+        light, feedback = batch.views(position)
+        return health.ailment(self.plan.machine, light.field, feedback, converted=self.converted)
+
+    def spins(self, batch: Batch, position: int, *, best_seen: bool = True) -> Floats:
+        if best_seen and batch.feedback.best_trip[position] >= 0:
+            return np.asarray(batch.feedback.best_signs[position][:, None], dtype=np.float64)
+        with np.errstate(all="ignore"):
+            return directions(batch.light.field[position][:, : self.plan.dim])
+
+    def energy(self, spins: Floats) -> float:
+        couplings, metric = self.plan.survey.couplings, self.plan.survey.metric
+        if metric is None:
+            return couplings.energy(spins)
+        return -float(np.sum(spins @ metric * couplings.apply(spins)))
+
+    def amplitudes(self, batch: Batch, position: int) -> Floats:
+        with np.errstate(all="ignore"):
+            return health.lengths(batch.light.field[position])
+
+    def equalizers(self, batch: Batch, position: int) -> Floats:
+        machine, (_, feedback) = self.plan.machine, batch.views(position)
+        name = moment_at(machine.law.phases, max(batch.trips - 1, 0)).phase.equalizer
+        if (equalizer := EQUALIZER_TABLE.get(name)) is None:
+            return np.zeros(machine.n)
+        state: Floats = getattr(feedback, equalizer.state)
+        if self.converted:
+            state = machine.physical_state(equalizer, state)
+        if equalizer in SPIN_EQUALIZERS:
+            return state
+        with np.errstate(all="ignore"):
+            return np.append(state[:, 0] ** 2 - state[:, 1] ** 2, 0.0)
+
+    def slack(self, spins: Floats) -> float:
+        """The share of the energy that turning each spin, alone, onto its field would gain."""
+        survey = self.plan.survey
+        fields = survey.weights.couplings.apply(spins if survey.metric is None else spins @ survey.metric)
+        fields /= np.abs(fields).max() or 1.0
+        aligned = float(np.sum(spins * fields))
+        return 2 * (float(health.lengths(fields).sum()) - aligned) / (abs(aligned) or 1.0)
+
+    def is_local_minimum(self, signs: Floats) -> bool:
+        """No single flip lowers the energy, by the weights that the machine ran."""
+        machine = self.plan.machine
+        whole = Couplings(machine.weights.couplings.matrix)
+        sign = 1.0 if self.plan.survey.metric is None else np.sign(self.plan.survey.metric[0, 0])
+        return bool(np.all(sign * signs * whole.apply(signs) >= 0))

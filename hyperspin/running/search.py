@@ -1,0 +1,218 @@
+"""Runs the repeats of a plan through an engine, keeps the best, and lets it settle."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cosim.loop import Engine
+from cosim.setup.batch import Batch, start
+from hyperspin.errors import CheckFailed
+from hyperspin.presets import Plan
+from hyperspin.running import health
+from hyperspin.running.readout import Readout
+from hyperspin.running.settling import LOOKS, MOST_WINDOWS, WINDOW, at_bottom, at_rest
+from hyperspin.settings import Settings
+from optics_model.couplings import Floats
+
+_STEP_SECONDS = 0.25  # between chances to show progress, save or stop
+_WORTHWHILE_TRIPS = 250
+_GRACE = 1.05  # of a time limit: a plan that is nearly done may finish
+_BATCH_PULSES = 4_000_000
+_TRACED_VALUES = 20_000_000
+_FIGURES = ("energies", "heterogeneities", "settling", "seconds")
+
+
+@dataclass(eq=False)
+class Traced:
+    """A batch and its samples so far, each with the repeats on its first axis."""
+
+    batch: Batch
+    samples: dict[str, list[np.ndarray]] = field(
+        default_factory=lambda: {"trips": [], "energy": [], "amplitudes": [], "equalizers": []}
+    )
+
+    def only(self, position: int) -> Traced:
+        samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}
+        return Traced(self.batch.only(position), samples)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        traces = {f"trace.{name}": np.array(rows) for name, rows in self.samples.items()}
+        return {"indices": np.array(self.batch.indices), **self.batch.arrays(), **traces}
+
+
+class Search:
+    """Iterate over `steps`; between two of them `snapshot` is all that is needed to go on elsewhere."""
+
+    def __init__(self, plan: Plan, settings: Settings, engine: Engine, *, keep_repeats: bool = False) -> None:
+        assert settings.seed is not None
+        self.plan, self.settings, self.engine, self.seed = plan, settings, engine, settings.seed
+        self.readout = Readout(plan, converted=settings.backend_kind.has_converters)
+        self.energies: list[float] = []
+        self.heterogeneities: list[float] = []
+        self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
+        self.settling: list[float] = []  # the best repeat's energy at the end of each window
+        self.current: Traced | None = None
+        self.best: Traced | None = None
+        self.ailment = ""
+        self.seconds = 0.0
+        self._stride = 16
+        machine = plan.machine
+        self.width = batch_width(plan, engine)
+        samples = min(
+            settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // (self.width * machine.n))
+        )
+        self._spacing = math.ceil(machine.trips / samples) if samples else 0
+
+    def steps(self) -> Iterator[tuple[float, float]]:
+        """Yields the work done and the work in all, in trips or in seconds."""
+        machine, limit = self.plan.machine, self.settings.time_limit
+        while self.current is not None or self._open_batch():
+            assert self.current is not None
+            while self.current.batch.trips < machine.trips and not self._out_of_time():
+                self._advance(self.current, machine.trips)
+                done = len(self.energies) + len(self.current.batch) * self.current.batch.trips / machine.trips
+                yield (self.seconds, limit) if limit else (done, self.plan.repeats)
+            self._close_batch(self.current)
+        if self.best is None:
+            raise CheckFailed(self.ailment)
+        while self._may_settle() and not self.settled:
+            self._settle(self.best)
+            yield 1, 1
+
+    def _open_batch(self) -> bool:
+        done, limit = len(self.energies), self.settings.time_limit
+        count = min(self.width, self.plan.repeats - done)
+        if count <= 0 or self.settling:
+            return False
+        needed = 0.7 if self.plan.machine.law.phases[0].monitor else 1.0  # of a schedule, to be of use
+        if limit and done and self.seconds * (1 + needed * count / done) > limit * repeats_share(self.plan):
+            return False
+        began = time.perf_counter()
+        self.current = Traced(
+            start(self.plan.machine, self.settings.backend, self.seed, range(done, done + count))
+        )
+        self.seconds += time.perf_counter() - began
+        self._sample(self.current)
+        return True
+
+    def _out_of_time(self) -> bool:
+        """Only a run with a monitor has an answer before its schedule ends."""
+        assert self.current is not None
+        limit = self.settings.time_limit
+        late = limit is not None and self.seconds >= _GRACE * limit
+        return late and bool(self.current.batch.feedback.best_trip[0] >= 0)
+
+    def _advance(self, traced: Traced, until: int) -> None:
+        trips = traced.batch.trips
+        stop = min(until, trips + self._stride)
+        if self._spacing and trips < self.plan.machine.trips:
+            stop = min(stop, (trips // self._spacing + 1) * self._spacing)
+        began = time.perf_counter()
+        self.engine.advance(traced.batch, stop - trips)
+        spent = time.perf_counter() - began
+        self.seconds += spent
+        self._stride = max(1, min(16 * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9))))
+        if stop == until or (self._spacing and stop % self._spacing == 0 and stop < self.plan.machine.trips):
+            self._sample(traced)
+
+    def _fitting_stride(self, trips_a_second: float) -> int:
+        if limit := self.settings.time_limit:
+            return int(trips_a_second * min(_STEP_SECONDS, limit / 30))
+        # Each step copies the state in and out, which a large problem repays only over many trips.
+        usual = int(trips_a_second * _STEP_SECONDS)
+        return max(usual, min(_WORTHWHILE_TRIPS, 4 * usual))
+
+    def _sample(self, traced: Traced) -> None:
+        if not self._spacing:
+            return
+        batch, read, positions = traced.batch, self.readout, range(len(traced.batch))
+        samples = traced.samples
+        samples["trips"].append(batch.light.trips.copy())
+        samples["energy"].append(
+            np.array([read.energy(read.spins(batch, i, best_seen=False)) for i in positions])
+        )
+        with np.errstate(over="ignore"):
+            samples["amplitudes"].append(np.array([read.amplitudes(batch, i) for i in positions], np.float32))
+            samples["equalizers"].append(np.array([read.equalizers(batch, i) for i in positions], np.float32))
+
+    def _close_batch(self, traced: Traced) -> None:
+        began, batch, read = time.perf_counter(), traced.batch, self.readout
+        for position in range(len(batch)):
+            spins, energy, spread = read.spins(batch, position), math.nan, math.nan
+            if ailment := read.ailment(batch, position):
+                self.ailment = ailment
+            else:
+                energy, spread = read.energy(spins), health.heterogeneity(read.amplitudes(batch, position))
+                if self.best is None or energy < self.energies[self.best.batch.indices[0]]:
+                    self.best = traced.only(position)
+            self.energies.append(energy)
+            self.heterogeneities.append(spread)
+            if self.repeat_spins is not None:
+                self.repeat_spins.append(spins)
+        self.current = None
+        self.seconds += time.perf_counter() - began
+
+    def _may_settle(self) -> bool:
+        in_time = self.seconds < _GRACE * (self.settings.time_limit or math.inf)
+        return self.plan.settles and in_time and len(self.settling) <= MOST_WINDOWS
+
+    def _settle(self, best: Traced) -> None:
+        """One step towards the end of the next window."""
+        if not self.settling:
+            self.settling.append(self.energies[best.batch.indices[0]])
+        until = self.plan.machine.trips + WINDOW * len(self.settling)
+        self._advance(best, until)
+        if best.batch.trips == until:
+            if ailment := self.readout.ailment(best.batch, 0):
+                raise CheckFailed(ailment)
+            self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
+
+    @property
+    def settled(self) -> bool:
+        """Of the best repeat. Ising spins: no single flip lowers the energy. Others: it is at rest."""
+        assert self.best is not None
+        batch, read = self.best.batch, self.readout
+        if self.plan.dim == 1:
+            return read.is_local_minimum(read.spins(batch, 0))
+        machine, amplitudes = self.plan.machine, read.amplitudes(batch, 0)
+        if len(self.settling) >= LOOKS:
+            return at_rest(machine, self.settling, amplitudes)
+        return not self._may_settle() and at_bottom(machine, read.slack(read.spins(batch, 0)), amplitudes)
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """Arrays of numbers, by name. Some are the live ones: store them before the next step."""
+        arrays = {name: np.array(getattr(self, name), np.float64) for name in _FIGURES}
+        arrays["ailment"] = np.frombuffer(self.ailment.encode(), np.uint8)
+        for name in ("current", "best"):
+            if (traced := getattr(self, name)) is not None:
+                arrays |= {f"{name}.{key}": array for key, array in traced.arrays().items()}
+        return arrays
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        for name in _FIGURES:
+            setattr(self, name, np.asarray(snapshot[name]).tolist())
+        self.ailment = bytes(snapshot["ailment"]).decode()
+        for name in ("current", "best"):
+            if f"{name}.indices" in snapshot:
+                setattr(self, name, self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist()))
+
+    def _restored(self, snapshot: Mapping[str, np.ndarray], name: str, indices: Sequence[int]) -> Traced:
+        traced = Traced(start(self.plan.machine, self.settings.backend, self.seed, indices))
+        for key, array in traced.batch.arrays().items():
+            array[...] = snapshot[f"{name}.{key}"]
+        traced.samples = {key: list(snapshot[f"{name}.trace.{key}"]) for key in traced.samples}
+        return traced
+
+
+def batch_width(plan: Plan, engine: Engine) -> int:
+    return max(1, min(engine.width, plan.repeats, _BATCH_PULSES // (plan.machine.n * plan.machine.law.dim)))
+
+
+def repeats_share(plan: Plan) -> float:
+    """The part of a time limit that the repeats may take; the rest is for the best one to settle."""
+    return 0.75 if plan.settles else 1.0

@@ -1,0 +1,43 @@
+"""When a state of vector spins is at rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from cosim.setup.machine import Machine
+from hyperspin.running.health import heterogeneity
+from optics_model.couplings import Floats
+
+WINDOW = 250  # trips between two looks at the energy
+MOST_WINDOWS = 200
+LOOKS = 4
+_FALL = 5e-9  # of the energy, over those looks
+
+
+def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> bool:
+    """The energy has stopped falling, and it and the amplitudes vary no more than the bench makes them."""
+    recent = energies[-LOOKS:]
+    size = abs(recent[-1]) or 1.0
+    falling = recent[0] - recent[-1] > _FALL * size
+    return not falling and at_bottom(machine, (max(recent) - min(recent)) / size, amplitudes)
+
+
+def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
+    """The amplitudes are even, and `slack`, a share of the energy, is no more than the bench's noise."""
+    grain = _grain(machine) / float(amplitudes.mean())
+    if slack > 50 * grain**2:
+        return False
+    law = machine.law
+    if law.phases[-1].equalizer == "none" or law.watched < law.kept:
+        return True
+    # The extremes of more spins, with more components each, lie further apart.
+    reach = 3.5 * math.sqrt(max(1.0, law.kept / 4)) * max(1.0, math.log(machine.n, 1000))
+    return heterogeneity(amplitudes) <= reach * grain
+
+
+def _grain(machine: Machine) -> float:
+    """The width of the error in one pulse on one trip. A uniform error is √12 standard deviations wide."""
+    faults, injected = machine.cavity.faults, machine.cavity.inject
+    noise = math.hypot(faults.detector_noise, 2 * faults.vacuum_noise)
+    return math.hypot(machine.adc.lsb, 2 * injected * machine.dac.lsb, math.sqrt(12) * noise)

@@ -1,0 +1,170 @@
+"""A run that saves itself on the way, and one that goes on from such a file."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from hyperspin import __version__
+from hyperspin.errors import InputError
+from hyperspin.problems.problem import Problem
+from hyperspin.running.result import Result, Trace
+from hyperspin.running.run import Run
+from hyperspin.saving.runfile import SavedRun, write_run
+from hyperspin.settings import Settings, check_names
+
+# A kill costs a tenth of the run so far, within these bounds, unless saving would take over 5% of the time.
+SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
+_PAUSE_PER_SAVE = 20
+_FREE_TO_CHANGE = ("threads", "engine", "port")  # the bits do not depend on them
+
+
+@contextmanager
+def _deferred_stop() -> Iterator[threading.Event]:
+    """Ctrl-C or SIGTERM sets the event, since half a trip cannot be saved. A second one stops at once."""
+    asked = threading.Event()
+
+    def ask(number: int, frame: object) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    usual: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    on_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in usual if on_main and signal.getsignal(number) == usual[number]]
+    for number in taken:
+        signal.signal(number, ask)
+    try:
+        yield asked
+    finally:
+        for number in taken:
+            signal.signal(number, usual[number])
+
+
+def _saved(run: Run, **more: Any) -> SavedRun:
+    return SavedRun(run.problem, vars(run.settings), run.plan.parameters, **more)
+
+
+def _checkpoint(run: Run, path: Path) -> None:
+    """Its trace is that of the best repeat so far, or else of the first."""
+    traced, trace = run.search.best or run.search.current, None
+    if traced and traced.samples["trips"]:
+        samples = {name: np.array([row[0] for row in rows]) for name, rows in traced.samples.items()}
+        samples["energy"] += run.problem.offset
+        trace = Trace(**samples, switch=None)
+    write_run(path, _saved(run, state=run.snapshot(), trace=trace))
+
+
+def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | None) -> Result:
+    """Finish `run`. Whenever it is stopped, `path` holds a whole file that `resumed` goes on from."""
+    placeholder, saved = not path.exists(), False
+    if placeholder:  # building an engine can take long, and the seed must not be lost meanwhile
+        write_run(path, _saved(run))
+    began = time.monotonic()
+    due = began + SHORTEST_PAUSE
+    try:
+        with closing(run.steps()) as steps:  # type: ignore[type-var]
+            step = next(steps, None)
+            with _deferred_stop() as stop:
+                while step is not None:
+                    stopping, now = _told(progress, step) or stop.is_set(), time.monotonic()
+                    if stopping or now >= due:
+                        _checkpoint(run, path)
+                        saved, spent = True, time.monotonic() - now
+                        pause = min(max((now - began) / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
+                        due = now + max(pause, _PAUSE_PER_SAVE * spent)
+                    if stopping:
+                        raise KeyboardInterrupt
+                    step = _next_step(steps, stop)
+        if run.settings.bound:  # which takes another run
+            _checkpoint(run, path)
+            saved = True
+        result = run.result()
+        write_run(path, _saved(run, state=run.snapshot(), trace=result.trace, result=result))
+    except KeyboardInterrupt:
+        if placeholder or saved:
+            raise KeyboardInterrupt(
+                f"interrupted; go on with: hyperspin solve --resume {shlex.quote(str(path))}"
+            ) from None
+        raise
+    except Exception:
+        if placeholder and not saved:
+            path.unlink(missing_ok=True)
+        raise
+    return result
+
+
+def _told(progress: Callable[[float, float], None] | None, step: tuple[float, float]) -> bool:
+    """Report `step`, and say whether the callback asked to stop."""
+    try:
+        if progress is not None:
+            progress(*step)
+    except KeyboardInterrupt:
+        return True
+    return False
+
+
+def _next_step(steps: Iterator[tuple[float, float]], stop: threading.Event) -> tuple[float, float] | None:
+    try:
+        return next(steps, None)
+    except Exception:
+        if stop.is_set():  # a simulator got the same Ctrl-C and died of it
+            raise KeyboardInterrupt from None
+        raise
+
+
+def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any]) -> None:
+    """The problem and flags of the first command may be repeated beside `--resume`, but not changed."""
+    if problem is not None and not _same_problem(saved.problem, problem):
+        raise InputError("the run to resume was saved for another problem; leave PROBLEM out")
+    for name, value in given.items():
+        before = saved.settings.get(name)
+        if name not in _FREE_TO_CHANGE and _rounded(value) != _rounded(before):
+            was = "the preset's" if before is None else before
+            raise InputError(f"{name} cannot change from {was} to {value} when a run is resumed")
+
+
+def _same_problem(one: Problem, other: Problem) -> bool:
+    def parts(problem: Problem) -> list[Any]:
+        matrix = problem.couplings.matrix
+        arrays = [matrix.data, matrix.indices, matrix.indptr] if sparse.issparse(matrix) else [matrix]
+        return [problem.reading, problem.offset, problem.couplings.unit, problem.fields, len(arrays), *arrays]
+
+    return all(map(np.array_equal, parts(one), parts(other)))
+
+
+def _rounded(value: Any) -> Any:
+    """For comparing: another computer's logarithm may differ in the last bit."""
+    return json.loads(
+        json.dumps(value, default=lambda x: x.item()), parse_float=lambda text: float(f"{float(text):.10g}")
+    )
+
+
+class _State(dict[str, np.ndarray]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise InputError(f"the run to resume lacks state/{name}")
+
+
+def resumed(saved: SavedRun, given: Mapping[str, Any], waveform: Path | None) -> Run:
+    check_names(saved.settings)
+    free = {name: given[name] for name in _FREE_TO_CHANGE if name in given}
+    settings = replace(Settings(**saved.settings), **free)
+    state = None if saved.state is None else _State(saved.state)
+    run = Run(saved.problem, settings, snapshot=state, waveform=waveform)
+    if state is not None and _rounded(run.plan.parameters) != _rounded(saved.parameters):
+        raise InputError(
+            f"hyperspin {__version__} derives other parameters than those that hyperspin {saved.version} "
+            "saved with this run, so it cannot go on to the same result"
+        )
+    return run
