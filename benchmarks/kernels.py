@@ -34,11 +34,11 @@ _CHAINS = 12  # independent sums, enough to hide an instruction's latency
 
 
 def _arithmetic(_: Value, steps: Value, data: Array, path: VectorPath) -> None:
-    lanes = path.register_bytes // data.dtype.itemsize
-    totals = [Variable(data.load(k * lanes, lanes)) for k in range(_CHAINS)]
+    slots = path.register_bytes // data.dtype.itemsize
+    totals = [Variable(data.load(k * slots, slots)) for k in range(_CHAINS)]
     fixed = [total.value for total in totals]
     with loop(0, steps) as step:
-        operand = data.load(step & lanes, lanes)
+        operand = data.load(step & slots, slots)
         for k, total in enumerate(totals):
             if data.dtype.kind == "f":
                 total.value = operand.through("fmuladd", operand, total.value)
@@ -46,7 +46,7 @@ def _arithmetic(_: Value, steps: Value, data: Array, path: VectorPath) -> None:
                 codes = fixed[k].view(np.uint8)
                 total.value = path.dot(total.value, codes, operand.view(np.int8), 128)
     for k, total in enumerate(totals):
-        data[k * lanes] = total.value
+        data[k * slots] = total.value
 
 
 def _reading(_: Value, steps: Value, data: Array, size: Value) -> None:
@@ -91,11 +91,13 @@ def _measure(budget: float, matrix: Any, exact: bool, dim: int, repeats: int, se
     path, n = vector_path(), matrix.shape[0]
     dense = isinstance(matrix, np.ndarray)
     weights = Storage(matrix, 14 if exact else None, path).weights(dense)
-    lanes = 1 if dense else repeats
-    samples = aligned_zeros((dim, repeats // lanes, column_stride(n, lanes)), np.int16 if exact else float)
-    moved = samples[..., : n * lanes]
+    interleave = 1 if dense else repeats
+    samples = aligned_zeros(
+        (dim, repeats // interleave, column_stride(n, interleave)), np.int16 if exact else float
+    )
+    moved = samples[..., : n * interleave]
     moved[...] = np.random.default_rng(0).choice([-1, 1, 0, 0, 0, 0, 0, 0], moved.shape) if settled else 50
-    product = weights.bind(samples, lanes, False)
+    product = weights.bind(samples, interleave, False)
     product()
     seconds = _seconds(Kernel(_again, kernels=product.rows, tiles=np.int64(product.tiles)), budget)
     products = (n * n if dense else matrix.nnz) * dim * repeats

@@ -15,7 +15,7 @@ from fpga.formats import Format, Integers
 from fpga.registers import RAMP_BITS, SHIFT_BITS
 from fpga.terms import CONSTANTS, EQUALIZERS, SCHEDULED
 
-_Number = TypeVar("_Number")  # int, or what the compiled engine computes with
+_Number = TypeVar("_Number", covariant=True)  # int, or what the compiled engine computes with
 
 
 @dataclass(frozen=True)

@@ -155,4 +155,4 @@ FEATURES = tuple(FEATURE_TABLE)
 EQUALIZERS = ("none", *EQUALIZER_TABLE)
 RAMPS = tuple(name for name, coefficient in SCHEDULED.items() if coefficient.is_ramp)
 # Those that hold one number for each spin, which starts anew whenever the equalizer changes.
-SPIN_EQUALIZERS = tuple(equalizer for equalizer in EQUALIZER_TABLE.values() if equalizer.start is not None)
+SPIN_EQUALIZERS = by_name(*(each for each in EQUALIZER_TABLE.values() if each.start is not None))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cosim.setup.machine import Machine
     from optics_model.couplings import Couplings
 
-_WORTH_PACKING = 1000  # spins
+_WORTH_PACKING = 1000  # spins: below this, loading numba costs more than the products that it would speed up
 
 
 def compiled_engine(

@@ -16,23 +16,24 @@ from cosim.engines.trip.rules import FloatRules, GoldenRules
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
 
-_LANES = (8, 16)  # repeats side by side over a sparse J
-_FEWEST_SIDE_BY_SIDE = 3
+_INTERLEAVES = (8, 16)  # repeats side by side over a sparse J: half a vector of the feedback, or a whole one
+_FEWEST_SIDE_BY_SIDE = 3  # fewer repeats would leave most of 8 slots unused, and run one by one
 _CACHED_BYTES = 1 << 20  # a J this small is as near as the repeats' own state, so few need share a pass
-_MOST_PULSES = 1 << 22  # on one thread
-_CYCLES_WORTH_SHARING = 50_000  # of one product
+_MOST_PULSES = 1 << 22  # on one thread: at some 50 bytes each, 200 MB
+_CYCLES_WORTH_SHARING = 50_000  # of one product, for each further thread: well above the cost of a hand-over
+_DENSE_REPEATS = {"cached": 4, "far": 16}  # that share one pass over a dense J
 
 
-class _Shape(NamedTuple):
+class _RingSize(NamedTuple):
     groups: int
-    lanes: int
+    interleave: int
     threads: int
 
 
 class CompiledEngine:
     """`golden` or `float`, with everything compiled for a batch of `repeats` (default: `width`) and of one.
 
-    A batch of another size may compile more. `saturated_trips` is the one counter that it does not keep.
+    A batch of another size may compile more.
     """
 
     def __init__(
@@ -41,22 +42,24 @@ class CompiledEngine:
         self._machine, self._threads = machine, threads or default_threads()
         self._rules = GoldenRules(machine) if backend_named(backend).has_converters else FloatRules(machine)
         self._storage = Storage(self._rules.matrix, self._rules.sample_bits, vector_path())
-        self._idle: dict[_Shape, list[Ring]] = defaultdict(list)
+        self._idle: dict[_RingSize, list[Ring]] = defaultdict(list)
         self._lock = threading.Lock()
         room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
-        if self._storage.prefers_dense(_LANES[-1]):
+        if self._storage.prefers_dense(_INTERLEAVES[-1]):
             self._side_by_side = False
-            share = min(room, 4 if self._storage.dense_bytes <= _CACHED_BYTES else 16)
+            share = min(
+                room, _DENSE_REPEATS["cached" if self._storage.dense_bytes <= _CACHED_BYTES else "far"]
+            )
         else:
-            share = max((lanes for lanes in _LANES if lanes <= room), default=1)
+            share = max((interleave for interleave in _INTERLEAVES if interleave <= room), default=1)
             self._side_by_side = share > 1
         self.width = share * self._threads
         for count in {1, min(repeats or self.width, self.width), (repeats or 0) % self.width} - {0}:
-            shapes = [shape for _, shape in self._deal(count)]
-            for shape, ring in [(shape, self._take(shape)) for shape in shapes]:
-                self._idle[shape].append(ring)
+            sizes = [size for _, size in self._deal(count)]
+            for size, ring in [(size, self._take(size)) for size in sizes]:
+                self._idle[size].append(ring)
 
-    def _deal(self, count: int) -> list[tuple[slice, _Shape]]:
+    def _deal(self, count: int) -> list[tuple[slice, _RingSize]]:
         """Parts of nearly equal size, at least one for each thread where there are repeats enough."""
         rounds = -(-count // self.width)
         parts = min(count, rounds * self._threads)
@@ -65,24 +68,28 @@ class CompiledEngine:
         dealt = []
         for k in range(parts):
             part = slice(k * count // parts, (k + 1) * count // parts)
-            size = part.stop - part.start
-            lanes = min(lanes for lanes in _LANES if lanes >= size) if self._side_by_side and size > 1 else 1
-            cycles = self._storage.cycles(lanes) * size * self._machine.law.dim
+            repeats = part.stop - part.start
+            interleave = (
+                min(interleave for interleave in _INTERLEAVES if interleave >= repeats)
+                if self._side_by_side and repeats > 1
+                else 1
+            )
+            cycles = self._storage.cycles(interleave) * repeats * self._machine.law.dim
             threads = max(1, min(self._threads // parts, 1 + int(cycles // _CYCLES_WORTH_SHARING)))
-            dealt.append((part, _Shape(size if lanes == 1 else 1, lanes, threads)))
+            dealt.append((part, _RingSize(repeats if interleave == 1 else 1, interleave, threads)))
         return dealt
 
-    def _take(self, shape: _Shape) -> Ring:
+    def _take(self, size: _RingSize) -> Ring:
         with self._lock:
-            if self._idle[shape]:
-                return self._idle[shape].pop()
-            dense = shape.groups > 1 or (shape.lanes == 1 and self._storage.prefers_dense(1))
-            return Ring(self._machine, self._rules, self._storage.weights(dense), *shape)
+            if self._idle[size]:
+                return self._idle[size].pop()
+            dense = size.groups > 1 or (size.interleave == 1 and self._storage.prefers_dense(1))
+            return Ring(self._machine, self._rules, self._storage.weights(dense), *size)
 
-    def _advance_part(self, batch: Batch, part: slice, shape: _Shape, first: int, trips: int) -> None:
-        ring = self._take(shape)
+    def _advance_part(self, batch: Batch, part: slice, size: _RingSize, first: int, trips: int) -> None:
+        ring = self._take(size)
         ring.advance(batch, part, first, trips)
-        self._idle[shape].append(ring)
+        self._idle[size].append(ring)
 
     def advance(self, batch: Batch, trips: int) -> None:
         jobs = [

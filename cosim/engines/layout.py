@@ -13,7 +13,7 @@ from cosim.engines.codegen.vector import Value, constant, select
 from optics_model.couplings import Matrix
 
 NEAR_BYTES = 1 << 19  # an array beyond this leaves the second-level cache, and is fetched ahead
-VECTOR = 16  # the fewest spins × repeats that the feedback takes at once
+VECTOR = 16  # the fewest spins × repeats that the feedback takes at once: two of the widest registers
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def column_stride(n: int, lanes: int = 1) -> int:
+def column_stride(n: int, interleave: int = 1) -> int:
     """Elements from one column to the next.
 
     That is whole tiles, with zeros after the last spin for a vector of neighbours to read, and an odd
     number of cache lines, so that columns do not compete for the same cache sets.
     """
-    return round_up((n + 1) * lanes + VECTOR, 64) | 64
+    return round_up((n + 1) * interleave + VECTOR, 64) | 64
 
 
 def dense_rows(matrix: Matrix, first: int, height: int, width: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -3,88 +3,121 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cosim.engines.codegen.compiler import Kernel
-from cosim.engines.codegen.vector import Value, loop
-from cosim.engines.coupling.storage import Weights
+from cosim.engines.codegen.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.vector import Array, Value, loop, when
+from cosim.engines.coupling.storage import StoredWeights
 from cosim.engines.layout import Product
 from cosim.engines.threads import SharedRows
+from cosim.engines.trip.arguments import Exchange
 from cosim.engines.trip.drive import drive
+from cosim.engines.trip.exchange import simulate
 from cosim.engines.trip.memory import Memory
 from cosim.engines.trip.optics import measure
 from cosim.engines.trip.rules import RAMP_COLUMNS, Rules
-from cosim.engines.trip.samples import shape_samples
+from cosim.engines.trip.samples import is_shaped, shape_samples
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
 from optics_model.converters import sine
 
-_LONGEST_STRETCH = 4096  # trips in one call of a kernel
+_LONGEST_STRETCH = 4096  # trips in one call of a kernel: their table of ramps stays in the second-level cache
 _PULSES_A_STRETCH = 1 << 24  # so that an interrupt is heard within a fraction of a second
 
 
-def _go_round(first: Value, last: Value, stages: list[Callable]) -> None:
-    with loop(first, last) as trip:
-        for stage in stages:
-            stage(trip, trip - first)
+class WrongWords(Exception):
+    """On `trip` the simulated core's `words` were not the `expected` ones. Both have N rows of D."""
+
+    def __init__(self, trip: int, words: NDArray[Any], expected: NDArray[Any]) -> None:
+        self.trip, self.words, self.expected = trip, words, expected
+
+
+def _go_round(first: Value, last: Value, kernels: list[Callable], wrong_trip: Array) -> None:
+    with loop(first, last) as trip, when(wrong_trip[0] < 0):
+        for kernel in kernels:
+            kernel(trip, trip - first)
 
 
 class Ring:
-    """Holds `groups` × `lanes` repeats, and a compiled loop for each phase of the schedule."""
+    """Holds `groups` × `interleave` repeats, and a compiled loop for each phase of the schedule.
+
+    `simulator` puts a simulated core in the loop of a single repeat. It is the address of that core's trip
+    function and its handle; `advance` then raises WrongWords where it differs from golden.
+    """
 
     def __init__(
-        self, machine: Machine, rules: Rules, weights: Weights, groups: int, lanes: int, threads: int
+        self,
+        machine: Machine,
+        rules: Rules,
+        weights: StoredWeights,
+        groups: int,
+        interleave: int,
+        threads: int,
+        simulator: tuple[int, int] | None = None,
     ) -> None:
         self._cavity, self._rules = machine.cavity, rules
-        self._memory = memory = Memory(machine, rules, groups, lanes)
-        self._stretch = int(np.clip(_PULSES_A_STRETCH // memory.optics.size, 1, _LONGEST_STRETCH))
-        self._ramps, self._pumps = (
-            np.zeros((self._stretch, RAMP_COLUMNS)),
-            np.full(self._stretch, float(machine.cavity.pump)),
-        )
-        kernel = partial(Kernel, shape=memory.shape)
-        reading = kernel(measure, optics=memory.optics, pumps=self._pumps, readings=memory.arrays.readings)
+        self._memory = memory = Memory(machine, rules, groups, interleave)
+        self._stretch = int(np.clip(_PULSES_A_STRETCH // int(memory.optics.size), 1, _LONGEST_STRETCH))
+        self._ramps = np.zeros((self._stretch, RAMP_COLUMNS))
+        self._pumps = np.full(self._stretch, float(machine.cavity.pump))
+        self._wrong_trip = np.full(1, -1, np.int64)
+        self._exchange: Exchange[NDArray[Any], np.int64] | None = None
+        kernel, readings = partial(Kernel, shape=memory.shape), memory.arrays.readings
+        first = [kernel(measure, optics=memory.optics, pumps=self._pumps, readings=readings)]
+        if simulator is not None:
+            assert memory.repeats == 1
+            words, expected = (aligned_zeros(readings.shape, np.int32) for _ in range(2))
+            function, handle = map(np.int64, simulator)
+            self._exchange = Exchange(function, handle, words, expected, self._wrong_trip)
+            first.append(kernel(simulate, readings=readings, exchange=self._exchange))
         products: dict[tuple[bool, bool], tuple[Product, SharedRows]] = {}
         self.loops: list[tuple[Kernel, SharedRows]] = []
         for index, phase in enumerate(rules.phases):
-            numbers, arrays = rules.of_phase(index), SimpleNamespace(**vars(memory.arrays))
-            stages = [reading]
-            if shaped := phase.equalizer == "chain" or numbers.metric is not None:
-                stages.append(kernel(shape_samples, rules=numbers, memory=arrays))
+            numbers, arrays, kernels = rules.of_phase(index), memory.arrays, list(first)
+            if shaped := is_shaped(numbers):
+                kernels.append(kernel(shape_samples, rules=numbers, memory=arrays))
             else:
-                arrays.samples = arrays.readings
+                arrays = replace(arrays, samples=readings)
             if (kind := (shaped, phase.monitor)) not in products:
-                product = weights.bind(arrays.samples, lanes, phase.monitor)
+                product = weights.bind(arrays.samples, interleave, phase.monitor)
                 products[kind] = product, SharedRows(product, threads)
             product, rows = products[kind]
             driving = kernel(
                 drive, rules=numbers, memory=arrays, optics=memory.optics, ramps=self._ramps,
-                fields=product.fields, sign_fields=product.sign_fields,
+                fields=product.fields, sign_fields=product.sign_fields, exchange=self._exchange,
             )  # fmt: skip
-            self.loops.append((Kernel(_go_round, stages=[*stages, rows.kernel, driving]), rows))
+            trips = Kernel(_go_round, kernels=[*kernels, rows.kernel, driving], wrong_trip=self._wrong_trip)
+            self.loops.append((trips, rows))
 
     def advance(self, batch: Batch, part: slice, first: int, trips: int) -> None:
         """Take the repeats at `part` of the batch from trip `first` on by `trips`."""
-        arrays, phases = self._memory.arrays, self._rules.phases
-        self._memory.load(batch, part)
+        memory, phases = self._memory, self._rules.phases
+        memory.load(batch, part)
+        self._wrong_trip[0] = -1
         for index, begun, span in _spans(phases, first, first + trips):
             phase, (kernel, rows) = phases[index], self.loops[index]
             if span.start == begun and (index == 0 or phases[index - 1].equalizer != phase.equalizer):
-                arrays.trim[...], arrays.gain[...] = 0.0, 1.0
+                memory.start_equalizers()
             with rows.helped():
                 for start in span[:: self._stretch]:
                     numbers = np.arange(start, min(start + self._stretch, span.stop))
-                    self._ramps[: len(numbers)] = self._rules.ramps(
-                        phase, np.minimum(numbers - begun, phase.trips - 1)
-                    )
+                    elapsed = np.minimum(numbers - begun, phase.trips - 1)
+                    self._ramps[: len(numbers)] = self._rules.ramps(phase, elapsed)
                     self._drift(numbers)
                     kernel(start, start + len(numbers))
-            arrays.previous[...] = arrays.readings  # only a phase with momentum keeps it up on every trip
-        self._memory.store(batch, part)
+                    self._check_words()
+            memory.arrays.previous[...] = memory.arrays.readings  # a kernel keeps it up only if it reads it
+        memory.store(batch, part)
+
+    def _check_words(self) -> None:
+        if self._exchange is not None and (trip := int(self._wrong_trip[0])) >= 0:
+            both = (self._exchange.words, self._exchange.expected)
+            raise WrongWords(trip, *(self._memory.pulses(words)[0] for words in both))
 
     def _drift(self, trips: np.ndarray) -> None:
         faults = self._cavity.faults

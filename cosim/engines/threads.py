@@ -20,7 +20,9 @@ from cosim.engines.layout import Product
 
 # Counters, a cache line apart. Jobs are numbered without end: job k is share k mod `shares` of some trip.
 _OFFERED, _CLAIMED, _FINISHED, _DISMISSED = 0, 8, 16, 24
-_SHARES_PER_THREAD = 16
+_SHARES_PER_THREAD = 16  # so the last share to finish leaves the others idle for 1/16 of their work at most
+# Turns of the waiting loop before it gives way. At a cycle or two each that is a few tenths of a millisecond:
+# longer than a share takes at N = 10,000, and well below the time slice that giving way can lose.
 _PATIENCE = 500_000
 
 

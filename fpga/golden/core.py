@@ -6,21 +6,22 @@ import numpy as np
 
 from fpga.config import Config
 from fpga.formats import Integers
-from fpga.golden import chain, chaotic, coupling, integral, monitor
+from fpga.golden import chain, coupling, monitor, spin_equalizers
 from fpga.golden.metric import lane_samples
 from fpga.golden.narrowing import Narrower, Stage
 from fpga.golden.power import mean_power, power
 from fpga.golden.saturation import self_gain
 from fpga.golden.schedule import scheduled_at
 from fpga.golden.state import State
+from fpga.golden.word import Pulse, amplitude, dac_word
 from fpga.program import Program, Scheduled
+from fpga.terms import CONSTANTS, SPIN_EQUALIZERS
 
 
 class Core:
-    """word = loop gain·field + self gain·w + bypass·(w − x) + momentum·(x − x of the trip before),
+    """`stages` holds every narrowed number of the last trip.
 
-    where x is the pulse as measured and w the pulse after the chain's gain. `stages` holds every
-    narrowed number of the last trip. Pass a `state` to go on from it, and to have it changed in place.
+    Pass a `state` to go on from it, and to have it changed in place.
     """
 
     def __init__(self, config: Config, program: Program, state: State | None = None) -> None:
@@ -35,18 +36,26 @@ class Core:
         program, state, f = self.program, self.state, self.config.formats
         codes = np.asarray(codes, dtype=np.int64).reshape(program.n, program.dim)
         narrow = Narrower(f, self.config.rounding)
+        constants = {name: getattr(program, name) for name in CONSTANTS}
         scheduled = scheduled_at(program.phases, int(state.trips), self.config.word_bits)
         if scheduled.fresh:
-            state.trim[...], state.gain[...] = 0, f.state.one
+            state.start_equalizers(f)
 
-        pulses = amplified = narrow("pulse", codes, f.adc.fraction, f.amplitude)
-        watched_powers = power(narrow, "watched power", pulses[:, : program.watched])
+        measured = amplified = np.asarray(amplitude(narrow, codes))
+        watched_powers = power(narrow, "watched power", measured[:, : program.watched])
         if scheduled.equalizer == "chain":
-            amplified = chain.amplify(narrow, pulses, state.y, program.chain_strength, program.watched)
+            amplified = chain.amplify(narrow, measured, state.y, program.chain_strength, program.watched)
         samples = lane_samples(narrow, amplified, program.metric)
-        words = self._words(narrow, scheduled, codes, pulses, amplified, samples)
+        field, gains = coupling.field(narrow, program, samples), self._gains(narrow, scheduled, amplified)
+        pulse = Pulse(codes, state.previous, measured, amplified, field, *gains)
+        words = np.asarray(dac_word(narrow, constants, scheduled, pulse))
 
-        self._equalize(narrow, scheduled, watched_powers)
+        if scheduled.equalizer == "chain":
+            state.y[...] = chain.next_y(narrow, state.y, watched_powers, scheduled.rate)
+        elif (held := self._spin_state(scheduled)) is not None:
+            held[...] = np.asarray(
+                spin_equalizers.next_state(narrow, constants, scheduled, held, watched_powers, state.mean)
+            )
         if scheduled.monitor:
             monitor.observe(state, program.weights, samples)
         self.stages = narrow.stages
@@ -55,47 +64,24 @@ class Core:
         self._count(codes)
         return words
 
-    def _words(
-        self,
-        narrow: Narrower,
-        scheduled: Scheduled[int],
-        codes: Integers,
-        pulses: Integers,
-        amplified: Integers,
-        samples: Integers,
-    ) -> Integers:
-        program, state, f = self.program, self.state, self.config.formats
-        trims = np.zeros_like(pulses)
-        if scheduled.equalizer == "integral":
-            trims[:, : program.watched] = state.trim[:, None]
+    def _spin_state(self, scheduled: Scheduled[int]) -> Integers | None:
+        """The array of the trip's equalizer, if that holds one number for each spin."""
+        equalizer = SPIN_EQUALIZERS.get(scheduled.equalizer)
+        return None if equalizer is None else getattr(self.state, equalizer.state)
+
+    def _gains(
+        self, narrow: Narrower, scheduled: Scheduled[int], amplified: Integers
+    ) -> tuple[Integers, Integers]:
+        """Each pulse's loop gain and self gain."""
+        program, trims, gains = self.program, np.zeros_like(amplified), None
+        if (held := self._spin_state(scheduled)) is not None:
+            trim, gains = spin_equalizers.corrections(narrow, scheduled.equalizer, held)
+            trims[:, : program.watched] = np.asarray(trim).reshape(-1, 1)
         powers = power(narrow, "power", amplified)
-        local = self_gain(narrow, powers, program.saturation, scheduled.bias, trims) * amplified
-        if scheduled.equalizer == "chain":
-            local += program.bypass * narrow("excess", amplified - pulses, f.amplitude.fraction, f.amplitude)
-        if scheduled.momentum:
-            local += scheduled.momentum * narrow(
-                "change", codes - state.previous, f.adc.fraction, f.amplitude
-            )
-
-        gains = chaotic.gain_operand(narrow, state.gain) if scheduled.equalizer == "chaotic" else None
-        coupled = coupling.loop_gain(narrow, program, scheduled, gains) * coupling.field(
-            narrow, program, samples
+        return (
+            coupling.loop_gain(narrow, program, scheduled, gains),
+            self_gain(narrow, powers, program.saturation, scheduled.bias, trims),
         )
-        fraction = f.coefficient.fraction + f.amplitude.fraction
-        total = local + (coupled << (fraction - f.loop_gain.fraction - f.field.fraction))
-        return narrow("dac", total, fraction, f.dac)
-
-    def _equalize(self, narrow: Narrower, scheduled: Scheduled[int], powers: Integers) -> None:
-        program, state, rate = self.program, self.state, scheduled.rate
-        if scheduled.equalizer == "chain":
-            state.y[...] = chain.next_y(narrow, state.y, powers, rate)
-        elif scheduled.equalizer == "integral":
-            state.trim[...] = integral.next_trim(
-                narrow, state.trim, powers, int(state.mean), rate, program.trim_limit
-            )
-        elif scheduled.equalizer == "chaotic":
-            limits = (program.gain_min, program.gain_max)
-            state.gain[...] = chaotic.next_gain(narrow, state.gain, powers, scheduled.target, rate, limits)
 
     def _count(self, codes: Integers) -> None:
         state, adc = self.state, self.config.formats.adc

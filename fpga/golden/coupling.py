@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpga.formats import Integers
-from fpga.golden.narrowing import Narrower
+from fpga.golden.narrowing import Codes, Narrow, Narrower
 from fpga.program import Program, Scheduled
 
 
@@ -15,23 +15,33 @@ def row_sums(weights: Any, samples: Integers) -> Integers:
     return np.asarray(weights @ samples, dtype=np.int64)
 
 
+def shifted_field(narrow: Narrow, row_sum: Codes, shift: Any) -> Codes:
+    """`row_sum` / 2^`shift`."""
+    f = narrow.formats
+    return narrow("field", row_sum, f.sample.fraction + shift, f.field)
+
+
+def row_gain(narrow: Narrow, coupling: Codes, mantissa: Codes) -> Codes:
+    f = narrow.formats
+    return narrow("row gain", coupling * mantissa, f.factor.fraction + f.coefficient.fraction, f.loop_gain)
+
+
+def pulse_loop_gain(narrow: Narrow, row_gain: Codes, gain: Codes) -> Codes:
+    """`gain` is e, as an operand."""
+    f = narrow.formats
+    return narrow("loop gain", row_gain * gain, f.loop_gain.fraction + f.state_operand.fraction, f.loop_gain)
+
+
 def field(narrow: Narrower, program: Program, samples: Integers) -> Integers:
-    f = narrow.formats
-    return narrow("field", row_sums(program.weights, samples), f.sample.fraction + program.shifts, f.field)
+    return np.asarray(shifted_field(narrow, row_sums(program.weights, samples), program.shifts))
 
 
-def loop_gain(
-    narrow: Narrower, program: Program, scheduled: Scheduled[int], gains: Integers | None
-) -> Integers:
-    """What multiplies each pulse's field: its component's coupling, its row's gain, and e if given."""
+def loop_gain(narrow: Narrower, program: Program, scheduled: Scheduled[int], gains: Codes | None) -> Integers:
+    """What multiplies each pulse's field: its component's coupling, its row's gain, and each spin's e."""
     f = narrow.formats
-    kept = np.arange(program.dim) < program.kept
-    couplings = np.where(kept, scheduled.coupling, scheduled.extra_coupling)
+    couplings = np.where(np.arange(program.dim) < program.kept, scheduled.coupling, scheduled.extra_coupling)
     rows = np.full(program.n, f.factor.one) if program.row_gains is None else program.row_gains.mantissas
-    fixed = narrow(
-        "row gain", rows[:, None] * couplings, f.factor.fraction + f.coefficient.fraction, f.loop_gain
-    )
-    operands = np.full(fixed.shape, f.state_operand.one)
+    operands = np.full((program.n, program.dim), f.state_operand.one)
     if gains is not None:
-        operands[:, : program.watched] = gains[:, None]
-    return narrow("loop gain", fixed * operands, f.loop_gain.fraction + f.state_operand.fraction, f.loop_gain)
+        operands[:, : program.watched] = np.asarray(gains).reshape(-1, 1)
+    return np.asarray(pulse_loop_gain(narrow, row_gain(narrow, couplings, rows[:, None]), operands))

@@ -3,16 +3,17 @@
 import numpy as np
 
 from fpga.formats import Integers
-from fpga.golden.narrowing import Narrower
+from fpga.golden.narrowing import Codes, Narrow, Narrower
+
+
+def pulse_self_gain(narrow: Narrow, power: Codes, saturation: Codes, bias: Codes, trim: Codes) -> Codes:
+    """bias − saturation·S² + u, summed exactly and rounded once."""
+    f = narrow.formats
+    fraction = f.coefficient.fraction + f.power.fraction  # never less than that of u
+    total = (bias << f.power.fraction) - saturation * power + (trim << (fraction - f.state.fraction))
+    return narrow("self gain", total, fraction, f.coefficient)
 
 
 def self_gain(narrow: Narrower, powers: Integers, saturation: int, bias: int, trims: Integers) -> Integers:
-    """bias + u − saturation·S² for each pulse, summed exactly and rounded once."""
-    f = narrow.formats
-    fraction = f.coefficient.fraction + f.power.fraction  # never less than that of u
-    total = (
-        (np.int64(bias) << f.power.fraction)
-        + (trims << (fraction - f.state.fraction))
-        - saturation * powers[:, None]
-    )
-    return narrow("self gain", total, fraction, f.coefficient)
+    """For all the pulses of a trip. `powers` has an entry for each spin, `trims` one for each pulse."""
+    return np.asarray(pulse_self_gain(narrow, powers[:, None], saturation, bias, trims))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpga.config import Config
-from fpga.formats import Integers
+from fpga.formats import Formats, Integers
 from fpga.program import Program
+from fpga.terms import SPIN_EQUALIZERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +49,7 @@ class State:
             dac_clips=filled(0),
             saturated_trips=filled(0),
         )
+
+    def start_equalizers(self, formats: Formats) -> None:
+        for equalizer in SPIN_EQUALIZERS.values():
+            getattr(self, equalizer.state)[...] = equalizer.start * getattr(formats, equalizer.format).one

@@ -50,7 +50,7 @@ class Readout:
         state: Floats = getattr(feedback, equalizer.state)
         if self.converted:
             state = machine.physical_state(equalizer, state)
-        if equalizer in SPIN_EQUALIZERS:
+        if name in SPIN_EQUALIZERS:
             return state
         with np.errstate(all="ignore"):
             return np.append(state[:, 0] ** 2 - state[:, 1] ** 2, 0.0)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
+import itertools
 import threading
 import types
 from collections.abc import Callable, Hashable
@@ -15,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -26,7 +27,10 @@ from numpy.typing import DTypeLike, NDArray
 from cosim.engines.codegen.vector import BUILDER, Array, Value, constant, llvm_type
 from fpga.files import build_root
 
-CACHE_LINE = 64
+Table = TypeVar("Table")  # in `Arguments`: an array
+Number = TypeVar("Number")
+
+CACHE_LINE = 64  # bytes, on every x86-64 and most ARM processors
 NUMBA_SETTINGS: Any = numba.config  # its names are made at import, out of a type checker's sight
 _WORD = llvm_type(np.int64)
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_WORD] * 3)
@@ -43,7 +47,7 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -
 
 
 @dataclass(frozen=True)
-class _Slot:
+class _RunTime:
     """An argument that is read when the kernel runs: an `array`, a `number` or another `kernel`."""
 
     kind: str
@@ -52,17 +56,26 @@ class _Slot:
 
 @dataclass(frozen=True)
 class _Group:
-    """Arguments that travel together in a namespace or a list."""
+    """Arguments that travel together, by name or by place, in a container of type `kind`."""
 
+    kind: type
     members: tuple[tuple[Any, Hashable], ...]
-    named: bool = True
+
+
+class Arguments:
+    """Base of a dataclass whose fields are arguments. A kernel is given an instance of the same class.
+
+    Make it generic in the types that differ on the two sides: an array is an `NDArray` for the caller and an
+    `Array` in the kernel, and a number a NumPy number or a `Value`.
+    """
 
 
 class Kernel:
     """`write(first, last, **arguments)`, compiled. Calling it releases the interpreter's lock.
 
     Arrays, NumPy numbers and other kernels are passed at run time, and reach `write` as `Array`s, `Value`s
-    and functions. Any other argument is part of the code, and each new value of it compiles a new kernel.
+    and functions. Lists, dictionaries, namespaces and `Arguments` are passed member by member.
+    Any other argument is part of the code, and each new value of it compiles a new kernel.
     """
 
     def __init__(self, write: Callable[..., None], **arguments: Any) -> None:
@@ -83,19 +96,20 @@ def _place(value: Any, words: list[int]) -> Hashable:
     """Append an argument's words to the frame, and say how to read them back."""
     if isinstance(value, Kernel):
         words.extend(value.addresses)
-        return _Slot("kernel")
+        return _RunTime("kernel")
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise TypeError("a kernel takes contiguous arrays only")
         words.append(value.ctypes.data)
-        return _Slot("array", value.dtype.name)
+        return _RunTime("array", value.dtype.name)
     if isinstance(value, np.int64 | np.float64):
         words.append(int(value.view(np.int64)))
-        return _Slot("number", value.dtype.name)
-    if isinstance(value, types.SimpleNamespace):
-        return _Group(tuple((name, _place(member, words)) for name, member in vars(value).items()))
+        return _RunTime("number", value.dtype.name)
+    if isinstance(value, Arguments | types.SimpleNamespace | dict):
+        members = value if isinstance(value, dict) else vars(value)
+        return _Group(type(value), tuple((name, _place(member, words)) for name, member in members.items()))
     if isinstance(value, list):
-        return _Group(tuple((None, _place(member, words)) for member in value), named=False)
+        return _Group(list, tuple((None, _place(member, words)) for member in value))
     return value
 
 
@@ -106,17 +120,17 @@ def call(address: Value, *words: Value | int) -> None:
     builder.call(pointer, [(word if isinstance(word, Value) else constant(word)).ir for word in words])
 
 
-def _fetch(slot: Hashable, next_word: Callable[[], Value]) -> Any:
-    if isinstance(slot, _Group):
-        members = [(name, _fetch(member, next_word)) for name, member in slot.members]
-        return types.SimpleNamespace(**dict(members)) if slot.named else [member for _, member in members]
-    if not isinstance(slot, _Slot):
-        return slot
+def _fetch(placed: Hashable, next_word: Callable[[], Value]) -> Any:
+    if isinstance(placed, _Group):
+        members = [(name, _fetch(member, next_word)) for name, member in placed.members]
+        return [member for _, member in members] if placed.kind is list else placed.kind(**dict(members))
+    if not isinstance(placed, _RunTime):
+        return placed
     word = next_word()
-    if slot.kind == "number":
-        return word.view(slot.dtype)
-    if slot.kind == "array":
-        return Array(BUILDER.get().inttoptr(word.ir, _WORD.as_pointer()), slot.dtype)
+    if placed.kind == "number":
+        return word.view(placed.dtype)
+    if placed.kind == "array":
+        return Array(BUILDER.get().inttoptr(word.ir, _WORD.as_pointer()), placed.dtype)
     frame = next_word()
     return lambda first=0, last=0: call(word, frame, first, last)
 
@@ -132,8 +146,8 @@ def _write(write: Callable[..., None], layout: tuple, module: Any) -> Any:
     try:
         address, first, last = function.args
         frame = Array(builder.inttoptr(address, _WORD.as_pointer()), np.int64)
-        words = (frame[index] for index in range(1 << 16))
-        arguments = {name: _fetch(slot, words.__next__) for name, slot in layout}
+        words = (frame[index] for index in itertools.count())
+        arguments = {name: _fetch(placed, words.__next__) for name, placed in layout}
         write(Value(first, np.int64), Value(last, np.int64), **arguments)
         builder.ret_void()
     finally:
@@ -174,7 +188,7 @@ def _load_or_compile(name: str, write: Callable[..., None], layout: tuple) -> An
     chosen = NUMBA_SETTINGS.CACHE_DIR
     NUMBA_SETTINGS.CACHE_DIR = folder = chosen or str(build_root() / "kernels")
     try:
-        for _ in range(2):
+        for _ in range(2):  # the second time without the entry that may have been damaged
             with suppress(Exception):  # a cache that is damaged, full or nowhere writable only costs time
                 return numba.cfunc(signature, cache=True)(entry)
             with suppress(OSError):

@@ -24,18 +24,18 @@ class VectorPath:
     features: tuple[str, ...] = ()
 
     def dot(self, total: Value, unsigned: Value, signed: Value, largest: int = 255) -> Value:
-        """Add four products of bytes to each 32-bit lane of `total`. No unsigned byte exceeds `largest`."""
-        lanes = total.lanes
+        """Add four products of bytes to each 32-bit slot of `total`. No unsigned byte exceeds `largest`."""
+        slots = total.slots
         if self.name == "avx512":
             # Newer LLVM declares these operands as bytes, but still reads the older spelling.
             operands = [operand.view(np.int32) for operand in (unsigned, signed)]
-            return instruction("llvm.x86.avx512.vpdpbusd.512", np.int32, lanes, total, *operands)
+            return instruction("llvm.x86.avx512.vpdpbusd.512", np.int32, slots, total, *operands)
         if self.name == "avx2":
             # A pair of products saturates at 16 bits, which bytes up to 128 cannot reach.
             for part in [unsigned] if largest <= 128 else [unsigned & 127, unsigned & 128]:
-                pairs = instruction("llvm.x86.avx2.pmadd.ub.sw", np.int16, 2 * lanes, part, signed)
-                ones = constant(1, np.int16, 2 * lanes)
-                total += instruction("llvm.x86.avx2.pmadd.wd", np.int32, lanes, pairs, ones)
+                pairs = instruction("llvm.x86.avx2.pmadd.ub.sw", np.int16, 2 * slots, part, signed)
+                ones = constant(1, np.int16, 2 * slots)
+                total += instruction("llvm.x86.avx2.pmadd.wd", np.int32, slots, pairs, ones)
             return total
         left, right = unsigned.view(np.uint16), signed.view(np.int16)
         even = (left & 255).view(np.int16) * ((right << 8) >> 8)

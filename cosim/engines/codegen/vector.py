@@ -21,18 +21,18 @@ BUILDER: ContextVar[Any] = ContextVar("builder")
 Operand: TypeAlias = "Value | int | float"
 
 
-def llvm_type(dtype: DTypeLike, lanes: int = 1) -> Any:
+def llvm_type(dtype: DTypeLike, slots: int = 1) -> Any:
     kind = np.dtype(dtype)
     element = (
         ir.DoubleType() if kind.kind == "f" else ir.IntType(1 if kind.kind == "b" else 8 * kind.itemsize)
     )
-    return element if lanes == 1 else ir.VectorType(element, lanes)
+    return element if slots == 1 else ir.VectorType(element, slots)
 
 
-def constant(number: Any, dtype: DTypeLike = np.int64, lanes: int = 1) -> Value:
-    """One number in every lane, or a sequence with a number for each."""
-    numbers = np.broadcast_to(np.array(number).astype(dtype), lanes).tolist()
-    return Value(ir.Constant(llvm_type(dtype, lanes), numbers if lanes > 1 else numbers[0]), dtype)
+def constant(number: Any, dtype: DTypeLike = np.int64, slots: int = 1) -> Value:
+    """One number in every slot, or a sequence with a number for each."""
+    numbers = np.broadcast_to(np.array(number).astype(dtype), slots).tolist()
+    return Value(ir.Constant(llvm_type(dtype, slots), numbers if slots > 1 else numbers[0]), dtype)
 
 
 def _call(name: str, result: Any, operands: list[Any]) -> Any:
@@ -42,20 +42,20 @@ def _call(name: str, result: Any, operands: list[Any]) -> Any:
     )
 
 
-def instruction(name: str, dtype: DTypeLike, lanes: int, *operands: Value) -> Value:
+def instruction(name: str, dtype: DTypeLike, slots: int, *operands: Value) -> Value:
     """Call one of LLVM's intrinsic functions."""
-    return Value(_call(name, llvm_type(dtype, lanes), [operand.ir for operand in operands]), dtype)
+    return Value(_call(name, llvm_type(dtype, slots), [operand.ir for operand in operands]), dtype)
 
 
 def _aligned(*operands: Operand) -> list[Value]:
-    """Give numbers the type of the values beside them, and spread single values over the lanes."""
+    """Give numbers the type of the values beside them, and spread single values over the slots."""
     if any(isinstance(x, float) for x in operands):  # as in NumPy, a float makes floats of integers
         operands = tuple(x.astype(np.float64) if isinstance(x, Value) else x for x in operands)
     values = [operand for operand in operands if isinstance(operand, Value)]
-    dtype, lanes = values[0].dtype, max(value.lanes for value in values)
+    dtype, slots = values[0].dtype, max(value.slots for value in values)
     if any(value.dtype != dtype for value in values):
         raise TypeError(f"mixed types: {[str(value.dtype) for value in values]}")
-    return [x.spread(lanes) if isinstance(x, Value) else constant(x, dtype, lanes) for x in operands]
+    return [x.spread(slots) if isinstance(x, Value) else constant(x, dtype, slots) for x in operands]
 
 
 def _binary(real: str, signed: str, unsigned: str = "", swap: bool = False) -> Callable[[Any, Any], Value]:
@@ -77,12 +77,12 @@ def _comparison(symbol: str) -> Callable[[Any, Any], Value]:
 
 
 class Value:
-    """A number, or a vector of numbers, that the kernel will hold in registers."""
+    """A number, or a vector of `slots` numbers, that the kernel will hold in registers."""
 
     def __init__(self, value: Any, dtype: DTypeLike) -> None:
         self.ir = value
         self.dtype = np.dtype(dtype)
-        self.lanes: int = getattr(value.type, "count", 1)
+        self.slots: int = getattr(value.type, "count", 1)
 
     __add__ = __radd__ = _binary("fadd", "add")
     __mul__ = __rmul__ = _binary("fmul", "mul")
@@ -110,12 +110,12 @@ class Value:
     def through(self, name: str, *others: Operand) -> Value:
         """Apply the intrinsic `llvm.<name>`, whose operands and result all have this type."""
         operands = _aligned(self, *others)
-        lanes = operands[0].lanes
-        suffix = (f"v{lanes}" if lanes > 1 else "") + llvm_type(self.dtype).intrinsic_name
-        return instruction(f"llvm.{name}.{suffix}", self.dtype, lanes, *operands)
+        slots = operands[0].slots
+        suffix = (f"v{slots}" if slots > 1 else "") + llvm_type(self.dtype).intrinsic_name
+        return instruction(f"llvm.{name}.{suffix}", self.dtype, slots, *operands)
 
     def astype(self, dtype: DTypeLike) -> Value:
-        """Convert each lane. A float that becomes an integer must be whole and within range."""
+        """Convert each slot. A float that becomes an integer must be whole and within range."""
         old, new = self.dtype, np.dtype(dtype)
         if new.kind == "f":
             name = {"f": "bitcast", "i": "sitofp"}.get(old.kind, "uitofp")
@@ -123,45 +123,45 @@ class Value:
             name = "fptosi"
         else:
             name = "trunc" if new.itemsize < old.itemsize else "sext" if old.kind == "i" else "zext"
-        return Value(getattr(BUILDER.get(), name)(self.ir, llvm_type(new, self.lanes)), new)
+        return Value(getattr(BUILDER.get(), name)(self.ir, llvm_type(new, self.slots)), new)
 
     def view(self, dtype: DTypeLike) -> Value:
-        """The same bits as lanes of another type."""
-        lanes = self.lanes * self.dtype.itemsize // np.dtype(dtype).itemsize
-        return Value(BUILDER.get().bitcast(self.ir, llvm_type(dtype, lanes)), dtype)
+        """The same bits as slots of another type."""
+        slots = self.slots * self.dtype.itemsize // np.dtype(dtype).itemsize
+        return Value(BUILDER.get().bitcast(self.ir, llvm_type(dtype, slots)), dtype)
 
-    def pick(self, lanes: Sequence[int]) -> Value:
-        """The vector made of these lanes."""
+    def pick(self, slots: Sequence[int]) -> Value:
+        """The vector made of these slots."""
         builder, vector = BUILDER.get(), self.ir
-        if self.lanes == 1:
+        if self.slots == 1:
             empty = ir.Constant(ir.VectorType(vector.type, 1), None)
             vector = builder.insert_element(empty, vector, constant(0).ir)
-        if len(lanes) == 1:
-            return Value(builder.extract_element(vector, constant(lanes[0]).ir), self.dtype)
-        order = constant(list(lanes), np.int32, len(lanes))
+        if len(slots) == 1:
+            return Value(builder.extract_element(vector, constant(slots[0]).ir), self.dtype)
+        order = constant(list(slots), np.int32, len(slots))
         return Value(builder.shuffle_vector(vector, vector, order.ir), self.dtype)
 
-    def spread(self, lanes: int) -> Value:
-        """Repeat this value until it fills `lanes`."""
-        return self if lanes == self.lanes else self.pick([lane % self.lanes for lane in range(lanes)])
+    def spread(self, slots: int) -> Value:
+        """Repeat this value until it fills `slots`."""
+        return self if slots == self.slots else self.pick([slot % self.slots for slot in range(slots)])
 
-    def fold(self, lanes: int = 1, combine: Callable[[Value, Value], Value] = operator.add) -> Value:
-        """Combine the two halves, again and again, until `lanes` are left."""
-        if self.lanes == lanes:
+    def fold(self, slots: int = 1, combine: Callable[[Value, Value], Value] = operator.add) -> Value:
+        """Combine the two halves, again and again, until `slots` are left."""
+        if self.slots == slots:
             return self
-        half = self.lanes // 2
-        return combine(self.pick(range(half)), self.pick(range(half, 2 * half))).fold(lanes, combine)
+        half = self.slots // 2
+        return combine(self.pick(range(half)), self.pick(range(half, 2 * half))).fold(slots, combine)
 
     def any(self) -> Value:
-        bits = BUILDER.get().bitcast(self.ir, ir.IntType(self.lanes))
+        bits = BUILDER.get().bitcast(self.ir, ir.IntType(self.slots))
         return Value(BUILDER.get().icmp_unsigned("!=", bits, bits.type(0)), bool)
 
 
 def select(condition: Value, chosen: Operand, otherwise: Operand) -> Value:
     left, right = _aligned(chosen, otherwise)
-    lanes = max(condition.lanes, left.lanes)
+    slots = max(condition.slots, left.slots)
     return Value(
-        BUILDER.get().select(condition.ir, left.spread(lanes).ir, right.spread(lanes).ir), left.dtype
+        BUILDER.get().select(condition.ir, left.spread(slots).ir, right.spread(slots).ir), left.dtype
     )
 
 
@@ -204,38 +204,41 @@ class Array:
         """Memory on the stack of the thread that runs the kernel."""
         builder = BUILDER.get()
         with builder.goto_entry_block():
-            slot = builder.alloca(llvm_type(dtype), size)
-            slot.align = 64
-        return cls(slot, dtype)
+            memory = builder.alloca(llvm_type(dtype), size)
+            memory.align = 64  # the widest register, in bytes
+        return cls(memory, dtype)
 
     def __add__(self, offset: Value | int) -> Array:
         index = offset.astype(np.int64) if isinstance(offset, Value) else constant(offset)
         return Array(BUILDER.get().gep(self.ir, [index.ir]), self.dtype)
 
+    def address(self) -> Value:
+        return Value(BUILDER.get().ptrtoint(self.ir, llvm_type(np.int64)), np.int64)
+
     def view(self, dtype: DTypeLike) -> Array:
         return Array(self.ir, dtype)
 
-    def _pointer(self, index: Value | int, lanes: int) -> Any:
-        return BUILDER.get().bitcast((self + index).ir, llvm_type(self.dtype, lanes).as_pointer())
+    def _pointer(self, index: Value | int, slots: int) -> Any:
+        return BUILDER.get().bitcast((self + index).ir, llvm_type(self.dtype, slots).as_pointer())
 
-    def load(self, index: Value | int, lanes: int) -> Value:
-        return Value(BUILDER.get().load(self._pointer(index, lanes), align=self.dtype.itemsize), self.dtype)
+    def load(self, index: Value | int, slots: int) -> Value:
+        return Value(BUILDER.get().load(self._pointer(index, slots), align=self.dtype.itemsize), self.dtype)
 
     def prefetch(self, index: Value | int) -> None:
         flags = [constant(flag, np.int32).ir for flag in (0, 3, 1)]  # to be read, to be kept, data
         _call("llvm.prefetch.p0", ir.VoidType(), [(self + index).view(np.uint8).ir, *flags])
 
     def append(self, count: Value, values: Value, chosen: Value) -> Value:
-        """Store the `chosen` lanes one after another from `count` on, and say how many they are."""
-        builder, lanes = BUILDER.get(), values.lanes
+        """Store the `chosen` slots one after another from `count` on, and say how many they are."""
+        builder, slots = BUILDER.get(), values.slots
         operands = [values.ir, (self + count).ir, chosen.ir]
         _call(
-            f"llvm.masked.compressstore.v{lanes}{values.ir.type.element.intrinsic_name}",
+            f"llvm.masked.compressstore.v{slots}{values.ir.type.element.intrinsic_name}",
             ir.VoidType(),
             operands,
         )
         return Value(
-            builder.zext(builder.ctpop(builder.bitcast(chosen.ir, ir.IntType(lanes))), ir.IntType(64)),
+            builder.zext(builder.ctpop(builder.bitcast(chosen.ir, ir.IntType(slots))), ir.IntType(64)),
             np.int64,
         )
 
@@ -243,9 +246,9 @@ class Array:
         return self.load(index, 1)
 
     def __setitem__(self, index: Value | int, value: Operand) -> None:
-        """Store all the lanes of `value` from `index` on."""
+        """Store all the slots of `value` from `index` on."""
         stored = value.astype(self.dtype) if isinstance(value, Value) else constant(value, self.dtype)
-        BUILDER.get().store(stored.ir, self._pointer(index, stored.lanes), align=self.dtype.itemsize)
+        BUILDER.get().store(stored.ir, self._pointer(index, stored.slots), align=self.dtype.itemsize)
 
 
 class Variable:
@@ -254,17 +257,17 @@ class Variable:
     def __init__(self, start: Value) -> None:
         builder = BUILDER.get()
         with builder.goto_entry_block():
-            self._slot = builder.alloca(start.ir.type)
+            self._memory = builder.alloca(start.ir.type)
         self._dtype = start.dtype
         self.value = start
 
     @property
     def value(self) -> Value:
-        return Value(BUILDER.get().load(self._slot), self._dtype)
+        return Value(BUILDER.get().load(self._memory), self._dtype)
 
     @value.setter
     def value(self, new: Value) -> None:
-        BUILDER.get().store(new.ir, self._slot)
+        BUILDER.get().store(new.ir, self._memory)
 
 
 @contextmanager

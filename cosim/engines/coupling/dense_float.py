@@ -42,7 +42,7 @@ class DenseFloats:
                 self.words[tile] = dense_rows(matrix, tile * height, height, depth, dtype).T
         self.nbytes = self.words.nbytes
 
-    def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
+    def bind(self, samples: NDArray[Any], interleave: int, with_signs: bool) -> Product:
         """`samples` is [component, repeat, spin]."""
         fields, rows = self._bind(samples)
         if not with_signs:

@@ -7,13 +7,13 @@ neighbouring spins that are, so most trips cost one plane. `small_steps` takes t
 
 from __future__ import annotations
 
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.engines.codegen.compiler import CACHE_LINE, Kernel, aligned_zeros
+from cosim.engines.codegen.compiler import CACHE_LINE, Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.processor import VectorPath
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, when
 from cosim.engines.coupling.small_steps import FEWEST_SPINS, SmallSteps
@@ -21,9 +21,26 @@ from cosim.engines.layout import NEAR_BYTES, Product, dense_rows, round_up, sign
 from optics_model.couplings import Matrix
 
 MAX_SPINS = 1 << 16  # keeps a sum of products of bytes within 32 bits
-_PLANES = 3
-_AHEAD = 8192  # bytes
+_PLANES = 3  # the change of a 16-bit sample has 17 bits
+_AHEAD = 8192  # bytes of J that are fetched ahead: two pages, as the processor's own prefetch stops at each
 _BLOCKS = 4  # a tile has this many registers of rows, which is also how many ternary weights fill a byte
+
+
+@dataclass(frozen=True)
+class _Work(Arguments, Generic[Table, Number]):
+    """What `_split_changes` leaves for `_add_products`. A column is one component of one repeat."""
+
+    stride: Number  # elements from one column to the next
+    quads: Number  # groups of four spins
+    columns: Number
+    digits: Table  # int8, [column, digit, spin]: the planes of Δv
+    used: Table  # int64, [column, 4]: whether each plane has a digit that is not 0
+    live: Table  # int64: those planes, as 4·column + digit
+    live_count: Table  # one int64
+    sums: Table  # int32: of each live plane's digits, to take the weights' offset off again
+    moved: Table  # int32, [first live plane of a group, quads + 1]: a count, then the quads that are not 0
+    path: VectorPath
+    far: bool  # J is too large for the cache, and is fetched ahead
 
 
 class DenseIntegers:
@@ -53,7 +70,7 @@ class DenseIntegers:
         self._steps = SmallSteps(matrix, path) if bits == 2 and self.n >= FEWEST_SPINS else None
         self.nbytes = self.words.nbytes + (self._steps.words.nbytes if self._steps else 0)
 
-    def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
+    def bind(self, samples: NDArray[Any], interleave: int, with_signs: bool) -> Product:
         """`samples` is [component, repeat, spin]."""
         fields, rows, prepare = self._bind(samples, signs=False)
         if not with_signs:
@@ -65,16 +82,16 @@ class DenseIntegers:
         stride = samples.shape[-1]
         columns = samples.size // stride
         quads, planes = self.words.shape[2], _PLANES * columns
-        work = SimpleNamespace(
+        work: _Work[NDArray[Any], np.int64] = _Work(
             stride=np.int64(stride),
             quads=np.int64(quads),
             columns=np.int64(columns),
             digits=aligned_zeros((columns, _PLANES, stride), np.int8),
             used=np.zeros((columns, 4), np.int64),
-            live=np.zeros(planes + 1, np.int64),  # the planes that are not zero, as 4·column + digit
+            live=np.zeros(planes + 1, np.int64),
             live_count=np.zeros(1, np.int64),
             sums=np.zeros(planes, np.int32),
-            moved=np.zeros((planes, quads + 1), np.int32),  # for each group of planes: a count, then quads
+            moved=np.zeros((planes, quads + 1), np.int32),
             path=self.path,
             far=self.words.nbytes > NEAR_BYTES,
         )
@@ -95,21 +112,21 @@ class DenseIntegers:
         return fields, rows, prepare
 
 
-def _plane(work: Any, entry: Value) -> Array:
+def _plane(work: _Work[Array, Value], entry: Value) -> Array:
     return work.digits + ((entry >> 2) * _PLANES + (entry & 3)) * work.stride
 
 
 def _split_changes(
-    _: Value, __: Value, work: Any, samples: Array, previous: Array, span: Value, signs: bool
+    _: Value, __: Value, work: _Work[Array, Value], samples: Array, previous: Array, span: Value, signs: bool
 ) -> None:
-    lanes, group = work.path.register_bytes // 2, work.path.columns
+    slots, group = work.path.register_bytes // 2, work.path.columns
     count = Variable(constant(0))
     with loop(0, work.columns) as column:
-        seen = [Variable(constant(0, np.int8, lanes)) for _ in range(_PLANES)]
-        with loop(0, span, lanes) as spin:
+        seen = [Variable(constant(0, np.int8, slots)) for _ in range(_PLANES)]
+        with loop(0, span, slots) as spin:
             at = column * work.stride + spin
-            new = signs_of(samples.load(at, lanes)) if signs else samples.load(at, lanes)
-            rest = new.astype(np.int32) - previous.load(at, lanes).astype(np.int32)
+            new = signs_of(samples.load(at, slots)) if signs else samples.load(at, slots)
+            rest = new.astype(np.int32) - previous.load(at, slots).astype(np.int32)
             previous[at] = new
             for plane in range(_PLANES):
                 digit = rest.astype(np.int8)
@@ -125,9 +142,9 @@ def _split_changes(
     work.live_count[0] = count.value
 
     with loop(0, count.value) as index:
-        digits, total = _plane(work, work.live[index]), Variable(constant(0, np.int32, lanes))
-        with loop(0, span, lanes) as spin:
-            total.value += digits.load(spin, lanes).astype(np.int32)
+        digits, total = _plane(work, work.live[index]), Variable(constant(0, np.int32, slots))
+        with loop(0, span, slots) as spin:
+            total.value += digits.load(spin, slots).astype(np.int32)
         work.sums[index] = total.value.fold()
 
     with loop(0, count.value, group) as first:
@@ -143,7 +160,9 @@ def _split_changes(
         moved[0] = length.value
 
 
-def _add_products(first: Value, last: Value, work: Any, words: Array, fields: Array, bits: int) -> None:
+def _add_products(
+    first: Value, last: Value, work: _Work[Array, Value], words: Array, fields: Array, bits: int
+) -> None:
     height, group = work.path.register_bytes, work.path.columns
     layers, quad_bytes = max(1, bits // 8), height * (1 if bits == 2 else _BLOCKS)
     count = work.live_count[0]
@@ -160,11 +179,13 @@ def _add_products(first: Value, last: Value, work: Any, words: Array, fields: Ar
                     rows = fields + ((entry >> 2) * work.stride + tile * height)
                     for block, total in enumerate(totals[k]):
                         exact = (total >> 2 * block if bits == 2 else total) - work.sums[start + k] * offset
-                        at = block * total.lanes
-                        rows[at] = rows.load(at, total.lanes) + exact.astype(np.float64) * scale
+                        at = block * total.slots
+                        rows[at] = rows.load(at, total.slots) + exact.astype(np.float64) * scale
 
 
-def _sum_tile(work: Any, weights: Array, start: Value, entries: list[Value], bits: int) -> list[list[Value]]:
+def _sum_tile(
+    work: _Work[Array, Value], weights: Array, start: Value, entries: list[Value], bits: int
+) -> list[list[Value]]:
     """[plane][block] sums. Ternary codes are masked but not shifted, so block k's sum is 4^k too large."""
     size = work.path.register_bytes
     planes = [_plane(work, entry).view(np.int32) for entry in entries]

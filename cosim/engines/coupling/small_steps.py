@@ -7,13 +7,13 @@ Columns are added as they are stored, four weights to a byte, and widened only w
 
 from __future__ import annotations
 
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.engines.codegen.compiler import CACHE_LINE, Kernel, aligned_zeros
+from cosim.engines.codegen.compiler import CACHE_LINE, Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.processor import VectorPath
 from cosim.engines.codegen.vector import (
     Array,
@@ -30,10 +30,23 @@ from cosim.engines.layout import NEAR_BYTES, VECTOR, dense_rows, signs_of, terna
 from optics_model.couplings import Matrix
 
 FEWEST_SPINS = 256  # below this, listing the steps costs more than it saves
-TILES_IN_ONE = 8  # of the dense kernel's
+TILES_IN_ONE = 8  # of the dense kernel's: at four weights a byte, a column of a tile is two registers
 _STEPS_A_SPIN = 0.7  # beyond this, multiplying is quicker
 _IN_NIBBLES, _IN_BYTES = 7, 126  # codes of up to 2 that can be summed in 4 bits, and in 8
-_AHEAD = 70  # steps
+_AHEAD = 10 * _IN_NIBBLES  # steps whose columns are fetched ahead: ten turns of the inner loop
+
+
+@dataclass(frozen=True)
+class _Steps(Arguments, Generic[Table, Number]):
+    """What `_list_steps` leaves for `_add_columns`. A column of samples is one component of one repeat."""
+
+    n: Number
+    stride: Number  # elements from one column to the next
+    columns: Number
+    room: Number  # entries of each list
+    far: bool  # J is too large for the cache, and is fetched ahead
+    steps: Table  # int32, [column, 2, room]: the spins that rose, and those that fell, once for each code
+    counts: Table  # int64, [column, 2]: the lengths of those lists
 
 
 class SmallSteps:
@@ -54,13 +67,13 @@ class SmallSteps:
         columns = samples.size // stride
         most = min(int(_STEPS_A_SPIN * self.n), np.iinfo(np.int16).max)
         room = most + _IN_NIBBLES + _AHEAD + VECTOR
-        work = SimpleNamespace(
+        work: _Steps[NDArray[Any], np.int64] = _Steps(
             n=np.int64(self.n),
             stride=np.int64(stride),
             columns=np.int64(columns),
             room=np.int64(room),
             far=self.words.nbytes > NEAR_BYTES,
-            steps=np.zeros((columns, 2, room), np.int32),  # the spins that rose, and that fell, once a code
+            steps=np.zeros((columns, 2, room), np.int32),
             counts=np.zeros((columns, 2), np.int64),
         )
         return (
@@ -72,7 +85,7 @@ class SmallSteps:
 
 
 def _list_steps(
-    _: Value, __: Value, work: Any, samples: Array, previous: Array, most: Value, signs: bool
+    _: Value, __: Value, work: _Steps[Array, Value], samples: Array, previous: Array, most: Value, signs: bool
 ) -> None:
     def now_and_change(at: Value) -> tuple[Value, Value]:
         now = signs_of(samples.load(at, VECTOR)) if signs else samples.load(at, VECTOR)
@@ -98,7 +111,9 @@ def _list_steps(
             work.counts[2 * column + k] = count.value
 
 
-def _add_columns(first: Value, last: Value, work: Any, words: Array, fields: Array, size: int) -> None:
+def _add_columns(
+    first: Value, last: Value, work: _Steps[Array, Value], words: Array, fields: Array, size: int
+) -> None:
     start, stop = ((end + (TILES_IN_ONE - 1)) // TILES_IN_ONE for end in (first, last))
     with loop(start, stop) as tile, loop(0, work.columns) as column:
         risen, fallen = work.counts[2 * column], work.counts[2 * column + 1]

@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cosim.engines.codegen.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.compiler import Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, select
 from cosim.engines.layout import NEAR_BYTES, Product, signs_of
 
-_TILE_ROWS = 512
-_COMPONENTS = 4  # summed in one pass over a row
-_MOST_TOGETHER = 8
+_TILE_ROWS = 512  # sorted together: enough for long runs of one length, few enough to share among threads
+_COMPONENTS = 4  # summed in one pass over a row; more would not keep their sums in registers
+_MOST_TOGETHER = 8  # components of a lone repeat in one vector: 8 float64 are a cache line
+_PACKED_SLOTS = 32  # int16 in the widest register
 _AHEAD, _LIST_AHEAD = 48, 1024  # entries: for the samples that they name, and for the entries themselves
+
+
+@dataclass(frozen=True)
+class _Rows(Arguments, Generic[Table, Number]):
+    """The rows in sorted order. Each has one list of entries for each of `signs`."""
+
+    n: Number
+    order: Table  # int32: the spin whose row stands at each place
+    bounds: Table  # int64, [row, list] and one more: where each list starts in `spins`
+    spins: Table  # int32: the column of each entry
+    weights: Table  # of each entry, unless all are ±1
+    sums: Table  # int16: of each row's weights, if all are ±1
+    signs: tuple[int, ...]  # the weight of each list's entries; (0,) where they have their own
+    step: int  # each list's length is a multiple of this
+    far: bool  # the entries are too many for the cache, and are fetched ahead
 
 
 class SparseRows:
@@ -54,29 +70,31 @@ class SparseRows:
             if not unit:
                 weights[places] = matrix.data[chosen]
         row_sums = np.bincount(row_of, matrix.data, n)[order] if unit else np.zeros(1)
-        self._rows = SimpleNamespace(
+        self._rows: _Rows[NDArray[Any], np.int64] = _Rows(
             n=np.int64(n), order=np.pad(order, (0, _AHEAD)).astype(np.int32), bounds=bounds, spins=spins,
             weights=weights, far=spins.nbytes > NEAR_BYTES,
             sums=row_sums.astype(np.int16), signs=tuple(sign for sign, _ in kinds), step=step,
         )  # fmt: skip
         self.nbytes = sum(part.nbytes for part in vars(self._rows).values() if isinstance(part, np.ndarray))
 
-    def bind(self, samples: NDArray[Any], lanes: int, with_signs: bool) -> Product:
-        """`samples` is [component, 1, spin · lanes + repeat], and zero from spin N on."""
+    def bind(self, samples: NDArray[Any], interleave: int, with_signs: bool) -> Product:
+        """`samples` is [component, 1, spin · interleave + repeat], and zero from spin N on."""
         fields = aligned_zeros(samples.shape, self.sum_type)
         sign_type = self.sum_type if self._rows.signs == (0,) else np.int16
         sign_fields = aligned_zeros(samples.shape[1:], sign_type) if with_signs else None
         dim, stride = len(samples), np.int64(samples.shape[2])
         source, prepare, together = samples, [], 0
-        if lanes == 1 and 1 < dim <= _MOST_TOGETHER:  # a lone repeat puts its components in the lanes
+        if interleave == 1 and 1 < dim <= _MOST_TOGETHER:  # a lone repeat puts its components in the slots
             together = 1 << (dim - 1).bit_length()
             source = aligned_zeros(samples.shape[2] * together, samples.dtype)
             prepare = [
-                Kernel(_interleave, samples=samples, out=source, stride=stride, dim=dim, lanes=together)
+                Kernel(
+                    _pack_components, samples=samples, out=source, stride=stride, dim=dim, together=together
+                )
             ]
         kernel = Kernel(
             _sum_rows, rows=self._rows, samples=source, fields=fields, sign_fields=sign_fields,
-            stride=stride, dim=dim, lanes=lanes, together=together, far=source.nbytes > NEAR_BYTES,
+            stride=stride, dim=dim, interleave=interleave, together=together, far=source.nbytes > NEAR_BYTES,
         )  # fmt: skip
         return Product(fields, sign_fields, [kernel], self.tiles, prepare)
 
@@ -87,20 +105,24 @@ def _step(counts: NDArray[Any], sample_bits: int) -> int:
     return min(steps, key=lambda step: int((-(-counts // step)).sum()) * (step + 2))
 
 
-def _interleave(_: Value, __: Value, samples: Array, out: Array, stride: Value, dim: int, lanes: int) -> None:
-    count = 32 // lanes
+def _pack_components(
+    _: Value, __: Value, samples: Array, out: Array, stride: Value, dim: int, together: int
+) -> None:
+    count = _PACKED_SLOTS // together
     with loop(0, stride, count) as spin:
-        merged = constant(0, samples.dtype, 32)
+        merged = constant(0, samples.dtype, _PACKED_SLOTS)
         for k in range(dim):
-            own = constant([lane % lanes == k for lane in range(32)], bool, 32)
-            spread = samples.load(stride * k + spin, count).pick([lane // lanes for lane in range(32)])
+            own = constant([slot % together == k for slot in range(_PACKED_SLOTS)], bool, _PACKED_SLOTS)
+            spread = samples.load(stride * k + spin, count).pick(
+                [slot // together for slot in range(_PACKED_SLOTS)]
+            )
             merged = select(own, spread, merged)
-        out[spin * lanes] = merged
+        out[spin * together] = merged
 
 
 def _sum_rows(
-    first: Value, last: Value, rows: Any, samples: Array, fields: Array, sign_fields: Array | None,
-    stride: Value, dim: int, lanes: int, together: int, far: bool,
+    first: Value, last: Value, rows: _Rows[Array, Value], samples: Array, fields: Array,
+    sign_fields: Array | None, stride: Value, dim: int, interleave: int, together: int, far: bool,
 ) -> None:  # fmt: skip
     add_up = _weighted_row if rows.signs == (0,) else _unit_row
 
@@ -111,22 +133,22 @@ def _sum_rows(
         def gather(entry: Value) -> list[Value]:
             if far:
                 for column in columns:
-                    column.prefetch(rows.spins[entry + _AHEAD].astype(np.int64) * (together or lanes))
-            at = rows.spins[entry].astype(np.int64) * (together or lanes)
-            return [column.load(at, together or lanes) for column in columns]
+                    column.prefetch(rows.spins[entry + _AHEAD].astype(np.int64) * (together or interleave))
+            at = rows.spins[entry].astype(np.int64) * (together or interleave)
+            return [column.load(at, together or interleave) for column in columns]
 
         with loop(first * _TILE_ROWS, minimum(last * _TILE_ROWS, rows.n)) as row:
             if rows.far:
                 rows.spins.prefetch(rows.bounds[row * len(rows.signs)] + _LIST_AHEAD)
-            totals, sign_total = add_up(rows, row, gather, len(columns), together or lanes)
+            totals, sign_total = add_up(rows, row, gather, len(columns), together or interleave)
             if together:
                 totals, sign_total = [totals[0].pick([k]) for k in range(dim)], sign_total.pick([0])
             # Where `sign_total` is not stored, LLVM drops all that leads to it.
             for output, total in zip([*outputs, sign_fields], [*totals, sign_total], strict=True):
                 if output is not None:
-                    output[rows.order[row].astype(np.int64) * lanes] = total
-                    if far and lanes > 1:
-                        output.prefetch(rows.order[row + _AHEAD // 4].astype(np.int64) * lanes)
+                    output[rows.order[row].astype(np.int64) * interleave] = total
+                    if far and interleave > 1:
+                        output.prefetch(rows.order[row + _AHEAD // 4].astype(np.int64) * interleave)
 
     leading = dim if together else (dim - 1) % _COMPONENTS + 1
     sum_components(0, leading, sign_fields)
@@ -135,9 +157,11 @@ def _sum_rows(
             sum_components(start, _COMPONENTS, None)
 
 
-def _unit_row(rows: Any, row: Value, gather: Callable, count: int, lanes: int) -> tuple[list[Value], Value]:
-    totals = [Variable(constant(0, np.int32, lanes)) for _ in range(count)]
-    negatives = Variable(constant(0, np.int16, lanes))
+def _unit_row(
+    rows: _Rows[Array, Value], row: Value, gather: Callable[[Value], list[Value]], count: int, slots: int
+) -> tuple[list[Value], Value]:
+    totals = [Variable(constant(0, np.int32, slots)) for _ in range(count)]
+    negatives = Variable(constant(0, np.int16, slots))
     bounds = rows.bounds + row * len(rows.signs)
     for kind, sign in enumerate(rows.signs):
         with loop(bounds[kind], bounds[kind + 1], rows.step) as entry:
@@ -149,10 +173,10 @@ def _unit_row(rows: Any, row: Value, gather: Callable, count: int, lanes: int) -
 
 
 def _weighted_row(
-    rows: Any, row: Value, gather: Callable, count: int, lanes: int
+    rows: _Rows[Array, Value], row: Value, gather: Callable[[Value], list[Value]], count: int, slots: int
 ) -> tuple[list[Value], Value]:
     dtype = rows.weights.dtype
-    totals = [Variable(constant(0, dtype, lanes)) for _ in range(count + 1)]
+    totals = [Variable(constant(0, dtype, slots)) for _ in range(count + 1)]
     with loop(rows.bounds[row], rows.bounds[row + 1]) as entry:
         weight, loaded = rows.weights[entry], [sample.astype(dtype) for sample in gather(entry)]
         for sample, total in zip([*loaded, signs_of(loaded[0])], totals, strict=True):

@@ -13,12 +13,12 @@ from cosim.engines.coupling.dense_integer import MAX_SPINS, DenseIntegers
 from cosim.engines.coupling.sparse import SparseRows
 from optics_model.couplings import Matrix, row_blocks
 
-Weights: TypeAlias = DenseIntegers | DenseFloats | SparseRows
+StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows
 
 _CSR_ENTRY_BYTES = 12  # as a problem is read: a float64 and an index
 # Measured clock cycles for one weight and one column.
 _TERNARY_CYCLES = {"avx512": 1 / 80, "avx2": 1 / 25, "portable": 1 / 4}
-_WIDTH_COST = {2: 1, 8: 1.5, 16: 3}
+_WIDTH_COST = {2: 1, 8: 1.5, 16: 3}  # of a weight of so many bits, against a ternary one
 
 
 class Storage:
@@ -26,7 +26,7 @@ class Storage:
 
     def __init__(self, matrix: Matrix, sample_bits: int | None, path: VectorPath) -> None:
         self._matrix, self._sample_bits, self._path = matrix, sample_bits, path
-        self._made: dict[bool, Weights] = {}
+        self._made: dict[bool, StoredWeights] = {}
         parts = (
             [matrix[rows] for rows in row_blocks(matrix)] if isinstance(matrix, np.ndarray) else [matrix.data]
         )
@@ -41,28 +41,30 @@ class Storage:
             return weights * 5 / self._path.register_bytes
         return weights * _WIDTH_COST[self._bits] * _TERNARY_CYCLES[self._path.name]
 
-    def _sparse_cycles(self, lanes: int) -> float:
+    def _sparse_cycles(self, interleave: int) -> float:
         if self._sample_bits is None:
-            return self._entries * 2 / min(lanes, 8)
-        return self._entries * (1.2 if self._bits == 2 else 2) / lanes
+            return self._entries * 2 / min(interleave, 8)
+        return self._entries * (1.2 if self._bits == 2 else 2) / interleave
 
-    def prefers_dense(self, lanes: int) -> bool:
+    def prefers_dense(self, interleave: int) -> bool:
         """Compressed rows are given up only for a form that is faster and takes no more memory."""
         small = isinstance(self._matrix, np.ndarray) or self.dense_bytes <= self._entries * _CSR_ENTRY_BYTES
         return (
-            small and self._matrix.shape[0] <= MAX_SPINS and self._dense_cycles() < self._sparse_cycles(lanes)
+            small
+            and self._matrix.shape[0] <= MAX_SPINS
+            and self._dense_cycles() < self._sparse_cycles(interleave)
         )
 
-    def cycles(self, lanes: int) -> float:
-        """Roughly what one component of one repeat costs, when `lanes` repeats may lie side by side."""
-        return self._dense_cycles() if self.prefers_dense(lanes) else self._sparse_cycles(lanes)
+    def cycles(self, interleave: int) -> float:
+        """Roughly what one component of one repeat costs, when `interleave` repeats may lie side by side."""
+        return self._dense_cycles() if self.prefers_dense(interleave) else self._sparse_cycles(interleave)
 
-    def weights(self, dense: bool) -> Weights:
+    def weights(self, dense: bool) -> StoredWeights:
         if dense not in self._made:
             self._made[dense] = self._dense() if dense else SparseRows(_rows(self._matrix), self._sample_bits)
         return self._made[dense]
 
-    def _dense(self) -> Weights:
+    def _dense(self) -> StoredWeights:
         if self._sample_bits is not None:
             return DenseIntegers(self._matrix, self._bits, self._path)
         wide = np.float32 if self._matrix.dtype == np.float32 else np.float64

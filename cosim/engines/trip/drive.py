@@ -1,146 +1,178 @@
-"""From the fields to the next trip's light, with the equalizers."""
+"""From the fields to the next trip's light, with the equalizers.
+
+The arithmetic is in the block functions of `fpga.golden`. This file fetches and stores their numbers.
+"""
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, select
 from cosim.engines.layout import VECTOR
+from cosim.engines.trip.arguments import Arrays, Exchange, Optics, PhaseRules, Shape
 from cosim.engines.trip.exact import Exact
+from cosim.engines.trip.exchange import checked_word
+from cosim.engines.trip.narrowing import RunTimeShift
 from cosim.engines.trip.optics import feed_back
 from cosim.engines.trip.rules import RAMP_COLUMNS
-from cosim.engines.trip.samples import Pass
+from cosim.engines.trip.samples import Pass, exact, is_shaped
 from cosim.engines.trip.totals import Total, observe, set_mean
+from fpga.golden import chain, coupling, spin_equalizers
+from fpga.golden.narrowing import Codes
+from fpga.golden.saturation import pulse_self_gain
+from fpga.golden.word import Pulse, dac_word
+from fpga.program import Scheduled
+from fpga.terms import CONSTANTS, RAMPS, SCHEDULED, SPIN_EQUALIZERS
 
 
 class _Drive(Pass):
-    def __init__(self, shape: Any, rules: Any, memory: Any, ramps: Array) -> None:
+    def __init__(
+        self, shape: Shape[Value], rules: PhaseRules[Array, Value], memory: Arrays[Array], ramps: Array
+    ) -> None:
         super().__init__(shape, rules, memory)
-        formats = [self.f.coefficient] * 3 + [self.f.power]
-        self.coupling, self.extra_coupling, self.bias, self.target = (
-            Exact.of(ramps[k], format, rules.ramp_ranges[k]) for k, format in enumerate(formats)
-        )
-        self.adc_clips, self.dac_clips = (Variable(constant(0, np.int32, self.width)) for _ in range(2))
+        formats = {name: getattr(self.f, entry.format) for name, entry in (CONSTANTS | SCHEDULED).items()}
+        self.constants = {name: self.coefficient(name, formats[name]) for name in rules.constants}
+        codes = {name: self.coefficient(name, formats[name]) for name in rules.steady}
+        for name, span in rules.ramp_ranges.items():
+            codes[name] = self.codes(ramps[RAMPS.index(name)], formats[name], span)
+        self.scheduled: Scheduled[Codes] = Scheduled(rules.equalizer, fresh=False, monitor=False, **codes)
+        # Only such a term can look at the trip before. Without one, `Ring` copies the last readings.
+        self.remembers = any(SCHEDULED[name].is_optional_term for name in codes)
+        self.adc_clips = Variable(constant(0, np.int32, self.slots))
 
     def per_row(self, table: Array, place: Value) -> tuple[Value, list[int]]:
-        """The entries for a vector's spins, and which of them each lane takes."""
-        lanes = self.shape.lanes
-        return table.load(place // lanes, self.width // lanes), [lane // lanes for lane in range(self.width)]
+        """The entries for a vector's spins, and which of them each slot takes."""
+        repeats = self.shape.interleave
+        order = [slot // repeats for slot in range(self.slots)]
+        return table.load(place // repeats, self.slots // repeats), order
 
-    def fixed_gain(self, coupling: Exact, place: Value) -> Exact:
-        if self.rules.row_gains is None:
-            return coupling.narrowed(self.f.loop_gain)
-        mantissas, order = self.per_row(self.rules.row_gains.value, place)
-        row_gain = Exact.of(mantissas, self.f.factor, self.rules.row_gains.range)
-        return (coupling * row_gain).narrowed(self.f.loop_gain).picked(order)
+    def row_gain(self, component: int, place: Value) -> Codes:
+        scheduled, gains = self.scheduled, self.rules.row_gains
+        strength = scheduled.coupling if component < self.shape.kept else scheduled.extra_coupling
+        if gains is None:
+            return coupling.row_gain(self.narrow, strength, self.f.factor.one)
+        mantissas, order = self.per_row(gains.value, place)
+        mantissa = self.codes(mantissas, self.f.factor, gains.range)
+        return exact(coupling.row_gain(self.narrow, strength, mantissa)).picked(order)
 
-    def field(self, fields: Array, place: Value, at: Value) -> Exact:
-        sums = Exact(fields.load(at, self.width).astype(np.float64))
-        if self.f.field is None:
-            return sums
-        scale = self.rules.field_scale
+    def field(self, fields: Array, place: Value, at: Value) -> Codes:
+        sums, scale = Exact(fields.load(at, self.slots).astype(np.float64)), self.rules.field_scale
         if isinstance(scale, Array):
             scales, order = self.per_row(scale, place)
             scale = scales.pick(order)
-        return (Exact(scale) * sums).narrowed(self.f.field)
+        return coupling.shifted_field(self.narrow, sums, 0 if scale is None else RunTimeShift(scale))
 
-    def drive(self, at: Value, loop_gain: Exact, field: Exact, self_gain: Exact) -> Value:
-        f, memory, amplified = self.f, self.memory, self.amplified(at)
-        readings = memory.readings.load(at, self.width)
-        total = self_gain * amplified + loop_gain * field
-        if self.rules.equalizer == "chain":
-            excess = (amplified - self.pulse(at)).narrowed(f.amplitude)
-            total += self.coefficient("bypass", f.coefficient) * excess
-        if self.rules.momentum is not None:
-            change = self.pulse(at) - self.load(memory.previous, at, f.adc)
-            total += self.coefficient("momentum", f.coefficient) * change.narrowed(f.amplitude)
+    def word(self, at: Value, field: Codes, loop_gain: Codes, self_gain: Codes) -> Exact:
+        f, memory = self.f, self.memory
+        readings = memory.readings.load(at, self.slots)
+        code, previous = self.codes(readings, f.adc), self.load(memory.previous, at, f.adc)
+        pulse = Pulse(code, previous, self.pulse(at), self.amplified(at), field, loop_gain, self_gain)
+        word = dac_word(self.narrow, self.constants, self.scheduled, pulse)
+        if self.remembers:
             memory.previous[at] = readings
-        word = rounded = total.rounded(f.dac)
-        if f.dac is not None:
-            word = rounded.narrowed(f.dac)
-            self.dac_clips.value += word.value(word.scale).differs(rounded.value(word.scale)).astype(np.int32)
+        if self.rules.fixed_point:  # with its sign folded away, either end of the range is the highest code
             self.adc_clips.value += (readings ^ (readings >> 15)).equals(f.adc.highest).astype(np.int32)
-        return word.value(word.scale) * (self.rules.drive_unit * 2.0**-word.scale)
+        return exact(word)
 
-    def count_clips(self, group: Value) -> None:
-        lanes, memory = self.shape.lanes, self.memory
-        for seen, counts in ((self.adc_clips, memory.adc_clips), (self.dac_clips, memory.dac_clips)):
-            new = seen.value.astype(np.int64).fold(lanes)
-            counts[group * lanes] = counts.load(group * lanes, lanes) + new
-            seen.value = constant(0, np.int32, self.width)
+    def move_chain(self, at: Value, powers: Exact) -> None:
+        f, memory = self.f, self.memory
+        span = (powers >> f.power.fraction).range
+        following = self.load(memory.powers, at + self.shape.interleave, f.power, span)
+        step = chain.step(self.narrow, powers, following, self.scheduled.rate)
+        for k, (y, signed) in enumerate(zip(self.y(at), (step, -step), strict=True)):
+            self.store(memory.y, at + self.shape.plane * k, chain.moved(self.narrow, y, signed), f.y)
 
-    def increment(self, value: Exact, format: Any) -> Exact:
-        return value.rounded(format, self.rules.truncate)
-
-    def equalize(self, at: Value, powers: Exact, correction: Any, mean: Exact) -> None:
-        f, memory, rate = self.f, self.memory, self.coefficient("rate", self.f.coefficient)
+    def powers(self, at: Value) -> tuple[Exact, Exact]:
+        """The S² that saturates, and the one that the equalizer watches."""
+        f, shape = self.f, self.shape
+        powers = self.power(self.amplified, at, shape.dim)
         if self.rules.equalizer == "chain":
-            following = self.load(memory.powers, at + self.shape.lanes, f.power, powers.range)
-            step = (rate * (powers - following)).narrowed(f.step)
-            for k, (y, signed) in enumerate(zip(self.y(at), (step, -step), strict=True)):
-                moved = y + self.increment(y.narrowed(f.y_operand) * signed, f.y)
-                memory.y[at + self.shape.plane * k] = moved.narrowed(f.y).value()
-        elif self.rules.equalizer == "integral":
-            limit = self.coefficient("trim_limit", f.state)
-            moved = correction + self.increment(rate * (mean - powers), f.state)
-            memory.trim[at] = moved.clipped(-limit, limit).value()
-        elif self.rules.equalizer == "chaotic":
-            step = (rate * (self.target - powers)).narrowed(f.step)
-            moved = correction + self.increment(correction.narrowed(f.state_operand) * step, f.state)
-            limits = (self.coefficient(name, f.state) for name in ("gain_min", "gain_max"))
-            memory.gain[at] = moved.clipped(*limits).value()
+            return powers, self.load(self.memory.powers, at, f.power, (powers >> f.power.fraction).range)
+        return powers, self.power(self.pulse, at, shape.watched) if shape.watched < shape.dim else powers
 
-    def spins(self, place: Value, at: Value, mean: Exact, fields: Array, emit: Callable) -> Exact:
-        """For a vector of spins: `emit` each pulse's drive, move the equalizers, return the watched S²."""
-        f, shape, equalizer = self.f, self.shape, self.rules.equalizer
-        powers = watched_powers = self.power(self.amplified, at, shape.dim)
-        if equalizer == "chain":
-            watched_powers = self.load(self.memory.powers, at, f.power, powers.range)
-        elif shape.watched < shape.dim:
-            watched_powers = self.power(self.pulse, at, shape.watched)
-        kept_in = {"integral": self.memory.trim, "chaotic": self.memory.gain}.get(equalizer)
-        correction = kept_in and self.load(kept_in, at, f.state, self.rules.correction_range)  # u or e
-        untrimmed = self.bias - self.coefficient("saturation", f.coefficient) * powers
-        for first, last in pairwise(sorted({0, shape.kept, shape.watched, shape.dim})):
-            loop_gain = self.fixed_gain(self.coupling if first < shape.kept else self.extra_coupling, place)
-            self_gain = untrimmed
-            if correction and first < shape.watched:
-                if equalizer == "integral":
-                    self_gain += correction
-                else:
-                    loop_gain = (loop_gain * correction.narrowed(f.state_operand)).narrowed(f.loop_gain)
-            self_gain = self_gain.narrowed(f.coefficient)
-            with self.components(at, first, last) as pulse:
-                emit(pulse, self.drive(pulse, loop_gain, self.field(fields, place, pulse), self_gain))
-        self.equalize(at, watched_powers, correction, mean)
+    def spins(
+        self, place: Value, at: Value, mean: Exact, fields: Array, emit: Callable[[Value, Exact], None]
+    ) -> Exact:
+        """For a vector of spins: `emit` each pulse's word, move the equalizers, return the watched S²."""
+        narrow, shape, scheduled, name = self.narrow, self.shape, self.scheduled, self.rules.equalizer
+        with narrow.watching(self.spins_from(place)):
+            powers, watched_powers = self.powers(at)
+            corrections = neutral = spin_equalizers.neutral(narrow)
+            if name in SPIN_EQUALIZERS:
+                states, format = self.memory.spin_states[name], getattr(self.f, SPIN_EQUALIZERS[name].format)
+                state = self.load(states, at, format, self.rules.state_range)
+                corrections = spin_equalizers.corrections(narrow, name, state)
+            # Components differ only in whether they are kept and watched: up to three runs share their gains.
+            for first, last in pairwise(sorted({0, shape.kept, shape.watched, shape.dim})):
+                trim, gain = corrections if first < shape.watched else neutral
+                loop_gain = coupling.pulse_loop_gain(narrow, self.row_gain(first, place), gain)
+                self_gain = pulse_self_gain(
+                    narrow, powers, self.constants["saturation"], scheduled.bias, trim
+                )
+                with self.components(at, first, last) as pulse:
+                    emit(pulse, self.word(pulse, self.field(fields, place, pulse), loop_gain, self_gain))
+            if name in SPIN_EQUALIZERS:
+                moved = spin_equalizers.next_state(
+                    narrow, self.constants, scheduled, state, watched_powers, mean
+                )
+                self.store(states, at, moved, format)
+        if name == "chain":
+            with narrow.watching(self.spins_from(place, ahead=1)):
+                self.move_chain(at, watched_powers)
         return watched_powers
+
+    def count(self, group: Value) -> None:
+        """Add this trip to the counters of the group's repeats."""
+        repeats, memory, narrow = self.shape.interleave, self.memory, self.narrow
+        saturations = narrow.saturations.value
+        if is_shaped(self.rules):
+            saturations |= memory.saturations.load(group * self.slots, self.slots)
+        for counts, new in (
+            (memory.adc_clips, self.adc_clips.value.fold(repeats)),
+            (memory.dac_clips, narrow.dac_clips.value.fold(repeats)),
+            (memory.saturated_trips, saturations.fold(repeats, operator.or_).differs(0)),
+        ):
+            counts[group * repeats] = counts.load(group * repeats, repeats) + new.astype(np.int64)
+        self.adc_clips.value = narrow.dac_clips.value = constant(0, np.int32, self.slots)
+        narrow.saturations.value = constant(0, np.int64, self.slots)
 
 
 def drive(
-    trip: Value, row: Value, shape: Any, rules: Any, memory: Any, optics: Any,
-    ramps: Array, fields: Array, sign_fields: Array | None,
+    trip: Value, row: Value, shape: Shape[Value], rules: PhaseRules[Array, Value], memory: Arrays[Array],
+    optics: Optics[Array, Value], ramps: Array, fields: Array, sign_fields: Array | None,
+    exchange: Exchange[Array, Value] | None = None,
 ) -> None:  # fmt: skip
-    """`row` is this trip's in `ramps`. `place` counts within a group, `at` within an array of spins."""
+    """`row` is this trip's in `ramps`. `fields` is J·v, and `sign_fields` J·s for the monitor."""
     on = _Drive(shape, rules, memory, ramps + row * RAMP_COLUMNS)
-    f, width, lanes = on.f, on.width, shape.lanes
+    f, slots, repeats = on.f, on.slots, shape.interleave
+
+    def emit(at: Value, word: Exact) -> None:
+        if exchange is not None:
+            word = checked_word(exchange, trip, at, word, on.spins_from(place))
+        word >>= f.dac.fraction
+        feed_back(optics, trip, at, word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale))
+
     with loop(0, shape.groups) as group:
-        means = memory.mean + group * lanes
-        mean = Exact.of(means.load(0, lanes).spread(width), f.power)
-        total_power, alignment = (Total(memory.partial_sums + k * VECTOR * lanes, lanes) for k in range(2))
-        with loop(0, shape.span, width) as place:
+        means = memory.mean + group * repeats
+        mean = on.codes(means.load(0, repeats).spread(slots), f.power)
+        total_power, alignment = (
+            Total(memory.partial_sums + k * VECTOR * repeats, repeats) for k in range(2)
+        )
+        with loop(0, shape.span, slots) as place:
             at = group * shape.stride + place
-            powers = on.spins(place, at, mean, fields, partial(feed_back, optics, trip))
+            powers = on.spins(place, at, mean, fields, emit) >> f.power.fraction
             total_power.add(place, powers.value(powers.scale))
             if sign_fields is not None:
-                pulls = sign_fields.load(at, width)
-                alignment.add(place, select(memory.samples.load(at, width) < 0, -pulls, pulls))
-        set_mean(means, total_power.total() * 2.0**-powers.scale, shape.n, f.power)
-        if f.dac is not None:
-            on.count_clips(group)
+                pulls = sign_fields.load(at, slots)
+                alignment.add(place, select(memory.samples.load(at, slots) < 0, -pulls, pulls))
+        set_mean(
+            means, total_power.total() * 2.0**-powers.scale, shape.n, f.power if rules.fixed_point else None
+        )
+        if rules.fixed_point:
+            on.count(group)
         if sign_fields is not None:
             observe(shape, memory, group, trip, alignment.total() * rules.energy_unit)

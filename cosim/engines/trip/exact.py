@@ -1,8 +1,9 @@
-"""The golden model's fixed-point numbers, held exactly in float64 lanes.
+"""The golden model's fixed-point numbers, held exactly in float64.
 
 No product of the core is wider than 36 bits and no sum wider than 46, so float64 never rounds one, fused or
 not. Each number carries the range it can take and the fractional bits it can have. A rounding or a
-saturation that could change nothing is therefore never written.
+saturation that could change nothing is therefore never written. A shift only relabels a number, and so does
+a product with a power of two or a sum with 0: a term that is switched off costs nothing.
 """
 
 from __future__ import annotations
@@ -17,17 +18,18 @@ from fpga.formats import Format
 
 Range = tuple[float, float]
 ANY: Range = (-math.inf, math.inf)
+_SMALLEST_END = 1 / 16  # of a range: finer ones would only make more kernels that differ
 
 
 @dataclass(frozen=True, eq=False)
 class Exact:
-    """The number `factor` · `lanes` / 2^`scale`. A product waits for the next sum, and fuses with it.
+    """The number `factor` · `vector` / 2^`scale`. A product waits for the next sum, and fuses with it.
 
     Write the operand that changes least on the left of a product: it takes any change of scale, which
     then moves out of the loop.
     """
 
-    lanes: Value
+    vector: Value
     fraction: float = math.inf
     range: Range = ANY
     scale: int = 0
@@ -53,38 +55,58 @@ class Exact:
 
     def value(self, scale: int = 0) -> Value:
         scaled = self.at_scale(scale)
-        return scaled.lanes if scaled.factor is None else scaled.factor * scaled.lanes
+        return scaled.vector if scaled.factor is None else scaled.factor * scaled.vector
 
     def _plus(self, addend: Value) -> Value:
         return (
-            self.lanes + addend if self.factor is None else self.factor.through("fmuladd", self.lanes, addend)
+            self.vector + addend
+            if self.factor is None
+            else self.factor.through("fmuladd", self.vector, addend)
         )
 
-    def __mul__(self, other: Exact) -> Exact:
+    def __lshift__(self, bits: int) -> Exact:
+        span = (math.ldexp(self.range[0], bits), math.ldexp(self.range[1], bits))
+        return replace(self, fraction=self.fraction - bits, range=span, scale=self.scale - bits)
+
+    def __rshift__(self, bits: int) -> Exact:
+        """Nothing is rounded: the bits become fractional ones."""
+        return self << -bits
+
+    def __mul__(self, other: Exact | int) -> Exact:
+        if isinstance(other, int):
+            power_of_two = other > 0 and other.bit_count() == 1
+            return self << (other.bit_length() - 1) if power_of_two else Exact.whole(other) * self
         corners = [a * b for a in self.range for b in other.range]
-        span = ANY if ANY in (self.range, other.range) else (min(corners), max(corners))
+        span = (0 if other is self else min(corners), max(corners))
         left, right = self.value(self.scale), other.value(other.scale)
+        span = ANY if ANY in (self.range, other.range) else span
         return Exact(right, self.fraction + other.fraction, span, self.scale + other.scale, left)
 
-    def __add__(self, other: Exact) -> Exact:
+    def __add__(self, other: Exact | int) -> Exact:
+        if isinstance(other, int):
+            return self + Exact.whole(other) if other else self
         span = (self.range[0] + other.range[0], self.range[1] + other.range[1])
         total = other.at_scale(self.scale)._plus(self.value(self.scale))
         return Exact(total, max(self.fraction, other.fraction), span, self.scale)
 
+    __radd__, __rmul__ = __add__, __mul__
+
     def __neg__(self) -> Exact:
         negated = replace(self, range=(-self.range[1], -self.range[0]))
         return (
-            replace(negated, lanes=-self.lanes)
+            replace(negated, vector=-self.vector)
             if self.factor is None
             else replace(negated, factor=-self.factor)
         )
 
-    def __sub__(self, other: Exact) -> Exact:
+    def __sub__(self, other: Exact | int) -> Exact:
         return self + -other
 
+    def __rsub__(self, other: int) -> Exact:
+        return -self + other
+
     def squared(self) -> Exact:
-        square = self * self
-        return replace(square, range=(0, square.range[1])) if square.range != ANY else square
+        return self * self
 
     def rounded(self, format: Format | None, truncate: bool = False) -> Exact:
         """To the nearest multiple of the format's last bit, ties to even; or down."""
@@ -112,13 +134,13 @@ class Exact:
     def narrowed(self, format: Format | None) -> Exact:
         """Rounded and saturated. With no format, as it is."""
         if format is None:
-            return replace(self, lanes=self.value(self.scale), factor=None)
+            return replace(self, vector=self.value(self.scale), factor=None)
         low, high = (Exact(constant(end, np.float64), 0, (end, end)) for end in limits(format))
         rounded = self.rounded(format)
         return replace(rounded.clipped(low, high), fraction=rounded.fraction)
 
-    def picked(self, lanes: list[int]) -> Exact:
-        return replace(self, lanes=self.value(self.scale).pick(lanes), factor=None)
+    def picked(self, slots: list[int]) -> Exact:
+        return replace(self, vector=self.value(self.scale).pick(slots), factor=None)
 
 
 def limits(format: Format) -> Range:
@@ -127,5 +149,7 @@ def limits(format: Format) -> Range:
 
 def outer_range(*numbers: float) -> Range:
     """A range that holds zero and `numbers`. Its ends are powers of two, so that few kernels differ."""
-    low, high = (2.0 ** math.ceil(math.log2(max(end, 1 / 16))) for end in (-min(numbers), max(numbers)))
+    low, high = (
+        2.0 ** math.ceil(math.log2(max(end, _SMALLEST_END))) for end in (-min(numbers), max(numbers))
+    )
     return (-low, high)

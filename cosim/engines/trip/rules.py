@@ -3,140 +3,150 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
-from types import SimpleNamespace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cosim.engines.layout import VECTOR
+from cosim.engines.trip.arguments import Bounded, PhaseRules
 from cosim.engines.trip.exact import ANY, Range, outer_range
 from cosim.setup.machine import Machine
-from fpga.formats import Formats
+from cosim.setup.quantize import physical_constants
+from fpga import program as core
+from fpga.formats import Format, Formats
 from fpga.registers import RAMP_BITS
-from fpga.terms import RAMPS
-from optics_model.couplings import Floats
+from fpga.terms import CONSTANTS, RAMPS, SCHEDULED, SPIN_EQUALIZERS, Coefficient, Unit
+from optics_model import schedule
+from optics_model.couplings import Floats, Matrix
 
 RAMP_COLUMNS = len(RAMPS)
-
-
-@dataclass(frozen=True)
-class _Unformatted:
-    """Stands for `Formats` where nothing is narrowed."""
-
-    def __getattr__(self, name: str) -> None:
-        if name not in {field.name for field in fields(Formats)}:
-            raise AttributeError(name)
+_STEADY = tuple(name for name in SCHEDULED if name not in RAMPS)
+# With no bits after the point a code is its own value, and every shift in a block function is by 0.
+_REAL_FORMATS = Formats(**{field.name: Format(field.name, 64, 0) for field in fields(Formats)})
 
 
 class Rules:
-    """What `golden` and `float` have in common. A subclass fills in the numbers."""
+    """What `golden` and `float` have in common. The fields are those of `PhaseRules`, and J.
 
-    formats: Any
-    matrix: Any
-    phases: tuple[Any, ...]
-    sample_bits: int | None
-    common: dict[str, Any]
+    sample_bits: of what J multiplies; None for float64.
+    """
+
+    formats: Formats
+    fixed_point: bool
+    truncate = False
+    matrix: Matrix
+    phases: tuple[core.Phase | schedule.Phase, ...]
+    sample_bits: int | None = None
+    constants: dict[str, float]
+    row_gains: Floats | None
+    field_scale: Floats | np.float64 | None = None
+    metric: Floats | None
+    drive_unit: float
+    energy_unit = 1.0
 
     def range(self, *values: float) -> Range:
         return ANY
 
-    def number(self, value: Any) -> SimpleNamespace:
-        """A coefficient or a table of them, with the range that lets a kernel drop needless saturations."""
+    def number(self, value: ArrayLike) -> Bounded[Any]:
+        """A coefficient, or a table of them with room for a whole vector after its last entry."""
         table = np.asarray(value, np.float64)
         passed = np.pad(table, (0, VECTOR)) if table.ndim else table[()]
-        return SimpleNamespace(value=passed, range=self.range(table.min(), table.max()))
+        return Bounded(passed, self.range(table.min(), table.max()))
 
     def ramps(self, phase: Any, elapsed: NDArray[np.int64]) -> Floats:
         """A row of the values of RAMPS for each of these trips of a phase."""
         raise NotImplementedError
 
-    def rates(self, phase: Any) -> tuple[float, float]:
-        """The equalizer's rate, and the momentum."""
+    def rates(self, phase: Any) -> tuple[float, ...]:
+        """The values of the scheduled coefficients that are no ramps."""
         raise NotImplementedError
 
-    def of_phase(self, index: int) -> SimpleNamespace:
-        phase, common = self.phases[index], self.common
-        rate, momentum = self.rates(phase)
-        ends = self.ramps(phase, np.array([0, phase.trips - 1]))
-        limit, low, high = (common[name].value for name in ("trim_limit", "gain_min", "gain_max"))
-        return SimpleNamespace(
-            formats=self.formats,
-            equalizer=phase.equalizer,
-            rate=self.number(rate),
-            momentum=self.number(momentum) if momentum else None,
-            ramp_ranges=tuple(self.range(*column) for column in ends.T),
-            correction_range=self.range(-limit, limit)
-            if phase.equalizer == "integral"
-            else self.range(1, low, high),
-            **common,
+    def _state_range(self, name: str) -> Range:
+        if (equalizer := SPIN_EQUALIZERS.get(name)) is None:
+            return ANY
+        highest = self.constants[equalizer.highest]
+        return self.range(equalizer.start or 0, self.constants.get(equalizer.lowest, -highest), highest)
+
+    def of_phase(self, index: int) -> PhaseRules[Any, Any]:
+        phase = self.phases[index]
+        steady = dict(zip(_STEADY, self.rates(phase), strict=True))
+        ends = dict(zip(RAMPS, self.ramps(phase, np.array([0, phase.trips - 1])).T, strict=True))
+        off = [
+            name
+            for name, values in (steady | ends).items()
+            if SCHEDULED[name].is_optional_term and not np.any(values)
+        ]
+        return PhaseRules(
+            self.formats,
+            self.fixed_point,
+            self.truncate,
+            phase.equalizer,
+            constants={name: self.number(value) for name, value in self.constants.items()},
+            steady={name: self.number(value) for name, value in steady.items() if name not in off},
+            ramp_ranges={name: self.range(*values) for name, values in ends.items() if name not in off},
+            state_range=self._state_range(phase.equalizer),
+            row_gains=None if self.row_gains is None else self.number(self.row_gains),
+            field_scale=self.field_scale,
+            metric=self.metric,
+            drive_unit=np.float64(self.drive_unit),
+            energy_unit=np.float64(self.energy_unit),
         )
 
 
 class GoldenRules(Rules):
+    fixed_point = True
+
     def __init__(self, machine: Machine) -> None:
         program, config, f = machine.program, machine.config, machine.config.formats
         self.formats, self.matrix, self.phases = f, program.weights, program.phases
-        self.sample_bits = config.adc_bits
+        self.sample_bits, self.truncate = config.adc_bits, config.rounding == "truncate"
+        self.constants = {name: getattr(program, name) * self._lsb(each) for name, each in CONSTANTS.items()}
         gains = program.row_gains
-        shifts = program.field_shift if gains is None else gains.shifts
-        registers = {
-            f.coefficient: ("saturation", "bypass", "chain_strength"),
-            f.state: ("trim_limit", "gain_min", "gain_max"),
-        }
-        self.common = {
-            **{
-                name: self.number(format.decode(getattr(program, name)))
-                for format, names in registers.items()
-                for name in names
-            },
-            "row_gains": None if gains is None else self.number(f.factor.decode(gains.mantissas)),
-            "field_scale": self.number(np.ldexp(f.sample.lsb, -shifts)).value,
-            "metric": None
-            if program.metric is None
-            else np.ascontiguousarray(f.factor.decode(program.metric)),
-            "drive_unit": np.float64(machine.dac_range),
-            "energy_unit": np.float64(1),
-            "truncate": config.rounding == "truncate",
-        }
+        self.row_gains = None if gains is None else f.factor.decode(gains.mantissas)
+        self.field_scale = self.number(np.ldexp(1.0, -(gains.shifts if gains else program.field_shift))).value
+        self.metric = (
+            None if program.metric is None else np.ascontiguousarray(f.factor.decode(program.metric))
+        )
+        self.drive_unit = machine.dac_range
+
+    def _lsb(self, coefficient: Coefficient) -> float:
+        return float(getattr(self.formats, coefficient.format).lsb)
 
     def range(self, *values: float) -> Range:
         return outer_range(*values)
 
-    def ramps(self, phase: Any, elapsed: NDArray[np.int64]) -> Floats:
-        f, ramps = self.formats, [getattr(phase, name) for name in RAMPS]
+    def ramps(self, phase: core.Phase, elapsed: NDArray[np.int64]) -> Floats:
+        ramps = [getattr(phase, name) for name in RAMPS]
         accumulators = np.outer(elapsed, [ramp.step for ramp in ramps]) + [ramp.start for ramp in ramps]
-        units = [(f.power if name == "target" else f.coefficient).lsb for name in RAMPS]
-        return np.asarray((accumulators >> (RAMP_BITS - f.coefficient.width)) * units)
+        codes = accumulators >> (RAMP_BITS - self.formats.coefficient.width)
+        return np.asarray(codes * [self._lsb(SCHEDULED[name]) for name in RAMPS])
 
-    def rates(self, phase: Any) -> tuple[float, float]:
-        return phase.rate * self.formats.coefficient.lsb, phase.momentum * self.formats.coefficient.lsb
+    def rates(self, phase: core.Phase) -> tuple[float, ...]:
+        return tuple(getattr(phase, name) * self._lsb(SCHEDULED[name]) for name in _STEADY)
 
 
 class FloatRules(Rules):
+    formats, fixed_point = _REAL_FORMATS, False
+
     def __init__(self, machine: Machine) -> None:
-        law, b = machine.law, machine.law.tap_ratio
-        self.formats, self.matrix, self.phases = _Unformatted(), law.couplings.matrix, law.phases
-        self.sample_bits, unit = None, law.couplings.unit
-        if machine.weights.error == 0:  # the same J, in a fraction of the memory
-            self.matrix, unit = machine.weights.couplings.matrix, machine.weights.couplings.unit
-        self._scales = [b * unit if "coupling" in name else 1.0 for name in RAMPS]
-        as_they_are = ("chain_strength", "trim_limit", "gain_min", "gain_max")
-        self.common = {
-            **{name: self.number(getattr(law, name)) for name in as_they_are},
-            "saturation": self.number(b * b * law.saturation),
-            "bypass": self.number(1 - b),
-            "row_gains": None if law.row_gains is None else self.number(law.row_gains),
-            "metric": None if law.metric is None else np.ascontiguousarray(law.metric, np.float64),
-            "drive_unit": np.float64(1 / math.sqrt(b)),
-            "energy_unit": np.float64(unit),
-            "truncate": False,
+        law = machine.law
+        # Exact weights are the same J, in a fraction of the memory.
+        couplings = machine.weights.couplings if machine.weights.error == 0 else law.couplings
+        self.matrix, self.energy_unit, self.phases = couplings.matrix, couplings.unit, law.phases
+        self.constants, self.row_gains = physical_constants(law), law.row_gains
+        self.metric = None if law.metric is None else np.ascontiguousarray(law.metric, np.float64)
+        self.drive_unit = 1 / math.sqrt(law.tap_ratio)
+        self._scales = {
+            name: law.tap_ratio * couplings.unit if coefficient.unit is Unit.COUPLING else 1.0
+            for name, coefficient in SCHEDULED.items()
         }
 
-    def ramps(self, phase: Any, elapsed: NDArray[np.int64]) -> Floats:
+    def ramps(self, phase: schedule.Phase, elapsed: NDArray[np.int64]) -> Floats:
         first, last = np.array([getattr(phase, name) for name in RAMPS], np.float64).T
-        return np.asarray((first + np.outer(elapsed / max(1, phase.trips - 1), last - first)) * self._scales)
+        values = first + np.outer(elapsed / max(1, phase.trips - 1), last - first)
+        return np.asarray(values * [self._scales[name] for name in RAMPS])
 
-    def rates(self, phase: Any) -> tuple[float, float]:
-        return phase.rate, phase.momentum
+    def rates(self, phase: schedule.Phase) -> tuple[float, ...]:
+        return tuple(getattr(phase, name) * self._scales[name] for name in _STEADY)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from cosim.engines.codegen.vector import Array, Value, constant, loop, select, when
 from cosim.engines.layout import VECTOR
+from cosim.engines.trip.arguments import Arrays, Shape
 from fpga.formats import Format
 
 
@@ -15,18 +14,18 @@ class Total:
     """A sum for each repeat. Spin q goes to partial sum q mod VECTOR, however many repeats share a vector,
     so that `float` rounds the same way in a batch of any size."""
 
-    def __init__(self, partial_sums: Array, lanes: int) -> None:
-        self._sums, self._lanes = partial_sums, lanes
+    def __init__(self, partial_sums: Array, interleave: int) -> None:
+        self._sums, self._interleave = partial_sums, interleave
 
     def add(self, place: Value, terms: Value) -> None:
-        at = place & (VECTOR * self._lanes - 1)
-        self._sums[at] = self._sums.load(at, terms.lanes) + terms.astype(np.float64)
+        at = place & (VECTOR * self._interleave - 1)
+        self._sums[at] = self._sums.load(at, terms.slots) + terms.astype(np.float64)
 
     def total(self) -> Value:
         """The sums, which start again from zero."""
-        lanes = self._lanes
-        total = self._sums.load(0, VECTOR * lanes).fold(lanes)
-        self._sums[0] = constant(0, np.float64, VECTOR * lanes)
+        interleave = self._interleave
+        total = self._sums.load(0, VECTOR * interleave).fold(interleave)
+        self._sums[0] = constant(0, np.float64, VECTOR * interleave)
         return total
 
 
@@ -38,15 +37,18 @@ def set_mean(means: Array, total: Value, n: Value, format: Format | None) -> Non
         means[0] = ((total * format.one + (n >> 1).astype(np.float64)) / count).through("floor") * format.lsb
 
 
-def observe(shape: Any, memory: Any, group: Value, trip: Value, alignment: Value) -> None:
+def observe(shape: Shape[Value], memory: Arrays[Array], group: Value, trip: Value, alignment: Value) -> None:
     """Keep the signs of each repeat whose sᵀJs is the best so far."""
-    lanes, width = shape.lanes, shape.width
-    repeats = group * lanes
-    best, best_trip = memory.best_alignment.load(repeats, lanes), memory.best_trip.load(repeats, lanes)
+    interleave, slots = shape.interleave, shape.slots
+    repeats = group * interleave
+    best, best_trip = (
+        memory.best_alignment.load(repeats, interleave),
+        memory.best_trip.load(repeats, interleave),
+    )
     better = (best_trip < 0) | (alignment > best)
-    with when(better.any() if lanes > 1 else better):
+    with when(better.any() if interleave > 1 else better):
         memory.best_alignment[repeats] = select(better, alignment, best)
         memory.best_trip[repeats] = select(better, trip, best_trip)
-        with loop(group * shape.stride, group * shape.stride + shape.span, width) as at:
-            signs = select(memory.samples.load(at, width) < 0, constant(-1, np.int8), 1)
-            memory.best_signs[at] = select(better.spread(width), signs, memory.best_signs.load(at, width))
+        with loop(group * shape.stride, group * shape.stride + shape.span, slots) as at:
+            signs = select(memory.samples.load(at, slots) < 0, constant(-1, np.int8), 1)
+            memory.best_signs[at] = select(better.spread(slots), signs, memory.best_signs.load(at, slots))

@@ -65,11 +65,7 @@ def run(engine, machine, backend, seed, repeats, stretches):
     batch = start(machine, backend, seed, repeats)
     for trips in stretches:
         engine.advance(batch, trips)
-    return state_of(batch)
-
-
-def state_of(batch):
-    return {name: array for name, array in batch.arrays().items() if name != "feedback.saturated_trips"}
+    return batch.arrays()
 
 
 def assert_same(found, expected, tolerance=0.0):

@@ -14,8 +14,10 @@ from scipy import sparse
 
 from cosim.engines import compiled_engine
 from cosim.engines.codegen.processor import available_paths
+from cosim.loop import PlainEngine
 from cosim.setup.batch import start
 from optics_model.faults import Faults
+from optics_model.schedule import Phase
 from tests.cosim.engines.machines import (
     ANNEALED,
     EVERY_FAULT,
@@ -108,6 +110,28 @@ def test_both_converters_clipping():
     state = compare(machine, "golden", 0, 2, [30])
     assert state["feedback.adc_clips"].all()
     assert state["feedback.dac_clips"].all()
+
+
+@pytest.mark.parametrize(("density", "repeats"), [(0.6, 2), (0.03, 8)], ids=["dense", "sparse"])
+def test_only_the_trips_that_saturate_are_counted(density, repeats):
+    noisy = Faults(detector_noise=0.17)  # now and then S² passes the 2 that its format holds
+    matrix = graph(np.random.default_rng(0), 70, density)
+    machine = machine_of(matrix, PAPER, 4, faults=noisy, ranges=(1.0, 8))
+    counts = compare(machine, "golden", 0, repeats, [20, 19])["feedback.saturated_trips"]
+    assert ((counts > 0) & (counts < 39)).all(), counts
+
+
+@pytest.mark.parametrize(
+    "phase", [Phase(1, "chain", rate=0.45), Phase(1, "chaotic", rate=0.45, target=(3, 3))]
+)
+def test_padding_is_not_counted_as_saturated(phase):
+    """Every spin has an S² of 3, so none takes a step. One with no light, or a link to it, would saturate."""
+    machine = machine_of(graph(np.random.default_rng(0), 5, 0.6), (phase,), 1, ranges=(2, 8))
+    for engine in (compiled_engine(machine, "golden", 1, 1), PlainEngine(machine, "golden")):
+        batch = start(machine, "golden", 0, [0])
+        batch.light.field[...], batch.feedback.y[...] = 1.3, 0
+        engine.advance(batch, 1)
+        assert batch.feedback.saturated_trips.tolist() == [0]
 
 
 def test_a_long_run_that_settles_into_small_steps():

@@ -33,9 +33,9 @@ class Bench:
     def __init__(self, weights, dim, repeats, dtype):
         self.side_by_side = weights.name.startswith("sparse")
         self.n, self.repeats = weights.n, repeats
-        lanes = repeats if self.side_by_side else 1
-        self.samples = aligned_zeros((dim, repeats // lanes, column_stride(self.n, lanes)), dtype)
-        self.product = weights.bind(self.samples, lanes, True)
+        interleave = repeats if self.side_by_side else 1
+        self.samples = aligned_zeros((dim, repeats // interleave, column_stride(self.n, interleave)), dtype)
+        self.product = weights.bind(self.samples, interleave, True)
 
     def seen(self, array):
         if not self.side_by_side:
@@ -93,15 +93,17 @@ def follow(rng, path, bits, n, dim, repeats):
 
 
 @pytest.mark.parametrize(
-    ("bits", "sample_bits", "dim", "lanes"),
+    ("bits", "sample_bits", "dim", "interleave"),
     [(2, 14, 1, 16), (2, 15, 2, 1), (2, 16, 9, 32), (8, 14, 3, 8), (16, 16, 5, 2)],
 )
 @given(seed=seeds, n=sizes, density=st.sampled_from([0, 0.1, 1]))
-def test_sparse_rows_are_exact_at_the_rails(bits, sample_bits, dim, lanes, seed, n, density):
+def test_sparse_rows_are_exact_at_the_rails(bits, sample_bits, dim, interleave, seed, n, density):
     rng = np.random.default_rng(seed)
     matrix, top = weights_of(rng, n, bits, density), 1 << sample_bits - 1
     weights = Storage(sparse.csr_array(matrix), sample_bits, vector_path()).weights(dense=False)
-    check_exact(Bench(weights, dim, lanes, np.int16), matrix, draw(rng, -top, top - 1, (dim, lanes, n)))
+    check_exact(
+        Bench(weights, dim, interleave, np.int16), matrix, draw(rng, -top, top - 1, (dim, interleave, n))
+    )
 
 
 @pytest.mark.parametrize("bits", [2, 8, 16, 64])

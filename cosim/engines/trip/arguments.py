@@ -1,0 +1,135 @@
+"""What the kernels of a trip are given.
+
+Each class serves both sides of the call. In Python an array is an `NDArray` and a number a NumPy number; in a
+kernel they are an `Array` and a `Value`. A field of any other type is part of the compiled code, and one that
+is None leaves no instruction behind.
+
+Nothing checks an index, so these layouts are a contract. An array of spins is [group, stride], with spin q of
+a group's repeat r at q·interleave + r. An array of pulses is [component, group, stride]. An array of repeats
+is [group, interleave]. A dense J has a group for each repeat, and a sparse J interleaves them in one group.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic
+
+from cosim.engines.codegen.compiler import Arguments, Number, Table
+from cosim.engines.trip.exact import Range
+from fpga.formats import Formats
+
+
+@dataclass(frozen=True)
+class Shape(Arguments, Generic[Number]):
+    n: Number  # spins
+    groups: Number
+    stride: Number  # elements from one group to the next
+    plane: Number  # elements from one component to the next: groups·stride
+    span: Number  # elements of a group that belong to a spin: n·interleave; the rest is padding
+    interleave: int  # repeats side by side in a group
+    slots: int  # elements in one vector
+    dim: int
+    kept: int
+    watched: int
+
+
+@dataclass(frozen=True)
+class Arrays(Arguments, Generic[Table]):
+    """The feedback's state and scratch space. A fixed-point number is held as its value, in float64."""
+
+    readings: Table  # pulses: ADC codes (int16), or the readings themselves for `float`
+    previous: Table  # pulses: the readings of the trip before
+    samples: Table  # pulses: what J multiplies, of the same type
+    amplified: Table  # pulses: after the chain's gain
+    powers: Table  # spins: the watched S² before the chain's gain
+    y: Table  # two planes of spins: the link after each, and 0 from the last spin on
+    pushes: Table  # one group of spins: the P of the link before each
+    spin_states: dict[str, Table]  # spins: u and e, by the name of their equalizer
+    best_signs: Table  # spins (int8)
+    best_alignment: Table  # repeats
+    best_trip: Table  # repeats (int64)
+    mean: Table  # repeats: the mean watched S² of the trip before
+    adc_clips: Table  # repeats (int64)
+    dac_clips: Table  # repeats (int64)
+    saturated_trips: Table  # repeats (int64)
+    saturations: Table  # [group, slots] (int64): not 0 where shaping this trip's samples saturated
+    partial_sums: Table  # two `Total`s
+
+
+@dataclass(frozen=True)
+class Bounded(Arguments, Generic[Table]):
+    """A number or a table, with a range that holds it. That lets a kernel drop needless saturations."""
+
+    value: Table
+    range: Range
+
+
+@dataclass(frozen=True)
+class PhaseRules(Arguments, Generic[Table, Number]):
+    """The coefficients of one phase, as values: in the core's units, or in physical ones for `float`."""
+
+    formats: Formats
+    fixed_point: bool  # False: nothing is rounded or saturated, and no format has fractional bits
+    truncate: bool  # the increments of the equalizers are rounded down
+    equalizer: str
+    constants: dict[str, Bounded[Number]]
+    steady: dict[str, Bounded[Number]]  # the scheduled coefficients that are no ramps; not those switched off
+    ramp_ranges: dict[str, Range]  # the same for ramps, whose values come in a table of trips
+    state_range: Range  # of the phase's u or e
+    row_gains: Bounded[Table] | None  # [spin]
+    field_scale: Table | Number | None  # 2^−shift, for each spin or for all
+    metric: Table | None  # [row, column]
+    drive_unit: Number  # the drive X of a word of 1
+    energy_unit: Number  # the weight of a stored 1
+
+
+@dataclass(frozen=True)
+class LinearError(Arguments, Generic[Number]):
+    """A converter gives value·gain + offset."""
+
+    gain: Number
+    offset: Number
+
+
+@dataclass(frozen=True)
+class Rails(Arguments, Generic[Number]):
+    """The converters' ranges, for a `float` that keeps to them."""
+
+    adc: Number
+    dac: Number
+
+
+@dataclass(frozen=True)
+class Optics(Arguments, Generic[Table, Number]):
+    """The light, and the numbers of `optics_model.cavity.Cavity`. A fault that is off is None."""
+
+    light: Table  # pulses: A between trips, B within one
+    size: Number  # elements of `light`
+    pulses: Number  # of one repeat: N·D
+    interaction: Number
+    keep: Number
+    inject: Number
+    codes_per_unit: Number  # of the ADC
+    half_codes: Number
+    pump_jitter: Number | None
+    detector_noise: Number | None
+    vacuum_noise: Number | None
+    modulator_limit: Number | None
+    rails: Rails[Number] | None
+    adc_error: LinearError[Number] | None
+    dac_error: LinearError[Number] | None
+    delay: Number | None  # whole trips
+    in_flight: Table  # [delay] of pulses: the drives that wait
+    keys: Table | None  # pulses (uint64): the noise's key of each one's repeat
+    places: Table | None  # pulses (uint64): each one's place in its trip
+
+
+@dataclass(frozen=True)
+class Exchange(Arguments, Generic[Table, Number]):
+    """A simulated core in the loop, for one repeat. Its words drive the light, and golden's check them."""
+
+    function: Number  # the address of `cosim.sim.simulator.NativeTrip.function`
+    handle: Number
+    words: Table  # pulses (int32): the gateware's
+    expected: Table  # pulses (int32): golden's
+    wrong_trip: Table  # one int64: −1, or the trip on which the two differed, which ends the loop
