@@ -32,10 +32,25 @@ _COMPILE = ("-std=c++20", "-w", "-fPIC", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-D
 _RUNTIME = {
     "base": ("verilated", "verilated_threads"),
     "cocotb": ("verilated_vpi", "verilated_dpi", "verilated_timing"),
-    "trace": ("verilated_vcd_c",),
+    "waveform": ("verilated_vcd_c",),
 }
+# A library shares its process with Python and with other builds, whose classes have the same names. So it
+# hides its symbols, prints nothing, and takes its error handlers from hosted.cpp.
+_HOSTED = (
+    "-fvisibility=hidden",
+    "-DVL_PRINTF(...)=0",
+    "-DVL_USER_FATAL",
+    "-DVL_USER_STOP",
+    "-DVL_USER_FINISH",
+)
+_MAIN = '#pragma GCC visibility push(default)\n#include "main.cpp"\n#pragma GCC visibility pop\n'
 # Verilator declares these weak, which Apple's linker must be told.
 _APPLE_WEAK = "-Wl,-U,__Z15vl_time_stamp64v,-U,__Z13sc_time_stampv,-U,_vlog_startup_routines"
+
+
+def source(name: str) -> str:
+    """The text of a C++ or Verilog file of this package."""
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 @cache
@@ -78,24 +93,30 @@ def random_start(seed: int) -> list[str]:
 
 
 class _Toolchain:
-    def __init__(self) -> None:
+    """Verilator and the C++ compiler, set up for an executable or, with `shared`, for a library."""
+
+    def __init__(self, shared: bool) -> None:
+        self.shared, self.flags = shared, (*_COMPILE, *(_HOSTED if shared else ()))
         self.verilator, self.compiler = tools.find("verilator"), tools.find("compiler")
         self.identity = [
             (str(tool.path), *tool.arguments, tool.version) for tool in (self.verilator, self.compiler)
         ]
 
-    def compile(self, folder: Path, unit: str, files: Sequence[str], *flags: str) -> None:
-        """Compile `files` as one unit, since reading Verilator's headers costs more than most of them."""
+    def compile(self, folder: Path, unit: str, files: Sequence[str], *flags: str, more: str = "") -> None:
+        """Compile `files` and the text `more` as one unit: Verilator's headers cost more than most files."""
         include = Path(self.verilator.run("--getenv", "VERILATOR_ROOT").strip()) / "include"
-        (folder / f"{unit}.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
+        (folder / f"{unit}.cpp").write_text("".join(f'#include "{file}"\n' for file in files) + more, "utf-8")
         search = [f"-I{path}" for path in (".", "model", include, include / "vltstd")]
-        self.compiler.run(*_COMPILE, *flags, *search, "-c", f"{unit}.cpp", "-o", f"{unit}.o", cwd=folder)
+        self.compiler.run(*self.flags, *flags, *search, "-c", f"{unit}.cpp", "-o", f"{unit}.o", cwd=folder)
 
     def runtime(self, part: str) -> Path:
-        def make(folder: Path) -> None:
-            self.compile(folder, "runtime", [f"{name}.cpp" for name in _RUNTIME[part]], "-O1")
+        handlers = source("hosted.cpp") if self.shared and part == "base" else ""
 
-        return cached(f"runtime-{part}", (self.identity, _COMPILE, _RUNTIME[part]), "runtime.o", make)
+        def make(folder: Path) -> None:
+            self.compile(folder, "runtime", [f"{name}.cpp" for name in _RUNTIME[part]], "-O1", more=handlers)
+
+        inputs = (self.identity, self.flags, _RUNTIME[part], handlers)
+        return cached(f"runtime-{part}", inputs, "runtime.o", make)
 
 
 def simulator(
@@ -112,9 +133,12 @@ def simulator(
 
     `main` is the text of a C++ program that drives class `Vtop`. Without one the executable hosts cocotb,
     which sees only what is marked public, as by `public_ports`. `optimise` is the compiler's level, `trace`
-    builds in VCD output, `shared` links a library for ctypes instead, and `flags` go to Verilator.
+    builds in VCD output, and `flags` go to Verilator.
+
+    `shared` links a library for ctypes instead, which exports only what `main` defines. In it Verilator
+    prints nothing, and a fatal error, `$stop` or `$finish` throws a `std::runtime_error` for `main` to catch.
     """
-    chain = _Toolchain()
+    chain = _Toolchain(shared)
     options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, "-O3"]
     options += ["--timescale", "1ns/1ns", *(f"-Wno-{name}" for name in _WAIVED), *flags]
     parts, files = ["base"], dict(sources)
@@ -137,7 +161,7 @@ def simulator(
         libraries.append("-shared")
     if trace:
         options.append("--trace")
-        parts.append("trace")
+        parts.append("waveform")
 
     def make(folder: Path) -> None:
         what = "a simulator that writes waveforms" if trace else "the gateware's simulator"
@@ -151,11 +175,11 @@ def simulator(
             once = [name for name in model if name.endswith("__Slow.cpp")]
             chain.compile(folder, "once", once, "-O0")
             often = [name for name in model if name not in once]
-            chain.compile(folder, "often", [*often, "main.cpp"], f"-O{optimise}", f"-DVM_TRACE={int(trace)}")
+            chain.compile(folder, "often", often, f"-O{optimise}", f"-DVM_TRACE={int(trace)}", more=_MAIN)
             chain.compiler.run("often.o", "once.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
         shutil.rmtree(folder / "model")
         for path in (*folder.glob("often.*"), *folder.glob("once.*")):
             path.unlink()
 
-    inputs = (chain.identity, _COMPILE, options, libraries, optimise, files, main)
+    inputs = (chain.identity, chain.flags, source("hosted.cpp"), options, libraries, optimise, files, main)
     return cached(top, inputs, "simulator", make)

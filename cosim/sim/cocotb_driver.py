@@ -1,4 +1,4 @@
-"""Drives bench.sv for the backend `cocotb`. It runs inside the simulator, and speaks as harness.cpp does."""
+"""Drives bench.sv for the backend `cocotb`. It runs inside the simulator, and answers process.py."""
 
 import os
 import struct
@@ -18,8 +18,8 @@ async def serve(bench: Any) -> None:
     await Timer(1, "ns")
     turn = 0
     with os.fdopen(request_fd, "rb") as requests, os.fdopen(reply_fd, "wb") as replies:
-        while head := requests.read(12):
-            words, reply_words, _ = struct.unpack("=3I", head)
+        while head := requests.read(8):
+            words, reply_words = struct.unpack("=2I", head)
             body = requests.read(4 * words)
             for line, start in zip(request_lines, range(0, len(body), LINE_BYTES), strict=False):
                 line.value = int.from_bytes(body[start : start + LINE_BYTES], "little")

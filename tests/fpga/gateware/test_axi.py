@@ -6,7 +6,7 @@ from dataclasses import asdict
 import pytest
 
 from cosim.sim.cocotb_runner import run_bench
-from cosim.sim.simulator import TOP, core_verilog, ports_executable
+from cosim.sim.models import TOP, core_verilog, ports_executable
 from fpga.config import Config
 from fpga.errors import CheckFailed
 from fpga.gateware import timing

@@ -8,7 +8,7 @@ from amaranth.hdl import Signal
 
 from cosim.lockstep import Mismatch, lockstep
 from cosim.sim.build import without_initial_values
-from cosim.sim.simulator import TOP
+from cosim.sim.models import TOP
 from fpga.config import Config
 from fpga.errors import CheckFailed
 from fpga.gateware import narrowing, output_pass, saturation, sequencer

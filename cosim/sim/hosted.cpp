@@ -1,0 +1,17 @@
+// Compiled into every simulator that is a library, which must leave its host process alone.
+//
+// Verilator's own handlers print, and exit the process. These throw instead, and the caller of the
+// model catches. With them goes a VL_PRINTF that prints nothing.
+#include <stdexcept>
+#include <string>
+
+#include "verilated.h"
+
+void vl_fatal(const char* file, int line, const char*, const char* message) {
+    const std::string place = file && *file ? std::string{file} + ":" + std::to_string(line) + ": " : "";
+    throw std::runtime_error{place + message};
+}
+
+void vl_stop(const char* file, int line, const char* scope) { vl_fatal(file, line, scope, "Verilog $stop"); }
+
+void vl_finish(const char* file, int line, const char* scope) { vl_fatal(file, line, scope, "Verilog $finish"); }
