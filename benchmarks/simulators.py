@@ -1,7 +1,7 @@
-"""Simulated cycles a second at N = 64: both gateware backends against cocotb driven on every cycle.
+"""Simulated cycles a second: both gateware backends against cocotb driven on every cycle.
 
-The backends are timed through the whole closed loop, optics and golden model included. The peer has the
-same core at the same optimisation, and only replays recorded codes.
+The backends are timed through the whole closed loop of one repeat, optics and golden model included. The peer
+has the same core at the same optimisation, and only replays recorded codes.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,9 @@ import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import RisingEdge
 
-SPINS, DIM, SEED = 64, 2, 1
+SPINS, WIDE_SPINS, DIM, SEED = 64, 256, 2, 1  # one lane a spin
 TRIES = 5
-TRIPS = {"every cycle": 20, "cocotb": 300, "verilator": 600}
+TRIPS = {"every cycle": 20, "cocotb": 300, "verilator": 3000}
 
 
 @cocotb.test()
@@ -67,11 +68,11 @@ def _peer(machine: Any) -> float:
     from cosim.loop import circulate, through_converters
     from cosim.setup import batch
     from cosim.sim.cocotb_runner import run_bench
-    from cosim.sim.simulator import TOP, core_verilog, ports_executable
+    from cosim.sim.models import TOP, core_verilog, ports_executable
     from fpga.golden.core import Core
     from fpga.writes import register_writes
 
-    program, count, trips = batch.program_of(machine, SEED, 0), TRIPS["every cycle"], []
+    program, count, trips = batch.program_of(machine, SEED, 0), TRIPS["every cycle"] * SPINS // machine.n, []
     golden = Core(machine.config, program)
 
     def record(codes: np.ndarray) -> np.ndarray:
@@ -92,36 +93,40 @@ def _peer(machine: Any) -> float:
 
 def _closed_loop(machine: Any, backend: str) -> float:
     from benchmarks.timing import timed
-    from cosim.lockstep import gateware_engine
+    from cosim.gateware_loop import gateware_engine
     from cosim.setup import batch
 
     repeat, rates = batch.start(machine, backend, SEED, [0]), []
     with gateware_engine(machine, backend) as engine:
         engine.advance(repeat, 100)
         for _ in range(TRIES):
-            before = engine.report()["cycles"]
-            seconds, _ = timed(lambda: engine.advance(repeat, TRIPS[backend]))
+            trips, before = TRIPS[backend] * SPINS // machine.n, engine.report()["cycles"]
+            seconds, _ = timed(partial(engine.advance, repeat, trips))
             rates.append((engine.report()["cycles"] - before) / seconds)
     return max(rates)
 
 
-def run() -> dict[str, Any]:
-    """Each figure is the best of five tries, on preset `paper` with the equalizer's switch closed."""
+def _row(spins: int) -> dict[str, Any]:
     import hyperspin
     from hyperspin.presets import plan
     from hyperspin.problems.graphs import paper_graph
     from hyperspin.settings import Settings
 
     settings = Settings(preset="paper", dim=DIM, equalize_from=10, backend="cocotb")
-    machine = plan(hyperspin.load(paper_graph(SPINS, seed=SEED)), settings).machine
+    machine = plan(hyperspin.load(paper_graph(spins, seed=SEED)), settings).machine
     rates = {"every cycle": _peer(machine)} | {
         name: _closed_loop(machine, name) for name in ("cocotb", "verilator")
     }
     return {
-        "n": SPINS,
+        "n": spins,
         "cycles_per_second": rates,
         "speedup": {name: rates[name] / rates["every cycle"] for name in ("cocotb", "verilator")},
     }
+
+
+def run() -> dict[str, Any]:
+    """Each figure is the best of five tries, on preset `paper` with the equalizer's switch closed."""
+    return _row(SPINS) | {"wide": _row(WIDE_SPINS)}
 
 
 if __name__ == "__main__":

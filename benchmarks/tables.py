@@ -126,13 +126,15 @@ def startup(results: Results) -> Report:
 
 
 def simulators(results: Results) -> Report:
-    ratios = results["speedup"]
+    """The required ratios are those of the narrower build."""
     rows = [
-        [name, _short(rate), f"{ratios.get(name, 1):.1f}×"]
-        for name, rate in results["cycles_per_second"].items()
+        [build["n"], name, _short(rate), f"{build['speedup'].get(name, 1):.1f}×"]
+        for build in (results, results["wide"])
+        for name, rate in build["cycles_per_second"].items()
     ]
+    ratios = results["speedup"]
     checks = {f"{least}× for {name}": ratios[name] >= least for name, least in SIMULATOR_RATIOS.items()}
-    return _table(["Simulator", "cycles a second", "ratio"], rows), _failed(checks)
+    return _table(["Lanes", "Simulator", "cycles a second", "ratio"], rows), _failed(checks)
 
 
 def reading(results: Results) -> Report:

@@ -1,4 +1,4 @@
-"""The gateware in the loop, with the golden model beside it checking every word."""
+"""A simulated core with the golden model beside it, checking every word."""
 
 from __future__ import annotations
 
@@ -9,21 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from cosim.loop import circulate, through_converters
-from cosim.setup import batch as batches
-from cosim.setup.batch import COUNTERS, Batch
-from cosim.setup.machine import Machine
+from cosim.setup.batch import COUNTERS
 from cosim.sim.simulator import Simulator
 from fpga.config import Config
 from fpga.errors import CheckFailed
 from fpga.formats import Integers
 from fpga.golden.core import Core
-from fpga.golden.state import State
 from fpga.program import Program
 from fpga.registers import REGISTERS
 from fpga.writes import read_best, register_writes
 
-_FULL = 2**32 - 1
+_FULL = 2**32 - 1  # where a counter of the core stops
 
 
 class Mismatch(CheckFailed):
@@ -51,6 +47,11 @@ class Lockstep:
         self.simulator.begin_trip(codes)
         expected = self.golden.step(codes)
         words = self.simulator.finish_trip().astype(np.int64).reshape(expected.shape)
+        self.compare(trip, words, expected)
+        return words
+
+    def compare(self, trip: int, words: Integers, expected: Integers) -> None:
+        """Count one trip's words, and raise Mismatch at the first that is not golden's."""
         self.words_compared += words.size
         wrong = words != expected
         if wrong.any():
@@ -60,7 +61,6 @@ class Lockstep:
                 f"mismatch at trip {trip}, spin {spin}, component {component} (all counted from 0): "
                 f"the gateware gave {words[spin, component]}, the golden model {expected[spin, component]}"
             )
-        return words
 
     def read(self, address: int) -> int:
         return self.simulator.read([address])[0]
@@ -103,42 +103,3 @@ def lockstep(
     """Simulate a core built as `config`, or the `verilog` that claims to be one."""
     with closing(Simulator(config, backend, trace, verilog)) as simulator:
         yield Lockstep(config, simulator)
-
-
-class GatewareEngine:
-    """The loop's Engine for the backends `cocotb` and `verilator`.
-
-    A core's state cannot be written from outside. So to go on with a repeat other than the one where the
-    simulator stands, it runs that repeat again from its start.
-    """
-
-    width = 1
-
-    def __init__(self, machine: Machine, pair: Lockstep) -> None:
-        self.machine, self.pair = machine, pair
-        self.report = pair.report
-        self._stands_at: tuple[int, int, int] | None = None
-
-    def _run(self, batch: Batch, position: int, trips: int) -> None:
-        machine, pair = self.machine, self.pair
-        light, state = batch.views(position)
-        assert isinstance(state, State)
-        pair.golden.state = state
-        circulate(machine.cavity, light, through_converters(machine, pair.step), trips)
-
-    def advance(self, batch: Batch, trips: int) -> None:
-        done = batch.trips
-        for position, index in enumerate(batch.indices):
-            stood_at, self._stands_at = self._stands_at, None
-            if stood_at != (batch.seed, index, done):
-                self.pair.load(batches.program_of(self.machine, batch.seed, index))
-                self._run(batches.start(self.machine, "golden", batch.seed, [index]), 0, done)
-            self._run(batch, position, trips)
-            self.pair.check_registers()
-            self._stands_at = batch.seed, index, done + trips
-
-
-@contextmanager
-def gateware_engine(machine: Machine, backend: str, trace: Path | None = None) -> Iterator[GatewareEngine]:
-    with lockstep(machine.config, backend, trace) as pair:
-        yield GatewareEngine(machine, pair)

@@ -10,7 +10,7 @@ from fpga.formats import Format, Integers
 TABLE_BITS = 8  # each table is then one block RAM of an iCE40
 NOISE_STATE_BITS = 32
 NOISE_SHIFTS = (13, 17, 5)  # left, right, left: Marsaglia's xorshift, of period 2³² − 1
-DIGEST_START = 0xFFFF
+DIGEST_START = 0xFFFF  # as CRC-16/CCITT-FALSE starts, so that leading zeros count
 
 
 @dataclass(frozen=True)

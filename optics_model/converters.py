@@ -51,6 +51,7 @@ def sine(angle: Any) -> Any:
     turns = np.rint(angle * (1.0 / np.pi))
     x = angle - turns * np.pi
     xx = x * x
+    # Taylor's series to x¹⁵ for |x| ≤ π/2, nested: each divisor is 2k·(2k + 1).
     tail = 1.0 - xx * (1.0 / 110.0) * (1.0 - xx * (1.0 / 156.0) * (1.0 - xx * (1.0 / 210.0)))
     tail = 1.0 - xx * (1.0 / 20.0) * (1.0 - xx * (1.0 / 42.0) * (1.0 - xx * (1.0 / 72.0) * tail))
     odd = turns - 2.0 * np.floor(turns * 0.5)

@@ -13,7 +13,7 @@ from scipy import sparse
 Floats: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = NDArray[Any] | sparse.csr_array
 
-_BLOCK_ENTRIES = 1 << 20
+_BLOCK_ENTRIES = 1 << 20  # 8 MB as float64
 
 
 def row_blocks(matrix: NDArray[Any]) -> Iterator[slice]:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 DETECTOR, VACUUM, PUMP = 0, 1, 2
-_STREAMS = np.uint64(4)
+_STREAMS = np.uint64(4)  # counters set aside for each pulse: one for each stream, and one spare
 _MASK = np.uint64(0xFFFF)
-_SPREAD = float(np.sqrt(3.0)) / 65536.0
+# Four uniform fields of 16 bits sum to a mean of 4·65535/2, with a variance of 4·65536²/12.
+_MEAN, _SPREAD = 131070.0, float(np.sqrt(3.0)) / 65536.0
 
 
 def gaussian(key: Any, counter: Any, stream: Any) -> Any:
@@ -21,4 +22,4 @@ def gaussian(key: Any, counter: Any, stream: Any) -> Any:
     word = word ^ (word >> np.uint64(31))
     low = (word & _MASK) + ((word >> np.uint64(16)) & _MASK)
     high = ((word >> np.uint64(32)) & _MASK) + (word >> np.uint64(48))
-    return ((low + high) * 1.0 - 131070.0) * _SPREAD
+    return ((low + high) * 1.0 - _MEAN) * _SPREAD

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -31,7 +32,8 @@ def default_threads() -> int:
     return int(NUMBA_SETTINGS.NUMBA_NUM_THREADS)
 
 
-def run_all(jobs: Sequence[Callable[[], None]], threads: int) -> None:
+def run_all(jobs: Sequence[Callable[[], None]], threads: int, stop: threading.Event | None = None) -> None:
+    """The first failure, in the order of the jobs, is raised. `stop` then tells the others to give up."""
     if min(threads, len(jobs)) <= 1:
         for job in jobs:
             job()
@@ -41,6 +43,8 @@ def run_all(jobs: Sequence[Callable[[], None]], threads: int) -> None:
         for future in [pool.submit(job) for job in jobs]:
             future.result()
     finally:
+        if stop is not None:
+            stop.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -17,9 +17,10 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from optics_model.couplings import Couplings, Floats
 
-_LARGEST_FACTOR = 60_000_000  # entries
+_LARGEST_FACTOR = 60_000_000  # entries: 0.5 GB as float64
 _EPSILON = float(np.finfo(np.float64).eps)
-_NARROWINGS = 4
+_NARROWINGS = 4  # bisections after a wrong guess; each costs a factorisation and halves the doubt
+_WHOLE_SPECTRUM = 200  # up to this N it is quicker than Lanczos
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def certify(couplings: Couplings, spins: Floats) -> Certificate:
 def estimate_lowest(couplings: Couplings, multipliers: Floats) -> float:
     """A guess at λ_min(Λ − J). The bound's validity does not depend on it."""
     n = couplings.n
-    if n <= 200:
+    if n <= _WHOLE_SPECTRUM:
         return float(np.linalg.eigvalsh(np.diag(multipliers) - couplings.dense())[0])
     lift = float(np.abs(multipliers).mean()) + 1.0  # the tolerance is relative, and λ_min is near zero
     operator = LinearOperator(

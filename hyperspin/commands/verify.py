@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> Report:
     configured = arguments.config is not None and "backend" in read_config(at_home(arguments.config))
     if not (arguments.backend or arguments.resume or configured):
         arguments.backend = _BACKEND
-    result = solved(arguments, check_all=None if arguments.resume else True)
+    result = solved(arguments, check_all=True)
     found = verify(result)
     return Report(
         result.to_dict() | asdict(found), [terminal.table(summary(result)), *_text(found)], found.failure

@@ -11,11 +11,11 @@ from cosim.loop import Engine, PlainEngine
 from hyperspin.presets import Plan
 from hyperspin.settings import Settings
 
-_MANY_WORDS = 20_000_000  # minutes of a simulator's time
+_MANY_WORDS = 20_000_000  # from half a minute of a simulator's time up
 
 
 def _note_a_long_simulation(plan: Plan, settings: Settings) -> None:
-    """The presets' counts suit the compiled engines, which are thousands of times as fast."""
+    """The presets' counts suit the compiled engines, which are hundreds of times as fast."""
     machine = plan.machine
     words = plan.repeats * machine.trips * machine.n * machine.law.dim
     simulated = settings.backend_kind.simulates_gateware or settings.port == SIMULATED_PORT
@@ -31,9 +31,12 @@ def open_engine(
 ) -> AbstractContextManager[Engine]:
     _note_a_long_simulation(plan, settings)
     if settings.backend_kind.simulates_gateware:
-        from cosim.lockstep import gateware_engine
+        from cosim.gateware_loop import gateware_engine
 
-        return gateware_engine(plan.machine, settings.backend, waveform)
+        compiled = settings.engine != "plain" and not settings.check_all
+        return gateware_engine(
+            plan.machine, settings.backend, waveform, threads=settings.threads, compiled=compiled
+        )
     if settings.backend_kind.needs_port:
         from cosim.board.engines import board_engine
 

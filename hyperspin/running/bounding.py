@@ -10,12 +10,13 @@ from hyperspin.problems.problem import Problem
 from hyperspin.running.result import Result
 from optics_model.couplings import Couplings, Floats
 
-_MOST_DIMS = 32
+_MOST_DIMS = 32  # the second run's cost grows with D; a lower D only loosens the bound
+_FEWEST_DIMS = 12  # cheap on any graph small enough to ask for fewer
 
 
 def relaxed_dim(n: int) -> int:
     """Past √(2N) components no local minimum is left; in practice half of that is plenty."""
-    return min(_MOST_DIMS, max(math.ceil(math.sqrt(n / 2)), min(n + 1, 12)))
+    return min(_MOST_DIMS, max(math.ceil(math.sqrt(n / 2)), min(n + 1, _FEWEST_DIMS)))
 
 
 def with_bound(result: Result, problem: Problem, ring: Couplings, spins: Floats) -> Result:

@@ -10,8 +10,8 @@ from cosim.setup.machine import Machine
 from optics_model.couplings import Floats
 
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
-_STEADY = 0.9  # the cosine between the states of two trips in a row
-_START_UP = 100  # trips, which are abrupt
+_STEADY = 0.9  # the least cosine between two trips' states: near 1 at rest, −1 for a mode that flips
+_START_UP = 100  # trips in which growing light may turn faster than that
 _LATE = (
     "late feedback needs weak gains, as with --preset paper --equalizer integral; "
     "beyond that, lower --pump-excess or feedback_delay"
@@ -39,6 +39,7 @@ def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) 
         if faults.feedback_delay:
             return f"the amplitudes diverged: {_LATE}"
         return f"the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate{wider}"
+    # Dead light is well below its start and the ADC's range, or no stronger than the noise alone makes it.
     floor = max(
         min(machine.start_field / 10, machine.adc_range / 1000),
         10 * faults.vacuum_noise,

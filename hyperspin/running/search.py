@@ -20,10 +20,14 @@ from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
-_WORTHWHILE_TRIPS = 250
+_WORTHWHILE_TRIPS = 250  # in one step: each copies the state in and out, which costs a few trips
+_FIRST_STRIDE, _STRIDE_GROWTH = 16, 16  # trips in the first step, and its growth from one to the next
+_STEPS_A_LIMIT = 30  # so a time limit is overrun by less than the grace
+_USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
+_REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
 _GRACE = 1.05  # of a time limit: a plan that is nearly done may finish
-_BATCH_PULSES = 4_000_000
-_TRACED_VALUES = 20_000_000
+_BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
+_TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 arrays: 160 MB
 _FIGURES = ("energies", "heterogeneities", "settling", "seconds")
 
 
@@ -60,7 +64,7 @@ class Search:
         self.best: Traced | None = None
         self.ailment = ""
         self.seconds = 0.0
-        self._stride = 16
+        self._stride = _FIRST_STRIDE
         machine = plan.machine
         self.width = batch_width(plan, engine)
         samples = min(
@@ -89,7 +93,7 @@ class Search:
         count = min(self.width, self.plan.repeats - done)
         if count <= 0 or self.settling:
             return False
-        needed = 0.7 if self.plan.machine.law.phases[0].monitor else 1.0  # of a schedule, to be of use
+        needed = _USEFUL_SHARE if self.plan.machine.law.phases[0].monitor else 1.0
         if limit and done and self.seconds * (1 + needed * count / done) > limit * repeats_share(self.plan):
             return False
         began = time.perf_counter()
@@ -116,14 +120,16 @@ class Search:
         self.engine.advance(traced.batch, stop - trips)
         spent = time.perf_counter() - began
         self.seconds += spent
-        self._stride = max(1, min(16 * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9))))
+        self._stride = max(
+            1, min(_STRIDE_GROWTH * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9)))
+        )
         if stop == until or (self._spacing and stop % self._spacing == 0 and stop < self.plan.machine.trips):
             self._sample(traced)
 
     def _fitting_stride(self, trips_a_second: float) -> int:
         if limit := self.settings.time_limit:
-            return int(trips_a_second * min(_STEP_SECONDS, limit / 30))
-        # Each step copies the state in and out, which a large problem repays only over many trips.
+            return int(trips_a_second * min(_STEP_SECONDS, limit / _STEPS_A_LIMIT))
+        # A large problem may take up to four times as long over a step, to make it worthwhile.
         usual = int(trips_a_second * _STEP_SECONDS)
         return max(usual, min(_WORTHWHILE_TRIPS, 4 * usual))
 
@@ -215,4 +221,4 @@ def batch_width(plan: Plan, engine: Engine) -> int:
 
 def repeats_share(plan: Plan) -> float:
     """The part of a time limit that the repeats may take; the rest is for the best one to settle."""
-    return 0.75 if plan.settles else 1.0
+    return _REPEATS_SHARE if plan.settles else 1.0

@@ -10,9 +10,14 @@ from hyperspin.running.health import heterogeneity
 from optics_model.couplings import Floats
 
 WINDOW = 250  # trips between two looks at the energy
-MOST_WINDOWS = 200
-LOOKS = 4
-_FALL = 5e-9  # of the energy, over those looks
+MOST_WINDOWS = 200  # 50,000 trips, after which a run is reported as not settled
+LOOKS = 4  # compared at once, so that a turning point of a slow swing is not taken for rest
+_FALL = 5e-9  # of the energy, over those looks: below the 1e-8 or so that a 14-bit ADC leaves
+# Both of these count in grains: the error of a pulse over its amplitude, which is an angle. At a minimum the
+# energy grows with the square of an angle, and the spread of the amplitudes with the error itself. States at
+# rest (N = 30 to 300, D = 2 to 8) show a slack below 0.5 grain² and a heterogeneity of 1 to 2 grains. The
+# limit on the slack is wide, since soft modes may swing further; it has only to tell rest from motion.
+_MOST_SLACK, _MOST_SPREAD = 50, 3.5
 
 
 def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> bool:
@@ -26,13 +31,13 @@ def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> 
 def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
     """The amplitudes are even, and `slack`, a share of the energy, is no more than the bench's noise."""
     grain = _grain(machine) / float(amplitudes.mean())
-    if slack > 50 * grain**2:
+    if slack > _MOST_SLACK * grain**2:
         return False
     law = machine.law
     if law.phases[-1].equalizer == "none" or law.watched < law.kept:
         return True
-    # The extremes of more spins, with more components each, lie further apart.
-    reach = 3.5 * math.sqrt(max(1.0, law.kept / 4)) * max(1.0, math.log(machine.n, 1000))
+    # The extremes of more spins, with more components each, lie further apart: from D = 4 and N = 1000 on.
+    reach = _MOST_SPREAD * math.sqrt(max(1.0, law.kept / 4)) * max(1.0, math.log(machine.n, 1000))
     return heterogeneity(amplitudes) <= reach * grain
 
 

@@ -10,18 +10,22 @@ from cosim.backends import backend_named
 from cosim.checks.comparison import Comparison, StageReport
 from cosim.engines import compiled_engine
 from cosim.setup.batch import Batch, start
+from cosim.setup.quantize import metric_size
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Result
+from optics_model.couplings import Floats
 
-_MOST_TRIPS, _MOST_PRODUCTS = 400, 2e9  # of the single trips compared, which plain NumPy computes
+# Of the single trips compared. Plain NumPy computes them, and these limits keep that to seconds.
+_FEWEST_TRIPS, _MOST_TRIPS, _MOST_PRODUCTS = 4, 400, 2e9
+_SUMMING_ERROR = 1e-12  # of the sum of |J|: the two energies add the same terms in another order
 
 
 @dataclass(frozen=True)
 class Ending:
-    """How a whole run ended. Nearby trajectories part, so two endings agree only in their statistics."""
+    """How a whole run ended. Nearby trajectories part, so float agrees with golden only in its statistics."""
 
     energy: float
     heterogeneity: float
@@ -31,7 +35,10 @@ class Ending:
 
 @dataclass(frozen=True)
 class Verification:
-    """`stages` come from `trips_compared` trips spread over the run; the clips are counted over all of it."""
+    """`stages` come from `trips_compared` trips spread over the run; the clips are counted over all of it.
+
+    endings_agree: the simulated run ended on the same bits as compiled golden. None if there was none.
+    """
 
     stages: list[StageReport]
     trips_compared: int
@@ -39,9 +46,12 @@ class Verification:
     adc_clips: int
     dac_clips: int
     endings: dict[str, Ending]
+    endings_agree: bool | None = None
 
     @property
     def failure(self) -> str | None:
+        if self.endings_agree is False:
+            return "the simulated run and compiled golden end differently, though they start alike"
         if beyond := [report.stage for report in self.stages if not report.holds]:
             return f"golden is further from float than its formats allow, at: {', '.join(beyond)}"
         if self.trips_saturated == self.trips_compared:
@@ -54,11 +64,8 @@ def verify(result: Result) -> Verification:
     if plan is None:
         raise InputError("this run had finished already: verify its problem with its seed instead")
     machine = plan.machine
-    count = int(
-        np.clip(
-            _MOST_PRODUCTS / (machine.weights.couplings.matrix.size * machine.law.dim + 1), 4, _MOST_TRIPS
-        )
-    )
+    products = machine.weights.couplings.matrix.size * machine.law.dim + 1
+    count = int(np.clip(_MOST_PRODUCTS / products, _FEWEST_TRIPS, _MOST_TRIPS))
     batches = {name: start(machine, name, result.seed, [result.best_repeat]) for name in ("golden", "float")}
     golden, engine, comparison = (
         batches["golden"],
@@ -71,17 +78,34 @@ def verify(result: Result) -> Verification:
     engine.advance(golden, result.trips - golden.trips)
     compiled_engine(machine, "float", repeats=1).advance(batches["float"], result.trips)
     _, counters = golden.views(0)
+    endings = {
+        name: _ending(plan, batch, converted=backend_named(name).has_converters)
+        for name, batch in batches.items()
+    }
+    agree = None
+    if backend_named(result.backend).simulates_gateware:
+        endings[result.backend] = Ending(result.energy, result.heterogeneity, result.amplitude, None)
+        agree = _same_ending(result, endings["golden"], Readout(plan, converted=True).spins(golden, 0))
     return Verification(
         comparison.stages,
         comparison.trips,
         comparison.saturated_trips,
         int(counters.adc_clips),
         int(counters.dac_clips),
-        {
-            name: _ending(plan, batch, converted=backend_named(name).has_converters)
-            for name, batch in batches.items()
-        },
+        endings,
+        agree,
     )
+
+
+def _same_ending(result: Result, golden: Ending, ring_spins: Floats) -> bool:
+    # With linear terms the result's spins are turned towards the extra one, and the energy judges them.
+    spins = len(ring_spins) > result.n or np.array_equal(ring_spins, result.spins)
+    light = (golden.amplitude, golden.heterogeneity) == (result.amplitude, result.heterogeneity)
+    assert result.plan is not None
+    survey = result.plan.survey
+    size = abs(survey.offset) + float(survey.couplings.row_norms(1).sum()) * abs(survey.couplings.unit)
+    size *= metric_size(result.plan.machine.law)
+    return bool(spins and light and abs(golden.energy - result.energy) <= _SUMMING_ERROR * size)
 
 
 def _ending(plan: Plan, batch: Batch, *, converted: bool) -> Ending:

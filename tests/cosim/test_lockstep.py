@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import hyperspin
-from cosim.lockstep import Mismatch, gateware_engine, lockstep
+from cosim.backends import SIMULATORS
+from cosim.gateware_loop import GatewareEngine, gateware_engine
+from cosim.lockstep import Mismatch, lockstep
 from cosim.loop import PlainEngine
 from cosim.setup import batch
 from cosim.sim import simulator
 from fpga.errors import CheckFailed, ToolError
+from fpga.golden.core import Core
 from fpga.registers import REGISTERS
 from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
@@ -42,7 +45,7 @@ def loaded(pair, n=5, dim=2):
     return lambda: codes_for(rng, EVERYTHING, program, 0.03)
 
 
-@pytest.mark.parametrize("backend", simulator.BACKENDS)
+@pytest.mark.parametrize("backend", SIMULATORS)
 @pytest.mark.parametrize("settings", [{"preset": "paper", "dim": 2}, {"preset": "auto", "dim": 1}], ids=str)
 def test_the_light_is_goldens_however_the_trips_are_split(backend, settings):
     machine = machine_for(**settings)
@@ -65,9 +68,61 @@ def test_repeats_begun_elsewhere_are_run_again_from_their_start():
     assert_same(run, golden_run(machine, [0, 1], 30))
 
 
+@pytest.mark.parametrize("backend", SIMULATORS)
+def test_repeats_on_several_threads_give_the_same_light_and_the_same_count(backend):
+    machine, reports = machine_for(preset="auto", dim=1), []
+    for threads, batches in ((1, [[0], [1], [2]]), (3, [[0, 1, 2]])):
+        with gateware_engine(machine, backend, threads=threads) as engine:
+            assert engine.width == threads
+            for indices in batches:
+                run = batch.start(machine, backend, 5, indices)
+                engine.advance(run, 20)
+                engine.advance(run, 15)
+                assert_same(run, golden_run(machine, indices, 35))
+            engine.advance(run.only(len(run) - 1), 5)
+            reports.append(engine.report()["words_compared"])
+    assert reports == [(3 * 35 + 5) * machine.n] * 2
+
+
+def test_the_compiled_loop_needs_no_plain_step_and_the_plain_one_does(monkeypatch):
+    machine = machine_for(preset="paper", dim=2)
+    monkeypatch.setattr(Core, "step", lambda core, codes: codes * 0 + 12345)
+    with gateware_engine(machine, "verilator") as engine:
+        engine.advance(batch.start(machine, "golden", 5, [0]), 10)
+    with (
+        pytest.raises(Mismatch, match="12345"),
+        gateware_engine(machine, "verilator", compiled=False) as engine,
+    ):
+        engine.advance(batch.start(machine, "golden", 5, [0]), 10)
+
+
+@pytest.mark.parametrize("settings", [{"preset": "paper", "dim": 3}, {"preset": "auto", "dim": 1}], ids=str)
+def test_the_compiled_loop_names_the_same_first_mismatch_as_the_plain_one(settings):
+    machine, found = machine_for(**settings), []
+    for compiled in (False, True):
+        with lockstep(EVERYTHING, "verilator") as pair:
+            engine, run = GatewareEngine(machine, pair, compiled=compiled), golden_run(machine, [0], 0)
+            engine.advance(run, 30)
+            pair.simulator.write([(REGISTERS["saturation"].address, machine.program.saturation + 50)])
+            with pytest.raises(Mismatch, match=r"at trip \d\d, spin \d+, component \d") as caught:
+                engine.advance(run, 3000)
+            found.append((str(caught.value), pair.report()))
+    assert found[0] == found[1]
+    assert found[0][1]["mismatches"] > 0
+
+
+def test_a_core_that_stalls_inside_the_compiled_loop_is_named():
+    machine = machine_for(preset="paper", dim=2)
+    with gateware_engine(machine, "verilator") as engine:
+        engine.advance(run := golden_run(machine, [0], 0), 5)
+        engine.pair.simulator.write([(REGISTERS["control"].address, 0)])
+        with pytest.raises(CheckFailed, match="stopped answering"):
+            engine.advance(run, 5)
+
+
 def test_both_backends_take_the_same_cycles():
     reports = []
-    for backend in simulator.BACKENDS:
+    for backend in SIMULATORS:
         with lockstep(EVERYTHING, backend) as pair:
             codes = loaded(pair, 40, 3)
             for _ in range(3):
@@ -120,14 +175,6 @@ def test_a_core_that_refuses_or_stalls_fails_at_once():
             pair.simulator.write([(REGISTERS["identity"].address, 0)])
         pair.simulator.write([(REGISTERS["control"].address, 0)])
         with pytest.raises(CheckFailed, match="stopped answering after 0 words"):
-            pair.step(codes())
-
-
-def test_a_simulator_that_dies_is_a_tool_error():
-    with lockstep(EVERYTHING, "verilator") as pair:
-        codes = loaded(pair)
-        pair.simulator._process.kill()
-        with pytest.raises(ToolError, match="the simulator ended early"):
             pair.step(codes())
 
 

@@ -1,10 +1,16 @@
 """Whole runs through the command line, with the gateware in the loop."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+import hyperspin
 from cosim.checks import bounds
+from cosim.engines.engine import CompiledEngine
+from fpga.golden.core import Core
 from hyperspin.problems.graphs import paper_graph
+from hyperspin.running.verification import verify
 
 
 @pytest.fixture
@@ -26,8 +32,40 @@ def test_a_whole_auto_run_co_simulates_and_equals_golden(cli, graph, dim, backen
     scheduled = sum(phase["trips"] for phase in data["parameters"]["schedule"])
     assert data["cycles"] > data["words_compared"] >= data["repeats"] * scheduled * 7 * dim
     assert 0 < data["latency_cycles"] <= 64
-    assert data["endings"]["golden"]["energy"] == data["energy"]
+    assert data["endings"]["golden"] == data["endings"][data["backend"]]
+    assert data["endings_agree"] is True
     assert all(0 < stage["worst_error"] <= stage["bound"] for stage in data["stages"])
+
+
+def test_endings_that_differ_are_exit_1(cli, graph, monkeypatch):
+    """The compiled engine's light is off by its last bit, which no comparison of words can see."""
+    advance = CompiledEngine.advance
+
+    def slipping(engine, batch, trips):
+        advance(engine, batch, trips)
+        batch.light.field[...] = np.nextafter(batch.light.field, 2 * batch.light.field)
+
+    monkeypatch.setattr(CompiledEngine, "advance", slipping)
+    outcome = cli(
+        "verify", graph, "--dim", 2, "--repeats", 1, "--backend", "verilator", "--seed", 5, "--json"
+    )
+    assert (outcome.code, outcome.json["mismatches"], outcome.json["endings_agree"]) == (1, 0, False)
+    assert "end differently" in outcome.err
+
+
+def test_endings_agree_on_a_problem_with_linear_terms():
+    qubo = np.triu(np.random.default_rng(0).integers(-1, 2, (6, 6)))
+    result = hyperspin.solve(qubo, reading="qubo", backend="verilator", repeats=2, seed=1)
+    assert verify(result).endings_agree
+    assert not verify(replace(result, energy=result.energy + 1e-6)).endings_agree
+
+
+def test_verify_holds_the_gateware_to_plain_golden(cli, graph, monkeypatch):
+    monkeypatch.setattr(Core, "step", lambda core, codes: codes * 0 + 12345)
+    flags = (graph, "--dim", 2, "--backend", "verilator", "--seed", 5)
+    assert cli("solve", *flags).code == 0
+    outcome = cli("verify", *flags)
+    assert (outcome.code, "the golden model 12345" in outcome.err) == (1, True)
 
 
 def test_the_report_names_each_stage_and_the_switch(cli, graph, tmp_path):

@@ -1,0 +1,160 @@
+"""The engine of the backends that simulate the gateware: one simulator for each repeat of a batch."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cosim.engines.codegen.processor import vector_path
+from cosim.engines.coupling.storage import Storage
+from cosim.engines.ring import Ring, WrongWords
+from cosim.engines.threads import default_threads, run_all
+from cosim.engines.trip.rules import GoldenRules
+from cosim.lockstep import Lockstep, lockstep
+from cosim.loop import circulate, through_converters
+from cosim.setup import batch as batches
+from cosim.setup.batch import Batch
+from cosim.setup.machine import Machine
+from fpga.gateware.timing import cycles_per_trip
+from fpga.golden.state import State
+
+# Lanes times cycles between two chances to stop. A lane's cycle takes a few nanoseconds to simulate.
+_LANE_CYCLES_AT_ONCE = 1 << 25
+_FEWEST_LANES = 64  # the rest of the core costs about as much as these
+
+
+class _Loop:
+    """The optics around one simulated core.
+
+    A core's state cannot be written from outside. So to go on with a repeat other than the one where the
+    simulator stands, it runs that repeat again from its start.
+    """
+
+    def __init__(self, machine: Machine, pair: Lockstep, *, compiled: bool) -> None:
+        self.machine, self.pair, self.busy = machine, pair, threading.Lock()
+        self._stands_at: tuple[int, int, int] | None = None  # seed, repeat and trip
+        cycles = cycles_per_trip(machine.config, machine.n, machine.law.dim)
+        self._at_once = max(1, _LANE_CYCLES_AT_ONCE // (cycles * max(machine.config.lanes, _FEWEST_LANES)))
+        self._ring = None
+        if compiled and (native := pair.simulator.native):
+            rules = GoldenRules(machine)
+            storage = Storage(rules.matrix, rules.sample_bits, vector_path())
+            weights = storage.weights(storage.prefers_dense(1))
+            self._ring = Ring(machine, rules, weights, 1, 1, 1, (native.function, native.handle))
+
+    def advance(self, batch: Batch, position: int, done: int, trips: int, stop: threading.Event) -> None:
+        index = batch.indices[position]
+        with self.busy:
+            stood_at, self._stands_at = self._stands_at, None
+            if stood_at != (batch.seed, index, done):
+                self.pair.load(batches.program_of(self.machine, batch.seed, index))
+                self._run(batches.start(self.machine, "golden", batch.seed, [index]), 0, done, stop)
+            self._run(batch, position, trips, stop)
+            self.pair.check_registers()
+            self._stands_at = batch.seed, index, done + trips
+
+    def _run(self, batch: Batch, position: int, trips: int, stop: threading.Event) -> None:
+        machine, pair = self.machine, self.pair
+        light, state = batch.views(position)
+        assert isinstance(state, State)
+        pair.golden.state = state
+        for done in range(0, trips, self._at_once):
+            if stop.is_set():
+                raise InterruptedError
+            count = min(self._at_once, trips - done)
+            if self._ring is None:
+                circulate(machine.cavity, light, through_converters(machine, pair.step), count)
+            else:
+                self._run_compiled(self._ring, batch, position, count)
+
+    def _run_compiled(self, ring: Ring, batch: Batch, position: int, trips: int) -> None:
+        pair, (light, state) = self.pair, batch.views(position)
+        first, wrong = int(light.trips), None
+        try:
+            ring.advance(batch, slice(position, position + 1), first, trips)
+        except WrongWords as error:
+            wrong, trips = error, error.trip - first
+        pair.simulator.check()  # a core that has stalled gives no words at all
+        pair.words_compared += trips * light.field.size
+        if wrong:
+            pair.compare(wrong.trip, wrong.words, wrong.expected)
+        light.trips[...] += trips
+        state.trips[...] += trips
+
+    def wait(self) -> None:
+        """Until no thread is inside the simulator, which may then be freed."""
+        while self.busy.locked():
+            with suppress(KeyboardInterrupt), self.busy:
+                pass
+
+
+class GatewareEngine:
+    """The gateware's own words drive the optics, and each of them is compared with golden's.
+
+    compiled: optics and golden run as machine code, with the simulator called from inside that loop. Otherwise,
+        and where the simulator allows no such call, both are plain NumPy.
+    another: starts a further simulator, so that up to `threads` repeats run at once.
+    """
+
+    def __init__(
+        self,
+        machine: Machine,
+        pair: Lockstep,
+        *,
+        compiled: bool = False,
+        another: Callable[[], Lockstep] | None = None,
+        threads: int = 1,
+    ) -> None:
+        self.machine, self.pair, self.width = machine, pair, threads if another else 1
+        self._another, self._loop = another, partial(_Loop, machine, compiled=compiled)
+        self._loops = [self._loop(pair)]
+
+    def advance(self, batch: Batch, trips: int) -> None:
+        while self._another and len(self._loops) < len(batch):
+            self._loops.append(self._loop(self._another()))
+        # The first simulator takes the last repeat of a batch, as it would with no others beside it. So
+        # which repeats must be run again, and with that `words_compared`, does not depend on the threads.
+        loops, stop = self._loops, threading.Event()
+        jobs = [
+            partial(loops[(len(batch) - 1 - k) % len(loops)].advance, batch, k, batch.trips, trips, stop)
+            for k in range(len(batch))
+        ]
+        run_all(jobs, self.width, stop)
+
+    def report(self) -> dict[str, Any]:
+        reports = [loop.pair.report() for loop in self._loops]
+        totals = {key: sum(report[key] for report in reports) for key in reports[0]}
+        return totals | {"latency_cycles": max(report["latency_cycles"] for report in reports)}
+
+    def wait(self) -> None:
+        for loop in self._loops:
+            loop.wait()
+
+
+@contextmanager
+def gateware_engine(
+    machine: Machine,
+    backend: str,
+    trace: Path | None = None,
+    *,
+    threads: int | None = None,
+    compiled: bool = True,
+) -> Iterator[GatewareEngine]:
+    """With `trace`, repeats run one after another, so that one waveform holds them."""
+    with ExitStack() as stack:
+
+        def simulated(waveform: Path | None = None) -> Lockstep:
+            return stack.enter_context(lockstep(machine.config, backend, waveform))
+
+        threads = 1 if trace else threads or default_threads()
+        engine = GatewareEngine(
+            machine, simulated(trace), compiled=compiled, another=simulated, threads=threads
+        )
+        try:
+            yield engine
+        finally:
+            engine.wait()
