@@ -95,8 +95,8 @@ class _Loop:
 class GatewareEngine:
     """The gateware's own words drive the optics, and each of them is compared with golden's.
 
-    compiled: optics and golden run as machine code, with the simulator called from inside that loop. Otherwise,
-        and where the simulator allows no such call, both are plain NumPy.
+    compiled: optics and golden run as machine code, and call the simulator from inside their loop.
+        Otherwise, and where the simulator allows no such call, both are plain NumPy.
     another: starts a further simulator, so that up to `threads` repeats run at once.
     """
 
