@@ -1,5 +1,14 @@
-"""From a problem and settings to a machine: `plan`, and the presets that choose what the user left open."""
+"""From a problem and settings to a machine: `plan`, and the presets that choose what the user left open.
 
-from hyperspin.presets.planning import Plan, plan
+    Survey       what is known of the problem         survey.py, spectrum.py
+    Parameters   what a preset chooses for it         paper.py; auto.py, auto_schedules.py, segments.py
+    Plan         that machine, and how often it runs  assembly.py
+
+A new equalizer runs under preset `auto` with no edit here, on the schedule `descent`. A schedule of its own
+is an entry of `auto_schedules.SCHEDULES`, and a default rate under preset `paper` one of `paper.RATES`.
+"""
+
+from hyperspin.presets.assembly import Plan
+from hyperspin.presets.planning import plan
 
 __all__ = ["Plan", "plan"]

@@ -1,4 +1,9 @@
-"""Preset `auto`: a schedule of segments, scaled to the problem's spectrum and to the bench."""
+"""Preset `auto`: a schedule of segments, scaled to the problem's spectrum and to the bench.
+
+For weak light one trip is m′ = loop·((1 − b)·m + √b·X), with `loop` the gain of medium and output coupler.
+Setting that equal to the map in `segments.py`, term by term, gives the factors here. Every term of that map
+but momentum is first multiplied by `pace`, which is below 1 only where full steps would be unstable.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +11,29 @@ import math
 from dataclasses import replace
 
 from hyperspin.presets import paper, segments
-from hyperspin.presets.auto_schedules import SegmentSchedule, chaos, descent
-from hyperspin.presets.parameters import Parameters, Survey, given, shared_out, switched_on_at, two_digits
+from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
+from hyperspin.presets.parameters import Parameters, given, two_digits
+from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
+from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase, Ramp
 
 # Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital.
 PUMP_EXCESS = 0.1
-_FLIP_LIMIT = 1.7  # of c·e·|λ_min|/λ_max over 1 + γ; at 2 the lowest mode changes sign each trip and grows
-_BALANCED = 1.6  # |λ_min|/λ_max below which no one mode stands out to flip
+# Of c·e·|λ_min|/λ_max over 1 + γ. A mode with m′ = m − x·m + γ·(m − m before) changes sign on each trip and
+# grows from x = 2·(1 + γ), so this leaves a margin of 15%.
+_FLIP_LIMIT = 1.7
+_BALANCED = 1.6  # |λ_min|/λ_max below which no one mode stands out to flip; tuned
+# Smaller steps need more trips: below this pace a run lengthens in proportion, up to so many times. Both are
+# tuned, and trade time against quality on dense antiferromagnets.
+_SLOW_PACE, _MOST_LENGTHENING = 0.25, 8.0
+# ξ goes with this power of the pace. At 1, e would slow down with the amplitudes; at 0, not at all. Tuned.
+_CHAOTIC_SLOWING = 0.2
+# The bound of u at full pace. u adds to p, so it shrinks with the pace too. The value is tuned; it is twice
+# the largest |p| of any segment.
+_TRIM_LIMIT = 1.5
 
 
 def parameters(survey: Survey, settings: Settings) -> Parameters:
@@ -24,38 +41,39 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     equalizer = given(settings.equalizer, "chaotic" if survey.dim == 1 and coupled else "integral")
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.parameters(survey, settings)
-    schedule = chaos(survey, settings) if equalizer == "chaotic" else descent(survey, settings, equalizer)
-    return _in_physical_units(schedule, survey, settings)
+    return _in_physical_units(schedule_for(survey, settings, equalizer), survey, settings)
 
 
 def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Settings) -> Parameters:
     b, first = settings.tap_ratio, schedule.parts[0][1]
     uncoupled = threshold(settings.interaction, b, settings.output_loss)
-    # From √b·X to the next trip's B. It is taken at the preset's own pump, so that another has its effect.
+    # It is taken at the preset's own pump, so that a pump that the user gives has its effect.
     loop = (1 - settings.output_loss) * math.exp(settings.interaction * (1 + PUMP_EXCESS) * uncoupled)
     spectrum = survey.spectrum(schedule.norm if given(settings.row_gains, True) else 0)
 
     def momentum(segment: Segment) -> float:
         return segment.momentum if settings.momentum is None else settings.momentum * loop
 
-    def reach(segment: Segment) -> float:
-        cap = segments.GAIN_MAX if segment.equalizer == "chaotic" else 1.0
-        return min(segment.coupling) * cap / (1 + momentum(segment))
+    def stiffness(segment: Segment) -> float:
+        """c·e/(1 + γ), with e at its bound and c at the low end of its ramp."""
+        most_gain = segments.GAIN_MAX if segment.equalizer == "chaotic" else 1.0
+        return min(segment.coupling) * most_gain / (1 + momentum(segment))
 
-    # A dense antiferromagnet needs smaller steps: every term but momentum shrinks by `pace`.
-    pacing = max(reach(segment) for _, segment in schedule.parts if segment.sets_pace)
-    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * pacing))
-    schedule = replace(schedule, trips=round(schedule.trips * min(max(0.25 / pace, 1.0), 8.0)))
-    power = pace / (9 * loop * b * b * settings.saturation)  # the S² that the segments call 1
+    stiffest = max(stiffness(segment) for _, segment in schedule.parts if segment.sets_pace)
+    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * stiffest))
+    lengthening = min(max(_SLOW_PACE / pace, 1.0), _MOST_LENGTHENING)
+    schedule = replace(schedule, trips=round(schedule.trips * lengthening))
+    # The S² that the segments call 1, from loop·b²β·S² = pace/9.
+    power = pace / (segments.POWER_PER_GAIN * loop * b * b * settings.saturation)
 
     def phase(segment: Segment) -> Phase:
-        easing = (
-            1.0
-            if spectrum.skew < _BALANCED
-            else min(1.0, _FLIP_LIMIT / (spectrum.skew * pace * reach(segment)))
-        )
-        coupling = _scaled(segment.coupling, easing / first.coupling[0])
-        rate = segment.rate * (pace**0.2 if segment.equalizer == "chaotic" else pace / loop) / power
+        easing = 1.0  # below 1 only for a segment that does not set the pace
+        if spectrum.skew >= _BALANCED:
+            easing = min(1.0, _FLIP_LIMIT / (spectrum.skew * pace * stiffness(segment)))
+        coupling = _scaled(segment.coupling, easing / first.coupling[0])  # λ_max carries the first c
+        # ξ changes e, a plain number. k changes u, a gain like p.
+        slowing = pace**_CHAOTIC_SLOWING if segment.equalizer == "chaotic" else pace / loop
+        rate = segment.rate * slowing / power
         return Phase(
             1,
             segment.equalizer,
@@ -64,7 +82,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             momentum=momentum(segment) / loop,
             coupling=coupling,
             extra_coupling=(segment.extra[0] * coupling[0], segment.extra[1] * coupling[1]),
-            bias=_scaled(segment.gain, pace / loop, 1 / loop - (1 - b)),
+            bias=_scaled(segment.gain, pace / loop, 1 / loop - (1 - b)),  # loop·(1 − b + bias) = 1 + pace·p
             target=_scaled(segment.target, power),
         )
 
@@ -83,10 +101,15 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
         repeats=repeats,
         adc_range=two_digits(schedule.peak * math.sqrt(power)),
-        dac_range=two_digits(schedule.peak * math.sqrt(power / b)),
+        dac_range=two_digits(schedule.peak * math.sqrt(power / b)),  # √b·X then spans what the ADC reads
         railed=True,
+        # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
         settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
-        limits={"trim_limit": 1.5 * pace, "gain_min": segments.GAIN_MIN, "gain_max": segments.GAIN_MAX},
+        limits={
+            "trim_limit": _TRIM_LIMIT * pace,
+            "gain_min": segments.GAIN_MIN,
+            "gain_max": segments.GAIN_MAX,
+        },
     )
 
 

@@ -1,8 +1,8 @@
-"""The stretches that preset `auto` builds its schedules from.
+"""Schedule segments of preset `auto`: one equalizer and its ramps each.
 
 Their constants are those of the map m′ = m + (p + u − S²/9)·m + c·e·(C·m)/λ_max + γ·(m − m before), so they
-hold for any couplers and loss. They were found by evolution strategies on generated instances and on part of
-the public ones; docs/equalizers.md says which.
+hold for any couplers and loss. They are tuned, not derived: evolution strategies found them on generated
+instances and on part of the public ones; docs/equalizers.md says which.
 """
 
 from __future__ import annotations
@@ -11,12 +11,22 @@ from dataclasses import dataclass
 
 from optics_model.schedule import Ramp
 
+# The map's 9. It only sets the unit of S²: a net gain of 1/9 a trip rests at S² = 1.
+POWER_PER_GAIN = 9
+# The bounds of e, tuned. It changes by factors, so the lower it may fall, the longer it takes to come back.
+# The higher it may rise, the sooner a dense antiferromagnet needs smaller steps.
 GAIN_MIN, GAIN_MAX = 0.025, 8.0
 
 
 @dataclass(frozen=True)
 class Segment:
-    """coupling: c. gain: p. momentum: γ. extra: α of the annealed components, relative to the others'."""
+    """One phase of a schedule, in the units of the map above, and without its length.
+
+    rate: k or ξ. momentum: γ. coupling: c. gain: p. target: the S² that `chaotic` aims at.
+    extra: α of the annealed components, relative to the others'.
+    sets_pace: on a dense antiferromagnet, the whole schedule slows down until this segment is stable.
+    Otherwise only its own coupling is cut.
+    """
 
     equalizer: str
     rate: float
@@ -25,11 +35,11 @@ class Segment:
     gain: Ramp
     target: Ramp = (0.0, 0.0)
     extra: Ramp = (0.0, 0.0)
-    sets_pace: bool = True  # False: for a dense antiferromagnet its own coupling is cut instead
+    sets_pace: bool = True
 
 
 # Ising spins. Fast error signals suit graphs of high degree; slow ones on a hard-driven ring turn whole
-# clusters over, which lattices need. The last stretch of chaos drives weakly bound spins hardest, so that
+# clusters over, which lattices need. The last chaotic segment drives weakly bound spins hardest, so that
 # they too fall into line, and then the ring is brought to rest.
 SEARCH = Segment("chaotic", 0.09, 0.56, coupling=(0.21, 0.125), gain=(-0.25, -0.11), target=(0.85, 2.1))
 CHURN = Segment("chaotic", 0.01, 0.72, coupling=(0.21, 0.21), gain=(-0.75, -0.45), target=(0.4, 3.0))

@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cosim.engines import for_many_products
 from optics_model.couplings import Couplings, Floats
 
 _DIRECT = 200  # up to this N, the whole spectrum is quicker than Lanczos
+_TOLERANCE = 2e-3  # relative: the ends only set scales, and each further digit costs products with J
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The ends of the spectrum of C = diag(row_gains)·J ⊗ G, with J in whole weights."""
+
+    lowest: float
+    highest: float
+    row_gains: Floats | None
+
+    @property
+    def skew(self) -> float:
+        """|λ_min| / λ_max: large for a dense antiferromagnet."""
+        return -self.lowest / self.highest if self.highest else 1.0
 
 
 def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -> tuple[float, float]:
@@ -31,5 +48,5 @@ def _lanczos(couplings: Couplings, roots: Floats) -> Floats:
 
     n = couplings.n
     operator = LinearOperator((n, n), lambda x: roots * couplings.apply(roots * x.ravel()), dtype=np.float64)
-    start = np.random.default_rng(0).standard_normal(n)
-    return np.asarray(eigsh(operator, 2, which="BE", v0=start, tol=2e-3, return_eigenvectors=False))
+    start = np.random.default_rng(0).standard_normal(n)  # fixed, so that every run gets the same ends
+    return np.asarray(eigsh(operator, 2, which="BE", v0=start, tol=_TOLERANCE, return_eigenvectors=False))

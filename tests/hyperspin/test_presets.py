@@ -5,7 +5,7 @@ import pytest
 import hyperspin
 from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
 from hyperspin.presets import plan
-from hyperspin.presets.parameters import switched_on_at
+from hyperspin.presets.phases import switched_on_at
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from optics_model.schedule import Phase, moment_at
