@@ -15,7 +15,7 @@ from hyperspin.running.result import Result
 from hyperspin.running.run import Run
 from hyperspin.settings import RULES, Settings, check_names, read_config
 
-_SAMPLES = 200  # of the trace, where it is drawn or saved
+_SAMPLES = 200  # of the trace, where it is drawn or saved: about one for every two pixels of a panel
 
 
 def solve(

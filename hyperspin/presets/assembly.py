@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+import hyperspin
 from cosim.setup.machine import Machine
 from fpga.config import Config
 from fpga.sizes import SIZES
@@ -29,7 +30,7 @@ class Plan:
     """A machine, and how it is run.
 
     dim: D of the answer. settles: the best repeat runs on until it is at rest.
-    parameters: what was derived, as it is reported and saved.
+    parameters: what was derived, as it is reported and saved. version: of the hyperspin that derived it.
     """
 
     machine: Machine
@@ -38,6 +39,7 @@ class Plan:
     settles: bool
     parameters: dict[str, Any]
     notices: tuple[str, ...]
+    version: str = field(default_factory=lambda: hyperspin.__version__)
 
     @property
     def dim(self) -> int:

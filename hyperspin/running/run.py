@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.backends import SIMULATORS
 from hyperspin.errors import InputError
-from hyperspin.presets import plan
+from hyperspin.presets import Plan, plan
 from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
 from hyperspin.running import health
@@ -23,7 +23,10 @@ from hyperspin.running.time_limit import fitted
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
+# The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
+# equalizer, and below 0.01 with one that works.
 _UNEQUAL = 0.05
+_SEED_BITS = 32  # a seed that is drawn is short enough to type again
 
 
 class Run:
@@ -31,6 +34,7 @@ class Run:
 
     Between two steps, the problem, `settings` and `snapshot()` are enough for another Run to go on to the
     same bits. `settings` then holds the seed, and under a time limit the counts that were planned.
+    Given a plan as `planned`, the run follows it and consults no preset.
     """
 
     def __init__(
@@ -41,6 +45,7 @@ class Run:
         snapshot: Mapping[str, np.ndarray] | None = None,
         waveform: Path | None = None,
         keep_repeats: bool = False,
+        planned: Plan | None = None,
     ) -> None:
         if waveform is not None and not settings.backend_kind.simulates_gateware:
             raise InputError(f"a waveform needs backend {' or '.join(SIMULATORS)}, not {settings.backend}")
@@ -48,21 +53,22 @@ class Run:
             raise InputError("the certificate holds only without a metric")
         self.problem = problem
         self.settings = (
-            replace(settings, seed=secrets.randbelow(1 << 32)) if settings.seed is None else settings
+            replace(settings, seed=secrets.randbelow(1 << _SEED_BITS)) if settings.seed is None else settings
         )
-        self.plan = plan(problem, self.settings)
-        self._snapshot, self._waveform, self._keep_repeats = snapshot, waveform, keep_repeats
+        self.plan = planned or plan(problem, self.settings)
+        self._needs_fitting = bool(settings.time_limit) and planned is None and snapshot is None
+        self.resumed_from, self._waveform, self._keep_repeats = snapshot, waveform, keep_repeats
         self._report: dict[str, Any] = {}
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all."""
-        if self.settings.time_limit and self._snapshot is None:
+        if self._needs_fitting:
             self.settings = fitted(self.plan, self.settings)
             self.plan = plan(self.problem, self.settings, self.plan.survey)
         with open_engine(self.plan, self.settings, self._waveform) as engine:
             self.search = Search(self.plan, self.settings, engine, keep_repeats=self._keep_repeats)
-            if self._snapshot is not None:
-                self.search.restore(self._snapshot)
+            if self.resumed_from is not None:
+                self.search.restore(self.resumed_from)
             yield from self.search.steps()
             self._report = engine.report()
 

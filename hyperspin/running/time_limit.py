@@ -13,8 +13,11 @@ from hyperspin.running.search import batch_width, repeats_share
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
 _BRISK = 1000  # trips: below that, fewer repeats do better
-_SHORTEST = 100
-_TIMINGS = 3
+_SHORTEST = 100  # trips, even past the limit: the first hundred are the abrupt start of the light
+_PLANNED_SHARE = 0.95  # of the limit; the rest is a margin for reading out, and for a slower pace than timed
+# The fastest of so many timings counts. Each lasts this share of the budget, or so many seconds if that is
+# less. Longer ones are steadier, and delay the run.
+_TIMINGS, _TIMED_SHARE, _TIMED_SECONDS = 3, 1 / 80, 0.25
 _UNLIMITED = int(RULES["repeats"].high)
 
 
@@ -24,7 +27,7 @@ def fitted(plan: Plan, settings: Settings) -> Settings:
     repeats = settings.repeats or _UNLIMITED
     if settings.trips is not None:
         return replace(settings, repeats=repeats)
-    budget = 0.95 * settings.time_limit * repeats_share(plan)
+    budget = _PLANNED_SHARE * settings.time_limit * repeats_share(plan)
     longest = plan.machine.trips  # past the preset's own length, more repeats do better than more trips
     width, trips = _affordable(replace(plan, repeats=settings.repeats or plan.repeats), settings, budget)
     if settings.repeats is not None:
@@ -51,7 +54,7 @@ def _affordable(plan: Plan, settings: Settings, budget: float) -> tuple[int, flo
             spent = max(time.perf_counter() - began, 1e-9)
             rates.append(trips / spent)
             # One slow call proves little: the system may have paused, or the first call paid for set-up.
-            if spent < min(budget / 80, 0.25):
+            if spent < min(_TIMED_SHARE * budget, _TIMED_SECONDS):
                 trips, rates = 2 * trips, []
             enough = len(rates) == _TIMINGS or (len(rates) > 1 and spent > budget)
     return width, budget * max(rates)

@@ -11,23 +11,25 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from hyperspin import __version__
+from fpga.errors import ConfigError
 from hyperspin.errors import InputError
 from hyperspin.problems.problem import Problem
 from hyperspin.running.result import Result, Trace
 from hyperspin.running.run import Run
 from hyperspin.saving.runfile import SavedRun, write_run
-from hyperspin.settings import Settings, check_names
+from hyperspin.saving.stored_plan import plan_tree, stored_plan
+from hyperspin.saving.stored_state import stored_state
+from hyperspin.settings import Settings
 
 # A kill costs a tenth of the run so far, within these bounds, unless saving would take over 5% of the time.
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
-_PAUSE_PER_SAVE = 20
-_FREE_TO_CHANGE = ("threads", "engine", "port")  # the bits do not depend on them
+_PAUSES_PER_RUN, _PAUSE_PER_SAVE = 10, 20
+_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all")  # the bits do not depend on them
 
 
 @contextmanager
@@ -53,7 +55,7 @@ def _deferred_stop() -> Iterator[threading.Event]:
 
 
 def _saved(run: Run, **more: Any) -> SavedRun:
-    return SavedRun(run.problem, vars(run.settings), run.plan.parameters, **more)
+    return SavedRun(run.problem, vars(run.settings), run.plan.parameters, plan=plan_tree(run.plan), **more)
 
 
 def _checkpoint(run: Run, path: Path) -> None:
@@ -70,7 +72,7 @@ def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | 
     """Finish `run`. Whenever it is stopped, `path` holds a whole file that `resumed` goes on from."""
     placeholder, saved = not path.exists(), False
     if placeholder:  # building an engine can take long, and the seed must not be lost meanwhile
-        write_run(path, _saved(run))
+        write_run(path, _saved(run, state=run.resumed_from))
     began = time.monotonic()
     due = began + SHORTEST_PAUSE
     try:
@@ -82,7 +84,7 @@ def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | 
                     if stopping or now >= due:
                         _checkpoint(run, path)
                         saved, spent = True, time.monotonic() - now
-                        pause = min(max((now - began) / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
+                        pause = min(max((now - began) / _PAUSES_PER_RUN, SHORTEST_PAUSE), LONGEST_PAUSE)
                         due = now + max(pause, _PAUSE_PER_SAVE * spent)
                     if stopping:
                         raise KeyboardInterrupt
@@ -129,7 +131,7 @@ def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any
     if problem is not None and not _same_problem(saved.problem, problem):
         raise InputError("the run to resume was saved for another problem; leave PROBLEM out")
     for name, value in given.items():
-        before = saved.settings.get(name)
+        before = saved.settings.get(name, getattr(Settings, name))
         if name not in _FREE_TO_CHANGE and _rounded(value) != _rounded(before):
             was = "the preset's" if before is None else before
             raise InputError(f"{name} cannot change from {was} to {value} when a run is resumed")
@@ -151,20 +153,22 @@ def _rounded(value: Any) -> Any:
     )
 
 
-class _State(dict[str, np.ndarray]):
-    def __missing__(self, name: str) -> NoReturn:
-        raise InputError(f"the run to resume lacks state/{name}")
-
-
 def resumed(saved: SavedRun, given: Mapping[str, Any], waveform: Path | None) -> Run:
-    check_names(saved.settings)
-    free = {name: given[name] for name in _FREE_TO_CHANGE if name in given}
-    settings = replace(Settings(**saved.settings), **free)
-    state = None if saved.state is None else _State(saved.state)
-    run = Run(saved.problem, settings, snapshot=state, waveform=waveform)
-    if state is not None and _rounded(run.plan.parameters) != _rounded(saved.parameters):
-        raise InputError(
-            f"hyperspin {__version__} derives other parameters than those that hyperspin {saved.version} "
-            "saved with this run, so it cannot go on to the same result"
-        )
-    return run
+    """The run that `saved` holds, on the machine that it holds."""
+    with _naming_the_file(saved):
+        settings = Settings.gather(saved.settings)
+    settings = replace(settings, **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
+    if settings.time_limit and saved.state is None:  # it was saved before its counts were fitted to the limit
+        return Run(saved.problem, settings, waveform=waveform)
+    with _naming_the_file(saved):
+        planned = stored_plan(saved, settings)
+        state = None if saved.state is None else stored_state(saved.state, planned, settings.backend)
+    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned)
+
+
+@contextmanager
+def _naming_the_file(saved: SavedRun) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ConfigError) as error:
+        raise InputError(f"cannot resume the run that hyperspin {saved.version} saved: {error}") from None

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import json
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,22 @@ import h5py
 import numpy as np
 from scipy import sparse
 
+import hyperspin
 from fpga.files import replacing
-from hyperspin import __version__
+from fpga.terms import EQUALIZERS
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
 from hyperspin.problems.readers.arrays import checked_sparse
+from hyperspin.problems.readers.options import READINGS
 from hyperspin.problems.readers.source import library_errors
 from hyperspin.running.result import Result, Trace
+from hyperspin.saving.entries import Entries
 from hyperspin.saving.hdf5 import read_tree, storable, write_tree
+from hyperspin.settings import MAX_TRIPS
 from optics_model.couplings import Couplings
 
-FORMAT = 1
+FORMAT = 1  # a new group or entry that an earlier reader can pass over does not change it
 _STORED_APART = ("labels", "parameters", "trace", "plan")
 
 
@@ -33,6 +38,7 @@ class SavedRun:
     """settings: as given, by name. parameters: what the preset derived. state: the search's snapshot.
 
     `result` is None until the run has finished, and `state` until it has begun.
+    version: of the hyperspin that wrote it. plan: what `parameters` lacks of the machine; 0.1.0 stored none.
     """
 
     problem: Problem
@@ -41,7 +47,8 @@ class SavedRun:
     state: Mapping[str, np.ndarray] | None = None
     trace: Trace | None = None
     result: Result | None = None
-    version: str = __version__
+    version: str = field(default_factory=lambda: hyperspin.__version__)
+    plan: Mapping[str, Any] | None = None
 
 
 def write_run(path: Path, run: SavedRun) -> None:
@@ -53,6 +60,7 @@ def write_run(path: Path, run: SavedRun) -> None:
         "problem": _problem_tree(run.problem),
         "settings": run.settings,
         "parameters": run.parameters,
+        "plan": run.plan,
         "state": run.state,
         "trace": run.trace and vars(run.trace),
         "result": result,
@@ -86,23 +94,56 @@ def read_run(path: str | Path) -> SavedRun:
 
 
 def _saved_run(tree: dict[str, Any], version: str) -> SavedRun:
-    problem, parameters = _problem(tree["problem"]), _plain(tree["parameters"])
-    trace = Trace(**{"switch": None} | tree["trace"]) if "trace" in tree else None
-    if trace and not trace.amplitudes.shape == trace.equalizers.shape == (
-        *trace.energy.shape,
-        trace.amplitudes.shape[1],
-    ):
-        raise InputError("its traces differ in length")
-    result = None
-    if "result" in tree:
-        known = {
-            field.name: tree["result"][field.name] for field in fields(Result) if field.name in tree["result"]
-        }
-        known["notices"] = tuple(known["notices"])
-        result = Result(**known, labels=problem.labels, parameters=parameters, trace=trace)
-        if result.spins.shape != (problem.n, result.dim):
-            raise InputError("its spins do not fit its problem")
-    return SavedRun(problem, _plain(tree["settings"]), parameters, tree.get("state"), trace, result, version)
+    """Checks what a report or a plot reads. What only a resumed run needs is checked when it is resumed."""
+    problem = _problem(Entries("problem", tree["problem"]))
+    settings, parameters = _plain(tree["settings"]), _plain(tree["parameters"])
+    Entries("settings", settings).whole("seed", 0, math.inf)
+    _check_reported(Entries("parameters", parameters))
+    trace = _trace(Entries("trace", tree["trace"])) if "trace" in tree else None
+    result = (
+        _result(Entries("result", tree["result"]), problem, parameters, trace) if "result" in tree else None
+    )
+    state, plan = (Entries(name, tree[name]).held if name in tree else None for name in ("state", "plan"))
+    return SavedRun(problem, settings, parameters, state, trace, result, version, plan)
+
+
+def _check_reported(parameters: Entries) -> None:
+    for name in ("top_eigenvalue", "pump", "pump_excess", "weight_bits", "anneal_from"):
+        parameters.number(name)
+    for phase in parameters.groups("schedule"):
+        phase.whole("trips", 1, MAX_TRIPS)
+        phase.text("equalizer", EQUALIZERS)
+
+
+def _trace(trace: Entries) -> Trace:
+    trips = trace.array("trips", (None,), whole=True)
+    amplitudes = trace.array("amplitudes", (len(trips), None))
+    if not amplitudes.size or trips[0] != 0:
+        raise InputError("its trace does not begin at trip 0")
+    energy, equalizers = trace.array("energy", trips.shape), trace.array("equalizers", amplitudes.shape)
+    switch = trace.whole("switch", 0, math.inf) if "switch" in trace else None
+    return Trace(trips, energy, amplitudes, equalizers, switch)
+
+
+def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace: Trace | None) -> Result:
+    known: dict[str, Any] = {}
+    for item in fields(Result):
+        name, kind = item.name, str(item.type).removesuffix(" | None")
+        if name in stored and name not in _STORED_APART:
+            if kind == "int":
+                stored.whole(name, 0, math.inf)
+            elif kind == "float":
+                stored.array(name, ())
+            elif kind == "str":
+                stored.text(name)
+            known[name] = stored.take(name)
+    known["notices"] = stored.texts("notices")
+    spins = stored.array("spins", (problem.n, stored.whole("dim", 1, limits.MAX_DIM)))
+    if not np.isfinite(spins).all():
+        raise stored.fault("spins", "finite")
+    if "assignment" in stored:
+        stored.array("assignment", (problem.n,))
+    return Result(**known, labels=problem.labels, parameters=parameters, trace=trace)
 
 
 def _plain(value: Any) -> Any:
@@ -133,19 +174,29 @@ def _problem_tree(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _problem(tree: dict[str, Any]) -> Problem:
-    n, matrix = tree["n"], tree["matrix"]
-    limits.check_spins(n)
-    if isinstance(matrix, dict):
-        matrix = checked_sparse(
-            sparse.csr_array((matrix["data"], matrix["indices"], matrix["indptr"]), shape=(n, n))
+def _problem(stored: Entries) -> Problem:
+    n = stored.whole("n", 1, limits.MAX_SPINS)
+    if isinstance(stored.take("matrix"), dict):
+        parts = stored.group("matrix")
+        data, indices, indptr = (
+            parts.array(name, (None,), whole=name != "data") for name in ("data", "indices", "indptr")
         )
-    labels = _hashable(json.loads(tree["labels_json"])) if "labels_json" in tree else _plain(tree["labels"])
-    if matrix.shape != (n, n) or len(labels) != n:
+        matrix = checked_sparse(sparse.csr_array((data, indices, indptr), shape=(n, n)))
+    else:
+        matrix = stored.array("matrix", (n, n))
+    couplings = Couplings(matrix, stored.number("unit", -math.inf, math.inf))
+    linear = stored.array("fields", (n,)) if "fields" in stored else None
+    if not math.isfinite(couplings.peak) or (linear is not None and not np.isfinite(linear).all()):
+        raise InputError("its problem has numbers that are not finite")
+    if not couplings.unit:
+        raise stored.fault("unit", "other than 0")
+    exact = "labels_json" in stored
+    labels = _hashable(json.loads(stored.text("labels_json"))) if exact else _plain(stored.take("labels"))
+    if len(labels) != n:
         raise InputError("its problem's matrix and labels differ in size")
-    couplings, notices = Couplings(matrix, tree["unit"]), tuple(tree["notices"])
+    reading, offset = stored.text("reading", READINGS), stored.number("offset", -math.inf, math.inf)
     return Problem(
-        couplings, tree["reading"], list(labels), tree.get("fields"), tree["offset"], notices, tree["name"]
+        couplings, reading, list(labels), linear, offset, stored.texts("notices"), stored.text("name")
     )
 
 

@@ -1,4 +1,3 @@
-import dataclasses
 import json
 import shutil
 import signal
@@ -15,7 +14,7 @@ import pytest
 from hyperspin import InputError, load, solve
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.running import search
-from hyperspin.saving import checkpoints, runfile
+from hyperspin.saving import checkpoints
 from hyperspin.saving.runfile import read_run
 
 from .readers.reference import INPUTS, W
@@ -166,10 +165,11 @@ def unfinished(tmp_path):
     return tmp_path / "run.h5"
 
 
-def test_a_stop_before_the_first_trip_keeps_the_seed(tmp_path, monkeypatch):
-    def interrupt(self):
-        raise KeyboardInterrupt
+def interrupt(*_):
+    raise KeyboardInterrupt
 
+
+def test_a_stop_before_the_first_trip_keeps_the_seed(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
         patch.setattr(search.Search, "steps", interrupt)
         solve(W, dim=1, out=tmp_path / "run.h5")
@@ -188,14 +188,23 @@ def test_resume_refuses_what_would_change_the_result(unfinished):
         with pytest.raises(InputError, match=message):
             solve(resume=unfinished, **keywords)
     assert unfinished.read_bytes() == before
-    saved = read_run(unfinished)
-    for change, message in [
-        ({"parameters": saved.parameters | {"pump": 1.0}}, "derives other parameters"),
-        ({"state": {"energies": np.zeros(0)}}, "lacks state/"),
-    ]:
-        runfile.write_run(unfinished, dataclasses.replace(saved, **change))
-        with pytest.raises(InputError, match=message):
-            solve(resume=unfinished)
+
+
+def test_resume_takes_what_does_not_change_the_bits(unfinished):
+    with h5py.File(unfinished, "r+") as file:
+        del file["settings/adc_offset"]  # as in a file from before there was such a setting
+    result = solve(resume=unfinished, check_all=True, threads=1, engine="plain", adc_offset=0)
+    assert_same(result, solve(W, preset="paper", trips=400, seed=1, samples=200))
+    assert read_run(unfinished).settings["check_all"] is True
+
+
+def test_a_copy_that_is_stopped_before_its_first_trip_has_the_state_it_came_from(
+    unfinished, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(search.Search, "steps", interrupt)
+    with pytest.raises(KeyboardInterrupt, match="--resume"):
+        solve(resume=unfinished, out=tmp_path / "copy.h5")
+    np.testing.assert_equal(read_run(tmp_path / "copy.h5").state, read_run(unfinished).state)
 
 
 def test_resume_into_another_file_leaves_the_first(unfinished, tmp_path):
@@ -257,6 +266,17 @@ def edited(change):
     return damage
 
 
+def replaced(name, value):
+    """None deletes the entry."""
+
+    def change(file):
+        file.pop(name, None)
+        if value is not None:
+            file[name] = value
+
+    return edited(change)
+
+
 def flip_a_spin(path):
     with h5py.File(path) as file:
         position = file["result/spins"].id.get_chunk_info(0).byte_offset + 7
@@ -276,6 +296,12 @@ def flip_a_spin(path):
         (edited(lambda file: file.attrs.pop("product")), "not a run saved by"),
         (edited(lambda file: file.__delitem__("problem")), "not a readable saved run"),
         (edited(lambda file: file.update(more=h5py.ExternalLink("other.h5", "/"))), "is a link"),
+        (replaced("parameters/pump", None), "lacks parameters/pump"),
+        (replaced("parameters/schedule/0/equalizer", "magic"), "equalizer must be one of"),
+        (replaced("result/energy", "low"), "result/energy must be a number"),
+        (replaced("trace/energy", np.zeros(3)), "trace/energy must be an array"),
+        (replaced("problem/unit", np.nan), "problem/unit must be a number"),
+        (replaced("settings/seed", None), "lacks settings/seed"),
     ],
 )
 def test_a_damaged_file_is_refused_in_one_line(cli, tmp_path, damage, message):

@@ -1,0 +1,67 @@
+"""The state of a saved run, checked against its plan before any engine sees it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from cosim.setup.batch import start
+from hyperspin.presets import Plan
+from hyperspin.running.settling import WINDOW
+from hyperspin.saving import release_0_1_0
+from hyperspin.saving.entries import Entries
+
+_Arrays = dict[str, np.ndarray]
+
+
+def stored_state(held: Mapping[str, np.ndarray], plan: Plan, backend: str) -> _Arrays:
+    """A snapshot that `Search.restore` can take, or InputError.
+
+    An array that release 0.1.0 did not have may be absent. It then has its value of trip 0.
+    """
+    state = Entries("state", held)
+    done = len(state.array("energies", (None,)))
+    state.array("heterogeneities", (done,))
+    windows = len(state.array("settling", (None,)))
+    state.number("seconds", 0, math.inf)
+    text = bytes(state.array("ailment", (None,), whole=True).astype(np.uint8)).decode(errors="replace")
+    snapshot = {**held, "ailment": np.frombuffer(text.encode(), np.uint8)}
+
+    at_start = start(plan.machine, backend, 0, [0]).arrays()
+    if any(name.startswith("current.") for name in held):
+        indices = state.array("current.indices", (None,), whole=True).tolist()
+        if not indices or indices != list(range(done, min(done + len(indices), plan.repeats))):
+            raise state.fault("current.indices", f"the repeats that follow {done}, of {plan.repeats}")
+        snapshot |= _batch(state, "current", len(indices), at_start, plan.machine.trips)
+    if any(name.startswith("best.") for name in held):
+        if not 0 <= state.array("best.indices", (1,), whole=True)[0] < done:
+            raise state.fault("best.indices", f"one of the {done} repeats that are done")
+        snapshot |= _batch(state, "best", 1, at_start, plan.machine.trips + WINDOW * windows)
+    return snapshot
+
+
+def _batch(state: Entries, batch: str, count: int, at_start: _Arrays, most_trips: int) -> _Arrays:
+    """The arrays of `count` repeats. `at_start` has those of one."""
+    arrays = {}
+    for key, model in at_start.items():
+        name, shape = f"{batch}.{key}", (count, *model.shape[1:])
+        if name in state or key in release_0_1_0.STATE_ARRAYS:
+            arrays[name] = state.array(name, shape, whole=model.dtype.kind in "iu")
+        else:
+            arrays[name] = np.broadcast_to(model, shape)
+
+    # The engines index the schedule and the delay line by the trip.
+    trips = arrays[f"{batch}.light.trips"]
+    if not 0 <= trips.min() == trips.max() <= most_trips:
+        raise state.fault(f"{batch}.light.trips", f"one number from 0 to {most_trips:,} for all repeats")
+    counted = arrays[f"{batch}.feedback.trips"]
+    if not 0 <= counted.min() <= counted.max() <= most_trips:
+        raise state.fault(f"{batch}.feedback.trips", f"from 0 to {most_trips:,}")
+
+    n = at_start["light.field"].shape[1]
+    sampled = np.size(state.take(f"{batch}.trace.trips")) // count
+    for key, row in {"trips": (), "energy": (), "amplitudes": (n,), "equalizers": (n,)}.items():
+        state.array(f"{batch}.trace.{key}", (sampled, count, *row) if sampled else (0,))
+    return arrays
