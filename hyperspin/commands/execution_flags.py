@@ -21,4 +21,5 @@ def add_execution_arguments(parser: argparse.ArgumentParser, *, needs_folder: bo
 def execution_of(arguments: argparse.Namespace) -> Execution:
     from hyperspin.sweep.engine import Execution
 
-    return Execution(arguments.workers, arguments.scheduler, arguments.retry_failed)
+    update = getattr(arguments, "update", False)  # each command declares it, since it says more to a sweep
+    return Execution(arguments.workers, arguments.scheduler, arguments.retry_failed, mix_versions=update)

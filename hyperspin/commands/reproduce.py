@@ -17,6 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", choices=STUDIES, metavar="NAME", help="one of the studies below")
     parser.add_argument("--scale", choices=SCALES, default="quick", help="full is the paper's protocol")
     add_execution_arguments(parser)
+    parser.add_argument(
+        "--update", action="store_true", help="add to the points of another version of hyperspin"
+    )
 
 
 def _brief(value: float | str) -> str:

@@ -14,7 +14,7 @@ from hyperspin.errors import InputError
 if TYPE_CHECKING:
     from hyperspin.sweep.results import Results
 
-_MAX_SHOWN = 40
+_MAX_SHOWN = 40  # rows, about a screen; summary.csv has them all
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--update",
         action="store_true",
-        help="after a change to the file, keep the points it leaves as they were",
+        help="after a change to the file, keep the points it leaves as they were; "
+        "also add to those of another version of hyperspin",
     )
     parser.add_argument(
         "--dry-run", action="store_true", help="check the file and count its points; run nothing"
@@ -71,7 +72,7 @@ def run(arguments: argparse.Namespace) -> Report:
         f"{count:,}, of which {results.ran:,} ran now; {results.cpu_seconds:.0f} CPU-seconds in all",
     )
     return Report(
-        data | results.files,
+        data | {"versions": results.versions} | results.files,
         [*_medians(results, sweep.axes), terminal.table([tally, *results.files.items()])],
         f"{len(errors):,} of {count:,} points failed, the first with: {errors[0]}" if errors else None,
     )

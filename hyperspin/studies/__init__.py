@@ -1,4 +1,9 @@
-"""The paper's results, one module each. `study.py` says what a module provides, and runs it."""
+"""The paper's results, one module each. `study.py` says what a module provides, and runs it.
+
+Counts at scale `full` are the paper's, where it gives them. Those at `quick` are cut to about a minute, which
+makes the means rougher. A claim's threshold is our reading of the paper's words, and is printed beside it.
+docs/paper.md says which other numbers are ours.
+"""
 
 STUDIES = {
     "fixed-points": "single spins settle on a hypersphere, D = 1, 2, 3",

@@ -18,9 +18,9 @@ from hyperspin.sweep.points import Point, Row, seed_of
 from hyperspin.sweep.tables import column, grouped, where
 
 FIGURE_INCHES = (7.2, 3.0)
-CROSSOVER = 400
+CROSSOVER = 400  # the paper's N
 MACHINES = {("paper", "float"): BLUE, ("paper", "golden"): BLUE, ("auto", "golden"): GREEN}
-HOPS = 100
+HOPS = 100  # in a walk: SciPy's default, since the paper names no count
 TIE = 1e-4  # the chain's own δE is below this, so a larger difference means another basin
 
 

@@ -19,7 +19,8 @@ FIGURE_INCHES = (7.2, 2.7)
 N = 40
 GRAPHS = {"quick": 1, "full": 5}
 DURATION = {"quick": 4000, "full": 40_000}
-SAMPLES = 150
+SAMPLES = 150  # times that are drawn
+_STARTS = 30  # of the minimiser; more miss a graph's lowest energy less often, and take longer
 
 
 def points(scale: str) -> list[Point]:
@@ -34,7 +35,9 @@ def protocol(scale: str) -> str:
 
 def doomed_graph(rank: int) -> tuple[int, np.ndarray]:
     """The index and the ground state of graph number `rank` among those whose predicted S² is negative."""
-    minima = ((index, multistart(coupled_graph(N, index), 2, starts=30, seed=index)) for index in count())
+    minima = (
+        (index, multistart(coupled_graph(N, index), 2, starts=_STARTS, seed=index)) for index in count()
+    )
     doomed = (
         (index, minimum.spins)
         for index, minimum in minima

@@ -30,7 +30,7 @@ MEASURES = {
     "heterogeneity": "het",
     "delta_e_lowest": "δE, lowest energy known",
 }
-HOPS = 10
+HOPS = 10  # in a walk: a tenth of SciPy's default, for time; the machine's own runs join the search
 
 
 @dataclass(frozen=True)

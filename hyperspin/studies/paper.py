@@ -10,8 +10,8 @@ from hyperspin.problems.graphs import paper_graph
 from optics_model.continuous import ContinuousModel, pump_above_threshold
 from optics_model.couplings import Couplings
 
-PUMP_EXCESS = 0.4
-RESCALING_EXPONENT = 0.525
+PUMP_EXCESS = 0.4  # δh
+RESCALING_EXPONENT = 0.525  # α: its minimum energy grows as N^(1 + α)
 COUPLING = 0.1  # the paper does not state J; this one fits its two power laws
 BACKEND_STYLES: dict[str, dict[str, Any]] = {
     "float": {"linestyle": "-", "marker": "o", "markerfacecolor": "none"},

@@ -33,7 +33,7 @@ def predicted_gain(
     pump_excess: float,
     tap_ratio: float = Settings.tap_ratio,
     output_loss: float = Settings.output_loss,
-    top_eigenvalue: float = 0.25,
+    top_eigenvalue: float = 0.25,  # that of preset `paper`
 ) -> float:
     """δE without the chain over δE with it, to first order in the spread of the local fields.
 

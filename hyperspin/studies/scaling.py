@@ -19,7 +19,7 @@ from hyperspin.sweep.tables import column, summarise
 FIGURE_INCHES = (7.2, 4.6)
 SIZES = (10, 20, 30, 40, 50, 70, 100, 150, 200, 300, 400, 500)
 MEASURES = ("energy", "eigenvalue", "power", "rescaled_energy", "rescaled_eigenvalue", "rescaled_power")
-LAWS = {"energy": (0.093, 1.525), "eigenvalue": (0.104, 0.530)}
+LAWS = {"energy": (0.093, 1.525), "eigenvalue": (0.104, 0.530)}  # the paper's c and d of c·N^d
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
 
 from fpga.files import check_writable
+from hyperspin import terminal
 from hyperspin.errors import CheckFailed, InputError
 from hyperspin.studies import SCALES, STUDIES
-from hyperspin.sweep.engine import Execution, cpu_seconds, finished_rows, run_points
+from hyperspin.sweep.engine import (
+    Execution,
+    VersionsWouldMix,
+    by_version,
+    cpu_seconds,
+    finished_rows,
+    run_points,
+    tell_origins,
+)
 from hyperspin.sweep.figures import new_figure
-from hyperspin.sweep.journal import open_journal
+from hyperspin.sweep.journal import Journal, open_journal
 from hyperspin.sweep.points import Point, Row
 from hyperspin.sweep.tables import where, write_csv
 
@@ -52,7 +62,10 @@ class Study(Protocol):
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`figure` is a PNG, with a PDF of the same name beside it."""
+    """`figure` is a PNG, with a PDF of the same name beside it.
+
+    `versions` says how many of the points each version of hyperspin computed.
+    """
 
     name: str
     scale: str
@@ -62,6 +75,7 @@ class Reproduction:
     claims_table: Path
     claims: list[Claim]
     cpu_seconds: float
+    versions: dict[str, int] = field(default_factory=dict)
 
 
 def find_study(name: str) -> Study:
@@ -70,17 +84,46 @@ def find_study(name: str) -> Study:
     return cast(Study, import_module(f"hyperspin.studies.{name.replace('-', '_')}"))
 
 
-def _measure(points: Sequence[Point], path: Path, execution: Execution) -> tuple[list[Row], float]:
-    with open_journal(path) as journal:
-        run_points(points, journal, execution, path.stem)
-    rows = finished_rows(points, journal)
-    # Statistics over the survivors alone would flatter the machine.
-    if failed := where(rows, status="failed"):
-        raise CheckFailed(
-            f"{len(failed)} of {len(rows)} points failed, the first with: {failed[0]['error']} "
-            f"(all are in {path}; --retry-failed runs them again)"
-        )
-    return rows, cpu_seconds(points, journal)
+@contextmanager
+def _reading_points(path: Path, *, stored: bool) -> Iterator[None]:
+    """Only a study knows what its points hold, so a `stored` one that was edited shows when it is used."""
+    try:
+        yield
+    except (ValueError, LookupError, TypeError) as error:
+        if not stored:
+            raise
+        raise InputError(
+            f"the points in {path} do not fit this study ({type(error).__name__}: {error}): "
+            "choose another folder to run them anew"
+        ) from None
+
+
+def _measure(study: Study, points: Sequence[Point], journal: Journal, execution: Execution) -> int:
+    """Run what is missing, and return how many points that was."""
+    name = journal.path.stem
+    partial = journal.path.with_name(f"{name}-partial.csv")
+    try:
+        ran = run_points(points, journal, execution, name)
+    except VersionsWouldMix as error:
+        tell_origins(points, journal)
+        with _reading_points(journal.path, stored=True):
+            table = study.table(where(finished_rows(points, journal), status="ok"))
+        write_csv(partial, table)
+        raise VersionsWouldMix(f"{error}; the table of those that it has is {partial}") from None
+    partial.unlink(missing_ok=True)
+    return ran
+
+
+def _write_versions(path: Path, points: Sequence[Point], rows: list[Row]) -> None:
+    """A study's own table pools its points, so where they mix versions this one says which made each."""
+    if "version" not in rows[0]:
+        path.unlink(missing_ok=True)
+        return
+    write_csv(
+        path,
+        [point.coordinates | {"version": row["version"]} for point, row in zip(points, rows, strict=True)],
+    )
+    terminal.notice(f"{path} has the version of each point")
 
 
 def reproduce(name: str, scale: str, folder: Path, execution: Execution | None = None) -> Reproduction:
@@ -93,10 +136,25 @@ def reproduce(name: str, scale: str, folder: Path, execution: Execution | None =
     ]
     for path in paths if folder.is_dir() else ():
         check_writable(path)
-    rows, seconds = _measure(study.points(scale), folder / f"{name}.jsonl", execution or Execution())
-    claims = study.claims(rows)
-    write_csv(table, study.table(rows))
-    write_csv(claims_table, [asdict(claim) | {"protocol": study.protocol(scale)} for claim in claims])
-    with new_figure(study.FIGURE_INCHES, picture, vector) as figure:
-        study.draw(figure, rows)
-    return Reproduction(name, scale, study.protocol(scale), picture, table, claims_table, claims, seconds)
+    points = study.points(scale)
+    with open_journal(folder / f"{name}.jsonl") as journal:
+        ran = _measure(study, points, journal, execution or Execution())
+    rows, versions = finished_rows(points, journal), tell_origins(points, journal)
+    # Statistics over the survivors alone would flatter the machine.
+    if failed := where(rows, status="failed"):
+        raise CheckFailed(
+            f"{len(failed)} of {len(rows)} points failed, the first with: {failed[0]['error']} "
+            f"(all are in {journal.path}; --retry-failed runs them again)"
+        )
+    protocol = study.protocol(scale)
+    if len(versions) > 1:
+        protocol += f"; {by_version(versions)}"
+    with _reading_points(journal.path, stored=ran < len(points)):
+        claims = study.claims(rows)
+        write_csv(table, study.table(rows))
+        write_csv(claims_table, [asdict(claim) | {"protocol": protocol} for claim in claims])
+        with new_figure(study.FIGURE_INCHES, picture, vector) as figure:
+            study.draw(figure, rows)
+    _write_versions(folder / f"{name}-versions.csv", points, rows)
+    seconds = cpu_seconds(points, journal)
+    return Reproduction(name, scale, protocol, picture, table, claims_table, claims, seconds, versions)

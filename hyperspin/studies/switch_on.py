@@ -18,14 +18,14 @@ from hyperspin.sweep.tables import where
 
 FIGURE_INCHES = (7.2, 4.6)
 TRIPS = {"quick": 100_000, "full": 200_000}
-SWITCH = 40_000
+SWITCH = 40_000  # the paper's τ_eq
 # Half the preset's δ_eq. Over so many trips a long chain's Y grow until, at the preset's, it rings.
 CHAIN_RATE = 0.1
 SIZES: dict[str, dict[str, tuple[int, ...]]] = {
     "quick": {"golden": (100, 300, 1000), "float": (100, 300, 1000)},
     "full": {"golden": (1000, 5000, 10_000), "float": (1000,)},
 }
-SAMPLES, BINS = 200, 120
+SAMPLES, BINS = 200, 120  # columns and rows of each histogram's picture
 COLOURS = {"golden": BLUE, "float": GREEN}
 
 
@@ -46,6 +46,7 @@ def protocol(scale: str) -> str:
 
 
 def evolve(n: int, **settings: object) -> Row:
+    # The paper's rescaling, which halves J at N = 20.
     couplings = paper_graph(n, seed=0).scaled(COUPLING * (20 / n) ** RESCALING_EXPONENT / 2)
     trace = run_machine(couplings, preset="paper", dim=2, samples=SAMPLES, **settings).trace
     assert trace is not None

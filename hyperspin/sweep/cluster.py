@@ -12,7 +12,7 @@ from hyperspin import __version__
 from hyperspin.errors import InputError, ToolError
 from hyperspin.sweep.points import Outcome, Point, Row, attempt
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # a scheduler that is up answers at once; this is how long a mistyped address costs
 
 _log = logging.getLogger(__name__)
 

@@ -25,7 +25,10 @@ def check_settings(settings: Row) -> None:
 
 
 def relative_cost(n: int, settings: Row) -> float:
-    """Roughly the work of a run on a dense graph, where coupling overtakes the optics near N = 200."""
+    """Roughly the work of a run on a dense graph, where coupling overtakes the optics near N = 200.
+
+    The counts are typical of each preset. It only orders the points and paces the bar.
+    """
     paper = settings.get("preset") == "paper"
     trips = settings.get("trips", 40_000 if paper else 3000) * settings.get("repeats", 1 if paper else 16)
     return float(trips * n * (1 + n / 200) * settings.get("dim", 2))

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 LABELS = {"delta_e": "δE", "heterogeneity": "het"}
 _FLOOR = 1e-13  # δE is resolved no finer, and may then come out as 0 or below
 _DASHES = ("-", "--", ":", "-.")
-_MAX_LEGEND = len(COLOURS) * len(_DASHES)
+_MAX_LEGEND = len(COLOURS) * len(_DASHES)  # past that, two lines look alike
+_LOG_SPAN = 30  # an axis whose values span this ratio is logarithmic
 
 
 def _literal(value: Any) -> str:
@@ -36,7 +37,7 @@ def _positions(axes: Axes, values: list[Any]) -> dict[str, float]:
         axes.set_xticks(range(len(values)), names, rotation=90 if len(values) > 4 else 0)
         return {repr(value): place for place, value in enumerate(values)}
     positive = [value for value in values if value > 0]
-    if min(values) >= 0 and positive and max(positive) >= 30 * min(positive):
+    if min(values) >= 0 and positive and max(positive) >= _LOG_SPAN * min(positive):
         if min(values) > 0:
             axes.set_xscale("log")
         else:

@@ -10,10 +10,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from hyperspin import __version__
-from hyperspin.errors import CheckFailed, ToolError
+import hyperspin
+from fpga.errors import ConfigError
+from hyperspin.errors import CheckFailed, InputError, ToolError
 
 Row = dict[str, Any]
+_KEY_DIGITS = 24  # 96 bits: among a million points, two share a key with a chance below 1e-17
 
 
 def _canonical(value: Any) -> Any:
@@ -53,8 +55,15 @@ class Point:
     @cached_property
     def key(self) -> str:
         """Everything that the result depends on."""
+        return self.key_under(hyperspin.__version__)
+
+    def key_under(self, version: str) -> str:
+        """The key that this version of hyperspin gives the point.
+
+        Journals that exist depend on this hash, and so on the module and the name of `task`.
+        """
         task = f"{self.task.__module__}.{self.task.__qualname__}"
-        return digest([__version__, task, self.coordinates, self.parameters, self.seed])[:24]
+        return digest([version, task, self.coordinates, self.parameters, self.seed])[:_KEY_DIGITS]
 
     @property
     def keywords(self) -> Row:
@@ -81,6 +90,6 @@ def attempt(task: Callable[..., Row], keywords: Row, payload: Any = None) -> Out
             values = task(**keywords) if payload is None else task(payload, **keywords)
         plain = json.loads(json.dumps(values, default=lambda array: array.tolist()))
     except Exception as error:
-        expected = isinstance(error, ValueError | CheckFailed | ToolError) and str(error)
+        expected = isinstance(error, InputError | ConfigError | CheckFailed | ToolError) and str(error)
         return Outcome({}, expected or f"{type(error).__name__}: {error}", time.process_time() - start)
     return Outcome(plain, "", time.process_time() - start)

@@ -23,7 +23,7 @@ from hyperspin.problems.readers.options import Options, one_of
 from hyperspin.sweep.points import Row
 from optics_model.couplings import Couplings
 
-MAX_POINTS = 200_000
+MAX_POINTS = 200_000  # a guard against slips: every point and every row is held in memory
 WEIGHTS = ("binary", "gaussian")
 
 
@@ -88,9 +88,11 @@ def _files(table: Row, folder: Path) -> list[Source]:
     for key, value in options.items():
         if not isinstance(value, {"header": str | bool, "columns": str | list}.get(key, str)):
             raise InputError(f"{key} in [problem] must be text, not {value!r}")
+        if isinstance(value, list) and not all(isinstance(item, str | int) for item in value):
+            raise InputError(f"{key} in [problem] must list names or numbers of columns, not {value!r}")
     sources = []
     for name in listed(table["file"], "file"):
-        if not isinstance(name, str):
+        if not isinstance(name, str) or "\0" in name:
             raise InputError(f"file must be a path in quotes, or a list of them, not {name!r}")
         path = (folder / at_home(name)).absolute()
         problem = load(path, **options)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperspin.errors import InputError
-from hyperspin.settings import read_toml
+from hyperspin.settings import RULES, check_names, read_toml
 from hyperspin.sweep.machine import check_settings, file_point, graph_point, relative_cost
 from hyperspin.sweep.points import Point, Row, seed_of
 from hyperspin.sweep.problems import MAX_POINTS, Source, check_keys, listed, read_problems, whole_number
@@ -50,6 +50,9 @@ def _variants(document: Row) -> list[tuple[Row, Row]]:
     """The coordinates and the other settings of each case at each place on the grid."""
     common, named = _table(document, "settings"), _table(document, "cases")
     grid = {name: listed(values, f"{name} in [grid]") for name, values in _table(document, "grid").items()}
+    check_names(common)
+    for name, value in common.items():  # also one that every case overrides
+        RULES[name].accept(name, value)
     _check_count(math.prod(map(len, grid.values())) * max(1, len(named)))
     cases = [({"case": name}, common | _table(named, name, "cases.")) for name in named] or [({}, common)]
     variants = []

@@ -123,6 +123,9 @@ def test_gaussian_weights_keep_the_graph_and_its_signs(density):
         ("[problem]\nspins = 5\nweights = 1", "binary, gaussian"),
         ("[problem]\nfile = 1", "in quotes"),
         ('[problem]\nfile = "absent.txt"', "absent.txt"),
+        ('[problem]\nfile = "a\\u0000"', "in quotes"),
+        ('[problem]\nfile = "a.csv"\ncolumns = [1, 2, 2020-01-01]', "must list names or numbers"),
+        (GRAPHS + "[settings]\ntrips = 2020-01-01\n[cases.a]\ntrips = 9", "trips must be"),
     ],
 )
 def test_a_bad_file_is_refused_in_one_line_before_anything_is_written(sweep, tmp_path, text, cause):

@@ -1,0 +1,157 @@
+"""The release's journals yield their tables, and their points are never dropped or mixed in silence."""
+
+import csv
+import json
+import shutil
+
+import pytest
+
+import hyperspin
+from tests.release.pinned import RELEASE
+
+LATER = "9.0"
+
+
+@pytest.fixture
+def later(monkeypatch):
+    monkeypatch.setattr(hyperspin, "__version__", LATER)
+
+
+@pytest.fixture
+def journal(tmp_path):
+    return shutil.copyfile(RELEASE / "sweep" / "journal.jsonl", tmp_path / "journal.jsonl")
+
+
+@pytest.fixture
+def sweep(cli, tmp_path):
+    spec = shutil.copyfile(RELEASE / "sweep" / "sweep.toml", tmp_path / "sweep.toml")
+    return lambda *flags: cli("sweep", spec, "-o", tmp_path, "--workers", 0, "--json", *flags)
+
+
+@pytest.fixture
+def study_journal(tmp_path):
+    return shutil.copyfile(RELEASE / "study" / "two-spins.jsonl", tmp_path / "two-spins.jsonl")
+
+
+@pytest.fixture
+def study(cli, tmp_path):
+    return lambda *flags: cli("reproduce", "two-spins", "-o", tmp_path, "--workers", 0, "--json", *flags)
+
+
+def lines_of(path):
+    return path.read_text(encoding="utf-8").splitlines()
+
+
+def rows_of(path):
+    return list(csv.DictReader(lines_of(path)))
+
+
+def without_last_line(path):
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
+    return path.read_bytes()
+
+
+TABLE = lines_of(RELEASE / "sweep" / "results.csv")
+
+
+@pytest.mark.parametrize("flags", [(), ("--update",)])
+@pytest.mark.parametrize("version", [RELEASE.name, LATER])
+def test_a_complete_sweep_yields_its_table(journal, sweep, tmp_path, monkeypatch, version, flags):
+    monkeypatch.setattr(hyperspin, "__version__", version)
+    before, outcome = journal.read_bytes(), sweep(*flags)
+    assert (outcome.code, outcome.json["ran"], outcome.json["versions"]) == (0, 0, {"0.1.0": 4})
+    assert ("4 points from 0.1.0" in outcome.err) == (version == LATER)
+    assert (lines_of(tmp_path / "results.csv"), journal.read_bytes()) == (TABLE, before)
+
+
+def test_an_incomplete_sweep_goes_on_only_when_told_to_and_then_says_so(later, journal, sweep, tmp_path):
+    before, refused = without_last_line(journal), sweep()
+    assert (refused.code, journal.read_bytes()) == (2, before)
+    assert "3 of 4 points from hyperspin 0.1.0" in refused.err and "--update" in refused.err
+    assert lines_of(tmp_path / "results.csv") == TABLE[:2] + TABLE[3:]
+
+    assert sweep("--update").json["ran"] == 1
+    assert journal.read_bytes().startswith(before)
+    assert json.loads(lines_of(journal)[-1]).items() >= {"format": 2, "version": LATER}.items()
+    again = sweep()
+    assert (again.code, again.json["ran"], again.json["versions"]) == (0, 0, {"0.1.0": 3, LATER: 1})
+    assert "mixes versions" in again.err
+    assert [row["version"] for row in rows_of(tmp_path / "results.csv")] == ["0.1.0", LATER, "0.1.0", "0.1.0"]
+
+
+def test_the_same_version_goes_on_in_a_journal_of_format_1(journal, sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr(hyperspin, "__version__", RELEASE.name)
+    without_last_line(journal)
+    assert sweep().json["ran"] == 1
+    assert lines_of(tmp_path / "results.csv")[0] == TABLE[0]
+
+
+def test_a_failed_point_is_retried_beside_older_ones_only_when_told_to(later, journal, sweep):
+    journal.write_text(journal.read_text().replace('"error": ""', '"error": "died"', 1))
+    assert (sweep().code, sweep("--retry-failed").code) == (1, 2)
+    outcome = sweep("--retry-failed", "--update")
+    assert (outcome.code, outcome.json["ran"]) == (0, 1)
+    assert "leaves out 1 point from 0.1.0" in outcome.err
+
+
+def test_points_that_a_changed_file_leaves_out_are_counted_and_kept(later, journal, sweep, tmp_path):
+    spec = tmp_path / "sweep.toml"
+    whole = spec.read_text()
+    spec.write_text(whole.replace('"paper", ', ""))
+    assert "has changed" in sweep().err
+    assert "leaves out 2 points from 0.1.0" in sweep("--update").err
+    spec.write_text(whole)
+    assert sweep("--update").json["ran"] == 0
+    assert lines_of(tmp_path / "results.csv") == TABLE
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda text: (text + '{"format": 3, "version": "12.0"}\n').encode(),
+            "format 3, from hyperspin 12.0",
+        ),
+        (lambda text: text.encode("utf-16"), "is not a journal"),
+        (lambda text: b"a week at the bench\n", "is not a journal"),
+        (lambda text: text.replace("-22.41155118549191", '"low"').encode(), "a point's energy is 'low'"),
+    ],
+)
+def test_a_journal_that_cannot_be_used_is_refused_and_left_alone(journal, sweep, change, message):
+    journal.write_bytes(content := change(journal.read_text()))
+    outcome = sweep("--update")
+    assert (outcome.code, journal.read_bytes()) == (2, content)
+    assert message in outcome.err
+
+
+def test_an_editors_changes_lose_no_point_and_a_damaged_line_is_counted(journal, sweep, tmp_path):
+    lines = [*lines_of(journal), "", "[" * 100_000, "3"]
+    journal.write_bytes("\r\n".join(lines).encode("utf-8-sig"))
+    outcome = sweep()
+    assert (outcome.json["ran"], lines_of(tmp_path / "results.csv")) == (0, TABLE)
+    assert "skipped 2 lines" in outcome.err
+
+
+def test_a_complete_study_yields_its_claims(later, study_journal, study, tmp_path):
+    before, outcome = study_journal.read_bytes(), study()
+    assert (outcome.code, outcome.json["versions"], study_journal.read_bytes()) == (0, {"0.1.0": 10}, before)
+    assert "10 points from 0.1.0" in outcome.err
+    assert lines_of(tmp_path / "two-spins-claims.csv") == lines_of(RELEASE / "study" / "two-spins-claims.csv")
+
+
+def test_an_incomplete_study_has_a_table_but_no_claims_until_updated(later, study_journal, study, tmp_path):
+    before, refused = without_last_line(study_journal), study()
+    assert (refused.code, study_journal.read_bytes()) == (2, before)
+    assert len(rows_of(tmp_path / "two-spins-partial.csv")) == 9
+    assert not (tmp_path / "two-spins-claims.csv").exists()
+
+    assert study("--update").json["protocol"].endswith(f"9 points from 0.1.0 and 1 point from {LATER}")
+    assert [row["version"] for row in rows_of(tmp_path / "two-spins-versions.csv")] == ["0.1.0"] * 9 + [LATER]
+    assert study_journal.read_bytes().startswith(before)
+    assert not (tmp_path / "two-spins-partial.csv").exists()
+
+
+def test_a_study_whose_points_were_edited_names_its_journal(study_journal, study):
+    study_journal.write_text(study_journal.read_text().replace('"y_difference"', '"other"', 1))
+    outcome = study()
+    assert outcome.code == 2 and "two-spins.jsonl do not fit this study" in outcome.err
