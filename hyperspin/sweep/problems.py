@@ -88,6 +88,8 @@ def _files(table: Row, folder: Path) -> list[Source]:
     for key, value in options.items():
         if not isinstance(value, {"header": str | bool, "columns": str | list}.get(key, str)):
             raise InputError(f"{key} in [problem] must be text, not {value!r}")
+        if isinstance(value, str) and "\0" in value:
+            raise InputError(f"{key} in [problem] has a NUL character")
         if isinstance(value, list) and not all(isinstance(item, str | int) for item in value):
             raise InputError(f"{key} in [problem] must list names or numbers of columns, not {value!r}")
     sources = []

@@ -125,6 +125,7 @@ def test_gaussian_weights_keep_the_graph_and_its_signs(density):
         ('[problem]\nfile = "absent.txt"', "absent.txt"),
         ('[problem]\nfile = "a\\u0000"', "in quotes"),
         ('[problem]\nfile = "a.csv"\ncolumns = [1, 2, 2020-01-01]', "must list names or numbers"),
+        ('[problem]\nfile = "a.csv"\nencoding = "\\u0000"', "NUL"),
         (GRAPHS + "[settings]\ntrips = 2020-01-01\n[cases.a]\ntrips = 9", "trips must be"),
     ],
 )
