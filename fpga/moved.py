@@ -117,6 +117,10 @@ MOVED = {
     "hyperspin.presets.auto_schedules:Course": "hyperspin.presets.auto_schedules:SegmentSchedule",
     "hyperspin.presets.paper:recipe": "hyperspin.presets.paper:parameters",
     "hyperspin.presets.parameters:Recipe": "hyperspin.presets.parameters:Parameters",
+    "hyperspin.presets.parameters:Survey": "hyperspin.presets.survey:Survey",
+    "hyperspin.presets.parameters:shared_out": "hyperspin.presets.phases:shared_out",
+    "hyperspin.presets.parameters:split": "hyperspin.presets.phases:split",
+    "hyperspin.presets.parameters:switched_on_at": "hyperspin.presets.phases:switched_on_at",
     "hyperspin.presets.segments:Stage": "hyperspin.presets.segments:Segment",
     "hyperspin.settings:SIMULATORS": "cosim.backends:SIMULATORS",
 }
