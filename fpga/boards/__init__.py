@@ -1,1 +1,1 @@
-"""Top levels, synthesis, export and the host driver."""
+"""The boards: their chips and pins, the gateware around the core, and synthesis."""

@@ -1,9 +1,13 @@
-"""The chips and boards that the project knows. Importing this needs no tool."""
+"""The chip families, chips and boards that the project knows. Importing this needs no tool."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+from fpga.boards.families.ecp5 import ECP5
+from fpga.boards.families.ice40 import ICE40
+
+FAMILIES = {family.name: family for family in (ECP5, ICE40)}
 DESIGNS = ("core", "emulator")
 CODINGS = ("offset-binary", "twos-complement")
 RESOURCE_NAMES = {"luts": "LUTs", "ffs": "flip-flops", "brams": "block RAMs", "dsps": "multipliers"}
@@ -29,7 +33,10 @@ class Resources:
 
 @dataclass(frozen=True)
 class Chip:
-    """`clock` is the highest rate, in hertz, at which `budget` counts on the core in this chip."""
+    """`name` is the part number, `family` a key of FAMILIES, and `room` all that the chip has.
+
+    `clock` is the highest rate, in hertz, at which `budget` counts on the core in this chip.
+    """
 
     name: str
     family: str
@@ -37,6 +44,7 @@ class Chip:
     clock: float
 
 
+# The clocks are assumptions. Only `synth` shows what a build reaches.
 UP5K = Chip("iCE40UP5K", "ice40", Resources(5_280, 5_280, 30, 8), 24e6)
 ECP5_25 = Chip("LFE5U-25F", "ecp5", Resources(24_288, 24_288, 56, 28), 100e6)
 ECP5_45 = Chip("LFE5U-45F", "ecp5", Resources(43_848, 43_848, 108, 72), 100e6)
@@ -59,7 +67,16 @@ class Header:
 
 @dataclass(frozen=True)
 class Board:
-    """`platform` is a class of amaranth-boards; `reset` and `leds` (running, fault) are its resources."""
+    """A board that `synth` builds for.
+
+    name, title: for `--board`, and for messages.
+    platform: its class in amaranth-boards, as `module.Class`. It needs a resource `uart`.
+    oscillator: the rate of that platform's default clock, in hertz.
+    place_options: nextpnr's flags for the chip, its package and its speed grade.
+    loader: the command that loads a bitstream, without the file's name.
+    reset: the platform's resource for the reset button.
+    leds: its resources, by name and number, that show `running` and `fault`.
+    """
 
     name: str
     title: str

@@ -7,23 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fpga.boards.catalog import Resources
+from fpga.boards.catalog import FAMILIES, Resources
 
-# By family and resource: a pattern of cell types, and the sites that each such cell takes.
-# An ECP5 carry cell takes two, and its share of those at the ends of its chain.
-_CELLS: dict[str, dict[str, dict[str, float]]] = {
-    "ecp5": {
-        "luts": {"LUT4": 1, "CCU2C": 2.6, "TRELLIS_DPR16X4": 6},
-        "ffs": {"TRELLIS_FF": 1},
-        "brams": {"DP16KD|PDPW16KD": 1},
-        "dsps": {"MULT18X18D": 1},
-    },
-    "ice40": {
-        "luts": {"SB_LUT4": 1},
-        "ffs": {"SB_DFF.*": 1},
-        "brams": {"SB_RAM40_4K.*": 1},
-        "dsps": {"SB_MAC16": 1},
-    },
+# `export` counts the cells of a 7-series chip. There is no flow for one, so it is not among FAMILIES.
+_SITES: dict[str, Mapping[str, Mapping[str, float]]] = {
+    **{name: family.cells.sites for name, family in FAMILIES.items()},
     "xilinx": {
         "luts": {r"LUT\d|INV|SRLC?\d+E": 1, r"RAM\d+X1D": 2, r"RAM\d+M": 4},
         "ffs": {"FD[RSCP]E": 1},
@@ -45,7 +33,7 @@ def synthesised(statistics: Mapping[str, Any], family: str) -> Resources:
                 if re.fullmatch(kind, cell)
             )
         )
-        for resource, kinds in _CELLS[family].items()
+        for resource, kinds in _SITES[family].items()
     }
     return Resources(**counts)
 
@@ -53,7 +41,9 @@ def synthesised(statistics: Mapping[str, Any], family: str) -> Resources:
 def placed(report: Mapping[str, Any], before: Resources) -> Resources:
     """`before`, with the logic as nextpnr packed it."""
     used = report["utilization"]
-    luts = used["TRELLIS_COMB" if "TRELLIS_COMB" in used else "ICESTORM_LC"]["used"]
+    luts = next(
+        used[family.cells.logic]["used"] for family in FAMILIES.values() if family.cells.logic in used
+    )
     return Resources(luts, before.ffs, before.brams, before.dsps)
 
 
@@ -67,6 +57,8 @@ class Hop:
 
 @dataclass(frozen=True)
 class Clock:
+    """A clock as nextpnr timed it. Its slowest `path` runs from the cell `start` to the cell `end`."""
+
     name: str
     target_mhz: float
     fmax_mhz: float
@@ -84,10 +76,8 @@ class Clock:
 
 def _short(name: str) -> str:
     """Yosys names what it makes after a neighbour, plus a trail of cell types and ports."""
-    return (
-        re.split(r"_(?:TRELLIS|LUT4|CCU2C|PFUMX|L6MUX21|MULT18X18D|DP16KD|SB)_|\$", name)[0].rstrip(".")
-        or name
-    )
+    types = "|".join(word for family in FAMILIES.values() for word in family.cells.in_names)
+    return re.split(rf"_(?:{types})_|\$", name)[0].rstrip(".") or name
 
 
 def clocks(report: Mapping[str, Any]) -> list[Clock]:

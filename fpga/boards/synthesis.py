@@ -14,43 +14,17 @@ from platformdirs import user_cache_path
 
 from fpga import tools
 from fpga.boards import reports
-from fpga.boards.catalog import Resources
+from fpga.boards.catalog import FAMILIES, Resources
 from fpga.boards.target import Target
 from fpga.errors import ConfigError, ToolError
 from fpga.files import check_writable
 
 _log = logging.getLogger(__name__)
 
-NAME = "hyperspin"
-FAILED = "failed"
+NAME = "hyperspin"  # of the top module and of its files
+FAILED = "failed"  # the subfolder that holds the logs of a build without a bitstream
 NEAR_MISS = 0.85  # of the target; another placement seldom gains more
-
-
-@dataclass(frozen=True)
-class Flow:
-    """The tools of a family, their options, and the suffixes of their files."""
-
-    placer: str
-    packer: str
-    synthesis_options: tuple[str, ...]
-    placer_options: tuple[str, ...]
-    packer_options: tuple[str, ...]
-    pins: str
-    routed_flag: str
-    bitstream: str
-
-
-FLOWS = {
-    "ecp5": Flow("nextpnr-ecp5", "ecppack", (), (), ("--compress",), "lpf", "--textcfg", "bit"),
-    "ice40": Flow("nextpnr-ice40", "icepack", ("-dsp",), (), (), "pcf", "--asc", "bin"),
-}
-# memory_nordff lets each memory's no_rw_check take effect. `keep` leaves all registers outside an iCE40's
-# DSPs. Moving a product's in, Yosys 0.71 can leave its sign bit undriven; and moving in one operand's alone
-# makes a mode that Lattice does not support.
-_BEFORE_SYNTHESIS = {
-    "ecp5": "memory_nordff",
-    "ice40": "memory_nordff; setattr -set keep 1 t:$mul %x1 w:* %i %a",
-}
+FLOWS = {name: family.flow for name, family in FAMILIES.items()}
 
 
 @dataclass(frozen=True)
@@ -80,7 +54,8 @@ def find_tool(name: str) -> tools.Tool:
     """`tools.find`, with a warning if the tool's first run is going to be slow."""
     tool = tools.find(name)
     cache = Path(os.environ.get("YOWASP_CACHE_DIR") or user_cache_path("YoWASP", appauthor=False))
-    if tool.from_wheel and not any(cache.glob(f"*/{name}.wasm")) and name in ("yosys", "nextpnr-ecp5"):
+    slow = ["yosys", *(flow.placer for flow in FLOWS.values() if flow.slow_first_run)]
+    if tool.from_wheel and name in slow and not any(cache.glob(f"*/{name}.wasm")):
         _log.info("%s compiles itself on its first run, which can take two minutes and 2 GB", name)
     return tool
 
@@ -94,7 +69,7 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
         Pads(target),
         NAME,
         synth_opts=[*FLOWS[family].synthesis_options, *options],
-        script_after_read=_BEFORE_SYNTHESIS[family],
+        script_after_read=FLOWS[family].before_synthesis,
         script_after_synth="tee -q -o cells.json stat -json",
     )
     for suffix in ("il", "ys", FLOWS[family].pins):
@@ -129,7 +104,7 @@ def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options:
 def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:
     """The clock that was timed at the core's rate; the slower one if the host's has that rate too.
 
-    Names are no guide, for nextpnr calls a net by any one of those it has.
+    Names cannot identify it, because nextpnr reports a net under any one of its aliases.
     """
     own = [clock for clock in clocks if abs(clock.target_mhz * 1e6 / target.frequency - 1) < 0.005]
     if not own:

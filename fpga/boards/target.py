@@ -5,18 +5,23 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from fpga.boards.catalog import CODINGS, DESIGNS, Board
-from fpga.boards.dividers import Dividers, ecp5_dividers, ice40_dividers
+from fpga.boards.catalog import CODINGS, DESIGNS, FAMILIES, Board
+from fpga.boards.families.family import Family
+from fpga.boards.families.pll import Dividers
 from fpga.boards.protocol import BAUD
 from fpga.boards.registers import STRIDE_BITS
 from fpga.config import Config
 from fpga.errors import ConfigError
 
+# `pads.CLOCK_PATIENCE` is sized for the slowest. No listed chip's PLL goes above 400 MHz.
 SLOWEST_CLOCK, FASTEST_CLOCK = 1e6, 400e6
 
 
 def baud_divisor(clock: float) -> int:
+    """Clock cycles in one bit of the serial line."""
     divisor = round(clock / BAUD)
+    # The stop bit is sampled 9.5 bits after the start. A rate 2% off moves that by 0.19 of a bit, and finding
+    # the start to one cycle in 8 by 0.125 more: together well within the half bit that is allowed.
     if divisor < 8 or abs(divisor * BAUD / clock - 1) > 0.02:
         raise ConfigError(
             f"the serial link's {BAUD:,} baud cannot be made from {clock / 1e6:g} MHz: "
@@ -71,11 +76,18 @@ class Target:
                 f"the pulse rate must be at most the clock, {self.clock / 1e6:g} MHz, "
                 f"and above 1/{2**STRIDE_BITS} of it, not {self.pulse_rate:g} Hz"
             )
-        if self.stride > 1 and (self.board.chip.family != "ecp5" or self.pulse_rate < 8e6):
+        slowest = self.family.pll.slowest_pulse_rate
+        if self.stride > 1 and (slowest is None or self.pulse_rate < slowest):
+            able = {each.title: rate for each in FAMILIES.values() if (rate := each.pll.slowest_pulse_rate)}
             raise ConfigError(
-                "only an ECP5's PLL can multiply the pulse clock, and only from 8 MHz up: "
+                f"only an {' or '.join(able)}'s PLL can multiply the pulse clock, "
+                f"and only from {(slowest or min(able.values())) / 1e6:g} MHz up: "
                 "leave out --pulse-rate, feed the pin a multiple of it, and set the register 'stride'"
             )
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.board.chip.family]
 
     @property
     def stride(self) -> int:
@@ -87,11 +99,10 @@ class Target:
         """The PLL's settings, if the design needs one."""
         if self.design == "core":
             rate = self.pulse_rate
-            return ecp5_dividers(rate, rate * self.stride) if rate and self.stride > 1 else None
+            return self.family.pll.dividers(rate, rate * self.stride) if rate and self.stride > 1 else None
         if self.clock == self.board.oscillator:
             return None
-        choose = ecp5_dividers if self.board.chip.family == "ecp5" else ice40_dividers
-        return choose(self.board.oscillator, self.clock)
+        return self.family.pll.dividers(self.board.oscillator, self.clock)
 
     @property
     def frequency(self) -> float:

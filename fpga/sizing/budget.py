@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 from fpga.boards import timing
-from fpga.boards.catalog import CHIPS, ECP5_85, Chip, Resources
+from fpga.boards.catalog import CHIPS, ECP5_85, FAMILIES, Chip, Resources
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.sizing.estimate import FILL, estimate
@@ -14,7 +14,9 @@ from fpga.sizing.estimate import FILL, estimate
 LIGHT_SPEED = 299_792_458.0  # m/s
 GROUP_INDEX = 1.468  # of standard single-mode fibre at 1550 nm
 FIBRE_LOSS = 0.2e-3  # dB/m, of the same
-MOST_CHIPS = 4096
+MOST_CHIPS = 4096  # where the search for a split gives up
+# The chip whose clock is the default, and of which a split is made.
+_REFERENCE_CHIP = ECP5_85
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,7 @@ def _paced(config: Config, pulse_rate: float, clock: float, lanes: int | None) -
 
 
 def _fit(chip: Chip, config: Config, pulse_rate: float, clock: float | None, lanes: int | None) -> Fit:
-    if chip.family == "ice40":
-        config = replace(config, word_bits=16)
+    config = replace(config, word_bits=min(config.word_bits, FAMILIES[chip.family].defaults.word_bits))
     config, stride = _paced(config, pulse_rate, min(clock or chip.clock, chip.clock), lanes)
     resources = estimate("core", config, chip.family)
     slow = ["speed"] if pulse_rate > chip.clock * (1 + 1e-9) else []
@@ -82,7 +83,7 @@ def _fit(chip: Chip, config: Config, pulse_rate: float, clock: float | None, lan
 
 def _split(config: Config, pulse_rate: float, clock: float) -> Split | None:
     """A chip with one row in `chips` has that many times as long for each, and so needs fewer lanes."""
-    chip, most = ECP5_85, max(1, math.floor(clock / pulse_rate + 1e-9))
+    chip, most = _REFERENCE_CHIP, max(1, math.floor(clock / pulse_rate + 1e-9))
     for chips in range(2, min(config.spins, MOST_CHIPS) + 1):
         rows, lanes = -(-config.spins // chips), -(-config.spins // (chips * most))
         resources = estimate("core", replace(config, lanes=lanes), chip.family, rows)
@@ -109,12 +110,12 @@ def budget(
             "the core takes one pulse a cycle at most, so the clock cannot be below the pulse rate"
         )
     fits = [_fit(chip, config, pulse_rate, clock, lanes) for chip in CHIPS]
-    fastest = clock or ECP5_85.clock
+    fastest = clock or _REFERENCE_CHIP.clock
     config, stride = _paced(config, pulse_rate, fastest, lanes)
     rate = pulse_rate * stride
     delay = timing.shortest_output_delay(config, stride) / rate + converter_latency
     too_large = all(fit.resources.beyond(fit.chip.room, FILL[fit.chip.family]) for fit in fits)
-    split = _split(config, pulse_rate, min(fastest, ECP5_85.clock)) if too_large else None
+    split = _split(config, pulse_rate, min(fastest, _REFERENCE_CHIP.clock)) if too_large else None
     # The ring holds a whole number of pulse slots, and a pulse has its feedback before it is measured again.
     round_trip = (math.floor(delay * pulse_rate + 1e-6) + 1) / pulse_rate
     return Budget(config, stride, rate, timing.trip("core", config, stride), delay, round_trip, fits, split)

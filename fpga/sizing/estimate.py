@@ -4,22 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from fpga.boards.catalog import Resources
+from fpga.boards.catalog import FAMILIES, Resources
+from fpga.boards.families.family import Fabric
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.registers import row_words
 from fpga.terms import FEATURE_TABLE
 
-# The share of a chip's logic beyond which nextpnr seldom finds a placement.
-FILL = {"ecp5": 0.85, "ice40": 0.92}
+FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
 
-# A block RAM's widths and depths, and what Yosys counts it as worth in bits of the alternative.
-_BLOCKS = {
-    "ecp5": (((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512)), 1400),
-    "ice40": (((2, 2048), (4, 1024), (8, 512), (16, 256)), 64),
-}
-_MULTIPLIER_BITS = {"ecp5": 18, "ice40": 16}
 # LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories.
 _LOGIC = {
     "core": (3000, 2500, 6),
@@ -28,7 +22,6 @@ _LOGIC = {
     "metric row": (130, 135, 1),
     **{name: (feature.luts, feature.ffs, feature.dsps) for name, feature in FEATURE_TABLE.items()},
 }
-_ICE40_CELLS_PER_FF = 0.45  # the flip-flops that find no LUT to share a cell with
 
 
 def _rounded_up(count: int) -> int:
@@ -64,23 +57,20 @@ def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int
         yield 2, word, 2**TABLE_BITS
 
 
-def _memory(width: int, depth: int, family: str) -> tuple[float, float, int]:
-    """LUTs, flip-flops and block RAMs. A small memory goes into LUTs on ECP5, and flip-flops on iCE40."""
-    shapes, worth = _BLOCKS[family]
-    blocks, banks = min((-(-width // w) * -(-depth // d), -(-depth // d)) for w, d in shapes)
-    if family == "ecp5" and 4 * -(-width // 4) * 16 * -(-depth // 16) < worth * blocks:
-        banks = -(-depth // 16)
-        return 6 * -(-width // 4) * banks + 0.9 * width * (banks - 1) + banks, width, 0
-    if family == "ice40" and width * depth <= worth * blocks:
-        return 0.75 * width * depth, width * (depth + 1), 0
+def _memory(width: int, depth: int, fabric: Fabric) -> tuple[float, float, int]:
+    """LUTs, flip-flops and block RAMs. A memory deeper than one block needs a multiplexer over its banks."""
+    blocks, banks = min((-(-width // w) * -(-depth // d), -(-depth // d)) for w, d in fabric.block_shapes)
+    if logic := fabric.small_memory(width, depth, blocks):
+        return *logic, 0
     return 0.9 * width * (banks - 1), 0, blocks
 
 
-def _lanes(config: Config, family: str) -> tuple[float, float, int]:
+def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
+    """LUTs, flip-flops and multipliers. The fixed terms, for a lane and for a group, are fitted."""
     sample, weight, ternary = config.adc_bits, config.weight_bits, config.weight_bits == 2
     term = sample + (0 if ternary else weight)
     luts = term + 8 + (sample if ternary else weight) + config.has("monitor") * (2 * weight + 3)
-    luts += 10 * (family == "ecp5")  # the two ends of the adder's carry chain, and the small memory's enable
+    luts += fabric.luts_per_lane
     ffs = 2 * term + 6 + weight + config.has("monitor") * (2 * weight + 2)
     groups = -(-config.lanes // timing.group_lanes(config))
     return (
@@ -92,18 +82,18 @@ def _lanes(config: Config, family: str) -> tuple[float, float, int]:
 
 def estimate(design: str, config: Config, family: str, rows: int | None = None) -> Resources:
     """With `rows`, of a chip that holds only so many rows of J."""
+    fabric = FAMILIES[family].fabric
     blocks = [design, *config.features, *["state"] * (config.has("integral") or config.has("chaotic"))]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
-    dsps *= 1 if config.word_bits <= _MULTIPLIER_BITS[family] else 3
-    lane_luts, lane_ffs, lane_dsps = _lanes(config, family)
-    narrower = 1 - (18 - config.word_bits) * 0.03
+    dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3
+    lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
+    narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
     luts, ffs, brams = luts * narrower + lane_luts, ffs * narrower + lane_ffs, 0
     for count, width, depth in _memories(design, config, rows or config.spins):
         if count:
-            cost = _memory(width, depth, family)
+            cost = _memory(width, depth, fabric)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]
-    if family == "ice40":
-        ffs += 32 * (dsps + lane_dsps)  # registers stay outside the DSPs: see `synthesis`
-        luts += _ICE40_CELLS_PER_FF * ffs
+    ffs += fabric.ffs_per_multiplier * (dsps + lane_dsps)
+    luts += fabric.luts_per_ff * ffs
     return Resources(round(luts), round(ffs), brams, round(dsps) + lane_dsps)

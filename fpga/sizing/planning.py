@@ -7,19 +7,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fpga.boards.catalog import Board, Chip
+from fpga.boards.catalog import FAMILIES, Board, Chip
 from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
+from fpga.sizes import SIZES
 from fpga.sizing.estimate import FILL, estimate
 
 # What a small chip is given, best first: more would use up its multipliers or its cells.
 _SMALL_FEATURES = (("integral", "momentum"), ("integral",))
-# An emulator has no laser to keep up with, and more lanes than these make its build slow.
-_EMULATOR_LANES = {"ecp5": 32, "ice40": 4}
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
+    """What the build is estimated to need beyond what `chip` has, in words. Empty if it fits."""
     return list(estimate(design, config, chip.family).beyond(chip.room, FILL[chip.family]).values())
 
 
@@ -56,9 +56,9 @@ def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
 
 def default_clock(board: Board, design: str, config: Config) -> float:
     """Real time where the lanes allow it; otherwise a rate that closes with room to spare."""
-    if board.chip.family == "ice40":
-        return board.chip.clock
-    return 100e6 if design == "core" and config.passes == 1 else 75e6
+    defaults = FAMILIES[board.chip.family].defaults
+    real_time = design == "core" and config.passes == 1
+    return (defaults.real_time_clock if real_time else defaults.clock) or board.chip.clock
 
 
 def plan_target(
@@ -72,23 +72,24 @@ def plan_target(
     **codings: str,
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
-    small, chip = board.chip.family == "ice40", board.chip
-    kind = design or ("emulator" if small else "core")
+    chip, usual = board.chip, FAMILIES[board.chip.family].defaults
+    kind = design or usual.design
 
     def fits(build: Config) -> bool:
         return not shortfall(kind, build, chip)
 
-    defaults: dict[str, Any] = {"word_bits": 16} if small else {}
+    defaults: dict[str, Any] = {"word_bits": usual.word_bits}
     if sizes.get("weight_bits", 2) > 2:
         defaults["phases"] = 8  # the default preset takes more than four on sparse weighted graphs
-    if small and kind == "core":
-        defaults |= {"adc_bits": len(board.header.adc), "dac_bits": len(board.header.dac)}
+    if kind == "core":
+        for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
+            defaults[name] = min(SIZES[name].default, len(pins))
     config = Config(**defaults | dict(sizes))
     choices = [config]
-    if small and "features" not in sizes:
+    if not usual.all_features and "features" not in sizes:
         choices = [replace(config, features=features) for features in _SMALL_FEATURES]
     if kind == "emulator" and "lanes" not in sizes:
-        choices = [replace(choice, lanes=_EMULATOR_LANES[chip.family]) for choice in choices]
+        choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
         choices = [_most_lanes(choice, fits) or choice for choice in choices]
     config = next(filter(fits, choices), choices[-1])
 

@@ -5,19 +5,30 @@ from __future__ import annotations
 import argparse
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from fpga.boards.catalog import FAMILIES
+from fpga.boards.families.family import Defaults
 from fpga.sizes import SIZES
 from fpga.terms import FEATURES
 
 if TYPE_CHECKING:
     from fpga.config import Config
 
-# The sizes that have a default of their own, with what a command may choose instead.
-_SIZES = {name: "" for name, size in SIZES.items() if size.default} | {
-    "word_bits": "; 16 on iCE40",
-    "phases": "; synth gives wide weights 8",
+
+def by_family(default: Callable[[Defaults], object], other: str = "; {value} on {family}") -> str:
+    """For a help text: the first chip family's `default`, then each that differs from it, as `other`."""
+    values = {family.title: default(family.defaults) for family in FAMILIES.values()}
+    usual = next(iter(values.values()))
+    others = (other.format(value=value, family=title) for title, value in values.items() if value != usual)
+    return f"{usual}{''.join(others)}"
+
+
+# The sizes that have a default of their own, as the help text states it.
+_SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.default} | {
+    "word_bits": by_family(lambda defaults: defaults.word_bits),
+    "phases": f"{SIZES['phases'].default}; synth gives wide weights 8",
 }
 
 
@@ -63,18 +74,18 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add("--spins", type=int, required=required, metavar="N", help=SIZES["spins"].doc)
     add("--dim", type=int, required=required, metavar="D", help=SIZES["dim"].doc)
     add("--lanes", type=int, metavar="L", help=f"{SIZES['lanes'].doc} (default: {lanes})")
-    for name, otherwise in _SIZES.items():
+    for name, default in _SIZES.items():
         size = SIZES[name]
-        text = f"{size.doc}; {size.lowest} to {size.highest} (default: {size.default}{otherwise})"
+        text = f"{size.doc}; {size.lowest} to {size.highest} (default: {default})"
         add(
             f"--{name.replace('_', '-')}", type=int, metavar="ROWS" if name == "phases" else "BITS", help=text
         )
+    features = by_family(lambda each: "all" if each.all_features else "what fits", "; on {family} {value}")
     add(
         "--features",
         type=_features,
         metavar="A,B,…",
-        help=f"the blocks to build: all, none, or some of {', '.join(FEATURES)} "
-        "(default: all; on iCE40 what fits)",
+        help=f"the blocks to build: all, none, or some of {', '.join(FEATURES)} (default: {features})",
     )
 
 

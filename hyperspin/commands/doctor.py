@@ -4,14 +4,17 @@ import argparse
 import platform
 from typing import Any
 
+from fpga.boards.catalog import FAMILIES
 from hyperspin import __version__, terminal
 from hyperspin.commands import Report
 
 # What each job needs. The backends `float` and `golden` need no tool at all.
 JOBS = {
     "co-simulation": ("verilator", "compiler"),
-    "ECP5 bitstreams": ("yosys", "nextpnr-ecp5", "ecppack"),
-    "iCE40 bitstreams": ("yosys", "nextpnr-ice40", "icepack"),
+    **{
+        f"{each.title} bitstreams": ("yosys", each.flow.placer, each.flow.packer)
+        for each in FAMILIES.values()
+    },
     "proofs": ("yosys",),
     "the exported bench": ("iverilog", "vvp"),
 }

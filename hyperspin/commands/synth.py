@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Any
 from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS
 from hyperspin import terminal
 from hyperspin.commands import Report
-from hyperspin.commands.build_flags import add_build_arguments, clock_rate, describe, given_sizes, hertz
+from hyperspin.commands.build_flags import (
+    add_build_arguments,
+    by_family,
+    clock_rate,
+    describe,
+    given_sizes,
+    hertz,
+)
 from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--design",
         choices=DESIGNS,
-        help="for a real cavity, or with an emulated one (default: core; emulator on iCE40)",
+        help=f"for a real cavity, or with an emulated one (default: {by_family(lambda each: each.design)})",
     )
     add(
         "-o",
@@ -39,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the bitstream, reports and logs",
     )
     add("--clock", type=clock_rate, metavar="MHZ", help="the rate to meet (default: by board and design)")
-    add_build_arguments(parser, lanes="one a spin; for the emulator up to 32, or 4 on iCE40")
+    lanes = by_family(lambda each: each.emulator_lanes, ", or {value} on {family}")
+    add_build_arguments(parser, lanes=f"one a spin; for the emulator up to {lanes}")
     add = parser.add_argument_group("design core").add_argument
     add(
         "--pulse-rate",

@@ -10,7 +10,6 @@ from amaranth.lib.cdc import FFSynchronizer
 
 from fpga.boards.shell.core_design import CoreDesign
 from fpga.boards.shell.emulator import Emulator
-from fpga.boards.shell.pll import ecp5_pll, ice40_pll
 from fpga.boards.target import Target, baud_divisor
 from fpga.errors import ToolError
 
@@ -27,11 +26,7 @@ def platform_for(target: Target) -> Any:
         raise ToolError("amaranth-boards was not found: pip install 'hyperspin[synth]'") from None
     if target.design == "core":
         header, config = target.board.header, target.config
-        if target.board.chip.family == "ecp5":
-            quiet = Attrs(IO_TYPE="LVCMOS33", PULLMODE="DOWN")  # an open input must not look like a laser
-            driven = Attrs(IO_TYPE="LVCMOS33", SLEWRATE="FAST", DRIVE="8")
-        else:
-            quiet = driven = Attrs(IO_STANDARD="SB_LVCMOS")
+        quiet, driven = Attrs(**target.family.input_pins), Attrs(**target.family.output_pins)
         rate = Clock(target.pulse_rate or target.clock)
         converters = Resource(
             "bench",
@@ -76,12 +71,9 @@ class Pads(Elaboratable):
                 m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
             else:
                 clock = Signal(name="core_clock")
-                if board.chip.family == "ecp5":
-                    m.submodules.pll = ecp5_pll(
-                        board.oscillator, dividers, pin("i", oscillator), clock, locked
-                    )
-                else:
-                    m.submodules.pll = ice40_pll(board.oscillator, dividers, oscillator.io, clock, locked)
+                pll = self.target.family.pll
+                source = oscillator.io if pll.takes_pad else pin("i", oscillator)
+                m.submodules.pll = pll.instance(board.oscillator, dividers, source, clock, locked)
                 platform.add_clock_constraint(clock, dividers.frequency)
                 m.d.comb += ClockSignal("board").eq(clock)
         m.submodules.top = top
@@ -115,7 +107,9 @@ class Pads(Elaboratable):
         clock = laser
         if (dividers := target.dividers) and target.pulse_rate:
             clock = Signal(name="core_clock")
-            m.submodules.pll = ecp5_pll(target.pulse_rate, dividers, laser, clock, top.locked)
+            m.submodules.pll = target.family.pll.instance(
+                target.pulse_rate, dividers, laser, clock, top.locked
+            )
             platform.add_clock_constraint(clock, dividers.frequency)
         m.domains.pads = ClockDomain(reset_less=True, local=True)
         m.d.comb += [ClockSignal("pads").eq(clock), top.pulse_clock.eq(clock)]

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from fpga.sizing.budget import GROUP_INDEX, LIGHT_SPEED
@@ -62,6 +66,15 @@ def test_no_number_of_chips_makes_up_for_the_clock(budget, cli):
 @pytest.mark.parametrize("spins", [1, 100_000, 16_000_000])
 def test_any_size_has_an_answer(budget, spins):
     assert budget(spins, 1e8)["lanes"] == spins
+
+
+def test_it_loads_no_hdl():
+    """It reads every chip family's module, and those also hold Amaranth's primitives."""
+    words = ["-X", "importtime", "-m", "hyperspin", "budget", "--spins=8", "--dim=2", "--pulse-rate=1e8"]
+    root = Path(__file__).resolve().parents[3]
+    done = subprocess.run([sys.executable, *words], cwd=root, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "fpga.boards.families.ecp5" in loaded and "amaranth" not in loaded
 
 
 def test_quantities():

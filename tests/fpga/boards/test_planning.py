@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from fpga.boards import timing
 from fpga.boards.catalog import BOARDS
-from fpga.boards.dividers import ecp5_dividers, ice40_dividers
+from fpga.boards.families.ecp5 import ecp5_dividers
+from fpga.boards.families.ice40 import ice40_dividers
 from fpga.boards.shell.pads import Pads, platform_for
 from fpga.boards.target import baud_divisor
 from fpga.config import Config

@@ -1,0 +1,50 @@
+"""What a chip family states about its PLL. Frequencies are in hertz."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fpga.errors import ConfigError
+
+if TYPE_CHECKING:
+    from amaranth import Instance, Signal
+
+
+@dataclass(frozen=True)
+class Dividers:
+    """A PLL's settings, and the `frequency` that they give.
+
+    That is the input × `feedback` / `reference`, and also / `output` where that divider is outside the loop.
+    """
+
+    reference: int
+    feedback: int
+    output: int
+    frequency: float
+
+
+@dataclass(frozen=True)
+class Pll:
+    """A family's PLL.
+
+    dividers: `dividers(source, target)` gives the settings for an input of `source`; see `nearest`.
+    instance: `instance(source, dividers, input, clock, locked)` gives the primitive that drives the last two.
+    takes_pad: whether that input is the package pin itself, and not the output of its buffer.
+    slowest_pulse_rate: the slowest pulse clock that it multiplies, in phase and from that pin's buffer.
+        None if it cannot.
+    """
+
+    dividers: Callable[[float, float], Dividers]
+    instance: Callable[[float, Dividers, Any, Signal, Signal], Instance]
+    takes_pad: bool
+    slowest_pulse_rate: float | None
+
+
+def nearest(choices: list[Dividers], source: float, target: float) -> Dividers:
+    """The fastest that does not exceed `target` and is within 10% of it; among equals the first."""
+    below = [choice for choice in choices if 0.9 * target <= choice.frequency <= target * (1 + 1e-9)]
+    if not below:
+        raise ConfigError(f"the PLL cannot make {target / 1e6:g} MHz from {source / 1e6:g} MHz")
+    return max(below, key=lambda choice: round(choice.frequency))
