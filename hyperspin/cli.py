@@ -9,15 +9,23 @@ import logging
 import math
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
 from hyperspin import __version__, terminal
 from hyperspin.commands import SUMMARIES, Report
-from hyperspin.errors import CheckFailed, InputError, ToolError
+from hyperspin.errors import CheckFailed, ConfigError, InputError, ToolError
 
-FAILED_CHECK, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED_CHECK, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
+INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+# Environment variables that a library refuses with a plain ValueError, and the words of that refusal.
+_LIBRARY_VARIABLES = {
+    "MPLBACKEND": "not a valid value for backend",
+    "NUMBA_NUM_THREADS": "Number of threads",
+    "SOURCE_DATE_EPOCH": "for int() with base 10: {value!r}",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +34,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Notices(logging.Handler):
-    """The lower packages say what takes long, such as a first build, through `logging`."""
+    """Prints as notices what the lower packages log, such as the start of a slow build."""
 
     def emit(self, record: logging.LogRecord) -> None:
         terminal.notice(record.getMessage())
@@ -63,6 +71,7 @@ def _plain(value: Any) -> Any:
 
 
 def _attempt(words: list[str]) -> tuple[Report, int]:
+    """Run the command. Only the errors named here are the user's: a plain ValueError is a bug of ours."""
     if words[:1] == ["--json"]:  # it is a flag of each command, and is as often put first
         words = [*words[1:2], "--json", *words[2:]] if words[1:] else []
     try:
@@ -73,13 +82,33 @@ def _attempt(words: list[str]) -> tuple[Report, int]:
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         return Report({}, [], cause), BAD_INPUT
-    except (ValueError, ToolError) as error:
+    except (InputError, ConfigError, ToolError) as error:
         return Report({}, [], str(error)), BAD_INPUT
+    except ValueError as error:
+        for name, refusal in _LIBRARY_VARIABLES.items():
+            if (value := os.environ.get(name)) and refusal.format(value=value) in str(error):
+                return Report({}, [], f"{name} cannot be '{value}': unset it or fix it"), BAD_INPUT
+        raise
     except MemoryError:
         return Report({}, [], "out of memory: use fewer spins, dimensions or repeats"), BAD_INPUT
     except KeyboardInterrupt as error:
         return Report({}, [], str(error) or "interrupted"), INTERRUPTED
     return report, FAILED_CHECK if report.failure else 0
+
+
+def _print(report: Report, code: int, as_json: bool) -> tuple[Report, int]:
+    """Print `report`, and return it with `code`, or with the failure to print it."""
+    try:
+        if as_json:
+            print(json.dumps(_plain(report.data | ({"error": report.failure} if report.failure else {}))))
+        elif report.text:
+            terminal.show(report.text)
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python flushes again at exit
+        if not isinstance(error, BrokenPipeError):  # which means that a reader such as `head` has enough
+            return Report({}, [], f"standard output: {error.strerror}"), BAD_INPUT
+    return report, code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -89,15 +118,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         logging.getLogger(package).setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    report, code = _attempt(words)
+    as_json = "--json" in words
     try:
-        if "--json" in words:
-            print(json.dumps(_plain(report.data | ({"error": report.failure} if report.failure else {}))))
-        elif report.text:
-            terminal.show(report.text)
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        report, code = _print(*_attempt(words), as_json)
+    except Exception as error:
+        traceback.print_exc()
+        failure = f"a bug in hyperspin: {type(error).__name__}: {error}"
+        report, code = _print(Report({}, [], failure), INTERNAL_ERROR, as_json)
     if report.failure:
         print(f"error: {terminal.printable(report.failure)}", file=sys.stderr)
     return code

@@ -1,8 +1,8 @@
-"""Errors of the front door."""
+"""The errors that the command line reports in one line. Any other exception is a bug, and exits 3."""
 
-from fpga.errors import CheckFailed, ToolError
+from fpga.errors import CheckFailed, ConfigError, ToolError
 
-__all__ = ["CheckFailed", "InputError", "ToolError"]
+__all__ = ["CheckFailed", "ConfigError", "InputError", "ToolError"]
 
 
 class InputError(ValueError):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import sys
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -183,11 +184,19 @@ def read_toml(path: Path) -> dict[str, Any]:
     """As editors save it: UTF-8 with or without a byte-order mark, or UTF-16 with one."""
     data = path.read_bytes()
     try:
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        document = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+        repr(document)  # Python parses a hexadecimal integer of any length, but prints none past its limit
     except UnicodeDecodeError:
         raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    except ValueError:
+        raise InputError(f"{path}: a whole number has over {sys.get_int_max_str_digits():,} digits") from None
+    except RecursionError:
+        raise InputError(f"{path}: its arrays or tables are nested too deeply") from None
+    return document
 
 
 def read_config(path: Path) -> dict[str, Any]:

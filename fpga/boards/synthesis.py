@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
@@ -60,6 +61,14 @@ def find_tool(name: str) -> tools.Tool:
     return tool
 
 
+def read_report(tool: tools.Tool, path: Path) -> dict[str, Any]:
+    """The JSON that `tool` wrote to `path`. A full disk can leave it cut short."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ToolError(f"{tool.name} left a {path.name} that is not valid JSON: {error}") from None
+
+
 def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[str] = ()) -> Resources:
     """Synthesise into `folder`, and count the cells."""
     from fpga.boards.shell.pads import Pads, platform_for
@@ -73,12 +82,15 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
         script_after_synth="tee -q -o cells.json stat -json",
     )
     for suffix in ("il", "ys", FLOWS[family].pins):
-        (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], encoding="utf-8")
+        # Options from the command line may hold bytes that are not UTF-8. Yosys gets them as they came.
+        (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], "utf-8", "surrogateescape")
     yosys.run("-q", "-l", "yosys.log", f"{NAME}.ys", cwd=folder)
-    return reports.synthesised(json.loads((folder / "cells.json").read_text(encoding="utf-8")), family)
+    return reports.synthesised(read_report(yosys, folder / "cells.json"), family)
 
 
-def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]) -> dict:
+def _route(
+    target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]
+) -> dict[str, Any]:
     """nextpnr's report. It fails on missed timing too, but only then is there a report to explain it."""
     flow, report = FLOWS[target.board.chip.family], folder / "timing.json"
     report.unlink(missing_ok=True)
@@ -98,7 +110,7 @@ def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options:
             raise ConfigError("the chip is too full to place: use fewer lanes or --features") from None
         if "Max frequency" not in str(error) or not report.is_file():
             raise
-    return dict(json.loads(report.read_text(encoding="utf-8")))
+    return read_report(placer, report)
 
 
 def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:

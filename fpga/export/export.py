@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import tempfile
 from importlib import resources
 from pathlib import Path
 
 from fpga.boards import reports
 from fpga.boards.catalog import Resources
-from fpga.boards.synthesis import find_tool
+from fpga.boards.synthesis import find_tool, read_report
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.export.header import core_header, writes_header
@@ -62,4 +61,4 @@ def xilinx_counts(verilog: str) -> Resources:
         folder = Path(name)
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         yosys.run("-q", "-p", f"{script}; tee -q -o cells.json stat -json", cwd=folder)
-        return reports.synthesised(json.loads((folder / "cells.json").read_bytes()), "xilinx")
+        return reports.synthesised(read_report(yosys, folder / "cells.json"), "xilinx")

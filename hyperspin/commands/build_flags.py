@@ -37,13 +37,14 @@ def _features(text: str) -> tuple[str, ...]:
 
 
 def _quantity(text: str, units: Mapping[str, float], example: str) -> tuple[float, str]:
-    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip())
+    """The value in base units, and the unit as it was written."""
+    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip(), re.DOTALL)
+    assert match  # any text does
     try:
-        assert match
         value = float(match[1]) * units[match[2].lower()]
     except (KeyError, ValueError):
         value = math.nan
-    if not (match and 0 <= value < math.inf):
+    if not 0 <= value < math.inf:
         raise argparse.ArgumentTypeError(f"'{text}' is not a quantity such as {example}")
     return value, match[2]
 

@@ -24,9 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    from fpga.files import checked
     from hyperspin.saving.runfile import read_run
 
-    path, saved = arguments.out, read_run(arguments.saved)
+    path, saved = checked(arguments.out), read_run(checked(arguments.saved))
     if path.resolve() == arguments.saved.resolve():
         raise InputError(f"-o would overwrite the run itself, {path}")
     if path.suffix.lower() == ".csv":

@@ -42,9 +42,10 @@ def read_npy(source: Source) -> Square:
         return Square(np.load(source.stream, allow_pickle=False))
 
 
-def read_npz(source: Source, variable: str | None, notices: list[str]) -> Square:
+def _listed_arrays(source: Source) -> tuple[dict[str, tuple[int, ...]], dict[str, InputError]]:
+    """The shape of each readable array in a .npz file, and what is wrong with each other one."""
+    shapes, faults = {}, {}
     with library_errors(".npz file"), zipfile.ZipFile(source.stream) as archive:
-        shapes, faults = {}, {}
         for entry in archive.infolist():
             name = entry.filename.removesuffix(".npy")
             try:
@@ -52,19 +53,25 @@ def read_npz(source: Source, variable: str | None, notices: list[str]) -> Square
                     shapes[name] = _checked_shape(stream, entry.file_size)
             except InputError as fault:  # which matters only if this array is needed
                 faults[name] = InputError(f"{name}: {fault}")
-        is_sparse = {"format", "shape", "data"} <= {*shapes, *faults}
-        if variable in faults or (faults and (is_sparse or not any(map(_is_square, shapes.values())))):
-            raise faults.get(variable or "") or next(iter(faults.values()))
-        source.stream.seek(0)
-        arrays = np.load(source.stream, allow_pickle=False)
-        if is_sparse:
-            check_square(tuple(arrays["shape"].tolist()), dense=False)
-            limits.check_edges(math.prod(shapes["data"]) // 2)
+    source.stream.seek(0)
+    return shapes, faults
+
+
+def read_npz(source: Source, variable: str | None, notices: list[str]) -> Square:
+    shapes, faults = _listed_arrays(source)
+    is_sparse = {"format", "shape", "data"} <= {*shapes, *faults}
+    if variable in faults or (faults and (is_sparse or not any(map(_is_square, shapes.values())))):
+        raise faults.get(variable or "") or next(iter(faults.values()))
+    if is_sparse:
+        limits.check_edges(math.prod(shapes["data"]) // 2)
+        with library_errors(".npz file"):
+            check_square(tuple(np.load(source.stream, allow_pickle=False)["shape"].tolist()), dense=False)
             source.stream.seek(0)
             return Square(checked_sparse(sparse.load_npz(source.stream)))
-        name = choose_matrix(shapes | dict.fromkeys(faults, ()), variable, notices)
-        check_square(shapes[name], dense=True)
-        return Square(arrays[name])
+    name = choose_matrix(shapes | dict.fromkeys(faults, ()), variable, notices)
+    check_square(shapes[name], dense=True)
+    with library_errors(".npz file"):
+        return Square(np.load(source.stream, allow_pickle=False)[name])
 
 
 def checked_sparse(matrix: Any) -> Any:

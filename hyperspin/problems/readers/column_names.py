@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from hyperspin.errors import InputError
 from hyperspin.problems.readers.entries import Columns
-from hyperspin.problems.readers.numbers import is_value
+from hyperspin.problems.readers.numbers import is_value, whole
 from hyperspin.problems.readers.source import listing
 from hyperspin.problems.readers.table import Row
 
@@ -52,8 +52,8 @@ def chosen_columns(chosen: Sequence[str], names: Sequence[str], sample: Sequence
     for name in chosen:
         if name.lower() in lowered and not name.isdecimal():
             places.append(lowered.index(name.lower()))
-        elif name.isdecimal() and 1 <= int(name) <= width:
-            places.append(int(name) - 1)
+        elif name.isdecimal() and 1 <= (number := whole(name) or 0) <= width:
+            places.append(number - 1)
         elif len(places) == 2 and any(f"'{name}':" in row.cells[-1] for row in sample):
             places.append(width - 1)
             attribute = name

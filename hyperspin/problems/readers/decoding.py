@@ -29,12 +29,20 @@ def encoding_shown(start: bytes) -> str | None:
     return None
 
 
+def _check_encoding(name: str) -> None:
+    """Python also has codecs that give no text, such as hex, and that are not for files, such as idna."""
+    try:
+        b"\xff".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {name!r} is not a text encoding") from None
+
+
 def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
+    if encoding:
+        _check_encoding(encoding)
     encoding = encoding or encoding_shown(data[:1024])
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"--encoding: {encoding!r} is not a text encoding") from None
     except UnicodeDecodeError as error:
         if encoding or data.startswith(codecs.BOM_UTF8):
             line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1

@@ -17,14 +17,14 @@ from hyperspin.problems.readers.source import Source, library_errors
 from hyperspin.problems.readers.symmetric import check_square
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_KIND = "MATLAB file"
 _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 
 
 def read_mat(source: Source, variable: str | None, notices: list[str]) -> Square:
     start = source.start()
     read = _read_hdf5 if HDF5_SIGNATURE in (start[:8], start[512:520]) else _read_classic
-    with library_errors("MATLAB file"):
-        return Square(read(source, variable, notices), base=1)
+    return Square(read(source, variable, notices), base=1)
 
 
 def _read_classic(source: Source, variable: str | None, notices: list[str]) -> Any:
@@ -37,21 +37,23 @@ def _read_classic(source: Source, variable: str | None, notices: list[str]) -> A
             warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
             return loadmat(stream, variable_names=[name], spmatrix=False)[name]
 
-    if 0 not in source.start(4):  # which is how SciPy tells it from version 4
-        check_layout(source)
     shapes: dict[str, tuple[int, ...]] = {}
     kinds: dict[str, str] = {}
     fields: dict[str, Any] = {}
-    for name, shape, kind in whosmat(stream):
-        if kind == "struct" and shape == (1, 1):  # such as SuiteSparse's Problem.A
-            fields |= dict(_fields(name, load(name)))
-        else:
-            shapes[name], kinds[name] = () if kind in _NOT_NUMBERS else shape, kind
-    shapes |= {name: value.shape if value.dtype.kind in "biufc" else () for name, value in fields.items()}
+    with library_errors(_KIND):
+        if 0 not in source.start(4):  # which is how SciPy tells it from version 4
+            check_layout(source)
+        for name, shape, kind in whosmat(stream):
+            if kind == "struct" and shape == (1, 1):  # such as SuiteSparse's Problem.A
+                fields |= dict(_fields(name, load(name)))
+            else:
+                shapes[name], kinds[name] = () if kind in _NOT_NUMBERS else shape, kind
+        shapes |= {name: value.shape if value.dtype.kind in "biufc" else () for name, value in fields.items()}
     name = choose_matrix(shapes, variable, notices)
     dense = not sparse.issparse(fields[name]) if name in fields else kinds[name] not in ("sparse", "logical")
     check_square(shapes[name], dense=dense)
-    return checked_sparse(fields[name] if name in fields else load(name))
+    with library_errors(_KIND):
+        return checked_sparse(fields[name] if name in fields else load(name))
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -79,7 +81,7 @@ def _read_hdf5(source: Source, variable: str | None, notices: list[str]) -> Any:
             shapes[name] = () if is_text else node.shape[::-1]
         nodes[name] = node
 
-    with h5py.File(source.stream, "r") as file:
+    with library_errors(_KIND), h5py.File(source.stream, "r") as file:
         if file.attrs.get("product") == "hyperspin":
             raise InputError("this is a saved run: see 'hyperspin plot' and 'hyperspin solve --resume'")
         file.visititems(visit)

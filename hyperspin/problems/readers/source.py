@@ -55,14 +55,17 @@ class Source:
 
 @contextmanager
 def library_errors(what: str) -> Iterator[None]:
-    """Libraries meet a damaged file with exceptions of every type. Make them one."""
+    """Libraries meet a damaged file with exceptions of every type. Make them one.
+
+    Keep other code outside the block, because a bug inside it is reported as bad input too.
+    """
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError):  # an ImportError is the installation's, not the file's
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"not a readable {what}: {cause}") from None
+        raise InputError(f"not a readable {what}: {cause}") from error
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:

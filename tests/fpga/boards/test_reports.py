@@ -14,7 +14,8 @@ if words in (["-V"], ["--version"]):
     sys.exit(print("Version 0.99"))
 if name == "yosys":
     cells = {{"LUT4": 900, "TRELLIS_FF": 500, "DP16KD": {brams}}}
-    pathlib.Path("cells.json").write_text(json.dumps({{"design": {{"num_cells_by_type": cells}}}}))
+    statistics = json.dumps({{"design": {{"num_cells_by_type": cells}}}})
+    pathlib.Path("cells.json").write_text(statistics[:{cut}])
 elif name == "ecppack":
     pathlib.Path(words[-1]).write_text("new")
 else:
@@ -42,10 +43,10 @@ def synth(cli, tmp_path, monkeypatch):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "hyperspin.bit").write_text("old")
 
-    def run(rates, *flags, brams=3, timed=50):
+    def run(rates, *flags, brams=3, timed=50, cut=None):
         for name in ("yosys", "nextpnr-ecp5", "ecppack"):
             (path := tmp_path / name).write_text(
-                STAND_IN.format(python=sys.executable, rates=rates, brams=brams, timed=timed)
+                STAND_IN.format(python=sys.executable, rates=rates, brams=brams, timed=timed, cut=cut)
             )
             path.chmod(0o755)
             monkeypatch.setenv(name.upper().replace("-", "_"), str(path))
@@ -64,6 +65,12 @@ def test_a_near_miss_is_placed_again(synth, design):
     assert done.json["load"].startswith("openFPGALoader -b ulx3s ")
 
 
+def test_options_reach_yosys_byte_for_byte(synth, tmp_path):
+    done, _ = synth([51], "--yosys-options=-json caf\udce9.json")
+    assert done.code == 0, done.err
+    assert b"-json caf\xe9.json" in (tmp_path / "out" / "hyperspin.ys").read_bytes()
+
+
 def test_missed_timing_is_exit_1_with_the_critical_path(synth, tmp_path):
     done, bitstream = synth([40])
     assert (done.code, bitstream) == (1, "old")
@@ -77,6 +84,7 @@ def test_missed_timing_is_exit_1_with_the_critical_path(synth, tmp_path):
     [
         ([0], {}, "Failed to route arc"),
         ([60], {"brams": 209}, "209 block RAMs of 208"),
+        ([60], {"cut": 20}, "yosys left a cells.json that is not valid JSON"),
         ([30], {"timed": 12}, "did not time the core at 50 MHz"),
     ],
 )
