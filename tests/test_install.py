@@ -1,18 +1,24 @@
 """The product as a user gets it: installed with no extras, far from the checkout."""
 
+import ast
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.conftest import missing
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PACKAGES = ("hyperspin", "cosim", "fpga", "optics_model")
+PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EVERY_MODULE = """
 import importlib, pkgutil, sys
 for package in sys.argv[1:]:
@@ -120,3 +126,55 @@ def test_a_plain_install_from_a_wheel_and_from_git(tmp_path):
     assert not files_of(environment.site) and not environment.command.exists()
     environment.install(f"git+{source.as_uri()}")
     check_it_cosimulates(environment, source, tmp_path / "second")
+
+
+def imported_by(path):
+    """The top-level names that a source file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def test_whatever_is_imported_is_declared():
+    """A package that only comes with another one can be dropped by it, or be too old."""
+    extras = PROJECT["optional-dependencies"]
+    lines = PROJECT["dependencies"] + extras["synth"] + extras["cluster"] + extras["dimod"]
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    providers = packages_distributions()
+    undeclared = {
+        name: str(path)
+        for path in files_of(CHECKOUT)
+        if path.suffix == ".py"
+        for name in set(imported_by(CHECKOUT / path)) - {*PACKAGES, *sys.stdlib_module_names}
+        if declared.isdisjoint(map(canonicalize_name, providers.get(name, [name])))
+    }
+    assert not undeclared
+
+
+def at_its_lowest(line):
+    """The dependency as a line of a constraints file."""
+    requirement = Requirement(line)
+    [lowest] = (each.version for each in requirement.specifier if each.operator == ">=")
+    return f"{requirement.name}=={lowest}\n"
+
+
+@pytest.mark.slow
+def test_the_lowest_declared_versions_work(tmp_path):
+    if sys.version_info >= (3, 13):
+        missing("Python 3.11 or 3.12, for which the lowest versions have wheels")
+    source = repository_of_the_checkout(tmp_path / "source")
+    environment = Environment(tmp_path / "environment")
+    lowest = tmp_path / "lowest.txt"
+    lowest.write_text("".join(map(at_its_lowest, PROJECT["dependencies"])))
+    environment.pip("install", "--no-compile", "--only-binary", ":all:", "-c", lowest, source)
+
+    user = check_it_cosimulates(environment, source, tmp_path / "home")
+    user(environment.python, "-c", EVERY_MODULE, *PACKAGES)
+    user(environment.command, "generate", "--spins", 12, "--seed", 1, "-o", "graph.mat")
+    words = ("graph.mat", "--seed", 1, "--bound", "--out", "run.h5", "--plot", "run.png", "--json")
+    report = json.loads(user(environment.command, "solve", *words).stdout)
+    assert report["energy_bound"] <= report["energy"] < 0
+    assert (tmp_path / "home" / "run.png").read_bytes().startswith(b"\x89PNG")
+    assert "had finished already" in user(environment.command, "solve", "--resume", "run.h5").stderr
