@@ -27,13 +27,13 @@ from optics_model.medium import amplify
 
 _log = logging.getLogger(__name__)
 
-CHECKED_TRIPS = 2_000  # on a real chip, which is a hundred times faster than its twin
+CHECKED_TRIPS = 2_000  # on a real chip only these are compared, because its twin is far slower
 
 
-def _remedies(machine: Machine, board: Driver) -> str:
-    wanted, built = machine.config, board.config
+def _remedies(machine: Machine, driver: Driver) -> str:
+    wanted, built = machine.config, driver.config
     flags = (
-        f"--design {board.design} --spins {wanted.spins} --dim {wanted.dim} "
+        f"--design {driver.design} --spins {wanted.spins} --dim {wanted.dim} "
         f"--weight-bits {wanted.weight_bits} --phases {wanted.phases} "
         f"--features {','.join(wanted.features) or 'none'}"
     )
@@ -46,14 +46,14 @@ def _remedies(machine: Machine, board: Driver) -> str:
     return f"Build it with 'hyperspin synth {flags}'{other}"
 
 
-def fitted(machine: Machine, board: Driver) -> Machine:
-    """`machine` on the build that `board` holds. What does not fit is refused, with a build that would do."""
-    wanted, built = machine.config, board.config
+def fitted(machine: Machine, driver: Driver) -> Machine:
+    """`machine` on the board's build. What does not fit is refused, with a build that would do."""
+    wanted, built = machine.config, driver.config
     result = replace(machine, config=built)
     try:
         result.program.check(built)
     except ConfigError as error:
-        raise ConfigError(f"{error}. {_remedies(machine, board)}") from None
+        raise ConfigError(f"{error}. {_remedies(machine, driver)}") from None
     for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding"):
         if getattr(wanted, name) != getattr(built, name):
             _log.info("the board was built with %s = %s, so the run uses that", name, getattr(built, name))
@@ -63,8 +63,8 @@ def fitted(machine: Machine, board: Driver) -> Machine:
 class _BoardEngine:
     width = 1
 
-    def __init__(self, machine: Machine, board: Driver) -> None:
-        self.machine, self.board = fitted(machine, board), board
+    def __init__(self, machine: Machine, driver: Driver) -> None:
+        self.machine, self.driver = fitted(machine, driver), driver
         self.pulses = machine.n * machine.law.dim
         self._at: tuple[int, int, int] | None = None  # seed, repeat and trip at which the board stands
 
@@ -81,15 +81,15 @@ class _BoardEngine:
             self._at = (batch.seed, index, done + trips)
 
     def report(self) -> dict[str, Any]:
-        if retries := self.board.link.retries:
+        if retries := self.driver.link.retries:
             _log.info("%d requests to the board had to be repeated", retries)
-        return {"latency_cycles": latency(self.board.config, self.machine.n, self.machine.law.dim)}
+        return {"latency_cycles": latency(self.driver.config, self.machine.n, self.machine.law.dim)}
 
     def _read_state(self, state: State) -> None:
         for name in COUNTERS:
-            getattr(state, name)[...] = self.board.read(name)
-        if self.board.config.has("monitor"):
-            state.best_trip[...], state.best_alignment[...], state.best_signs[...] = self.board.best(
+            getattr(state, name)[...] = self.driver.read(name)
+        if self.driver.config.has("monitor"):
+            state.best_trip[...], state.best_alignment[...], state.best_signs[...] = self.driver.best(
                 self.machine.n
             )
 
@@ -104,14 +104,14 @@ class _BoardEngine:
 class EmulatorEngine(_BoardEngine):
     """The chip runs the optics too. Its golden twin runs beside it for the first `checked_trips`, or all."""
 
-    def __init__(self, machine: Machine, board: Driver, checked_trips: int | None = None) -> None:
-        super().__init__(machine, board)
+    def __init__(self, machine: Machine, driver: Driver, checked_trips: int | None = None) -> None:
+        super().__init__(machine, driver)
         self.optics = EmulatedOptics(self.machine)
         self._unchecked_after = float("inf") if checked_trips is None else checked_trips
         self._checked = 0
 
     def report(self) -> dict[str, Any]:
-        port = self.board.link.port
+        port = self.driver.link.port
         checks = {"words_compared": self._checked * self.pulses, "mismatches": 0}
         return (
             super().report() | checks | ({"cycles": port.cycles} if isinstance(port, SimulatedPort) else {})
@@ -121,45 +121,45 @@ class EmulatorEngine(_BoardEngine):
         program = batches.program_of(self.machine, seed, index)
         light, _ = batches.start(self.machine, "golden", seed, [index]).views(0)
         cavity, field = self.optics.program(int(light.key)), self.optics.encode(light.field)
-        self.board.load(program, weights=first)
-        self.board.load_cavity(cavity, field, tables=first)
+        self.driver.load(program, weights=first)
+        self.driver.load_cavity(cavity, field, tables=first)
         self._twin = Twin(self.machine, program, cavity, field)
 
     def _run(self, until: int, state: State) -> np.ndarray:
         begun = int(self._twin.core.state.trips)
         if (trips := int(min(until - begun, self._unchecked_after - self._checked))) > 0:
-            self.board.write(until=begun + trips)  # a real chip works while its twin does
+            self.driver.write(until=begun + trips)  # a real chip works while its twin does
             self._twin.run(trips)
-            self.board.wait(begun + trips, stopped=True)
+            self.driver.wait(begun + trips, stopped=True)
             self._compare(state, begun)
             self._checked += trips
         twin = self._twin
-        if twin.core.state.trips == until:  # the chip's equalizers cannot be read, but the twin is its equal
+        if twin.core.state.trips == until:  # the chip's equalizers cannot be read: take the twin's
             field = twin.cavity.field
             for name, array in vars(twin.core.state).items():
                 getattr(state, name)[...] = array
         else:
-            self.board.run(until - 1)
-            before = self.board.light(self.pulses).reshape(state.previous.shape)
-            state.previous[...] = Cavity(self.board.config, twin.cavity.program, before).measure()[1]
-            self.board.run(until)
+            self.driver.run(until - 1)
+            before = self.driver.light(self.pulses).reshape(state.previous.shape)
+            state.previous[...] = Cavity(self.driver.config, twin.cavity.program, before).measure()[1]
+            self.driver.run(until)
             self._read_state(state)
-            field = self.board.light(self.pulses).reshape(before.shape)
-        # Light that the emulator has had to limit would have clipped a real ADC, and is judged so.
+            field = self.driver.light(self.pulses).reshape(before.shape)
+        # A field that the emulator has saturated would have clipped a real ADC, so report it as clipped.
         limited = np.abs(field) >= self.optics.formats.light.highest
-        state.previous[limited] = np.sign(field[limited]) * self.board.config.formats.adc.highest
+        state.previous[limited] = np.sign(field[limited]) * self.driver.config.formats.adc.highest
         return self.optics.decode(field)
 
     def _compare(self, state: State, since: int) -> None:
         cavity, golden = self._twin.cavity, self._twin.core.state
         self._read_state(state)
         names = COUNTERS + (
-            ("best_trip", "best_alignment", "best_signs") if self.board.config.has("monitor") else ()
+            ("best_trip", "best_alignment", "best_signs") if self.driver.config.has("monitor") else ()
         )
         pairs: dict[str, tuple[Any, Any]] = {
-            "field": (self.board.light(self.pulses).reshape(cavity.field.shape), cavity.field),
-            "digest of the words": (self.board.read("digest"), cavity.digest),
-            "flag 'clipped'": ("clipped" in self.board.status(), cavity.clipped),
+            "field": (self.driver.light(self.pulses).reshape(cavity.field.shape), cavity.field),
+            "digest of the words": (self.driver.read("digest"), cavity.digest),
+            "flag 'clipped'": ("clipped" in self.driver.status(), cavity.clipped),
         } | {name: (getattr(state, name), getattr(golden, name)) for name in names}
         for what, (seen, expected) in pairs.items():
             if not np.array_equal(seen, expected):
@@ -172,10 +172,10 @@ class EmulatorEngine(_BoardEngine):
 
 
 class CoreDesignEngine(_BoardEngine):
-    """Design `core` in a real cavity. Light cannot pause, so the board runs on while it is read."""
+    """Design `core` in a real cavity. The light cannot pause, so trips go on while the host reads."""
 
-    def __init__(self, machine: Machine, board: Driver) -> None:
-        super().__init__(machine, board)
+    def __init__(self, machine: Machine, driver: Driver) -> None:
+        super().__init__(machine, driver)
         cavity = machine.cavity
         self._gain = float(amplify(1e-9, cavity.pump, cavity.interaction)) / 1e-9
         _log.info(
@@ -184,17 +184,17 @@ class CoreDesignEngine(_BoardEngine):
         )  # fmt: skip
 
     def _load(self, seed: int, index: int, first: bool) -> None:
-        self.board.load(batches.program_of(self.machine, seed, index), weights=first)
-        self.board.write(until=ENDLESS)
+        self.driver.load(batches.program_of(self.machine, seed, index), weights=first)
+        self.driver.write(until=ENDLESS)
 
     def _run(self, until: int, state: State) -> np.ndarray:
-        begun = self.board.wait(until + 1)
+        begun = self.driver.wait(until + 1)
         self._read_state(state)
-        # The counters have run on with the light; the caller judges them against the trips it asked for.
+        # The counters cover all `begun` trips. Scale them to the trips that the caller asked for.
         for name in COUNTERS:
             getattr(state, name)[...] = int(getattr(state, name)) * until // begun
         state.trips[...] = until
-        state.previous[...] = self.board.light(self.pulses).reshape(state.previous.shape)
+        state.previous[...] = self.driver.light(self.pulses).reshape(state.previous.shape)
         return self.machine.adc.decode(state.previous) / self._gain
 
 
@@ -208,16 +208,16 @@ def board_engine(machine: Machine, port: str | None, *, check_all: bool = False)
     with closing(
         SimulatedPort(emulator_program(machine.config)) if port == SIMULATED_PORT else open_port(port)
     ) as line:
-        board = Driver(Link(line, port))
-        if board.design == "core":
-            engine: _BoardEngine = CoreDesignEngine(machine, board)
+        driver = Driver(Link(line, port))
+        if driver.design == "core":
+            engine: _BoardEngine = CoreDesignEngine(machine, driver)
         else:
             engine = EmulatorEngine(
-                machine, board, None if check_all or port == SIMULATED_PORT else CHECKED_TRIPS
+                machine, driver, None if check_all or port == SIMULATED_PORT else CHECKED_TRIPS
             )
         try:
             yield engine
         finally:
-            with suppress(ToolError):  # an error on its way out says more than this one would
+            with suppress(ToolError):  # it must not hide an error that is already being raised
                 if port != SIMULATED_PORT:
-                    board.write(until=0)
+                    driver.write(until=0)

@@ -37,7 +37,7 @@ class SimulatedPort:
 
     def __init__(self, program: Path, divisor: int = DIVISOR, *arguments: str) -> None:
         self.cycles = 0
-        # A session of its own keeps Ctrl-C from it, so a run can end in order. It ends with its input.
+        # Its own session shields it from Ctrl-C, so that a run can stop cleanly. It exits when stdin closes.
         self._process: Any = subprocess.Popen(
             [program, str(divisor), *arguments],
             stdin=subprocess.PIPE,

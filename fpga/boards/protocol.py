@@ -11,9 +11,9 @@ import struct
 import zlib
 from enum import IntEnum
 
-BAUD = 1_000_000
-FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20
-HEADER = struct.Struct("<BBBI")
+BAUD = 1_000_000  # a bit is then a whole number of cycles of any clock of whole megahertz
+FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20  # as in asynchronous HDLC
+HEADER = struct.Struct("<BBBI")  # sequence, operation, count, address
 CRC_BYTES = 4
 MAX_WORDS = 120  # a frame then fits the board's 512-byte buffer
 

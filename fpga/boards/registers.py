@@ -6,11 +6,12 @@ from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.registers import Register, Window
 
+# The top address bit parts these from the core's registers, and the next one the window with a word a pulse.
 BASE, PULSES_BASE = 0x8000_0000, 0xC000_0000
 VERSION = 1
 DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
-GAIN_BITS, GAIN_FRACTION = 16, 14
-DELAY_BITS, STRIDE_BITS = 24, 8
+GAIN_BITS, GAIN_FRACTION = 16, 14  # gains within ±2, in the narrowest multiplier's operand
+DELAY_BITS, STRIDE_BITS = 24, 8  # delays of up to 168 ms at 100 MHz, and up to 255 cycles a pulse
 
 # fmt: off
 _COMMON = (

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from fpga.config import Config
 from fpga.gateware.timing import latency as core_latency
 
-# What each design adds between the core's last sample in and its first word out.
+# Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
+# input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
+# the way through the cavity, from a pulse's word to its next sample.
 SHELL_CYCLES = {"core": 16, "emulator": 12}
 
 

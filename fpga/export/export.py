@@ -35,7 +35,7 @@ def _bench(config: Config) -> str:
         "ADDRESS_BITS": address_bits(config),
         "SAMPLE_BITS": tdata_bits(config.adc_bits),
         "WORD_BITS": tdata_bits(config.dac_bits),
-        "PATIENCE": 4 * timing.latency(config) + 400,
+        "PATIENCE": 4 * timing.latency(config) + 400,  # idle cycles that the bench takes for a hang
     }
     for name, value in values.items():
         text = text.replace(f"@{name}@", str(value))

@@ -13,8 +13,8 @@ from fpga.host.link import Link
 from fpga.program import Program
 from fpga.writes import read_best, register_writes
 
-ENDLESS = 0xFFFF_FFFF
-POLLS = 200  # without a new trip, after which the run has stalled; a second at the least
+ENDLESS = 0xFFFF_FFFF  # the largest value of register `until`
+POLLS = 200  # without a new trip, after which the run has stalled: 1 s or more at `link.POLL_INTERVAL`
 _FAULTS = {
     "early": "a marker came before the last trip's words were due: shorten output_delay, or check the marker",
     "late": "a word was due before the core had it: lengthen output_delay, or build more lanes",
@@ -23,7 +23,7 @@ _FAULTS = {
 
 
 class Driver:
-    """A board that has said what it is: `design` and `config`."""
+    """Loads, runs and reads the board on `link`. `design` and `config` are read from the board itself."""
 
     def __init__(self, link: Link) -> None:
         self.link = link

@@ -11,8 +11,8 @@ from typing import Protocol
 from fpga.boards.protocol import BAUD, FLAG, HEADER, MAX_WORDS, Operation, Status, frame, unframe
 from fpga.errors import ToolError
 
-ATTEMPTS = 8
-POLL_INTERVAL = 0.005  # seconds
+ATTEMPTS = 8  # with PATIENCE, a silent port is given up after 2 s
+POLL_INTERVAL = 0.005  # seconds between two reads of a running board's status
 PATIENCE = 0.25  # seconds of silence that end an attempt; a USB bridge holds bytes back for 16 ms
 
 
@@ -40,10 +40,11 @@ def open_port(name: str) -> Port:
 
 
 class Link:
-    """Each request is repeated until its reply arrives whole.
+    """Register access over `port`, to the board's `SerialBridge`. `name` is the port's, for messages.
 
-    The board carries out a write only if its sequence number differs from that of the last good request,
-    so a write whose reply was lost happens once. `retries` counts the repeats.
+    Each request is repeated until its reply arrives intact. `retries` counts the repeats. The board carries
+    out a write only if its sequence number differs from that of the last good request, so a write whose
+    reply was lost happens once.
     """
 
     def __init__(self, port: Port, name: str = "the port") -> None:
@@ -110,8 +111,10 @@ class Link:
     def _await(self, length: int) -> tuple[bytes | None, int]:
         """The reply to the latest request if it comes, and the number of bytes heard."""
         pending, received = b"", 0
-        while received < 4 * (length + self._last_length + 12):  # a device that babbles must not hold us
-            wanted = max(1, length + 5 - len(pending))  # no intact reply ends sooner
+        # A frame adds 6 bytes to its body, and escaping can double it. So this covers two of this reply and
+        # two of the previous one, and ends the wait on a device that sends without end.
+        while received < 4 * (length + self._last_length + 12):
+            wanted = max(1, length + 5 - len(pending))  # the CRC and the closing FLAG are 5 bytes
             chunk = self.port.read(wanted)
             received += len(chunk)
             *frames, pending = (pending + chunk).split(bytes([FLAG]))

@@ -14,7 +14,7 @@ from fpga.terms import FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
 
-# LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories.
+# LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories; fitted to synthesis.
 _LOGIC = {
     "core": (3000, 2500, 6),
     "emulator": (2700, 2000, 6),
@@ -25,6 +25,7 @@ _LOGIC = {
 
 
 def _rounded_up(count: int) -> int:
+    """To a power of two."""
     return 1 << (count - 1).bit_length()
 
 
@@ -48,7 +49,7 @@ def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int
     yield config.has("monitor"), 1, 2 * _rounded_up(rows)
     yield config.has("monitor"), min(32, rows), 2 * _rounded_up(-(-rows // 32))
     yield config.has("metric") * config.dim, word, config.dim
-    yield 1, 8, 512  # the link's buffer
+    yield 1, 8, 512  # the serial bridge's buffer
     if design == "core":
         yield 1, config.adc_bits, pulses
         yield 1, config.dac_bits, pulses + 1

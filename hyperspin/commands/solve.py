@@ -14,7 +14,7 @@ from hyperspin.errors import InputError
 if TYPE_CHECKING:
     from hyperspin.running.result import Result
 
-_LISTED_SPINS = 24
+_LISTED_SPINS = 24  # the rows of a standard terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

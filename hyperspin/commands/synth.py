@@ -122,6 +122,7 @@ def run(arguments: argparse.Namespace) -> Report:
     from fpga.boards.synthesis import Effort, synthesise
     from fpga.sizing.planning import plan_target
 
+    # nextpnr gets seeds from --seed upwards, and 2³⁰ leaves them room in a signed 32-bit integer.
     if arguments.attempts < 1 or not 0 <= arguments.seed < 2**30:
         raise InputError("--attempts must be 1 or more, and --seed a whole number from 0 to 2³⁰")
     target = plan_target(

@@ -3,14 +3,14 @@
 from fpga.sizes import SIZES
 from hyperspin.errors import InputError
 
-MAX_SPINS = 10_000_000
-MAX_EDGES = 100_000_000
+MAX_SPINS = 10_000_000  # 80 MB for each array of one double a spin
+MAX_EDGES = 100_000_000  # 2.4 GB in CSR: both directions, at 12 bytes an entry
 MAX_DIM = SIZES["dim"].highest
-MAX_PULSES = 100_000_000
+MAX_PULSES = 100_000_000  # 800 MB for each array of one double a pulse
 MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
 MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
-MAX_TEXT_BYTES = 2_000_000_000
-MAX_LINE_LENGTH = 1 << 22
+MAX_TEXT_BYTES = 2_000_000_000  # text is held in memory whole
+MAX_LINE_LENGTH = 1 << 22  # 83 characters an entry in the widest dense matrix
 # A small file may not unpack to something vast: real problems pack less than 200-fold.
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 1 << 28

@@ -24,7 +24,9 @@ _PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".bz2": lambda file: bz2.open(file, "wb"),  # noqa: SIM115
     ".xz": lambda file: lzma.open(file, "wb", preset=1),  # noqa: SIM115
 }
-_MATRICES, _EDGES_AT_ONCE = (".npy", ".npz", ".mat", ".csv"), 1 << 18
+_MATRICES = (".npy", ".npz", ".mat", ".csv")
+_EDGES_AT_ONCE = 1 << 18  # a few megabytes of text
+_MAX_CSV_SPINS = 25_000  # at up to 3 bytes an entry, within `limits.MAX_TEXT_BYTES`
 
 
 def _suffix(path: Path) -> str:
@@ -38,7 +40,9 @@ def reading_of(path: Path, n: int) -> str:
         raise InputError(f"a graph is not written as {suffix}: use {', '.join(_MATRICES)}, .mtx or .txt")
     if suffix in (".npz", ".mat") and path.suffix.lower() in _PACKERS:
         raise InputError(f"{suffix} files are compressed already: leave out {path.suffix}")
-    if suffix in (".npy", ".csv") and n > (most := limits.MAX_DENSE_SPINS if suffix == ".npy" else 25_000):
+    if suffix in (".npy", ".csv") and n > (
+        most := limits.MAX_DENSE_SPINS if suffix == ".npy" else _MAX_CSV_SPINS
+    ):
         raise InputError(f"{suffix} holds a dense matrix of up to {most:,} spins: use .npz or .txt")
     return "couplings" if suffix in _MATRICES else "maxcut"
 

@@ -16,7 +16,7 @@ from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from optics_model.medium import amplify
-from tests.fpga.boards.benches import INSTRUMENT, Pins, emulator_port
+from tests.fpga.boards.benches import CORE_BUILD, Pins, emulator_port
 
 GRAPH = paper_graph(8, density=0.7, seed=1)
 ON_A_PORT = {"backend": "board", "port": "bench", "seed": 1}
@@ -99,8 +99,8 @@ def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, mo
 def test_a_board_that_leaves_its_twin_is_caught(attached, monkeypatch):
     load = backend.Driver.load_cavity
 
-    def spoiled(board, cavity, field, **more):
-        load(board, replace(cavity, injection=cavity.injection + 64), field, **more)
+    def spoiled(driver, cavity, field, **more):
+        load(driver, replace(cavity, injection=cavity.injection + 64), field, **more)
 
     monkeypatch.setattr(backend.Driver, "load_cavity", spoiled)
     with pytest.raises(CheckFailed, match=r"left its golden twin between trips 0 and \d+: field, spin \d"):
@@ -135,7 +135,7 @@ def test_a_missing_port_is_exit_2(cli, tmp_path):
 def test_design_core_solves_a_problem_through_its_pins(monkeypatch):
     """The floating-point optics stand for the bench, and pin `running` gates their pump."""
     settings = {"anneal_from": 2, "row_gains": False, "momentum": 0, "trips": 600, "repeats": 1}
-    settings |= {"adc_bits": INSTRUMENT.adc_bits, "dac_bits": INSTRUMENT.dac_bits}
+    settings |= {"adc_bits": CORE_BUILD.adc_bits, "dac_bits": CORE_BUILD.dac_bits}
     machine, pins = machine_for(**settings), Pins()
     ring, delay, period = machine.cavity, backend.Driver(backend.Link(pins)).read("output_delay"), 100
     light, trip = ring.light(np.random.default_rng(0).uniform(-0.01, 0.01, (8, 2))), {}

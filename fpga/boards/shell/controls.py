@@ -18,10 +18,24 @@ _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then
 
 
 class Controls:
-    """Adds `core` and a decoder of the design's register table to `m`.
+    """Adds the core, and a decoder of the design's register table, to a module. Both designs use it.
 
-    `bus.addr` and `bus.w_data` must hold still until the acknowledgement. An access that the table does
-    not allow is refused. `go` is high while more trips are wanted, and a strobe on `begin` counts one.
+    Declare each writable register with `setting` or `written`, then call `finish`. An access that the table
+    does not allow is refused.
+
+    Parameters:
+        m: the design's module.
+        bus: the register bus. `addr` and `w_data` must hold still until `ack`.
+        design: one of DESIGNS.
+        config: the build of the core.
+
+    Ports:
+        clear   out  Strobe: register `clear` was written.
+        go      out  High while more trips are wanted.
+        begin   in   Strobe: count one trip.
+        pulses  out  The register of that name.
+
+    Delay: 4 cycles from a strobe on `bus` to `ack`. An access to the core takes 2 more than the core does.
     """
 
     def __init__(self, m: Module, bus: Any, design: str, config: Config) -> None:
@@ -45,9 +59,11 @@ class Controls:
         return block
 
     def written(self, name: str) -> Value:
+        """A strobe for each write to the register or window `name`. The word is in `bus.w_data`."""
         return self._writing & self._chosen[name]
 
     def setting(self, name: str, register: Signal) -> Signal:
+        """Make `register` hold what is written to `name`, and return it."""
         with self._m.If(self.written(name)):
             self._m.d.sync += register.eq(self._bus.w_data)
         if self._table[name].access == "rw":
@@ -58,7 +74,7 @@ class Controls:
         """`status` gives the bits of that register by name, `readings` whatever else can be read."""
         m = self._m
         until, begun = self.setting("until", Signal(32, name="until")), Signal(32, name="begun")
-        # Compared in halves, for the sake of the clock. Trips are further apart than these stages take.
+        # Compared in halves, to shorten the carry chains. Trips are further apart than these stages take.
         begin, high_below, high_equal, low_below = (Signal(name=f"count_{k}") for k in range(4))
         m.d.sync += [
             begin.eq(self.begin),

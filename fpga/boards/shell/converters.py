@@ -20,12 +20,24 @@ def _settings(bits: int) -> dict[str, Any]:
 
 
 class AdcInput(wiring.Component):
-    """`sample` = (`code` − `offset`) × `gain`, `latency` cycles later.
+    """Calibrates the ADC: `sample` = (`code` − `offset`) × `gain`, rounded and saturated.
 
-    `clipped` comes with it, if the code was at a rail or the sample had to be limited.
+    Parameters:
+        bits: width of the ADC.
+
+    Ports:
+        code           in   The ADC's output.
+        offset_binary  in   High if `code` is in offset binary, low for two's complement.
+        offset         in   The reading at zero field, in codes from mid-scale.
+        gain           in   Signed, with GAIN_FRACTION fractional bits.
+        sample         out  Signed.
+        clipped        out  High with a sample that was saturated, or whose code was at either end of the
+                            range.
+
+    Delay: `latency` cycles from `code` to `sample` and `clipped`.
     """
 
-    latency = 5
+    latency = 5  # recode, subtract, multiply, round, saturate
 
     def __init__(self, bits: int) -> None:
         super().__init__({"code": In(bits), "sample": Out(signed(bits)), "clipped": Out(1)} | _settings(bits))
@@ -46,13 +58,25 @@ class AdcInput(wiring.Component):
 
 
 class DacOutput(wiring.Component):
-    """`code` = `word` × `gain` + `offset`, `latency` cycles later.
+    """Calibrates the DAC: `code` = `word` × `gain` + `offset`, rounded and saturated.
 
-    Word 0 gives the code of zero field. No stage is reset, so a reset that clears `word` brings the
-    output to rest and never to a rail. `starts_offset_binary` is the coding that holds at power-on.
+    No stage is reset, so a reset that clears `word` brings the output to zero field and never to a rail.
+
+    Parameters:
+        bits: width of the DAC.
+        starts_offset_binary: the coding at power-on, when `code` starts at mid-scale.
+
+    Ports:
+        word           in   Signed.
+        offset_binary  in   High for `code` in offset binary, low for two's complement.
+        offset         in   The output for zero field, in codes from mid-scale.
+        gain           in   Signed, with GAIN_FRACTION fractional bits.
+        code           out  The DAC's input.
+
+    Delay: `latency` cycles from `word` to `code`.
     """
 
-    latency = 4
+    latency = 4  # multiply, round, add, saturate and recode
 
     def __init__(self, bits: int, starts_offset_binary: bool) -> None:
         code = Out(bits, init=starts_offset_binary << (bits - 1))

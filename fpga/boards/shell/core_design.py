@@ -10,10 +10,10 @@ from amaranth.lib.wiring import In, Out
 
 from fpga.boards.catalog import CODINGS
 from fpga.boards.registers import DELAY_BITS, GAIN_BITS, GAIN_FRACTION, STRIDE_BITS
+from fpga.boards.shell.bridge import SerialBridge
 from fpga.boards.shell.controls import Controls
 from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import BusCrossing, ClockWatch
-from fpga.boards.shell.link import Link
 from fpga.boards.shell.pacing import Pacer
 from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
@@ -23,12 +23,34 @@ _PAD_CYCLES = 2  # one register in the ADC's pads, one in the DAC's
 
 
 class CoreDesign(wiring.Component):
-    """`adc`, `marker` and `dac` come from and go to the pads' registers, on `pulse_clock`.
+    """The top level of design `core`. The host loads and runs it through `fpga.boards.registers`.
 
-    The link runs on `clock`, with `divisor` cycles a bit. Everything else runs on `pulse_clock`, and is
-    held in reset while that has been still for `patience` cycles of `clock`, or `locked` is low.
-    The codings and `stride` are the registers' values at power-on. No reset touches the calibration, so
-    the DAC rests at the calibrated zero: between trips, in reset, and from any fault until `clear`.
+    The serial link runs on `clock`. Everything else runs on `pulse_clock`, and is held in reset while that is
+    stopped or `locked` is low. No reset touches the calibration, so the DAC rests at the calibrated zero:
+    between trips, in reset, and from any fault until `clear`.
+
+    Parameters:
+        config: the build of the core.
+        divisor: cycles of `clock` in one bit of the serial line.
+        patience: cycles of `clock` after which `pulse_clock` counts as stopped; see `ClockWatch`.
+        adc_coding, dac_coding: register `coding` at power-on, each one of CODINGS.
+        stride: register `stride` at power-on.
+
+    Ports:
+        clock        in   The board's own clock.
+        reset        in   Synchronous to `clock`, active high.
+        rx           in   The serial line from the host.
+        tx           out  The serial line to the host.
+        pulse_clock  in   The laser's clock, or a multiple of it.
+        locked       in   Of the PLL that makes `pulse_clock`; high if there is none.
+        marker       in   From its pad's register. It rises once a trip.
+        adc          in   The ADC's code, from the pads' registers.
+        dac          out  The DAC's code, to the pads' registers.
+        running      out  High during a run. It falls on a fault, and also without `pulse_clock`.
+        fault        out  High from a `core_fault`, `late` or `early` until `clear`.
+
+    Delay: at the pins, `sample_delay` cycles from the marker's rise to the first sample, and `output_delay`
+    from there to the first word. `fpga.boards.timing.shortest_output_delay` gives the least of the latter.
     """
 
     def __init__(
@@ -51,7 +73,7 @@ class CoreDesign(wiring.Component):
         """Both domains and the link. Returns the bus on the laser's side, and whether its clock is there."""
         m.domains.host = host = ClockDomain(local=True)
         m.domains.sync = sync = ClockDomain(local=True)
-        m.submodules.link = link = DomainRenamer("host")(Link(self.divisor))
+        m.submodules.link = link = DomainRenamer("host")(SerialBridge(self.divisor))
         m.submodules.crossing = crossing = BusCrossing()
         m.submodules.watch = watch = ClockWatch(self.patience)
         wiring.connect(m, link.bus, crossing.host)

@@ -9,14 +9,22 @@ from amaranth.lib.wiring import In, Out
 
 from fpga.gateware import bus
 
-HEARTBEAT_BITS = 6  # the heartbeat has a period of 64 cycles, slow enough for any host clock to see
+# The heartbeat toggles every 32 cycles. For a 400 MHz clock that is 80 ns, two cycles of a 25 MHz host clock.
+HEARTBEAT_BITS = 6
 
 
 class BusCrossing(wiring.Component):
-    """Passes one access at a time from `host` to `far` by a four-phase handshake.
+    """Passes one bus access at a time from domain `host` to domain `sync`, by a four-phase handshake.
 
-    Only the request and the answer are synchronised. Address and data hold still while they cross, and
-    are registered on arrival. While `alive` is low an access is abandoned.
+    Only the request and the answer are synchronised. Address and data hold still while they cross, and are
+    registered on arrival.
+
+    Ports:
+        host   in   The register bus in domain `host`. `addr` and `w_data` must hold still until `ack`.
+        far    out  The same bus in domain `sync`.
+        alive  in   In domain `host`. While it is low, an access is abandoned without an `ack`.
+
+    Delay: about 7 cycles of each clock from a strobe on `host` to its `ack`, plus the time that `far` takes.
     """
 
     def __init__(self) -> None:
@@ -54,10 +62,17 @@ class BusCrossing(wiring.Component):
 
 
 class ClockWatch(wiring.Component):
-    """`alive`, in domain `host`, falls when the clock of `sync` has stood still for `patience` host cycles.
+    """Tells domain `host` whether the clock of domain `sync` is running, from a heartbeat that toggles there.
 
-    It also falls with `locked`, a PLL's word that its output can be trusted. It rises only after
-    several heartbeats, so a reset held by it reaches every register first.
+    Parameters:
+        patience: host cycles without an edge of the heartbeat after which the clock counts as stopped.
+
+    Ports:
+        locked  in   A PLL's lock signal. It may be asynchronous.
+        alive   out  In domain `host`: high while the clock runs and `locked` is high.
+
+    Delay: `alive` falls `patience` + 5 host cycles after the last edge of the heartbeat, or 4 after `locked`.
+    It rises only after three edges, so a reset that it holds reaches every register first.
     """
 
     def __init__(self, patience: int) -> None:

@@ -6,14 +6,29 @@ from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from fpga.boards.shell.bridge import SerialBridge
 from fpga.boards.shell.controls import Controls
-from fpga.boards.shell.link import Link
 from fpga.config import Config
 from fpga.gateware.cavity import Cavity
 
 
 class Emulator(wiring.Component):
-    """`divisor` is the cycles in a bit of the serial line. `reset` is synchronous."""
+    """The top level of design `emulator`. The host loads and runs it through `fpga.boards.registers`.
+
+    Parameters:
+        config: the build of the core.
+        divisor: clock cycles in one bit of the serial line.
+
+    Ports:
+        clock    in   The only clock.
+        reset    in   Synchronous, active high.
+        rx       in   The serial line from the host.
+        tx       out  The serial line to the host.
+        running  out  High while trips are wanted or under way.
+        fault    out  The core's `fault`, a cycle later.
+
+    Delay: no data passes through the ports. `fpga.boards.timing.trip` gives the cycles of one trip.
+    """
 
     def __init__(self, config: Config, divisor: int) -> None:
         self.config, self.divisor = config, divisor
@@ -23,7 +38,7 @@ class Emulator(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.domains.sync = sync = ClockDomain(local=True)
-        m.submodules.link = link = Link(self.divisor)
+        m.submodules.link = link = SerialBridge(self.divisor)
         m.d.comb += [
             sync.clk.eq(self.clock),
             sync.rst.eq(self.reset),

@@ -10,14 +10,30 @@ from fpga.boards.registers import DELAY_BITS, STRIDE_BITS
 
 
 class Pacer(wiring.Component):
-    """`pulses` strobes, `stride` cycles apart. The first comes `delay` + `lag` cycles after `start`.
+    """Makes one strobe for each pulse of a trip, a set time after `start`.
 
-    `lag` may be negative, to make up for stages that follow; no strobe comes sooner than `shortest`.
-    A new wait may begin while the strobes of the last go on. `collision` says that a start came during a
-    wait, or that a wait ended during the strobes; that start is lost.
+    A new wait may begin while the strobes of the previous one go on.
+
+    Parameters:
+        most_pulses: the largest value of `pulses`.
+        lag: cycles added to `delay`. A negative one makes up for stages that follow.
+
+    Ports:
+        start      in   Strobe: begin to wait.
+        delay      in   Cycles to wait; read at `start`.
+        stride     in   Cycles from one strobe to the next.
+        pulses     in   The number of strobes.
+        strobe     out  High for one cycle for each pulse.
+        first      out  High with the first strobe.
+        last       out  High with the last strobe.
+        busy       out  High from the cycle after `start` to the last strobe.
+        collision  out  Strobe: a start was lost, because it came during a wait or its wait ended during the
+                        strobes.
+
+    Delay: `delay` + `lag` cycles from `start` to the first strobe, and `shortest` at least.
     """
 
-    shortest = 3
+    shortest = 3  # one register each for `waiting`, `striding` and `strobe`
 
     def __init__(self, most_pulses: int, lag: int) -> None:
         assert lag <= self.shortest

@@ -13,7 +13,8 @@ from fpga.boards.shell.emulator import Emulator
 from fpga.boards.target import Target, baud_divisor
 from fpga.errors import ToolError
 
-RESET_BITS = 11  # 1,024 cycles; an iCE40's block RAM reads zero for its first 3 µs
+# Reset lasts 1,024 cycles, or 3.7 µs at an iCE40 PLL's 275 MHz: its block RAM reads zero for the first 3 µs.
+RESET_BITS = 11
 CLOCK_PATIENCE = 200e-6  # seconds without a heartbeat; at the slowest clock one comes every 32 µs
 
 
@@ -44,7 +45,16 @@ def platform_for(target: Target) -> Any:
 
 
 class Pads(Elaboratable):
-    """The top of a bitstream. Every converter pin has its register in the pad itself."""
+    """The top of a bitstream: a design with its pins, its PLL and its power-on reset.
+
+    It has no ports. It requests the oscillator, the reset button, `uart` and two LEDs from the platform, and
+    for design `core` the pins of the board's `Header`.
+
+    Parameters:
+        target: the design, its build and its board.
+
+    Delay: 1 cycle in the pad of each marker, ADC and DAC pin.
+    """
 
     def __init__(self, target: Target) -> None:
         self.target = target

@@ -1,4 +1,4 @@
-"""A UART: 8 data bits, no parity, one stop bit, `divisor` clock cycles a bit."""
+"""A UART: 8 data bits, no parity, one stop bit."""
 
 from typing import Any
 
@@ -7,9 +7,21 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+_FRAME_BITS = 10  # start, 8 data, stop
+
 
 class Receiver(wiring.Component):
-    """`rx` is the line, from any clock. A byte is on `o` for one cycle; one with no stop bit is dropped."""
+    """Turns the serial line into bytes. A byte without a stop bit is dropped.
+
+    Parameters:
+        divisor: clock cycles in one bit of the serial line.
+
+    Ports:
+        rx  in   The line, high when idle. It may be asynchronous.
+        o   out  Stream of bytes. Each is valid for one cycle, with no back-pressure.
+
+    Delay: 9·`divisor` + ⌊`divisor`/2⌋ + 3 cycles from the start bit's edge to `o`.
+    """
 
     def __init__(self, divisor: int) -> None:
         self.divisor = divisor
@@ -20,18 +32,18 @@ class Receiver(wiring.Component):
         line = Signal(init=1)
         m.submodules.line = FFSynchronizer(self.rx, line, init=1)
         timer = Signal(range(self.divisor))
-        bits_left = Signal(range(11))
+        bits_left = Signal(range(_FRAME_BITS + 1))
 
         m.d.sync += self.o.valid.eq(0)
         with m.If(bits_left == 0):
             m.d.sync += timer.eq(self.divisor // 2 - 1)
             with m.If(~line):
-                m.d.sync += bits_left.eq(10)
+                m.d.sync += bits_left.eq(_FRAME_BITS)
         with m.Elif(timer != 0):
             m.d.sync += timer.eq(timer - 1)
         with m.Else():
             m.d.sync += [timer.eq(self.divisor - 1), bits_left.eq(bits_left - 1)]
-            with m.If((bits_left == 10) & line):  # a glitch, not a start bit
+            with m.If((bits_left == _FRAME_BITS) & line):  # a glitch, not a start bit
                 m.d.sync += bits_left.eq(0)
             with m.Elif(bits_left == 1):
                 m.d.sync += self.o.valid.eq(line)
@@ -41,7 +53,17 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """Bytes from `i` go out on the line `tx`."""
+    """Sends bytes on the serial line.
+
+    Parameters:
+        divisor: clock cycles in one bit of the serial line.
+
+    Ports:
+        i   in   Stream of bytes. It takes one every 10·`divisor` + 1 cycles at most.
+        tx  out  The line, high when idle.
+
+    Delay: 1 cycle from a transfer on `i` to the start bit.
+    """
 
     def __init__(self, divisor: int) -> None:
         self.divisor = divisor
@@ -50,14 +72,14 @@ class Transmitter(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         timer = Signal(range(self.divisor))
-        bits_left = Signal(range(11))
+        bits_left = Signal(range(_FRAME_BITS + 1))
         shift = Signal(8)
 
         m.d.comb += self.i.ready.eq(bits_left == 0)
         with m.If(self.i.ready):
             m.d.sync += [timer.eq(self.divisor - 1), shift.eq(self.i.payload)]
             with m.If(self.i.valid):
-                m.d.sync += [self.tx.eq(0), bits_left.eq(10)]
+                m.d.sync += [self.tx.eq(0), bits_left.eq(_FRAME_BITS)]
         with m.Elif(timer != 0):
             m.d.sync += timer.eq(timer - 1)
         with m.Else():

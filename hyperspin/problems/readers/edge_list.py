@@ -14,7 +14,7 @@ from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, w
 from hyperspin.problems.readers.table import Row, Table
 from hyperspin.problems.readers.vertices import labelled, numbered
 
-_MAX_TITLES = 30
+_MAX_TITLES = 30  # half of `Table.head`, whose other half shows the layout
 _EITHER = "say --header yes or --header no"
 _IF_AN_EDGE = "; if the first pair is an edge, say --header no"
 

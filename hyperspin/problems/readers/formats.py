@@ -23,6 +23,7 @@ from hyperspin.problems.readers.options import Options
 from hyperspin.problems.readers.source import Source
 from hyperspin.problems.readers.table import Table
 
+# The first bytes, and the suffixes, that name a format. The patterns below are of formats that are refused.
 _MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", HDF5_SIGNATURE: "mat"}
 _SUFFIXES = {".sparse": "sparse", ".qubo": "qubo", ".edgelist": "edgelist", ".edges": "edgelist"}
 _FOREIGN_BYTES = {

@@ -15,7 +15,7 @@ from hyperspin.problems.readers.found import Found, Pairs, Square
 from hyperspin.problems.readers.symmetric import split
 from optics_model.couplings import Couplings, Floats, row_blocks
 
-_FAINTEST = 1e-300
+_FAINTEST = 1e-300  # leaves room to scale a weight before it is subnormal, below 2.2e-308
 
 
 def interpret(found: Found, reading: str | None, notices: list[str], name: str) -> Problem:

@@ -20,7 +20,7 @@ from hyperspin.errors import InputError
 from hyperspin.problems import limits
 
 _CHUNK = 1 << 20
-_MAX_LAYERS = 3
+_MAX_LAYERS = 3  # enough for a .gz inside a .tar.gz; an archive can be made to contain itself
 _CODECS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,

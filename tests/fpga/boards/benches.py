@@ -14,7 +14,7 @@ from fpga.boards.shell.core_design import CoreDesign
 from fpga.config import Config
 
 EMULATED = Config(spins=20, dim=4, lanes=8)
-INSTRUMENT = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
+CORE_BUILD = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
 DIVISOR, CLOCK_PATIENCE = 4, 200
 
 
@@ -91,9 +91,9 @@ extern "C" int pulse_edge(Vtop* top, int marker, int adc) {
 
 @cache
 def _core_design():
-    key = (INSTRUMENT, DIVISOR, CLOCK_PATIENCE)
-    text = build.verilog("instrument", key, lambda: CoreDesign(*key))
-    library = ctypes.CDLL(build.simulator("instrument", {"instrument.v": text}, main=_SHIM, shared=True))
+    key = (CORE_BUILD, DIVISOR, CLOCK_PATIENCE)
+    text = build.verilog("core_design", key, lambda: CoreDesign(*key))
+    library = ctypes.CDLL(build.simulator("core_design", {"core_design.v": text}, main=_SHIM, shared=True))
     library.create.restype = ctypes.c_void_p
     return library
 

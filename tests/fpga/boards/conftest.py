@@ -14,5 +14,5 @@ def port():
 
 
 @pytest.fixture
-def board(port):
+def driver(port):
     return Driver(Link(port))

@@ -14,11 +14,11 @@ from fpga.formats import drop_bits
 from fpga.golden.core import Core
 from fpga.host.driver import Driver
 from fpga.host.link import Link
-from tests.fpga.boards.benches import CLOCK_PATIENCE, INSTRUMENT, Pins
+from tests.fpga.boards.benches import CLOCK_PATIENCE, CORE_BUILD, Pins
 
-ADC, DAC = INSTRUMENT.formats.adc, INSTRUMENT.formats.dac
-PROGRAM, PULSES = exercise(INSTRUMENT), INSTRUMENT.spins * INSTRUMENT.dim
-SHORTEST = timing.shortest_output_delay(INSTRUMENT)
+ADC, DAC = CORE_BUILD.formats.adc, CORE_BUILD.formats.dac
+PROGRAM, PULSES = exercise(CORE_BUILD), CORE_BUILD.spins * CORE_BUILD.dim
+SHORTEST = timing.shortest_output_delay(CORE_BUILD)
 MID_SCALE = 1 << (DAC.width - 1)
 
 
@@ -59,11 +59,11 @@ def pins(request):
 
 
 def armed(pins, wiring, trips):
-    board = Driver(Link(pins))
-    board.write(**vars(wiring))
-    board.load(PROGRAM)
-    board.write(until=trips)
-    return board
+    driver = Driver(Link(pins))
+    driver.write(**vars(wiring))
+    driver.load(PROGRAM)
+    driver.write(until=trips)
+    return driver
 
 
 def fire(pins, wiring, period, trips, reach=1000):
@@ -88,13 +88,13 @@ def waveform(wiring, period, words, length):
 
 
 def golden(wiring, readings):
-    core = Core(INSTRUMENT, PROGRAM)
+    core = Core(CORE_BUILD, PROGRAM)
     return np.array([core.step(wiring.samples(trip)).ravel() for trip in readings])
 
 
 def paced(stride):
-    wiring = Wiring(stride=stride, output_delay=timing.shortest_output_delay(INSTRUMENT, stride))
-    return wiring, timing.trip("core", INSTRUMENT, stride).cycles
+    wiring = Wiring(stride=stride, output_delay=timing.shortest_output_delay(CORE_BUILD, stride))
+    return wiring, timing.trip("core", CORE_BUILD, stride).cycles
 
 
 @pytest.mark.parametrize("pins", [(10, 7), (10, 23), (40, 10)], indirect=True, ids=str)
@@ -102,27 +102,27 @@ def paced(stride):
     ("wiring", "period"), [paced(1), paced(2), paced(5), (SKEWED, SHORTEST + 31), (Wiring(coding=0b10), 200)]
 )
 def test_every_cycle_of_the_dac(pins, wiring, period):
-    board = armed(pins, wiring, 6)
+    driver = armed(pins, wiring, 6)
     start, readings = fire(pins, wiring, period, 8)
     seen = pins.dac[start:]
     assert seen == waveform(wiring, period, golden(wiring, readings[:6]), len(seen))
-    assert (board.status(), board.read("begun"), board.read("period")) == (set(), 6, period)
-    assert board.light(PULSES).tolist() == wiring.samples(readings[5]).tolist()
+    assert (driver.status(), driver.read("begun"), driver.read("period")) == (set(), 6, period)
+    assert driver.light(PULSES).tolist() == wiring.samples(readings[5]).tolist()
 
 
 def test_the_rails_of_both_converters(pins):
-    board = armed(pins, SKEWED, 4)
+    driver = armed(pins, SKEWED, 4)
     start, readings = fire(pins, SKEWED, 200, 4, reach=-ADC.lowest)
     seen = pins.dac[start:]
     assert seen == waveform(SKEWED, 200, golden(SKEWED, readings), len(seen))
     assert {DAC.highest, DAC.highest + 1} <= set(seen)
-    assert board.status() == {"clipped"}
+    assert driver.status() == {"clipped"}
 
 
 def test_power_on(pins):
-    board = Driver(Link(pins))
-    assert (board.design, board.config) == ("core", INSTRUMENT)
-    assert Wiring(**{item.name: board.read(item.name) for item in fields(Wiring)}) == Wiring()
+    driver = Driver(Link(pins))
+    assert (driver.design, driver.config) == ("core", CORE_BUILD)
+    assert Wiring(**{item.name: driver.read(item.name) for item in fields(Wiring)}) == Wiring()
     assert set(pins.dac[1:]) == {MID_SCALE}
 
 
@@ -136,12 +136,12 @@ def test_power_on(pins):
     ],
 )
 def test_a_fault_rests_the_dac_until_it_is_cleared(pins, wiring, period, message):
-    board = armed(pins, wiring, 100)
+    driver = armed(pins, wiring, 100)
     start, _ = fire(pins, wiring, period, 5)
     assert set(pins.dac[start + 2 * SHORTEST :]) == {MID_SCALE}
     assert not pins.running
     with pytest.raises(CheckFailed, match=message):
-        board.wait(100)
+        driver.wait(100)
 
     armed(pins, Wiring(), 2)
     start, readings = fire(pins, Wiring(), 100, 2)
@@ -150,36 +150,36 @@ def test_a_fault_rests_the_dac_until_it_is_cleared(pins, wiring, period, message
 
 def running(pins):
     """A run caught while the DAC is away from rest."""
-    board = armed(pins, SKEWED, 10**6)
+    driver = armed(pins, SKEWED, 10**6)
     pins.inputs = lambda cycle: (cycle % 120 == 0, SKEWED.adc_pins(700))
     while pins.dac[-1] == SKEWED.dac_pins(0):
         pins.tick()
     assert pins.running
-    return board
+    return driver
 
 
 def test_a_reset_rests_the_dac_at_the_calibrated_zero(pins):
-    board = running(pins)
+    driver = running(pins)
     pins.reset, pressed = True, pins.cycle
     pins.tick(50)
     pins.reset = False
     pins.tick(500)
     assert set(pins.dac[pressed + 14 :]) == {SKEWED.dac_pins(0)}
     with pytest.raises(ToolError, match="reset in mid-run"):
-        board.wait(10**6)
+        driver.wait(10**6)
 
 
 def test_a_laser_that_stops_and_returns(pins):
-    board = running(pins)
+    driver = running(pins)
     pins.laser = False
     pins.tick(CLOCK_PATIENCE + 50)
     assert not pins.running
     with pytest.raises(ToolError, match="pulse clock is not running"):
-        board.write(dac_offset=1)
+        driver.write(dac_offset=1)
     pins.laser, returned = True, pins.cycle
     pins.tick(500)
     assert set(pins.dac[returned + 10 :]) == {SKEWED.dac_pins(0)}
-    assert (board.read("dac_offset"), board.read("begun")) == (SKEWED.dac_offset, 0)
+    assert (driver.read("dac_offset"), driver.read("begun")) == (SKEWED.dac_offset, 0)
 
 
 def test_no_marker_is_an_error(pins, monkeypatch):
@@ -189,7 +189,7 @@ def test_no_marker_is_an_error(pins, monkeypatch):
 
 
 def test_a_probe_finds_the_delay_of_a_loop(pins):
-    board, period = Driver(Link(pins)), 150
+    driver, period = Driver(Link(pins)), 150
     pins.inputs = lambda cycle: (cycle % period == 0, pins.dac[cycle - 40] >> (DAC.width - ADC.width))
-    board.write(output_delay=period - 40 + 3)
-    assert board.probe(PULSES, 4000).tolist() == [0, 0, 0, 1000] + [0] * (PULSES - 4)
+    driver.write(output_delay=period - 40 + 3)
+    assert driver.probe(PULSES, 4000).tolist() == [0, 0, 0, 1000] + [0] * (PULSES - 4)

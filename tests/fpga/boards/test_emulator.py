@@ -26,29 +26,29 @@ def random_optics(rng, config, program, reach):
     return optics, numbers(rng, formats.light, min(1, 3 * reach), (program.n, program.dim))
 
 
-def run_beside_twin(board, program, optics, field, stops):
+def run_beside_twin(driver, program, optics, field, stops):
     """Load, and compare all that can be read at each of the trips `stops`."""
-    core, cavity = Core(board.config, program), Cavity(board.config, optics, field)
-    board.load(program)
-    board.load_cavity(optics, field)
+    core, cavity = Core(driver.config, program), Cavity(driver.config, optics, field)
+    driver.load(program)
+    driver.load_cavity(optics, field)
     for stop in stops:
-        board.run(stop)
+        driver.run(stop)
         while core.state.trips < stop:
             amplified, codes = cavity.measure()
             cavity.feed_back(amplified, core.step(codes))
-        assert board.light(field.size).tolist() == cavity.field.ravel().tolist()
-        assert (board.read("digest"), board.read("trips")) == (cavity.digest, stop)
-        assert board.status() == ({"clipped"} if cavity.clipped else set())
+        assert driver.light(field.size).tolist() == cavity.field.ravel().tolist()
+        assert (driver.read("digest"), driver.read("trips")) == (cavity.digest, stop)
+        assert driver.status() == ({"clipped"} if cavity.clipped else set())
     return cavity
 
 
 @pytest.mark.parametrize("reach", REACHES)
 @pytest.mark.parametrize(("n", "dim"), [(1, 1), (2, 1), (7, 3), (20, 4)])
-def test_every_word_equals_the_twin(board, reach, n, dim):
+def test_every_word_equals_the_twin(driver, reach, n, dim):
     rng = np.random.default_rng([n, dim, int(100 * reach)])
     for _ in range(2):  # the second run starts from whatever the first left behind
         program = random_program(rng, EMULATED, reach, n, dim)
-        run_beside_twin(board, program, *random_optics(rng, EMULATED, program, reach), (0, 1, 2, 7, 20))
+        run_beside_twin(driver, program, *random_optics(rng, EMULATED, program, reach), (0, 1, 2, 7, 20))
 
 
 def test_a_run_over_a_bad_cable_equals_the_twin(port):
@@ -63,32 +63,32 @@ def test_a_run_over_a_bad_cable_equals_the_twin(port):
     assert link.retries >= 5
 
 
-def test_loading_stops_a_run_that_was_left_going(board):
+def test_loading_stops_a_run_that_was_left_going(driver):
     rng, program = np.random.default_rng(2), exercise(EMULATED)
     optics, field = random_optics(rng, EMULATED, program, 0.1)
-    run_beside_twin(board, program, optics, field, [1])
-    board.write(until=10**9)
-    assert "busy" in board.status()
-    run_beside_twin(board, program, optics, field, [5])
+    run_beside_twin(driver, program, optics, field, [1])
+    driver.write(until=10**9)
+    assert "busy" in driver.status()
+    run_beside_twin(driver, program, optics, field, [5])
 
 
-def test_a_trip_takes_the_cycles_that_synth_reports(board, port):
+def test_a_trip_takes_the_cycles_that_synth_reports(driver, port):
     program = exercise(EMULATED)
-    run_beside_twin(board, program, *random_optics(np.random.default_rng(3), EMULATED, program, 0.1), [1])
+    run_beside_twin(driver, program, *random_optics(np.random.default_rng(3), EMULATED, program, 0.1), [1])
     spent = []
     for until in (101, 301):
-        board.write(until=until)
+        driver.write(until=until)
         before = port.cycles
         port.pause()
         spent.append(port.cycles - before)
     assert (spent[1] - spent[0]) / 100 == pytest.approx(timing.trip("emulator", EMULATED).cycles, abs=0.5)
 
 
-def test_a_run_that_cannot_go_on_is_an_error(board, monkeypatch):
+def test_a_run_that_cannot_go_on_is_an_error(driver, monkeypatch):
     monkeypatch.setattr("fpga.host.driver.POLLS", 3)
-    board.write(pulses=4)  # and the core was never told to run
+    driver.write(pulses=4)  # and the core was never told to run
     with pytest.raises(ToolError, match="has stalled at trip 1"):
-        board.run(5)
-    board.write(clear=1)
+        driver.run(5)
+    driver.write(clear=1)
     with pytest.raises(ToolError, match="reset in mid-run"):
-        board.wait(5)
+        driver.wait(5)

@@ -47,8 +47,8 @@ def test_a_frame_holds_no_flag_and_shows_any_flipped_bit(body, data):
     assert unframe(bytes(damaged)) is None
 
 
-def test_the_board_says_what_it_is(board):
-    assert (board.design, board.config) == ("emulator", EMULATED)
+def test_the_board_says_what_it_is(driver):
+    assert (driver.design, driver.config) == ("emulator", EMULATED)
 
 
 def test_the_longest_frames_pass(port):
@@ -127,11 +127,11 @@ def test_a_refusal_outlives_a_lost_reply(port):
     link.write(core_windows(EMULATED)["weights"].base, [0])
 
 
-def test_values_and_names_are_checked_before_they_are_sent(board):
+def test_values_and_names_are_checked_before_they_are_sent(driver):
     with pytest.raises(ConfigError, match="pulses must lie between 0 and 127, not 128"):
-        board.write(pulses=128)
+        driver.write(pulses=128)
     with pytest.raises(ConfigError, match="design emulator has no register 'stride'"):
-        board.write(stride=2)
+        driver.write(stride=2)
 
 
 def test_pyserial_reaches_the_board(port):
@@ -188,7 +188,7 @@ def test_a_port_that_cannot_be_opened(tmp_path):
     assert plain.read_text() == "kept"
 
 
-def test_a_board_that_is_unplugged(board, port):
+def test_a_board_that_is_unplugged(driver, port):
     port._process.kill()
     with pytest.raises(ToolError, match="lost the board"):
-        board.read("begun")
+        driver.read("begun")

@@ -37,10 +37,10 @@ def yosys():
 def check_against_golden(target, folder):
     rng, config = np.random.default_rng(0), target.config
     with closing(netlist_port(target, folder)) as port:
-        board = Driver(Link(port))
-        assert board.config == config
+        driver = Driver(Link(port))
+        assert driver.config == config
         for program, reach in ((exercise(config), 0.1), (random_program(rng, config, 1.0, 3), 1.0)):
-            run_beside_twin(board, program, *random_optics(rng, config, program, reach), [14])
+            run_beside_twin(driver, program, *random_optics(rng, config, program, reach), [14])
 
 
 def cells_of(folder):

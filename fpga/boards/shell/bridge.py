@@ -11,11 +11,19 @@ from fpga.boards.protocol import CRC_BYTES, ESCAPE, FLAG, FLIP, HEADER, Operatio
 from fpga.boards.shell.uart import Receiver, Transmitter
 from fpga.gateware import bus
 
-BUFFER_BYTES = 512
+BUFFER_BYTES = 512  # one iCE40 block RAM; the longest request has 7 + 4·MAX_WORDS + 4 = 491 bytes
 
 
 class Escaper(wiring.Component):
-    """Puts a byte of `i` on `o`, escaped if it must be, or a bare FLAG while `flag` is set."""
+    """Escapes the bytes of a frame, and sends the FLAG bytes around it.
+
+    Ports:
+        i     in   Stream of the frame's bytes.
+        flag  in   While high, a transfer on `i` sends a bare FLAG, and its payload is ignored.
+        o     out  Stream of bytes for the line: two for each FLAG or ESCAPE on `i`, else one.
+
+    Delay: 1 cycle from a transfer on `i` to the first byte on `o`.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(stream.Signature(8)), "flag": In(1), "o": Out(stream.Signature(8))})
@@ -37,13 +45,23 @@ class Escaper(wiring.Component):
         return m
 
 
-class Link(wiring.Component):
-    """Carries out the requests of `fpga.boards.protocol` on `bus`.
+class SerialBridge(wiring.Component):
+    """Carries out the requests of `fpga.boards.protocol` on a register bus. `fpga.host.link.Link` sends them.
 
-    A request waits in a buffer until its CRC and its length are known to be right, so a damaged one does
-    nothing and gets no reply. A repeated write is answered with its first status and not carried out again.
-    While `alive` is low the far side of `bus` has no clock, and the reply says so.
-    `bus.addr` and `bus.w_data` hold still until the acknowledgement, as a clock crossing needs.
+    A request is buffered until its CRC and length are verified, so a damaged one has no effect and gets no
+    reply. A repeated write is answered with its first status, and is not carried out again.
+
+    Parameters:
+        divisor: clock cycles in one bit of the serial line.
+
+    Ports:
+        rx     in   The serial line from the host. It may be asynchronous.
+        tx     out  The serial line to the host.
+        alive  in   Low while the far side of `bus` has no clock. Accesses then end with status NO_CLOCK.
+        bus    out  The register bus. `addr` and `w_data` hold still until `ack`, as a clock crossing needs.
+
+    Delay: the reply starts 4 cycles after the request's closing FLAG has been received. Its status byte
+    follows the last access.
     """
 
     def __init__(self, divisor: int) -> None:
