@@ -19,6 +19,7 @@ class Flow:
     pins: the suffix of the constraints file, which is also nextpnr's flag for it.
     routed_flag: nextpnr's flag for the file that the packer reads.
     bitstream: the bitstream's suffix.
+    toolchain: Amaranth's name for these tools. Without it, a platform may default to its vendor's.
     before_synthesis: Yosys commands that run once the design has been read.
     wheel: the distribution that supplies placer and packer where they are not on PATH.
     slow_first_run: whether that wheel's placer takes minutes to compile itself.
@@ -32,6 +33,7 @@ class Flow:
     pins: str
     routed_flag: str
     bitstream: str
+    toolchain: str | None = None
     before_synthesis: str = ""
     wheel: str | None = None
     slow_first_run: bool = False

@@ -62,6 +62,7 @@ ICE40 = Family(
         pins="pcf",
         routed_flag="--asc",
         bitstream="bin",
+        toolchain="IceStorm",
         # memory_nordff lets each memory's no_rw_check take effect. `keep` leaves all registers outside the
         # DSPs. When Yosys 0.71 moves a product's register in, it can leave the sign bit undriven; and one
         # operand's register alone makes a mode that Lattice does not support.

@@ -22,7 +22,9 @@ def platform_for(target: Target) -> Any:
     """The board's platform from amaranth-boards, with the converters' pins added."""
     module, name = target.board.platform.split(".")
     try:
-        platform = getattr(import_module(f"amaranth_boards.{module}"), name)()
+        platform = getattr(import_module(f"amaranth_boards.{module}"), name)(
+            toolchain=target.family.flow.toolchain
+        )
     except ImportError:
         raise ToolError("amaranth-boards was not found: pip install 'hyperspin[synth]'") from None
     if target.design == "core":

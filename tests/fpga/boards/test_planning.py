@@ -1,13 +1,14 @@
 """Pins, clocks, and what is refused before any tool runs."""
 
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fpga.boards import timing
-from fpga.boards.catalog import BOARDS
+from fpga.boards.catalog import BOARDS, FAMILIES
 from fpga.boards.families.ecp5 import ecp5_dividers
 from fpga.boards.families.ice40 import ice40_dividers
 from fpga.boards.shell.pads import Pads, platform_for
@@ -38,6 +39,14 @@ def test_the_pins_exist_and_none_is_used_twice(name):
     assert sorted(rate for _, rate in platform.iter_port_clock_constraints()) == sorted(
         [board.oscillator, target.clock]
     )
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_only_its_own_module_and_the_catalog_know_a_chip_family(name):
+    root = Path(__file__).resolve().parents[3]
+    sources = (path for package in ("fpga", "cosim", "hyperspin") for path in (root / package).rglob("*.py"))
+    naming = {path.name for path in sources if name in path.read_text(encoding="utf-8")}
+    assert naming - {"moved.py"} == {f"{name}.py", "catalog.py"}
 
 
 @given(st.sampled_from([25e6, 100e6]), st.integers(30, 200))
