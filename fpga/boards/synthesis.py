@@ -9,48 +9,23 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
 from fpga import tools
 from fpga.boards import reports
-from fpga.boards.catalog import Resources
+from fpga.boards.catalog import FAMILIES, Resources
 from fpga.boards.target import Target
 from fpga.errors import ConfigError, ToolError
 from fpga.files import check_writable
 
 _log = logging.getLogger(__name__)
 
-NAME = "hyperspin"
-FAILED = "failed"
+NAME = "hyperspin"  # of the top module and of its files
+FAILED = "failed"  # the subfolder that holds the logs of a build without a bitstream
 NEAR_MISS = 0.85  # of the target; another placement seldom gains more
-
-
-@dataclass(frozen=True)
-class Flow:
-    """The tools of a family, their options, and the suffixes of their files."""
-
-    placer: str
-    packer: str
-    synthesis_options: tuple[str, ...]
-    placer_options: tuple[str, ...]
-    packer_options: tuple[str, ...]
-    pins: str
-    routed_flag: str
-    bitstream: str
-
-
-FLOWS = {
-    "ecp5": Flow("nextpnr-ecp5", "ecppack", (), (), ("--compress",), "lpf", "--textcfg", "bit"),
-    "ice40": Flow("nextpnr-ice40", "icepack", ("-dsp",), (), (), "pcf", "--asc", "bin"),
-}
-# memory_nordff lets each memory's no_rw_check take effect. `keep` leaves all registers outside an iCE40's
-# DSPs. Moving a product's in, Yosys 0.71 can leave its sign bit undriven; and moving in one operand's alone
-# makes a mode that Lattice does not support.
-_BEFORE_SYNTHESIS = {
-    "ecp5": "memory_nordff",
-    "ice40": "memory_nordff; setattr -set keep 1 t:$mul %x1 w:* %i %a",
-}
+FLOWS = {name: family.flow for name, family in FAMILIES.items()}
 
 
 @dataclass(frozen=True)
@@ -80,9 +55,18 @@ def find_tool(name: str) -> tools.Tool:
     """`tools.find`, with a warning if the tool's first run is going to be slow."""
     tool = tools.find(name)
     cache = Path(os.environ.get("YOWASP_CACHE_DIR") or user_cache_path("YoWASP", appauthor=False))
-    if tool.from_wheel and not any(cache.glob(f"*/{name}.wasm")) and name in ("yosys", "nextpnr-ecp5"):
+    slow = ["yosys", *(flow.placer for flow in FLOWS.values() if flow.slow_first_run)]
+    if tool.from_wheel and name in slow and not any(cache.glob(f"*/{name}.wasm")):
         _log.info("%s compiles itself on its first run, which can take two minutes and 2 GB", name)
     return tool
+
+
+def read_report(tool: tools.Tool, path: Path) -> dict[str, Any]:
+    """The JSON that `tool` wrote to `path`. A full disk can leave it cut short."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ToolError(f"{tool.name} left a {path.name} that is not valid JSON: {error}") from None
 
 
 def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[str] = ()) -> Resources:
@@ -94,16 +78,19 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
         Pads(target),
         NAME,
         synth_opts=[*FLOWS[family].synthesis_options, *options],
-        script_after_read=_BEFORE_SYNTHESIS[family],
+        script_after_read=FLOWS[family].before_synthesis,
         script_after_synth="tee -q -o cells.json stat -json",
     )
     for suffix in ("il", "ys", FLOWS[family].pins):
-        (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], encoding="utf-8")
+        # Options from the command line may hold bytes that are not UTF-8. Yosys gets them as they came.
+        (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], "utf-8", "surrogateescape")
     yosys.run("-q", "-l", "yosys.log", f"{NAME}.ys", cwd=folder)
-    return reports.synthesised(json.loads((folder / "cells.json").read_text(encoding="utf-8")), family)
+    return reports.synthesised(read_report(yosys, folder / "cells.json"), family)
 
 
-def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]) -> dict:
+def _route(
+    target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]
+) -> dict[str, Any]:
     """nextpnr's report. It fails on missed timing too, but only then is there a report to explain it."""
     flow, report = FLOWS[target.board.chip.family], folder / "timing.json"
     report.unlink(missing_ok=True)
@@ -123,13 +110,13 @@ def _route(target: Target, folder: Path, placer: tools.Tool, seed: int, options:
             raise ConfigError("the chip is too full to place: use fewer lanes or --features") from None
         if "Max frequency" not in str(error) or not report.is_file():
             raise
-    return dict(json.loads(report.read_text(encoding="utf-8")))
+    return read_report(placer, report)
 
 
 def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:
     """The clock that was timed at the core's rate; the slower one if the host's has that rate too.
 
-    Names are no guide, for nextpnr calls a net by any one of those it has.
+    Names cannot identify it, because nextpnr reports a net under any one of its aliases.
     """
     own = [clock for clock in clocks if abs(clock.target_mhz * 1e6 / target.frequency - 1) < 0.005]
     if not own:

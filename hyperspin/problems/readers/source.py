@@ -20,7 +20,7 @@ from hyperspin.errors import InputError
 from hyperspin.problems import limits
 
 _CHUNK = 1 << 20
-_MAX_LAYERS = 3
+_MAX_LAYERS = 3  # enough for a .gz inside a .tar.gz; an archive can be made to contain itself
 _CODECS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
@@ -55,14 +55,17 @@ class Source:
 
 @contextmanager
 def library_errors(what: str) -> Iterator[None]:
-    """Libraries meet a damaged file with exceptions of every type. Make them one."""
+    """Libraries meet a damaged file with exceptions of every type. Make them one.
+
+    Keep other code outside the block, because a bug inside it is reported as bad input too.
+    """
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError):  # an ImportError is the installation's, not the file's
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"not a readable {what}: {cause}") from None
+        raise InputError(f"not a readable {what}: {cause}") from error
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:
