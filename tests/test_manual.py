@@ -40,6 +40,17 @@ def test_relative_links_resolve(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_named_exist(page):
+    paths = re.findall(r"`((?:hyperspin|cosim|fpga|optics_model|tests|benchmarks)/[\w/.]*)`", prose(page))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_a_new_term_takes_ten_source_files_at_most():
+    steps = prose(ROOT / "docs" / "developing.md").partition("## Adding a term")[2].partition("\n## ")[0]
+    assert 0 < len(set(re.findall(r"[\w/]+\.py", steps))) <= 10
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_shown_have_such_flags(page):
     text = page.read_text(encoding="utf-8").replace("\\\n", " ")
     for line in re.findall(r"^ *(?:\$ )?hyperspin ([a-z][^;>|#\n]*)", text, re.MULTILINE):
