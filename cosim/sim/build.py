@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 # What Amaranth's Verilog always provokes. Any other warning stops the build.
 _WAIVED = ("CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST", "WIDTHEXPAND", "WIDTHTRUNC")
+# Verilator clears its local variables on every clock, and each memory would have three of them.
+_OPTIMISE = ("-O3", "-fno-localize")
 _COMPILE = ("-std=c++20", "-w", "-fPIC", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
 _RUNTIME = {
     "base": ("verilated", "verilated_threads"),
@@ -132,14 +134,15 @@ def simulator(
     """The executable that simulates module `top` of `sources` (file name to text).
 
     `main` is the text of a C++ program that drives class `Vtop`. Without one the executable hosts cocotb,
-    which sees only what is marked public, as by `public_ports`. `optimise` is the compiler's level, `trace`
-    builds in VCD output, and `flags` go to Verilator.
+    which sees only what is marked public, as by `public_ports`. `optimise` is the compiler's level (2 takes
+    twice as long as 1 to compile, and simulates no faster), `trace` builds in VCD output, and `flags` go to
+    Verilator.
 
     `shared` links a library for ctypes instead, which exports only what `main` defines. In it Verilator
     prints nothing, and a fatal error, `$stop` or `$finish` throws a `std::runtime_error` for `main` to catch.
     """
     chain = _Toolchain(shared)
-    options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, "-O3"]
+    options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, *_OPTIMISE]
     options += ["--timescale", "1ns/1ns", *(f"-Wno-{name}" for name in _WAIVED), *flags]
     parts, files = ["base"], dict(sources)
     libraries = ["-pthread", *([_APPLE_WEAK] if sys.platform == "darwin" else [])]
@@ -173,9 +176,10 @@ def simulator(
             chain.verilator.run(*options, *files, cwd=folder)
             model = sorted(path.name for path in (folder / "model").glob("*.cpp"))
             once = [name for name in model if name.endswith("__Slow.cpp")]
-            chain.compile(folder, "once", once, "-O0")
+            compiling = pool.submit(chain.compile, folder, "once", once, "-O0")
             often = [name for name in model if name not in once]
             chain.compile(folder, "often", often, f"-O{optimise}", f"-DVM_TRACE={int(trace)}", more=_MAIN)
+            compiling.result()
             chain.compiler.run("often.o", "once.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
         shutil.rmtree(folder / "model")
         for path in (*folder.glob("often.*"), *folder.glob("once.*")):

@@ -1,9 +1,13 @@
-"""A group of lanes: its share of J and of the samples, and their dot product."""
+"""A group of lanes: its share of J and of the samples, and their dot product.
+
+What is one bit a lane is held in one signal for the whole group. A synthesiser sees the same flip-flops
+either way, and a simulator handles them all in one machine word.
+"""
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
-from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -13,8 +17,9 @@ from amaranth.utils import ceil_log2
 from fpga.config import Config
 from fpga.gateware.pipeline import Pipeline, Staged
 from fpga.gateware.ram import Ram
+from fpga.gateware.timing import FETCH, LANE
 
-WORD_BITS = 32
+WORD_BITS = 32  # of the register bus, over which the weights arrive
 
 
 def sums_layout(config: Config) -> data.StructLayout:
@@ -50,7 +55,7 @@ def lane_read(config: Config) -> data.StructLayout:
 
 @dataclass(frozen=True)
 class Term:
-    """The number `value + carry`, less a bias.
+    """The number `value + carry[bit]`, less a bias.
 
     The bias keeps every sum unsigned. The carry completes a negation in the carry input of a later adder,
     which halves the logic of a ternary lane.
@@ -58,14 +63,21 @@ class Term:
 
     value: Staged
     carry: Staged | None
+    bit: int = 0
 
 
 def _biased(value: Value) -> Value:
     return Cat(value[:-1], ~value[-1])
 
 
-def _add(a: Value, b: Value, carry: Value | None) -> Value:
-    return a + b if carry is None else (Cat(carry, a) + Cat(carry, b))[1:]
+def _signed_copy(value: Value, keep: Value, negate: Value) -> Value:
+    """`value`, its complement if `negate`, or 0 without `keep`; biased. `negate` is high only with `keep`."""
+    bias = 1 << len(value) - 1
+    return Mux(keep, value, 0) ^ Mux(negate, bias - 1, bias)
+
+
+def _add(a: Value, b: Value, carry: Value | None, bit: int) -> Value:
+    return a + b if carry is None else (Cat(carry[bit], a) + Cat(carry[bit], b))[1:]
 
 
 def _tree(pipeline: Pipeline, name: str, terms: list[Term]) -> Term:
@@ -73,19 +85,33 @@ def _tree(pipeline: Pipeline, name: str, terms: list[Term]) -> Term:
         return terms[0]
     half = len(terms) // 2
     a, b = _tree(pipeline, f"{name}0", terms[:half]), _tree(pipeline, f"{name}1", terms[half:])
-    return Term(pipeline.stage(name, _add, a.value, b.value, a.carry), b.carry)
+    return Term(pipeline.stage(name, _add, a.value, b.value, a.carry, a.bit), b.carry, b.bit)
 
 
 class LaneGroup(wiring.Component):
     """Neighbouring `lanes`, few enough to share their address and data wires.
 
-    `sums` is `earlier` plus the group's share of J·v and of J·sign(v), `latency` cycles after `read`;
-    `earlier` is due one cycle before that. Sums wrap, and are too large by `biases`.
+    Parameters
+        config: the build.
+        lanes: which of its lanes these are.
+        levels: of adders, in the tree of the build's largest group. A smaller group waits as long.
+
+    Ports
+        sample        in   a sample, and the lane and cell that take it
+        sample_valid  in   writes `sample`
+        weight        in   a bus word of weights, and its place in J
+        weight_valid  in   writes `weight`
+        read          in   the line of J and the cell of samples to multiply
+        earlier       in   the sums of the groups before this one, a cycle before `sums`
+        sums          out  `earlier` plus this group's share of J·v and of J·sign(v)
+
+    Delay
+        `latency` cycles from `read` to `sums`. Sums wrap, and are too large by `biases`.
     """
 
     def __init__(self, config: Config, lanes: range, levels: int) -> None:
         self._config, self._lanes = config, lanes
-        self.latency = 4 + levels
+        self.latency = LANE + levels
         sums = sums_layout(config)
         product_bits = config.adc_bits + (0 if config.weight_bits == 2 else config.weight_bits)
         self.biases = {
@@ -104,58 +130,87 @@ class LaneGroup(wiring.Component):
             }
         )
 
-    def _weights(self, m: Module, pipeline: Pipeline) -> dict[int, Value]:
+    def _weights(self, m: Module, p: Pipeline) -> list[Value]:
+        """Each lane's weight, FETCH cycles after `read`. One memory holds the lanes of one bus word."""
         config = self._config
-        weights: dict[int, Value] = {}
+        weights: list[Value] = []
         for first in self._lanes[:: config.weights_per_word]:
             word = first // config.weights_per_word
-            lanes = range(first, min(first + config.weights_per_word, self._lanes.stop))
-            ram = Ram(m, f"weights_{word}", len(lanes) * config.weight_bits, config.spins * config.passes)
-            slots = [self.weight.bits.word_select(k, config.slot_bits) for k in range(len(lanes))]
-            packed = Cat(slot[: config.weight_bits] for slot in slots)
+            slots, bits = (
+                range(min(config.weights_per_word, self._lanes.stop - first)),
+                range(config.weight_bits),
+            )
+            order = [(slot, bit) for slot in slots for bit in bits]
+            if config.weight_bits == 2:  # all low bits and then all signs, as `_ternary_terms` takes them
+                order.sort(key=lambda place: place[1])
+            ram = Ram(m, f"weights_{word}", len(order), config.spins * config.passes)
+            packed = Cat(self.weight.bits[slot * config.slot_bits + bit] for slot, bit in order)
             ram.write(self.weight_valid & (self.weight.word == word), self.weight.line, packed)
-            held = pipeline.fetch(f"row_{word}", ram.port, Staged(self.read.line)).value
-            weights |= {lane: held.word_select(lane - first, config.weight_bits) for lane in lanes}
+            held = dict(
+                zip(order, p.fetch(f"row_{word}", ram.port, Staged(self.read.line)).value, strict=True)
+            )
+            weights += [Cat(held[slot, bit] for bit in bits) for slot in slots]
         return weights
 
-    def _sample(self, m: Module, lane: int, cell: Value) -> Value:
-        ram = Ram(m, f"samples_{lane}", self._config.adc_bits, 2 ** len(cell))
-        ram.write(self.sample_valid & (self.sample.lane == lane), self.sample.cell, self.sample.value)
-        return ram.read(cell)
-
-    def _terms(self, pipeline: Pipeline, lane: int, weight: Value, sample: Value, live: Value) -> list[Term]:
-        """weight·sample and weight·sign(sample), or zero where the lane holds no spin."""
-
-        def term(name: str, value: Value, carry: Value | None = None) -> Term:
-            held = pipeline.stage(f"{name}_{lane}", _biased, Staged(value, 2))
-            return Term(held, None if carry is None else Staged(carry, 2, name=f"{name}_carry_{lane}"))
-
-        def signed_copy(name: str, value: Value, negate: Value, keep: Value) -> Term:
-            return term(name, Mux(keep, value ^ negate.replicate(len(value)), 0), negate & keep)
-
-        if self._config.weight_bits == 2:
-            keep = live & weight[0]
-            sign = Mux(keep, Cat(1, weight[1] ^ sample[-1]), 0)
-            return [signed_copy("term", sample, weight[1], keep), term("sign", sign)]
-        product = Mux(live, weight.as_signed() * sample.as_signed(), 0)
-        return [term("term", product), signed_copy("sign", weight, sample[-1], live)]
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        pipeline = Pipeline(m)
-        weights = self._weights(m, pipeline)
-        cell, final = (pipeline.at(Staged(self.read[name], name=name), 1) for name in ("cell", "final"))
-        terms = []
+    def _samples(self, m: Module, p: Pipeline) -> list[Value]:
+        """Each lane's sample, FETCH cycles after `read`."""
+        cell = p.at(Staged(self.read.cell, name="cell"), FETCH - 1)
+        target = Signal(len(self.sample.lane) + 1)  # beyond every lane while there is no sample
+        m.d.comb += target.eq(Cat(self.sample.lane, ~self.sample_valid))
+        samples = []
         for lane in self._lanes:
-            filled, live = (Signal(name=f"{name}_{lane}", reset_less=True) for name in ("filled", "live"))
-            with m.If(self.sample_valid & self.sample.last):
-                m.d.sync += filled.eq(self.sample.lane >= lane)
-            m.d.sync += live.eq(filled | ~final)
-            terms.append(self._terms(pipeline, lane, weights[lane], self._sample(m, lane, cell), live))
-        for index, name in enumerate(("field", "signs") if self._config.has("monitor") else ("field",)):
-            total = _tree(pipeline, f"{name}_", [pair[index] for pair in terms])
-            earlier = Staged(self.earlier[name], self.latency - 1)
-            m.d.comb += self.sums[name].eq(
-                pipeline.stage(name, _add, total.value, earlier, total.carry).value
+            ram = Ram(m, f"samples_{lane}", self._config.adc_bits, 2 ** len(cell))
+            ram.write(target == lane, self.sample.cell, self.sample.value)
+            samples.append(ram.read(cell))
+        return samples
+
+    def _live(self, m: Module, p: Pipeline) -> Value:
+        """Whether each lane holds a spin, FETCH cycles after `read`. Only a row's final pass has gaps."""
+        filled, live = (Signal(len(self._lanes), name=name, reset_less=True) for name in ("filled", "live"))
+        with m.If(self.sample_valid & self.sample.last):
+            m.d.sync += filled.eq(Cat(self.sample.lane >= lane for lane in self._lanes))
+        final = p.at(Staged(self.read.final, name="final"), FETCH - 1)
+        m.d.sync += live.eq(filled | (~final).replicate(len(live)))
+        return live
+
+    def _ternary_terms(
+        self, p: Pipeline, weights: list[Value], samples: list[Value], live: Value
+    ) -> dict[str, list[Term]]:
+        """weight·sample and weight·sign(sample) for weights of −1, 0 and 1, which need no multiplier."""
+        keep = p.net("keep", operator.and_, Staged(live, FETCH), Cat(weight[0] for weight in weights))
+        negate = p.net("negate", operator.and_, keep, Cat(weight[1] for weight in weights))
+        terms: dict[str, list[Term]] = {"field": [], "signs": []}
+        for k, (lane, weight, sample) in enumerate(zip(self._lanes, weights, samples, strict=True)):
+            copy = p.stage(
+                f"term_{lane}", _signed_copy, Staged(sample, FETCH), keep.value[k], negate.value[k]
             )
+            terms["field"].append(Term(copy, negate, k))
+            if self._config.has("monitor"):
+                sign = Staged(Mux(keep.value[k], Cat(1, weight[1] ^ sample[-1]), 0), FETCH)
+                terms["signs"].append(Term(p.stage(f"sign_{lane}", _biased, sign), None))
+        return terms
+
+    def _wide_terms(
+        self, p: Pipeline, weights: list[Value], samples: list[Value], live: Value
+    ) -> dict[str, list[Term]]:
+        """The same for wider weights."""
+        negate = p.net("negate", operator.and_, Staged(live, FETCH), Cat(sample[-1] for sample in samples))
+        terms: dict[str, list[Term]] = {"field": [], "signs": []}
+        for k, (lane, weight, sample) in enumerate(zip(self._lanes, weights, samples, strict=True)):
+            product = Staged(Mux(live[k], weight.as_signed() * sample.as_signed(), 0), FETCH)
+            terms["field"].append(Term(p.stage(f"term_{lane}", _biased, product), None))
+            if self._config.has("monitor"):
+                copy = p.stage(f"sign_{lane}", _signed_copy, Staged(weight, FETCH), live[k], negate.value[k])
+                terms["signs"].append(Term(copy, negate, k))
+        return terms
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        p = Pipeline(m)
+        form = self._ternary_terms if self._config.weight_bits == 2 else self._wide_terms
+        for name, terms in form(p, self._weights(m, p), self._samples(m, p), self._live(m, p)).items():
+            if terms:
+                total, earlier = _tree(p, f"{name}_", terms), Staged(self.earlier[name], self.latency - 1)
+                joined = p.stage(name, _add, total.value, earlier, total.carry, total.bit)
+                m.d.comb += self.sums[name].eq(joined.value)
         return m

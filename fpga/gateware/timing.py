@@ -2,6 +2,10 @@
 
 from fpga.config import Config
 
+# From a memory's address to its word in a register.
+FETCH = 2
+# From a lane group's read to its sums, beside its tree: the fetch, the term, and joining the groups before.
+LANE = FETCH + 2
 # From an output pass's start until the input pass has written its last state.
 DRAIN = 6
 # From then until schedule, mean and chain gains are ready for the next trip's samples.
