@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Mux, Value
 
 from fpga.gateware.narrowing import Narrower
-from fpga.gateware.pipeline import Staged
+from fpga.gateware.pipeline import Operand, Staged
+from fpga.gateware.timing import NARROW, PRODUCT
 from fpga.registers import SHIFT_BITS
 
+# The cycles that each factor of the loop gain takes: the row's gain, and e.
+GAIN_FACTOR = PRODUCT + NARROW
+# Rounding to even needs the half, and one bit that tells whether anything lies below it.
 _GUARD_BITS = 2
+# Of the shifter's five steps, from 16 places down to 1, these end in a register: `timing.SHIFT` of them.
+_REGISTERED_STEPS = (3, 0)
 
 
 def _shifted(value: Value, amount: Value, place: int) -> Value:
@@ -19,12 +23,12 @@ def _shifted(value: Value, amount: Value, place: int) -> Value:
     return Mux(amount[place], Cat(value[:lost].any(), value.shift_right(lost)).as_signed(), value)
 
 
-def field(narrow: Narrower, sums: Staged, shift: Any) -> Staged:
-    """`sums / 2**shift` in format `field`, four cycles later."""
+def field(narrow: Narrower, sums: Staged, shift: Operand) -> Staged:
+    """`sums / 2**shift` in format `field`, `timing.FIELD` cycles later."""
     p, f = narrow.p, narrow.formats
     value = p.wire(lambda x: x.shift_left(f.field.fraction - f.sample.fraction + _GUARD_BITS), sums)
     for place in reversed(range(SHIFT_BITS)):
-        step = p.stage if place in (3, 0) else p.net
+        step = p.stage if place in _REGISTERED_STEPS else p.net
         value = step(f"field_shifted_{place}", _shifted, value, shift, place)
     return narrow("field", value, f.field.fraction + _GUARD_BITS, f.field)
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Shape, Value, signed
 
 from fpga.formats import Format
-from fpga.gateware.pipeline import Staged, overflows, rounded, saturated
+from fpga.gateware.pipeline import Operand, Staged, overflows, rounded, saturated
 from fpga.gateware.pulses import PulsePipeline
 
 
@@ -29,7 +27,9 @@ class Narrower:
             return self.p.stage(f"{name}_rounded", rounded, value, drop)
         return self.p.wire(rounded, value, drop)
 
-    def __call__(self, name: str, value: Staged, fraction: int, format: Format, counts: Any = 1) -> Staged:
+    def __call__(
+        self, name: str, value: Staged, fraction: int, format: Format, counts: Operand = 1
+    ) -> Staged:
         """`value` in `format`. Only pulses with `counts` can set `saturated`: the others' are not used."""
         wide = self.round(name, value, fraction, format)
         if len(wide.value) > format.width:

@@ -1,40 +1,138 @@
-"""All that happens to a pulse on its way out: from J·v and its own past to a DAC word."""
+"""All that happens to a pulse on its way out: from J·v and its own past to a DAC word.
+
+To add a term to the word, write its function beside `_momentum` and give it a line in `LOCAL_TERMS`.
+"""
 
 from __future__ import annotations
 
 import operator
-from types import SimpleNamespace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, PureInterface
+from amaranth.utils import ceil_log2
 
 from fpga.config import Config
 from fpga.gateware import ports, timing
 from fpga.gateware.input_pass import trip_memory
-from fpga.gateware.loop_gain import field, loop_gain
+from fpga.gateware.loop_gain import GAIN_FACTOR, field, loop_gain
 from fpga.gateware.narrowing import Narrower, shape_of
-from fpga.gateware.pipeline import Staged, overflows, saturated
+from fpga.gateware.pipeline import Pipeline, Staged, overflows, saturated
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram
-from fpga.gateware.saturation import self_gain
-from fpga.gateware.spin_state import SpinState
+from fpga.gateware.saturation import SELF_GAIN, self_gain
+from fpga.gateware.spin_state import GAIN_OPERAND, SpinState
+from fpga.gateware.timing import ADD, FETCH, NARROW, PRODUCT
 from fpga.registers import ROW_SHIFT_POSITION, SHIFT_BITS
+
+
+@dataclass(frozen=True)
+class Operands:
+    """What a local term can be made from. The three forms of the pulse arrive in the same cycle.
+
+    settings: the registers, among them those of `fpga.terms.CONSTANTS`.
+    scheduled: this trip's values of `fpga.terms.SCHEDULED`.
+    codes: x in format `adc`. measured, amplified: x and w in format `amplitude`.
+    finished: a strobe after a trip's last word.
+    """
+
+    settings: PureInterface
+    scheduled: PureInterface
+    codes: Staged
+    measured: Staged
+    amplified: Staged
+    finished: Value
+
+
+@dataclass(frozen=True)
+class LocalTerm:
+    """A term of the word that needs no other spin, in the builds that have `feature`.
+
+    form: gives the exact product of a `coefficient` and an `amplitude`.
+    cycles: the most that `form` takes. The pulse is fetched that much earlier, while the lanes still work,
+        so a term adds nothing to the latency.
+    """
+
+    feature: str
+    form: Callable[[Narrower, Operands], Staged]
+    cycles: int
+
+
+def _momentum(narrow: Narrower, given: Operands) -> Staged:
+    """momentum·(x − x of the trip before)."""
+    p, f, codes = narrow.p, narrow.formats, given.codes
+    past = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim)
+    remembers = Signal()
+    with p.m.If(given.finished):
+        p.m.d.sync += remembers.eq(1)
+    stored = p.read(past, p.pulse(codes.cycle - FETCH))
+    before = p.stage("code_before", lambda code: Mux(remembers, code, 0), stored)
+    p.store(past, p.pulse, codes)
+    moves = Signal(reset_less=True)
+    p.m.d.sync += moves.eq(given.scheduled.momentum.any())
+    wide = p.stage("change_wide", operator.sub, codes, before)
+    change = narrow("change", wide, f.adc.fraction, f.amplitude, moves)
+    return p.product("momentum_term", given.scheduled.momentum, change)
+
+
+def _bypass(narrow: Narrower, given: Operands) -> Staged:
+    """bypass·(w − x). With the chain's switch open w = x, so this is zero by itself."""
+    p, f = narrow.p, narrow.formats
+    wide = p.stage("excess_wide", operator.sub, given.amplified, given.measured)
+    excess = narrow("excess", wide, f.amplitude.fraction, f.amplitude)
+    return p.product("bypass_term", given.settings.bypass, excess)
+
+
+LOCAL_TERMS = (
+    # A difference, a cycle to saturate it, and a product.
+    LocalTerm("momentum", _momentum, ADD + 1 + PRODUCT),
+    LocalTerm("chain", _bypass, ADD + 1 + PRODUCT),
+)
+
+
+def _sum(p: Pipeline, name: str, terms: list[Staged]) -> Staged:
+    """Always add the two earliest, which gives the sum as soon as adders of two inputs can."""
+    for index in range(len(terms) - 1):
+        a, b, *later = sorted(terms, key=lambda term: term.cycle)
+        terms = [p.stage(f"{name}_{index}", operator.add, a, b), *later]
+    return terms[0]
 
 
 class OutputPass(wiring.Component):
     """word = loop gain·field + self gain·w + bypass·(w − x) + momentum·(x − x of the trip before).
 
-    A pulse that is `issued` has its `sums` (J·v) `timing.coupling` cycles later, and its word on `o` after
-    `timing.output_pass`. Every other factor is fetched and formed while the lanes work, just in time.
-    `scheduled` and `mean` are taken at `start`. `saturated` tells of the trip when it has `finished`.
+    Every factor but the field is fetched and formed while the lanes work, just in time.
+
+    Parameters
+        config: the build.
+
+    Ports
+        settings   in   the registers
+        scheduled  in   the trip's coefficients, taken at `start`
+        mean       in   the mean of the watched S², taken at `start`
+        row_gains  in   the host's writes to the table of row gains
+        start      in   strobe: a trip's output pass begins
+        issued     in   a pulse whose row has entered the lanes
+        sums       in   its J·v, `timing.coupling` cycles after `issued`
+        trip       out  reads the trip's pulses and S² from the input pass
+        o          out  its DAC word
+        dac_clip   out  strobe: the word on `o` was beyond the DAC's range
+        saturated  out  at `finished`: a number of this trip saturated here
+        finished   out  strobe: the trip's last word is on `o`
+
+    Delay
+        `timing.output_pass` cycles from `issued` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
         self._config = config
         # The cycle in which the field is ready for its multiplier; all else is timed back from it.
         self._due = timing.coupling(config) + timing.FIELD
+        # The local terms are summed by the time that product is. The self term is the last to join them.
+        self._self_term_due = self._due + PRODUCT - ADD
+        self._powers_due = self._self_term_due - PRODUCT - SELF_GAIN
         super().__init__(
             {
                 "settings": In(ports.settings(config)),
@@ -52,85 +150,79 @@ class OutputPass(wiring.Component):
             }
         )
 
-    def _taken_at_start(self, m: Module) -> SimpleNamespace:
-        """This trip's own copy, since the schedule moves on while the trip is being sent."""
-        given = {name: getattr(self.scheduled, name) for name in self.scheduled.signature.members}
-        given["mean"] = self.mean
-        held = {name: Signal.like(value, name=name, reset_less=True) for name, value in given.items()}
-        with m.If(self.start):
-            m.d.sync += [held[name].eq(value) for name, value in given.items()]
-        return SimpleNamespace(**held)
+    def _taken_at_start(self, m: Module) -> tuple[PureInterface, Signal]:
+        """This trip's own `scheduled` and `mean`, since both move on while the trip is being sent."""
 
-    def _coupled(self, narrow: Narrower, scheduled: Any, gains: Staged | None) -> Staged:
-        p, f, settings = narrow.p, narrow.formats, self.settings
-        cycle = self._due - (6 if self._config.has("row_gains") or gains is not None else 2)
-        rows, shift = None, settings.field_shift
-        if self._config.has("row_gains"):
-            table, written = (
-                Ram(p.m, "row_table", f.factor.width + SHIFT_BITS, p.config.spins),
-                self.row_gains,
-            )
-            value = written.payload.value
-            table.write(
-                written.valid, written.payload.spin, Cat(value[: f.factor.width], value[ROW_SHIFT_POSITION:])
-            )
-            stored = Staged(table.read(p.spin(cycle - 2).value), cycle - 1)
-            flat = Cat(Const(f.factor.one, f.factor.width), shift)
-            entry = p.stage("row_entry", lambda entry: Mux(settings.row_gains, entry, flat), stored)
-            rows = p.wire(lambda entry: entry[: f.factor.width].as_signed(), entry)
-            shift = p.wire(lambda entry: entry[f.factor.width :], entry)
-        kept = p.below("kept", settings.kept, cycle - 1)
+        def taken(name: str, value: Value) -> Signal:
+            held = Signal.like(value, name=name, reset_less=True)
+            with m.If(self.start):
+                m.d.sync += held.eq(value)
+            return held
+
+        scheduled = ports.scheduled(self._config).create()
+        for name in scheduled.signature.members:
+            setattr(scheduled, name, taken(name, getattr(self.scheduled, name)))
+        return scheduled, taken("mean", self.mean)
+
+    def _row_gains(self, p: PulsePipeline, cycle: int) -> tuple[Staged, Staged]:
+        """The row's mantissa and shift at `cycle`: 1 and `field_shift` while the table is switched off."""
+        factor, settings, written = p.config.formats.factor, self.settings, self.row_gains.payload
+        table = Ram(p.m, "row_table", factor.width + SHIFT_BITS, p.config.spins)
+        packed = Cat(written.value[: factor.width], written.value[ROW_SHIFT_POSITION:])
+        table.write(self.row_gains.valid, written.spin, packed)
+        stored = p.read(table, p.spin(cycle - FETCH))
+        flat = Cat(Const(factor.one, factor.width), settings.field_shift)
+        entry = p.stage("row_entry", lambda entry: Mux(settings.row_gains, entry, flat), stored)
+        mantissas = p.wire(lambda entry: entry[: factor.width].as_signed(), entry)
+        return mantissas, p.wire(lambda entry: entry[factor.width :], entry)
+
+    def _coupled(self, narrow: Narrower, scheduled: PureInterface, gains: Staged | None) -> Staged:
+        """loop gain·field."""
+        p, has_rows = narrow.p, self._config.has("row_gains")
+        # A build with the row's gain or with e leaves time for both factors.
+        cycle = self._due - (2 * GAIN_FACTOR if has_rows or gains is not None else NARROW)
+        rows, shift = self._row_gains(p, cycle) if has_rows else (None, self.settings.field_shift)
+        kept = p.below("kept", self.settings.kept, cycle - 1)
         couplings = p.stage("coupling", Mux, kept, scheduled.coupling, scheduled.extra_coupling)
         fields = field(narrow, Staged(self.sums, timing.coupling(self._config)), shift)
         return p.product("coupled", loop_gain(narrow, couplings, rows, gains), fields)
 
-    def _momentum(self, narrow: Narrower, scheduled: Any, codes: Staged) -> Staged:
-        p, f = narrow.p, narrow.formats
-        past = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim)
-        remembers = Signal()
-        with p.m.If(self.finished):
-            p.m.d.sync += remembers.eq(1)
-        stored = Staged(past.read(p.pulse(codes.cycle - 2).value), codes.cycle - 1)
-        before = p.stage("code_before", lambda code: Mux(remembers, code, 0), stored)
-        p.store(past, p.pulse, codes)
-        moves = Signal(reset_less=True)
-        p.m.d.sync += moves.eq(scheduled.momentum.any())
-        change = narrow(
-            "change", p.stage("change_wide", operator.sub, codes, before), f.adc.fraction, f.amplitude, moves
-        )
-        return p.product("momentum_term", scheduled.momentum, change)
-
-    def _local(self, narrow: Narrower, scheduled: Any, trims: Staged | None) -> Staged:
-        """The terms that need no other spin."""
-        p, f, config, due = narrow.p, narrow.formats, self._config, self._due
-        early = config.has("chain") or config.has("momentum")
-        pulse = p.fetch("pulse", self.trip.pulse, p.pulse(due - (6 if early else 3)))
+    def _operands(self, p: PulsePipeline, scheduled: PureInterface, cycle: int) -> Operands:
+        f = p.config.formats
+        assert cycle - FETCH >= timing.COUNT, "the local terms take longer than this build's lanes"
+        pulse = p.fetch("pulse", self.trip.pulse, p.pulse(cycle - FETCH))
         codes = p.wire(lambda pulse: pulse.code, pulse)
-        measured = amplified = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
-        terms = [self._momentum(narrow, scheduled, codes)] if config.has("momentum") else []
-        if config.has("chain"):  # with the switch open w = x, so this term is zero by itself
-            amplified = p.wire(lambda pulse: pulse.amplified, pulse)
-            wide = p.stage("excess_wide", operator.sub, amplified, measured)
-            excess = narrow("excess", wide, f.amplitude.fraction, f.amplitude)
-            terms.append(p.product("bypass_term", self.settings.bypass, excess))
-        powers = p.fetch("power", self.trip.power, p.spin(due - 7))
+        measured = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
+        amplified = p.wire(lambda pulse: pulse.amplified, pulse) if p.config.has("chain") else measured
+        return Operands(self.settings, scheduled, codes, measured, amplified, self.finished)
+
+    def _local(self, narrow: Narrower, scheduled: PureInterface, trims: Staged | None) -> Staged:
+        """The sum of the terms that need no other spin: those of LOCAL_TERMS, and self gain·w."""
+        p, built = narrow.p, [term for term in LOCAL_TERMS if self._config.builds(term.feature)]
+        lead = PRODUCT
+        if built:  # the slowest term, and a tree of adders that is at least one level deep
+            lead = max(term.cycles for term in built) + ADD * max(1, ceil_log2(len(built)))
+        given = self._operands(p, scheduled, self._self_term_due - lead)
+        terms = [term.form(narrow, given) for term in built]
+        powers = p.fetch("power", self.trip.power, p.spin(self._powers_due - FETCH))
         gain = self_gain(narrow, powers, self.settings.saturation, scheduled.bias, trims)
-        total, *others = *terms, p.product("self_term", gain, amplified)
-        for index, term in enumerate(others):
-            total = p.stage(f"local_{index}", operator.add, total, term)
+        total = _sum(p, "local", [*terms, p.product("self_term", gain, given.amplified)])
+        assert total.cycle <= self._due + PRODUCT, "a local term takes more than its `cycles`"
         return total
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, config, f = Module(), self._config, self._config.formats
-        p, scheduled = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
+        p, (scheduled, mean) = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
         narrow, done = Narrower(p), timing.output_pass(config)
         trims = gains = None
         if config.has("integral") or config.has("chaotic"):
-            cycle = self._due - (6 if config.has("chaotic") else 5)
+            # u is due with the powers, in the self gain. e is due sooner, as a factor of the loop gain.
+            cycle = self._due - GAIN_FACTOR - GAIN_OPERAND if config.has("chaotic") else self._powers_due
             state = SpinState(narrow, self.settings, scheduled, cycle)
             trims, gains = state.trims, state.gains
-            powers = p.fetch("watched_power", self.trip.watched_power, p.spin(cycle - 2))
-            assert state.update(powers, scheduled.mean) <= done
+            powers = p.fetch("watched_power", self.trip.watched_power, p.spin(cycle - FETCH))
+            written = state.update(powers, mean)
+            assert written <= done
 
         fraction = f.coefficient.fraction + f.amplitude.fraction
         spare = fraction - f.loop_gain.fraction - f.field.fraction

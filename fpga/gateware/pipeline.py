@@ -1,23 +1,46 @@
-"""Free-running pipelines whose values know their own cycle, so that they cannot be misaligned."""
+"""Free-running pipelines whose values know their own cycle, so that they cannot be misaligned.
+
+Wrap the inputs in `Staged`, and say what each register holds. An operand that is early gets a delay line:
+
+>>> from amaranth.hdl import Module, Signal
+>>> m, a, b, c, valid = Module(), Signal(8), Signal(8), Signal(16), Signal()
+>>> p = Pipeline(m)
+>>> product = p.product("product", Staged(a), Staged(b))
+>>> total = p.stage("total", lambda x, y: x + y, product, Staged(c))  # c waits a cycle for a·b
+>>> total.cycle, total.value.shape()
+(2, unsigned(17))
+>>> total_valid = p.at(Staged(valid, is_strobe=True), total.cycle)  # high while `total.value` counts
+"""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
-from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value
+from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value, ValueLike
+from amaranth.lib.memory import ReadPort
+from amaranth.lib.wiring import PureInterface
+
+from fpga.gateware.ram import Ram
 
 
 @dataclass(frozen=True, eq=False)
 class Staged:
-    """`value` belongs to the item that entered the pipeline `cycle` cycles ago."""
+    """`value` belongs to the item that entered the pipeline `cycle` cycles ago.
 
-    value: Any
+    is_strobe: it says whether there is an item at all, so its delay line is reset.
+    """
+
+    value: Value
     cycle: int = 0
     is_strobe: bool = False
     name: str = "delayed"  # for its delay line, unless the value is a signal with a name of its own
+
+
+# One that is not `Staged` is a constant, or a setting that rests while items are under way.
+Operand: TypeAlias = "Staged | ValueLike"
 
 
 def rounded(value: Value, drop: int) -> Value:
@@ -49,19 +72,18 @@ def saturated(value: Value, shape: Shape) -> Value:
 class Pipeline:
     """Adds stages to `m`. Nothing stalls, so no ready signal runs back through them.
 
-    Only strobes are reset: the data that travels beside a low strobe means nothing. An operand that is
-    not `Staged` is a constant, or a setting that rests while items are under way.
+    Only strobes are reset: the data that travels beside a low strobe means nothing.
     """
 
     def __init__(self, m: Module) -> None:
         self.m = m
-        self._delays: dict[Staged, list[Any]] = {}
+        self._delays: dict[Staged, list[Value]] = {}
 
-    def _always(self, statement: Any) -> None:
+    def _always(self, statement: object) -> None:
         assert self.m.domain._depth == 0, "a stage made under a condition would stall with it"
         self.m.d.sync += statement
 
-    def at(self, staged: Staged, cycle: int) -> Any:
+    def at(self, staged: Staged, cycle: int) -> Value:
         """The same item's value at a later `cycle`, from a delay line that all its readers share."""
         assert cycle >= staged.cycle, "a value is used before it exists"
         line = self._delays.setdefault(staged, [staged.value])
@@ -75,32 +97,36 @@ class Pipeline:
         """`staged`, as an operand that holds its stage back until `cycle`."""
         return Staged(self.at(staged, cycle), cycle, staged.is_strobe)
 
-    def wire(self, function: Callable[..., Any], *operands: Any) -> Staged:
+    def wire(self, function: Callable[..., Value], *operands: Operand) -> Staged:
         """`function` of the operands, with no register after it."""
         cycle = max(operand.cycle for operand in operands if isinstance(operand, Staged))
         values = [self.at(operand, cycle) if isinstance(operand, Staged) else operand for operand in operands]
         name = getattr(Value.cast(values[0]), "name", "delayed")
         return Staged(function(*values), cycle, name=name)
 
-    def net(self, name: str, function: Callable[..., Any], *operands: Any) -> Staged:
+    def net(self, name: str, function: Callable[..., Value], *operands: Operand) -> Staged:
         """As `wire`, on a signal of its own: Amaranth repeats an expression wherever it is used."""
         result = self.wire(function, *operands)
         signal = Signal(result.value.shape(), name=name)
         self.m.d.comb += signal.eq(result.value)
         return Staged(signal, result.cycle)
 
-    def stage(self, name: str, function: Callable[..., Any], *operands: Any) -> Staged:
+    def stage(self, name: str, function: Callable[..., Value], *operands: Operand) -> Staged:
         """`function` of the operands in a register, one cycle after the latest of them."""
         result = self.wire(function, *operands)
         register = Signal(result.value.shape(), name=name, reset_less=True)
         self._always(register.eq(result.value))
         return Staged(register, result.cycle + 1)
 
-    def product(self, name: str, a: Any, b: Any) -> Staged:
+    def product(self, name: str, a: Operand, b: Operand) -> Staged:
         """Both operands should come straight from registers: a multiplier fills most of a cycle."""
         return self.stage(name, operator.mul, a, b)
 
-    def fetch(self, name: str, port: Any, address: Staged) -> Staged:
+    def read(self, ram: Ram, address: Staged) -> Staged:
+        """A word of `ram`, a cycle after its address. Put it through a small stage next, as `fetch` does."""
+        return Staged(ram.read(address.value), address.cycle + 1)
+
+    def fetch(self, name: str, port: ReadPort | PureInterface, address: Staged) -> Staged:
         """A word from a memory's read `port`, two cycles after its address.
 
         A block RAM's output takes half a cycle, so it goes straight into a register.

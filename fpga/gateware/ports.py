@@ -6,7 +6,7 @@ from amaranth.lib.wiring import Out
 
 from fpga.config import Config
 from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, windows
-from fpga.terms import RAMPS
+from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 
 
 def converter_stream(bits: int) -> stream.Signature:
@@ -22,6 +22,7 @@ def count_limits(config: Config) -> dict[str, int]:
 
 
 def register_shape(config: Config, register: Register) -> Shape:
+    """A number in its format, a count, a bit for each flag, or else a shift."""
     if register.format:
         return signed(getattr(config.formats, register.format).width)
     if register.name in count_limits(config):
@@ -42,9 +43,12 @@ def settings(config: Config) -> wiring.Signature:
 
 
 def scheduled(config: Config) -> wiring.Signature:
-    """What the schedule holds for one trip. `fresh`: the equalizer has changed, so u and e start anew."""
-    values = {name: register_shape(config, PHASE_REGISTERS[name]) for name in ("rate", "momentum", *RAMPS)}
-    flags = dict.fromkeys(("chain", "integral", "chaotic", "monitor", "fresh"), unsigned(1))
+    """What the schedule holds for one trip: each coefficient, and a flag for each equalizer and the monitor.
+
+    `fresh`: the equalizer has changed, so u and e start anew. What the build leaves out is 0.
+    """
+    values = {name: register_shape(config, PHASE_REGISTERS[name]) for name in SCHEDULED}
+    flags = dict.fromkeys((*EQUALIZER_TABLE, "monitor", "fresh"), unsigned(1))
     return wiring.Signature({name: Out(shape) for name, shape in (values | flags).items()})
 
 

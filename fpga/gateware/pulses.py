@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
-from amaranth.hdl import Const, Module, Mux, Signal
+from amaranth.hdl import Const, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data, stream
 
 from fpga.config import Config
-from fpga.gateware.pipeline import Pipeline, Staged
+from fpga.gateware.pipeline import Operand, Pipeline, Staged
 from fpga.gateware.ram import Ram
+from fpga.gateware.timing import COUNT
 
 # Where a pulse stands: the first and last of its trip, and of its spin.
 PLACE = data.StructLayout({"first": 1, "last": 1, "spin_first": 1, "spin_last": 1})
 
 
-def pulses(**fields: Any) -> stream.Signature:
+def pulses(**fields: ShapeLike) -> stream.Signature:
     """A stream that cannot wait, of a `place` and `fields`."""
     return stream.Signature(data.StructLayout({"place": PLACE, **fields}), always_ready=True)
 
@@ -29,7 +29,7 @@ class PulsePipeline(Pipeline):
     start over at a trip's first pulse, so a trip that broke off leaves nothing behind.
     """
 
-    def __init__(self, m: Module, config: Config, source: Any) -> None:
+    def __init__(self, m: Module, config: Config, source: stream.Interface) -> None:
         super().__init__(m)
         self.config = config
         self.valid = Staged(source.valid, is_strobe=True)
@@ -38,11 +38,13 @@ class PulsePipeline(Pipeline):
             Staged(place[name], name=name) for name in PLACE.members
         )
 
-    def when(self, flag: Staged, cycle: int) -> Any:
+    def when(self, flag: Staged, cycle: int) -> Value:
         """High while a pulse with `flag` is at `cycle`."""
         return self.at(self.valid, cycle) & self.at(flag, cycle)
 
-    def running(self, name: str, shape: Any, function: Callable[..., Any], *operands: Any) -> Staged:
+    def running(
+        self, name: str, shape: ShapeLike, function: Callable[..., Value], *operands: Operand
+    ) -> Staged:
         """A register that each pulse turns into `function(register, *operands)`."""
         register = Signal(shape, name=name, reset_less=True)
         following = self.wire(function, register, *operands)
@@ -50,35 +52,38 @@ class PulsePipeline(Pipeline):
             self.m.d.sync += register.eq(following.value)
         return Staged(register, following.cycle + 1)
 
-    def total(self, name: str, shape: Any, term: Staged, start: Staged) -> Staged:
+    def total(self, name: str, shape: ShapeLike, term: Staged, start: Staged) -> Staged:
         """The sum of `term` since the last pulse with `start`."""
         return self.running(name, shape, lambda sum_, x, clear: Mux(clear, 0, sum_) + x, term, start)
 
-    def _count(self, name: str, limit: int, clear: Staged, step: Any, cycle: int) -> Staged:
+    def _count(self, name: str, limit: int, clear: Staged, step: Operand, cycle: int) -> Staged:
         if limit == 1:
             return Staged(Const(0, 0), cycle)
-        before = self.since(clear, cycle - 1)
+        before = self.since(clear, cycle - COUNT)
         return self.running(name, range(limit), lambda n, zero, up: Mux(zero, 0, n + up), before, step)
 
     def spin(self, cycle: int) -> Staged:
+        """The pulse's spin, from 0, at `cycle`."""
         return self._count(f"spin_{cycle}", self.config.spins, self.first, self.spin_first, cycle)
 
     def component(self, cycle: int) -> Staged:
+        """The pulse's component, from 0, at `cycle`."""
         return self._count(f"component_{cycle}", self.config.dim, self.spin_first, 1, cycle)
 
     def pulse(self, cycle: int) -> Staged:
+        """The pulse's place in its trip, from 0, at `cycle`."""
         return self._count(f"pulse_{cycle}", self.config.spins * self.config.dim, self.first, 1, cycle)
 
-    def below(self, name: str, limit: Any, cycle: int) -> Staged:
+    def below(self, name: str, limit: Operand, cycle: int) -> Staged:
         """Whether the pulse is one of its spin's first `limit` components."""
         return self.stage(name, operator.lt, self.component(cycle - 1), limit)
 
-    def store(self, ram: Ram, index: Callable[[int], Staged], value: Staged, enable: Any = 1) -> None:
+    def store(self, ram: Ram, index: Callable[[int], Staged], value: Staged, enable: Operand = 1) -> None:
         """Write `value` at `index(cycle)`, for the pulses with `enable`."""
         strobe = self.wire(operator.and_, self.since(self.valid, value.cycle), enable)
         ram.write(strobe.value, index(strobe.cycle).value, self.at(value, strobe.cycle))
 
-    def emit(self, sink: Any, cycle: int, **fields: Staged) -> None:
+    def emit(self, sink: stream.Interface, cycle: int, **fields: Staged) -> None:
         """Pass the pulses on to the stream `sink`, `cycle` cycles after they came."""
         self.m.d.comb += sink.valid.eq(self.at(self.valid, cycle))
         for name in PLACE.members:

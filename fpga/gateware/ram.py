@@ -1,12 +1,10 @@
 """The one kind of memory in the core."""
 
-from typing import Any
-
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Module, ShapeLike, Value, ValueLike
 from amaranth.lib import memory, wiring
 
 
-def read_port(depth: int, shape: Any) -> wiring.Signature:
+def read_port(depth: int, shape: ShapeLike) -> wiring.Signature:
     """A memory in another block, seen from its reader."""
     return wiring.Signature({"addr": wiring.Out(range(depth)), "data": wiring.In(shape)})
 
@@ -18,7 +16,7 @@ class Ram:
     that it would otherwise build round each block RAM.
     """
 
-    def __init__(self, m: Module, name: str, shape: Any, depth: int) -> None:
+    def __init__(self, m: Module, name: str, shape: ShapeLike, depth: int) -> None:
         self._m = m
         m.submodules[name] = block = memory.Memory(
             shape=shape, depth=max(depth, 2), init=[], attrs={"no_rw_check": 1}
@@ -29,10 +27,10 @@ class Ram:
             port.addr.name, Value.cast(port.data).name = f"{name}_{role}_addr", f"{name}_{role}_data"
         self._write.en.name = f"{name}_write"
 
-    def write(self, enable: Any, address: Any, value: Any) -> None:
+    def write(self, enable: ValueLike, address: ValueLike, value: ValueLike) -> None:
         port = self._write
         self._m.d.comb += [port.en.eq(enable), port.addr.eq(address), port.data.eq(value)]
 
-    def read(self, address: Any) -> Any:
+    def read(self, address: ValueLike) -> Value:
         self._m.d.comb += self.port.addr.eq(address)
         return self.port.data

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import operator
-from typing import Any
 
 from amaranth.hdl import Value
 
 from fpga.gateware.narrowing import Narrower
-from fpga.gateware.pipeline import Staged
+from fpga.gateware.pipeline import Operand, Staged
+from fpga.gateware.timing import ADD, NARROW, PRODUCT
+
+# The cycles from S², and from u, to the self gain.
+SELF_GAIN = PRODUCT + ADD + NARROW
 
 
 def self_gain(
     narrow: Narrower, powers: Staged, saturation: Value, bias: Value, trims: Staged | None
 ) -> Staged:
-    """bias + u − saturation·S², summed exactly and rounded once; four cycles after `powers`."""
+    """bias + u − saturation·S², summed exactly and rounded once; SELF_GAIN cycles after `powers`."""
     p, f = narrow.p, narrow.formats
     fraction = f.coefficient.fraction + f.power.fraction
     common = bias.shift_left(f.power.fraction)
-    gain: Any = common
+    gain: Operand = common
     if trims is not None:
         gain = p.stage("trimmed_bias", lambda u: common + u.shift_left(fraction - f.state.fraction), trims)
     exact = p.stage("self_gain_exact", operator.sub, gain, p.product("loss", saturation, powers))

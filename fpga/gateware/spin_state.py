@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import operator
-from typing import Any
 
 from amaranth.hdl import Mux, Signal, Value
+from amaranth.lib.wiring import PureInterface
 
 from fpga.gateware import chaotic, integral
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.ram import Ram
+from fpga.gateware.timing import FETCH, NARROW
+
+# The cycles from a stored e to a multiplier's operand: it is narrowed, and then chosen or replaced by 1.
+GAIN_OPERAND = NARROW + 1
 
 
 class SpinState:
-    """`trims` (u, at `cycle`) and `gains` (e, three cycles later) for each pulse; None where not built.
+    """`trims` (u, at `cycle`) and `gains` (e, GAIN_OPERAND cycles later) for each pulse.
 
-    They are neutral for a pulse that is not watched, or whose equalizer is off.
+    Each is None where it is not built. It is neutral for a pulse that is not watched, or if it is off.
     """
 
-    def __init__(self, narrow: Narrower, settings: Any, scheduled: Any, cycle: int) -> None:
+    def __init__(
+        self, narrow: Narrower, settings: PureInterface, scheduled: PureInterface, cycle: int
+    ) -> None:
         p, f = narrow.p, narrow.formats
         self._narrow, self._settings, self._scheduled = narrow, settings, scheduled
         self._ram = Ram(p.m, "state", shape_of(f.state), p.config.spins)
-        stored = Staged(self._ram.read(p.spin(cycle - 2).value), cycle - 1)
+        stored = p.read(self._ram, p.spin(cycle - FETCH))
         start = Mux(scheduled.chaotic, f.state.one, 0)
         self._old = p.stage("state_old", lambda x: Mux(scheduled.fresh, start, x), stored)
         watched = p.below("state_acts", settings.watched, cycle)

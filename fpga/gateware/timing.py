@@ -1,54 +1,89 @@
 """The core's timing in clock cycles, known without building it. The blocks are held to these figures."""
 
 from fpga.config import Config
+from fpga.registers import row_words
 
-# From a memory's address to its word in a register.
-FETCH = 2
-# From a lane group's read to its sums, beside its tree: the fetch, the term, and joining the groups before.
-LANE = FETCH + 2
+# The steps of which every delay below is made.
+FETCH = 2  # a memory's read, and a register behind it
+PRODUCT = 1  # a multiplier
+ADD = 1  # an adder
+NARROW = 2  # rounding, then saturation; where no bits are dropped it takes only the second
+COUNT = 1  # a pulse's spin or component, counted from its flags
+SHIFT = 2  # the field's barrel shifter
+
+# From a lane group's read to its sums, beside its tree: the fetch, the term, and adding the groups before.
+LANE = FETCH + PRODUCT + ADD
+# From J·v to a multiplier's operand, and from there to the DAC word.
+FIELD = SHIFT + NARROW
+WORD = PRODUCT + ADD + NARROW
+
+# The steps between the blocks.
+FRAME = 1  # from a sample's handshake to the framer's output
+HANDOVER = 2  # from `received` or `finished` to `start`, in the sequencer
+ISSUE = 1  # from a row's last pass to `issued`
+QUEUE = 2  # through an empty output queue
+
+# The two budgets between trips. The blocks that work in them assert that they fit.
 # From an output pass's start until the input pass has written its last state.
 DRAIN = 6
-# From then until schedule, mean and chain gains are ready for the next trip's samples.
+# From then until the mean and the chain's gains are ready for the next trip. `prepare` adds the schedule.
 PREPARE = 16
-# From J·v to a multiplier's operand, and from there to the DAC word.
-FIELD, WORD = 4, 4
+
+_GROUP_LANES = 32  # the unit of a group: a multiple of the weights in a bus word, whatever their width
+_MOST_GROUPS = 16  # each one adds a cycle to the latency
 
 
 def group_lanes(config: Config) -> int:
     """Lanes that share their wires: 32, or more where that would make a chain of over 16 groups."""
-    return min(config.lanes, 32 * -(-config.lanes // 512))
+    return min(config.lanes, _GROUP_LANES * -(-config.lanes // (_GROUP_LANES * _MOST_GROUPS)))
+
+
+def prepare(config: Config) -> int:
+    """From the strobe `prepare` until all is ready for the next trip's samples.
+
+    The schedule takes a cycle to start, and then fetches its row one word a cycle.
+    """
+    return max(PREPARE, 1 + row_words(config) + FETCH)
 
 
 def amplified(config: Config) -> int:
     """From a framed sample to the pulse after the chain's gain."""
-    return 6 if config.has("chain") else 0
+    return COUNT + FETCH + PRODUCT + NARROW if config.has("chain") else 0
 
 
 def input_pass(config: Config, dim: int) -> int:
-    """From a framed sample to the lane sample. The metric must see a whole spin first."""
+    """From a framed sample to the lane sample."""
     if config.has("metric"):
-        return max(amplified(config), 3) + dim + 4
-    return amplified(config) + 2 if config.has("chain") else 0
+        # G·w waits for a spin's other `dim` − 1 components, and takes a cycle to enter its queue.
+        return max(amplified(config), COUNT + FETCH) + PRODUCT + ADD + dim + NARROW
+    return amplified(config) + NARROW if config.has("chain") else 0
 
 
 def coupling(config: Config) -> int:
-    """From a row's last pass to J·v: down the chain of groups, and through one group's tree."""
+    """From `issued` to J·v: down the chain of groups, through one group's tree, and into the row's total."""
     size = group_lanes(config)
-    return -(-config.lanes // size) + (size - 1).bit_length() + 4
+    groups, levels = -(-config.lanes // size), (size - 1).bit_length()
+    return groups - 1 + LANE + levels + ADD
 
 
 def output_pass(config: Config) -> int:
-    """From a row's last pass to its DAC word."""
+    """From `issued` to the DAC word."""
     return coupling(config) + FIELD + WORD
 
 
 def _to_start(config: Config, dim: int) -> int:
-    return input_pass(config, dim) + 3
+    """From a trip's last sample in to the start of its output pass."""
+    return FRAME + input_pass(config, dim) + HANDOVER
+
+
+def _to_next_start(config: Config) -> int:
+    """From a trip's last pass to the earliest start of the next output pass."""
+    return ISSUE + output_pass(config) + HANDOVER
 
 
 def rest(config: Config) -> int:
     """From an output pass's start until samples are let in: late enough that their trip need not wait."""
-    return max(DRAIN + PREPARE, output_pass(config) + 3 - _to_start(config, 1))
+    return max(DRAIN + prepare(config), _to_next_start(config) - _to_start(config, 1))
 
 
 def _in_use(config: Config, n: int | None, dim: int | None) -> tuple[int, int, int]:
@@ -59,11 +94,11 @@ def _in_use(config: Config, n: int | None, dim: int | None) -> tuple[int, int, i
 def latency(config: Config, n: int | None = None, dim: int | None = None) -> int:
     """From a trip's last sample in to its first word out, for `n` spins of `dim` (default: the largest)."""
     n, dim, passes = _in_use(config, n, dim)
-    return _to_start(config, dim) + passes + output_pass(config) + 3
+    return _to_start(config, dim) + passes + ISSUE + output_pass(config) + QUEUE
 
 
 def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None) -> int:
     """With trips back to back and no back-pressure: whichever of input and output takes longer."""
     n, dim, passes = _in_use(config, n, dim)
     taking = n * dim + _to_start(config, dim) + rest(config)
-    return max(taking, n * dim * passes + output_pass(config) + 3)
+    return max(taking, n * dim * passes + _to_next_start(config))

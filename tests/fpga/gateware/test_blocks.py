@@ -22,7 +22,8 @@ from fpga.golden import coupling as golden_coupling
 from fpga.golden import power as golden_power
 from fpga.golden.narrowing import Narrower as GoldenNarrower
 from fpga.golden.schedule import scheduled_at
-from fpga.registers import PHASE_REGISTERS, RAMPS
+from fpga.registers import PHASE_REGISTERS
+from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 from fpga.writes import phase_words
 from tests.fpga.gateware.stimulus import numbers, random_program
 
@@ -179,11 +180,11 @@ def test_the_schedule_holds_each_trips_setting_in_time(seed):
             ctx.set(dut.prepare, 1)
             await ctx.tick()
             ctx.set(dut.prepare, 0)
-            await ctx.tick().repeat(timing.PREPARE - 1)
+            await ctx.tick().repeat(timing.prepare(config) - 1)
             expected = scheduled_at(phases, trip, config.word_bits)
-            for name in ("monitor", "rate", "momentum", *RAMPS):
+            for name in ("monitor", *SCHEDULED):
                 assert ctx.get(getattr(dut.scheduled, name)) == getattr(expected, name)
-            for name in ("chain", "integral", "chaotic"):
+            for name in EQUALIZER_TABLE:
                 assert ctx.get(getattr(dut.scheduled, name)) == (expected.equalizer == name)
             assert expected.equalizer == "none" or ctx.get(dut.scheduled.fresh) == expected.fresh
 

@@ -1,0 +1,64 @@
+"""The gateware follows the tables of `fpga.terms`, and takes one more term of the word."""
+
+import gc
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from amaranth.hdl import Fragment
+
+from fpga.config import Config
+from fpga.gateware import output_pass, timing
+from fpga.gateware.output_pass import LOCAL_TERMS, LocalTerm, OutputPass
+from tests.fpga.gateware.test_blocks import place, simulate
+
+SHORTEST_LANES = Config(1, 1)
+
+
+def test_the_schedule_takes_a_fifth_equalizer_and_rows_of_over_16_words():
+    """In a process of its own, since every other module is derived from the tables when it is imported."""
+    script = "tests.fpga.gateware.longer_tables"
+    subprocess.run([sys.executable, "-m", script], cwd=Path(__file__).parents[3], check=True)
+
+
+def with_terms(monkeypatch, count, stages, cycles):
+    """An output pass with `count` more terms rate·x, each through `stages` registers."""
+
+    def form(narrow, given):
+        value = given.measured
+        for _ in range(stages - 1):
+            value = narrow.p.stage("waiting", lambda x: x, value)
+        return narrow.p.product("rate_term", given.scheduled.rate, value)
+
+    monkeypatch.setattr(output_pass, "LOCAL_TERMS", (*LOCAL_TERMS, *[LocalTerm("", form, cycles)] * count))
+    return OutputPass(SHORTEST_LANES)
+
+
+@pytest.mark.parametrize(("count", "cycles"), [(1, 1), (1, 4), (2, 3), (6, 3)])
+def test_more_terms_join_the_word_at_the_same_latency(count, cycles, monkeypatch):
+    dut, f = with_terms(monkeypatch, count, cycles, cycles), SHORTEST_LANES.formats
+
+    async def bench(ctx):
+        ctx.set(dut.scheduled.rate, f.coefficient.one // 4)
+        ctx.set(dut.trip.pulse.data, {"code": f.adc.one // 2})
+        ctx.set(dut.start, 1)
+        await ctx.tick()
+        ctx.set(dut.issued.payload.place, place(0, 1, 1))
+        ctx.set(dut.issued.valid, 1)
+        await ctx.tick()
+        ctx.set(dut.issued.valid, 0)
+        await ctx.tick().repeat(timing.output_pass(SHORTEST_LANES) - 1)
+        assert (ctx.get(dut.o.valid), ctx.get(dut.o.payload.word)) == (1, count * f.dac.one // 8)
+
+    simulate(dut, bench)
+
+
+@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.parametrize(
+    ("cycles", "cause"), [(3, "more than its `cycles`"), (6, "longer than this build's")]
+)
+def test_a_term_that_would_be_late_is_refused(cycles, cause, monkeypatch):
+    with pytest.raises(AssertionError, match=cause):
+        Fragment.get(with_terms(monkeypatch, 1, 6, cycles), None)
+    gc.collect()  # the half-built module warns now, and not in a later test
