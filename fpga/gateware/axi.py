@@ -1,7 +1,5 @@
 """The core behind AXI4-Stream and AXI4-Lite, under the names that vendors' tools recognise."""
 
-from typing import Any
-
 from amaranth.hdl import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -13,11 +11,31 @@ from fpga.registers import address_bits
 
 
 def tdata_bits(bits: int) -> int:
+    """AXI4-Stream carries whole bytes."""
     return 8 * -(-bits // 8)
 
 
 class AxiCore(wiring.Component):
-    """A sample is the low `adc_bits` of `s_axis_tdata`; a word is sign-extended in `m_axis_tdata`."""
+    """`Core` with one flat port for each AXI signal.
+
+    Parameters
+        config: the build.
+
+    Ports
+        s_axis_tdata    in   a sample, in the low `adc_bits`; a trip comes spin by spin
+        s_axis_tvalid   in   a sample is offered
+        s_axis_tready   out  it is taken
+        s_axis_tlast    in   it is the trip's last
+        m_axis_tdata    out  a DAC word, sign-extended
+        m_axis_tvalid   out  a word is offered
+        m_axis_tready   in   it is taken; may be low for any time
+        m_axis_tlast    out  it is the trip's last
+        s_axil_*        both the registers: the AXI signals of `AxiLite`
+        running, fault  out  as of `Core`
+
+    Delay
+        That of `Core` for the streams, and of `AxiLite` for the registers.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -40,7 +58,7 @@ class AxiCore(wiring.Component):
             | {"running": Out(1), "fault": Out(1)}
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = Core(self.config)
         m.submodules.lite = lite = axi_lite.AxiLite(address_bits(self.config))

@@ -1,14 +1,12 @@
 """AXI4-Lite in front of the plain register bus."""
 
-from typing import Any
-
 from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.gateware import bus
 
-OKAY, SLVERR = 0b00, 0b10
+OKAY, SLVERR = 0b00, 0b10  # AXI's response codes
 
 
 def members(addr_width: int) -> dict[str, wiring.Member]:
@@ -27,12 +25,30 @@ class AxiLite(wiring.Component):
 
     A write that lacks one of its four byte strobes changes nothing and is answered with SLVERR, as is any
     access that the bus refuses.
+
+    Parameters
+        addr_width: bits of a byte address.
+
+    Ports
+        awaddr, awprot, awvalid  in   a write's address; `awprot` is ignored
+        wdata, wstrb, wvalid     in   its data
+        awready, wready          out  high together, once address and data are both offered
+        bresp, bvalid            out  its response
+        bready                   in   takes that
+        araddr, arprot, arvalid  in   a read's address; `arprot` is ignored
+        arready                  out  takes that
+        rdata, rresp, rvalid     out  its data and response
+        rready                   in   takes those
+        bus                      out  the same access on the plain bus
+
+    Delay
+        One cycle from a request to `bus`, and one from `bus.ack` to the response.
     """
 
     def __init__(self, addr_width: int) -> None:
         super().__init__(members(addr_width) | {"bus": Out(bus.Signature(addr_width))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         busy = Signal()
         writing = Signal()

@@ -1,8 +1,6 @@
 """The cavity in fixed point, for a chip that runs the whole loop alone."""
 
-from typing import Any
-
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import crc, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,7 +11,7 @@ from fpga.gateware.ports import converter_stream
 from fpga.gateware.ram import Ram
 
 
-def _xorshift(state: Any) -> Any:
+def _xorshift(state: Value) -> Value:
     first, second, third = NOISE_SHIFTS
     state = (state ^ state << first)[:NOISE_STATE_BITS]
     state = state ^ state >> second
@@ -21,14 +19,36 @@ def _xorshift(state: Any) -> Any:
 
 
 class Cavity(wiring.Component):
-    """The core's words come in on `i`; `latency` cycles later each pulse's next sample goes out on `o`.
+    """Turns the core's words into each pulse's next sample.
 
-    Trips follow one another while `go` is high, and `begun` marks the last sample of each. In a run the
-    memory holds B. The first pass takes no feedback and the last leaves out the medium, so between runs
-    it holds Z, which the host reaches through `address`, `value`, `field` and the `load_` strobes.
-    Light cannot wait: `o.ready` is ignored.
+    In a run the memory holds B. The first pass takes no feedback and the last leaves out the medium, so
+    between runs it holds Z, which the host can read and write.
+
+    Parameters
+        config: the build.
+
+    Ports
+        i               in   the core's words; always ready
+        o               out  the next samples. Light cannot wait: `o.ready` is ignored
+        go              in   trips follow one another while it is high
+        pulses          in   N·D in use
+        injection       in   multiplies a word, in format `injection`
+        address, value  in   the host's place in a memory, and what it writes there
+        load_field      in   strobe: writes a pulse's Z
+        load_medium     in   strobe: writes an entry of the medium's table
+        load_noise      in   strobe: writes an entry of the noise table
+        load_seed       in   strobe: `value` becomes the state of the noise generator
+        field           out  between runs: the Z at `address`, two cycles later
+        digest          out  a CRC-16 of all the words that were fed back
+        begun           out  strobe: a trip's last sample is on `o`
+        busy            out  a run is under way
+        clipped         out  sticky: the light has saturated its format
+
+    Delay
+        `latency` cycles from a word on `i` to its pulse's sample on `o`.
     """
 
+    # Five stages from a word to Z, two to fetch the medium's gain, four to apply it, and one for the ADC.
     latency = 12
 
     def __init__(self, config: Config) -> None:
@@ -44,7 +64,7 @@ class Cavity(wiring.Component):
         ports |= {"field": Out(signed(config.word_bits)), "digest": Out(16)}
         super().__init__(ports | {"begun": Out(1), "busy": Out(1), "clipped": Out(1)})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         formats, shape = CavityFormats.of(self.config), self.field.shape()
         adc, dac = self.config.formats.adc, self.config.formats.dac

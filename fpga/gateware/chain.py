@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import operator
-from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib import stream
+from amaranth.lib.wiring import PureInterface
 
 from fpga.config import Config
 from fpga.gateware import timing
@@ -14,7 +15,7 @@ from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram
 
-_MEMBERS = (0, 1)
+_MEMBERS = (0, 1)  # Y₁ and Y₂ of a link
 
 
 class Chain:
@@ -23,9 +24,13 @@ class Chain:
     The gains take 14 cycles and depend on no sample. So after `prepare` a sweep over the links runs ahead
     of the trip and leaves them in a memory, with a copy of Y. The trip reads that copy and writes the new
     Y, so one that breaks off has changed nothing that its successor reads.
+
+    `closed` is the switch on this trip, and `saturated` tells whether a number of its sweep saturated.
     """
 
-    def __init__(self, m: Module, config: Config, settings: Any, closed: Value, prepare: Value) -> None:
+    def __init__(
+        self, m: Module, config: Config, settings: PureInterface, closed: Value, prepare: Value
+    ) -> None:
         self._settings, self._closed = settings, closed
         f = config.formats
         self._y = [Ram(m, f"y_{k}", shape_of(f.y), config.spins) for k in _MEMBERS]
@@ -73,13 +78,16 @@ class Chain:
     def amplify(self, narrow: Narrower, amplitudes: Staged) -> Staged:
         """The pulses, their watched components times g while the switch is closed."""
         p, f = narrow.p, narrow.formats
-        stored = Staged(self._gains.read(p.spin(1).value), 2)
-        acts = p.stage("chain_acts", lambda mu: self._closed & (mu < self._settings.watched), p.component(1))
+        stored = p.read(self._gains, p.spin(timing.COUNT))
+        component = p.component(timing.COUNT)
+        acts = p.stage("chain_acts", lambda mu: self._closed & (mu < self._settings.watched), component)
         gain = p.stage("gain", lambda g, acts: Mux(acts, g, f.factor.one), stored, acts)
         exact = p.product("amplified_exact", gain, amplitudes)
         return narrow("amplified", exact, f.factor.fraction + f.amplitude.fraction, f.amplitude)
 
-    def update(self, narrow: Narrower, powers: Staged, whole: Staged, rate: Value, host: Any) -> None:
+    def update(
+        self, narrow: Narrower, powers: Staged, whole: Staged, rate: Value, host: stream.Interface
+    ) -> None:
         """Y·(1 ± δ_eq·Δ) for the link behind each spin, once its power is `whole`. `host` also writes Y."""
         p, f = narrow.p, narrow.formats
         before = p.running(

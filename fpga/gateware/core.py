@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 from amaranth.hdl import Module, ResetInserter, Signal
 from amaranth.lib import wiring
@@ -22,13 +22,28 @@ from fpga.gateware.schedule import Schedule
 from fpga.gateware.sequencer import Sequencer
 from fpga.registers import REGISTERS, address_bits
 
+_Block = TypeVar("_Block", bound=wiring.Component)
+
 
 class Core(wiring.Component):
-    """i → framer → input pass → coupling → output pass → queue → o; `fpga.gateware.timing` has the cycles.
+    """i → framer → input pass → coupling → output pass → queue → o.
 
-    `running` is high while `control.run` is set and the first trip has been prepared. `fault` is high
-    while the flag `overrun` or `framing` is. A write to `restart` resets every block but the registers and
-    the memories, and so also drops the words that wait at `o`.
+    A write to `restart` resets every block but the registers and the memories, and so also drops the words
+    that wait at `o`.
+
+    Parameters
+        config: the build.
+
+    Ports
+        i        in   ADC codes, spin by spin, with `last` on a trip's last
+        o        out  DAC words, in the same order
+        bus      in   the registers and tables of `fpga.registers`
+        running  out  `control.run` is set and the first trip has been prepared
+        fault    out  the flag `overrun` or `framing` is set
+
+    Delay
+        `timing.latency` cycles from a trip's last sample to its first word; see also
+        `timing.cycles_per_trip`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -43,11 +58,11 @@ class Core(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, config = Module(), self.config
         m.submodules.registers = registers = RegisterFile(config)
 
-        def add(name: str, block: Any) -> Any:
+        def add(name: str, block: _Block) -> _Block:
             m.submodules[name] = ResetInserter(registers.restart)(block)
             return block
 

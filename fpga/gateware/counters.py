@@ -1,7 +1,5 @@
 """Counters and sticky flags."""
 
-from typing import Any
-
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -27,12 +25,28 @@ def tallies(bits: int = 32) -> wiring.Signature:
 
 
 class Counters(wiring.Component):
-    """Counts the cycles in which each event's strobe is high. A counter that is full stays full."""
+    """Counts the cycles in which each event's strobe is high. A counter that is full stays full.
+
+    Parameters
+        bits: of each counter.
+
+    Ports
+        trip        in   a trip's words are complete
+        overrun     in   a sample has to wait
+        framing     in   a trip was dropped for a misplaced `last`
+        adc_clip    in   a sample is at either end of the ADC's range
+        dac_clip    in   a word was beyond the DAC's range
+        saturation  in   a trip had a saturation inside the datapath
+        tallies     out  the counts and the sticky flags, and the host's `clear`
+
+    Delay
+        One cycle from a strobe to `tallies`.
+    """
 
     def __init__(self, bits: int = 32) -> None:
         super().__init__({event: In(1) for event in COUNTERS} | {"tallies": Out(tallies(bits))})
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, out = Module(), self.tallies
         for event, name in COUNTERS.items():
             count, nearly_full = getattr(out, name), Signal(name=f"{name}_nearly_full")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from amaranth.hdl import Cat, Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
+from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
@@ -18,14 +17,27 @@ from fpga.gateware.pulses import PulsePipeline, pulses
 
 
 class Coupling(wiring.Component):
-    """Takes a trip's samples on `i`, and after `start` gives each pulse's sums on `o`.
+    """Takes a trip's samples, and after `start` gives each pulse's sums.
 
     The lanes stand in a chain of groups. Samples, weights, addresses and partial sums move one group a
     cycle, so no wire is long however many lanes there are. The next trip may stream into the other bank
     meanwhile.
 
-    A pulse takes one cycle for each pass over the lanes, while there is `room` for its word. `issued`
-    announces it `timing.coupling(config)` cycles before it appears on `o`.
+    Parameters
+        config: the build.
+
+    Ports
+        i               in   the lane samples
+        weight          in   the host's writes to J
+        last_spin       in   N − 1
+        last_component  in   D − 1
+        start           in   strobe: sweep the trip that came last
+        room            in   the sweep pauses while it is low
+        issued          out  announces a pulse, whose row has made its last pass
+        o               out  its J·v as `field`, and for the monitor its J·sign(v) as `signs`
+
+    Delay
+        A pulse takes one cycle for each pass over the lanes, and `timing.coupling` from `issued` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -43,8 +55,8 @@ class Coupling(wiring.Component):
             }
         )
 
-    def _deal(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Any, Any]:
-        """Deal the spins out to the lanes, like cards. The last one shows how many passes a row takes."""
+    def _distribute(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Value, View]:
+        """Spin q goes to lane q mod lanes. The last spin shows how many passes a row takes."""
         config, p = self._config, PulsePipeline(m, self._config, self.i)
         lane = Signal(range(config.lanes), reset_less=True)
         pass_ = Signal.like(last_pass)
@@ -64,7 +76,8 @@ class Coupling(wiring.Component):
         ]
         return p.at(p.valid, 1), write
 
-    def _load(self, m: Module) -> tuple[Any, Any]:
+    def _load(self, m: Module) -> tuple[Value, View]:
+        """Turn the host's address into a line of J. Return the strobe and the write."""
         config, given = self._config, self.weight.payload
         valid, write = Signal(name="loading"), Signal(weight_write(config), reset_less=True, name="load")
         # Shifts and adds, or the synthesiser would spend a multiplier on the constant.
@@ -77,8 +90,8 @@ class Coupling(wiring.Component):
         ]
         return valid, write
 
-    def _sweep(self, m: Module, bank: Any, last_pass: Signal) -> tuple[Any, Any]:
-        """Walk through rows, components and passes. Return the lanes' read, and whether there is one."""
+    def _sweep(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Value, View]:
+        """Walk through rows, components and passes. Return whether the lanes read, and what."""
         config, place = self._config, self.issued.payload.place
         active = Signal()
         reading = Signal()
@@ -114,11 +127,11 @@ class Coupling(wiring.Component):
                     m.d.sync += [spin.eq(spin + 1), row.eq(row + config.passes), active.eq(~last)]
         return reading, read
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, config = Module(), self._config
         bank = Signal()
         last_pass = Signal(range(config.passes), reset_less=True)
-        sample_valid, sample = self._deal(m, bank, last_pass)
+        sample_valid, sample = self._distribute(m, bank, last_pass)
         weight_valid, weight = self._load(m)
         reading, read = self._sweep(m, bank, last_pass)
         chain = PulsePipeline(m, config, self.issued)

@@ -1,7 +1,5 @@
 """The core's entrance: counts samples into spins and trips, and holds `last` to that count."""
 
-from typing import Any
-
 from amaranth.hdl import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -12,11 +10,26 @@ from fpga.gateware.pulses import pulses
 
 
 class Framer(wiring.Component):
-    """After `open`, takes samples until a whole trip has come, and passes each on a cycle later.
+    """After `open`, takes samples until a whole trip has come.
 
-    Only a trip whose `last` falls on its last pulse ends in `place.last`. Any other just breaks off, with
-    a `framing` strobe, and the sample after the next `last` starts a new one. `overrun` and `adc_clip`
-    strobe for a sample that has to wait, and for one at either end of the range.
+    Only a trip whose `last` falls on its last pulse ends in `place.last`. Any other just breaks off, and
+    the sample after the next `last` starts a new one.
+
+    Parameters
+        config: the build.
+
+    Ports
+        settings  in   the registers: N, D and `run`
+        open      in   strobe: let the next trip in
+        i         in   ADC codes
+        o         out  the same, each with its place in its spin and its trip
+        running   out  `run` is set, and the first `open` has come
+        overrun   out  strobe: a sample has to wait
+        framing   out  strobe: a trip broke off
+        adc_clip  out  strobe: a sample was at either end of the range
+
+    Delay
+        `timing.FRAME` cycles from `i` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -32,7 +45,7 @@ class Framer(wiring.Component):
             | strobes
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, settings, adc = Module(), self.settings, self._config.formats.adc
         spin = Signal.like(settings.last_spin)
         component = Signal.like(settings.last_component)

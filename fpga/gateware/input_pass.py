@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Module, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
@@ -13,7 +11,7 @@ from fpga.gateware import ports, timing
 from fpga.gateware.chain import Chain
 from fpga.gateware.metric import mixed_pulses
 from fpga.gateware.narrowing import Narrower, shape_of
-from fpga.gateware.pipeline import Staged
+from fpga.gateware.pipeline import Operand, Staged
 from fpga.gateware.power import mean_power, power
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram, read_port
@@ -33,11 +31,30 @@ def trip_memory(config: Config) -> wiring.Signature:
 
 
 class InputPass(wiring.Component):
-    """Turns the codes on `i` into lane samples on `o`, `timing.input_pass` cycles later.
+    """Turns ADC codes into lane samples, and keeps what the output pass needs of them.
 
-    What the output pass needs goes into one bank of `trip` and `signs`, which `start` hands over.
-    At `drained`,
-    `saturated` tells of that trip, and `mean` then becomes that of its watched S².
+    `trip` and `signs` have two banks, so that one trip can be read while the next is written.
+
+    Parameters
+        config: the build.
+
+    Ports
+        settings   in   the registers
+        scheduled  in   the coefficients of the trip that is coming in
+        y          in   the host's writes to the chain's equalizers
+        metric     in   the host's writes to G
+        start      in   strobe: hand the filled bank to the readers
+        drained    in   strobe: the trip's last state is written; change banks and find the mean
+        prepare    in   strobe: find the chain's gains for the next trip
+        i          in   framed ADC codes
+        o          out  lane samples
+        trip       in   the output pass's reads of x, w and S²
+        signs      in   the monitor's reads of each spin's sign
+        mean       out  the mean of the trip's watched S², ready by the next `start`
+        saturated  out  at `drained`: a number of this trip saturated here
+
+    Delay
+        `timing.input_pass` cycles from `i` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -60,11 +77,12 @@ class InputPass(wiring.Component):
             }
         )
 
-    def _keep(self, p: PulsePipeline, name: str, value: Staged, enable: Any = 1) -> None:
+    def _keep(self, p: PulsePipeline, name: str, value: Staged, enable: Operand = 1) -> None:
+        """Store `value` for the reader of port `name`. Bit 0 of an address is the bank."""
         port = self.signs if name == "signs" else getattr(self.trip, name)
         index = p.pulse if name == "pulse" else p.spin
         ram = Ram(p.m, f"{name}_memory", len(Value.cast(port.data)), 2 << len(port.addr))
-        value = p.since(value, max(value.cycle, 1))
+        value = p.since(value, max(value.cycle, timing.COUNT))
         p.store(ram, lambda cycle: p.wire(Cat, self._filling, index(cycle)), value, enable)
         p.m.d.comb += port.data.eq(ram.read(Cat(self._sending, port.addr)))
 
@@ -86,7 +104,7 @@ class InputPass(wiring.Component):
             self._keep(p, "signs", p.wire(lambda sample: sample[-1], samples), p.spin_first)
         return saturated.any()
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, config, f = Module(), self._config, self._config.formats
         self._filling, self._sending = Signal(name="filling"), Signal(name="sending")
         with m.If(self.start):
@@ -101,7 +119,7 @@ class InputPass(wiring.Component):
         whole = p.stage(
             "watched_whole",
             lambda mu, last: (mu + 1 == self.settings.watched) | last & (mu < self.settings.watched),
-            p.component(1),
+            p.component(timing.COUNT),
             p.spin_last,
         )
         saturations = []
@@ -123,6 +141,7 @@ class InputPass(wiring.Component):
         if config.has("integral"):
             m.d.comb += self.mean.eq(mean_power(p, watched, whole, self.settings.spins, self.drained))
         saturations.append(self._samples(narrow, codes, amplified))
-        saturations.append(narrow.saturated(by=timing.input_pass(config, 1) + 1 + timing.DRAIN))
+        drained = timing.input_pass(config, 1) + timing.HANDOVER + timing.DRAIN
+        saturations.append(narrow.saturated(by=drained - 1))  # a cycle early, for the register below
         m.d.sync += self.saturated.eq(Cat(saturations).any())
         return m

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
 
 from amaranth.hdl import Mux, Signal, signed
+from amaranth.lib import stream
+from amaranth.lib.wiring import PureInterface
 
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram
+from fpga.gateware.timing import COUNT, FETCH
 
 
-def _row_sums(p: PulsePipeline, amplified: Staged, settings: Any, host: Any) -> list[Staged]:
+def _row_sums(
+    p: PulsePipeline, amplified: Staged, settings: PureInterface, host: stream.Interface
+) -> list[Staged]:
     """One multiplier for each row of G. With the table switched off, G is the identity."""
     config, f = p.config, p.config.formats
-    column = p.component(max(amplified.cycle - 2, 1))
+    column = p.component(max(amplified.cycle - FETCH, COUNT))
     shape = signed(f.amplitude.width + f.factor.width + (config.dim - 1).bit_length())
     sums = []
     for row in range(config.dim):
         table = Ram(p.m, f"metric_{row}", shape_of(f.factor), config.dim)
         table.write(host.valid & (host.payload.row == row), host.payload.column, host.payload.value)
-        stored = Staged(table.read(column.value), column.cycle + 1)
+        stored = p.read(table, column)
         diagonal = p.stage(f"diagonal_{row}", lambda index, row: index == row, column, row)
         entry = p.stage(
             f"entry_{row}", lambda g, on: Mux(settings.metric, g, Mux(on, f.factor.one, 0)), stored, diagonal
@@ -31,7 +35,9 @@ def _row_sums(p: PulsePipeline, amplified: Staged, settings: Any, host: Any) -> 
     return sums
 
 
-def mixed_pulses(p: PulsePipeline, amplified: Staged, settings: Any, host: Any) -> tuple[Narrower, Staged]:
+def mixed_pulses(
+    p: PulsePipeline, amplified: Staged, settings: PureInterface, host: stream.Interface
+) -> tuple[Narrower, Staged]:
     """G·w as a pipeline of its own, in which each spin's components follow as soon as the spin is whole."""
     m, sums = p.m, _row_sums(p, amplified, settings, host)
     cycle = sums[0].cycle

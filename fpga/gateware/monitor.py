@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.config import Config
 from fpga.gateware import timing
-from fpga.gateware.lanes import sums_layout
+from fpga.gateware.lanes import WORD_BITS, sums_layout
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram, read_port
+
+_BIT_INDEX = (WORD_BITS - 1).bit_length()  # the low bits of a spin's number: its place in a bus word
 
 
 def best_state(config: Config) -> wiring.Signature:
@@ -22,16 +22,30 @@ def best_state(config: Config) -> wiring.Signature:
         {
             "trip": Out(32, init=2**32 - 1),
             "alignment": Out(signed((config.spins**2 * config.largest_weight).bit_length() + 1)),
-            "signs": In(read_port(-(-config.spins // 32), 32)),
+            "signs": In(read_port(-(-config.spins // WORD_BITS), WORD_BITS)),
         }
     )
 
 
 class Monitor(wiring.Component):
-    """Follows the pulses that are `issued`, with their `sums` J·s, if it was `on` at `start`.
+    """Sums sᵀJs over each trip, and keeps the best.
 
-    Each trip's signs go into the spare half of a memory, and a better trip only swaps the halves. `best`
-    is up to date when the trip's last word is.
+    Each trip's signs go into the spare half of a memory, and a better trip only swaps the halves.
+
+    Parameters
+        config: the build.
+
+    Ports
+        on        in   whether the trip counts, taken at `start`
+        start     in   strobe: a trip's output pass begins
+        trips     in   the number of that trip
+        issued    in   a pulse whose row has entered the lanes
+        sums      in   its J·s, `timing.coupling` cycles after `issued`
+        negative  out  reads each spin's sign from the input pass
+        best      out  the best state, its trip and its sᵀJs
+
+    Delay
+        `best` is up to date when the trip's last word is.
     """
 
     def __init__(self, config: Config) -> None:
@@ -48,7 +62,7 @@ class Monitor(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, config, best = Module(), self._config, self.best
         p, cycle = PulsePipeline(m, config, self.issued), timing.coupling(config)
         on = Signal()
@@ -57,7 +71,7 @@ class Monitor(wiring.Component):
         with m.If(self.start):
             m.d.sync += on.eq(self.on)
 
-        negative = p.fetch("negative", self.negative, p.spin(cycle - 2))
+        negative = p.fetch("negative", self.negative, p.spin(cycle - timing.FETCH))
         share = p.stage(
             "share",
             lambda x, minus, used: Mux(used, Mux(minus, -x, x), 0),
@@ -77,10 +91,10 @@ class Monitor(wiring.Component):
             ]
 
         def with_sign(word: Value, spin: Value, sign: Value) -> Value:
-            return Cat(Mux(spin[:5] == bit, sign, word[bit]) for bit in range(len(word)))
+            return Cat(Mux(spin[:_BIT_INDEX] == bit, sign, word[bit]) for bit in range(len(word)))
 
-        word = p.running("sign_word", min(config.spins, 32), with_sign, p.spin(cycle), negative)
+        word = p.running("sign_word", min(config.spins, WORD_BITS), with_sign, p.spin(cycle), negative)
         signs = Ram(m, "signs", len(word.value), 2 << len(best.signs.addr))
-        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(~half, spin[5:]), p.spin(cycle)), word)
+        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(~half, spin[_BIT_INDEX:]), p.spin(cycle)), word)
         m.d.comb += best.signs.data.eq(signs.read(Cat(half, best.signs.addr)))
         return m

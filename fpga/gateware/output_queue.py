@@ -1,7 +1,5 @@
 """The core's exit: where back-pressure is taken up, so that no pipeline ever has to stop."""
 
-from typing import Any
-
 from amaranth.hdl import Cat, Module, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
@@ -11,16 +9,31 @@ from fpga.config import Config
 from fpga.gateware import ports, timing
 from fpga.gateware.pulses import pulses
 
+# Words that can still be issued once the limit is reached: `room`, `issued` and `booked` are registers.
+_OVERSHOOT = 3
+
 
 class OutputQueue(wiring.Component):
-    """Words on `i` reach `o` two cycles later, or when it is ready.
+    """A FIFO in which a word has its place from the moment it is `issued`.
 
-    A word has its place from the moment it is `issued`, and there is `room` while places are free.
+    Parameters
+        config: the build.
+
+    Ports
+        issued  in   strobe: books a place
+        room    out  more places may be booked
+        i       in   the words, which cannot wait
+        o       out  the same, as a stream that can
+
+    Delay
+        `timing.QUEUE` cycles from `i` to `o`, or until `o` is ready.
     """
 
     def __init__(self, config: Config) -> None:
-        # Enough for all the words under way at full rate, rounded up to what a memory holds anyway.
-        self._depth = 1 << (timing.output_pass(config) + 6).bit_length()
+        # At full rate a place is booked until a cycle after its word has left.
+        under_way = timing.output_pass(config) + timing.QUEUE + 1
+        # Rounded up to what a memory holds anyway.
+        self._depth = 1 << (under_way + _OVERSHOOT).bit_length()
         super().__init__(
             {
                 "issued": In(1),
@@ -30,8 +43,9 @@ class OutputQueue(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
+        # Its output register counts as one more place.
         m.submodules.fifo = fifo = SyncFIFOBuffered(
             width=len(self.o.payload.as_value()), depth=self._depth + 1
         )
@@ -44,10 +58,9 @@ class OutputQueue(wiring.Component):
             self.o.valid.eq(fifo.r_rdy),
             self.o.payload.eq(fifo.r_data),
         ]
-        # Three more words can be issued before a fall of `room` is felt.
         m.d.sync += [
             left.eq(self.o.valid & self.o.ready),
             booked.eq(booked + self.issued - left),
-            self.room.eq(booked <= self._depth - 3),
+            self.room.eq(booked <= self._depth - _OVERSHOOT),
         ]
         return m

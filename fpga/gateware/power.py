@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Mux, Signal, Value, signed
 
 from fpga.gateware import timing
@@ -25,7 +23,8 @@ def mean_power(p: PulsePipeline, powers: Staged, whole: Staged, spins: Value, di
     """The rounded mean of the `powers` that are `whole`, found one bit a cycle after `divide`; 0 at reset."""
     m, bits = p.m, len(powers.value) - 1
 
-    def add(total: Any, first: Any, whole: Any, power: Any) -> Value:
+    # Starting from half the divisor makes the quotient round to nearest.
+    def add(total: Value, first: Value, whole: Value, power: Value) -> Value:
         return Mux(first, spins >> 1, total) + Mux(whole, power[:bits], 0)
 
     total = p.running("power_total", bits + len(spins), add, p.first, whole, powers).value
@@ -33,7 +32,8 @@ def mean_power(p: PulsePipeline, powers: Staged, whole: Staged, spins: Value, di
     quotient = Signal(bits)
     remainder = Signal(len(spins), reset_less=True)
     left = Signal(range(bits + 1))
-    assert bits + 1 <= timing.PREPARE + 3
+    # The mean is taken at the next start, which even a trip of one sample takes some cycles to reach.
+    assert bits + 1 <= timing.PREPARE + timing.FRAME + timing.HANDOVER
     with m.If(divide):
         m.d.sync += [Cat(quotient, remainder).eq(total), left.eq(bits)]
     with m.Elif(left != 0):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -16,19 +14,41 @@ from fpga.registers import REGISTERS, address_bits, identity_words, windows
 
 TABLES = ("schedule", "metric", "row_gains", "y", "weights")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
+# An access is held in cycle 1 and decoded in 2. A word of `best_signs` is in its register in 3, and the
+# answer in 4.
+_ANSWER_CYCLE = 4
 
 
 def _any_of(words: list[Value]) -> Value:
+    """The OR of `words`, as a balanced tree."""
     half = len(words) // 2
     return _any_of(words[:half]) | _any_of(words[half:]) if half else words[0]
 
 
 class RegisterFile(wiring.Component):
-    """Answers each access on `bus` four cycles later.
+    """Holds the registers, and passes writes to the tables on to their blocks.
 
     It refuses, with `error` and no effect, an address that is unaligned or unmapped, a write to what is
     read-only, a read of what is write-only, and a count outside 1 to the build's largest. The registers of
     a feature that was not built read 0.
+
+    Parameters
+        config: the build.
+
+    Ports
+        bus        in   the host's accesses
+        settings   out  the registers that the datapath reads
+        restart    out  strobe: the host has written `restart`
+        tallies    in   the counters and flags
+        best       in   the monitor's best state
+        schedule   out  writes to the schedule's rows
+        metric     out  writes to G
+        row_gains  out  writes to the row gains
+        y          out  writes to the chain's equalizers
+        weights    out  writes to J
+
+    Delay
+        Four cycles from an access to `bus.ack`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -60,7 +80,7 @@ class RegisterFile(wiring.Component):
     ) -> tuple[list[Value], list[Value]]:
         """Whether each register accepts the access, and what it gives to a read; both in cycle 2."""
         config, best = self._config, self.best
-        contents: dict[str, Any] = {name: Const(word, 32) for name, word in identity_words(config).items()}
+        contents: dict[str, Value] = {name: Const(word, 32) for name, word in identity_words(config).items()}
         contents |= {name: getattr(self.tallies, name) for name in ("flags", *COUNTERS.values())}
         contents |= {"restart": Const(0), "best_trip": best.trip, "best_alignment_low": best.alignment}
         contents["best_alignment_high"] = best.alignment.shift_right(32)
@@ -70,7 +90,7 @@ class RegisterFile(wiring.Component):
 
         accepted, words = [], []
         for name, register in REGISTERS.items():
-            allowed: Any = ~writing if register.access == "ro" else 1
+            allowed: Value | int = ~writing if register.access == "ro" else 1
             if limit := ports.count_limits(config).get(name):
                 count = value[: limit.bit_length()]
                 allowed = ~writing | (value[len(count) :] == 0) & (count != 0) & (count <= limit)
@@ -119,13 +139,13 @@ class RegisterFile(wiring.Component):
                 m.d.comb += self.best.signs.addr.eq(fields["word"])
         return accepted
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m, port, settings = Module(), self.bus, self.settings
         address = Signal.like(port.addr, reset_less=True)
         value = Signal.like(port.w_data, reset_less=True)
         writing = Signal()
         acts = Signal()
-        age = Signal(4)
+        age = Signal(_ANSWER_CYCLE)
         with m.If(port.w_en | port.r_en):
             m.d.sync += [address.eq(port.addr), value.eq(port.w_data), writing.eq(port.w_en)]
         m.d.sync += [age.eq(Cat(port.w_en | port.r_en, age)), acts.eq(age[0] & writing)]

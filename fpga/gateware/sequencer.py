@@ -1,7 +1,5 @@
 """The order of a trip's work."""
 
-from typing import Any
-
 from amaranth.hdl import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -11,11 +9,22 @@ from fpga.gateware import timing
 
 
 class Sequencer(wiring.Component):
-    """Every port is a strobe of one cycle.
+    """Every port is a strobe of one cycle. A reset leads straight to `prepare`.
 
-    Once a trip is `received` and the trip before has `finished`, its output pass may `start`. Then, at
-    fixed times, the input pass has `drained`, the next trip is `prepare`d, and the entrance may `open`.
-    A reset leads straight to `prepare`.
+    Parameters
+        config: the build.
+
+    Ports
+        received  in   a trip's last lane sample has left the input pass
+        finished  in   a trip's last word has left the output pass
+        start     out  an output pass begins: its trip is received, and the one before has finished
+        drained   out  the input pass has written that trip's last state
+        prepare   out  the schedule and the chain move on to the next trip
+        open      out  the next trip's samples may come in
+
+    Delay
+        `timing.HANDOVER` cycles to `start`. From there, `timing.DRAIN` to `drained` and `prepare`, and
+        `timing.rest` to `open`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -23,7 +32,7 @@ class Sequencer(wiring.Component):
         outputs = {name: Out(1) for name in ("start", "drained", "prepare", "open")}
         super().__init__({"received": In(1), "finished": In(1)} | outputs)
 
-    def elaborate(self, platform: Any) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         pending = Signal()
         sending = Signal()
