@@ -17,6 +17,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import TypeAlias
 
 from amaranth.hdl import Const, Module, Mux, Shape, Signal, Value, ValueLike
@@ -73,15 +74,16 @@ class Pipeline:
     """Adds stages to `m`. Nothing stalls, so no ready signal runs back through them.
 
     Only strobes are reset: the data that travels beside a low strobe means nothing.
+
+    The stages stand in a submodule of `m`, so one that is made under `m.If` still runs on every cycle.
     """
 
     def __init__(self, m: Module) -> None:
         self.m = m
+        self._stages = Module()
+        names = chain(["stages"], (f"stages_{k}" for k in count(1)))
+        m.submodules[next(name for name in names if not hasattr(m.submodules, name))] = self._stages
         self._delays: dict[Staged, list[Value]] = {}
-
-    def _always(self, statement: object) -> None:
-        assert self.m.domain._depth == 0, "a stage made under a condition would stall with it"
-        self.m.d.sync += statement
 
     def at(self, staged: Staged, cycle: int) -> Value:
         """The same item's value at a later `cycle`, from a delay line that all its readers share."""
@@ -90,7 +92,7 @@ class Pipeline:
         while len(line) <= cycle - staged.cycle:
             name = f"{getattr(Value.cast(staged.value), 'name', staged.name)}_{staged.cycle + len(line)}"
             line.append(Signal(staged.value.shape(), name=name, reset_less=not staged.is_strobe))
-            self._always(line[-1].eq(line[-2]))
+            self._stages.d.sync += line[-1].eq(line[-2])
         return line[cycle - staged.cycle]
 
     def since(self, staged: Staged, cycle: int) -> Staged:
@@ -108,14 +110,14 @@ class Pipeline:
         """As `wire`, on a signal of its own: Amaranth repeats an expression wherever it is used."""
         result = self.wire(function, *operands)
         signal = Signal(result.value.shape(), name=name)
-        self.m.d.comb += signal.eq(result.value)
+        self._stages.d.comb += signal.eq(result.value)
         return Staged(signal, result.cycle)
 
     def stage(self, name: str, function: Callable[..., Value], *operands: Operand) -> Staged:
         """`function` of the operands in a register, one cycle after the latest of them."""
         result = self.wire(function, *operands)
         register = Signal(result.value.shape(), name=name, reset_less=True)
-        self._always(register.eq(result.value))
+        self._stages.d.sync += register.eq(result.value)
         return Staged(register, result.cycle + 1)
 
     def product(self, name: str, a: Operand, b: Operand) -> Staged:
@@ -131,5 +133,5 @@ class Pipeline:
 
         A block RAM's output takes half a cycle, so it goes straight into a register.
         """
-        self.m.d.comb += port.addr.eq(address.value)
+        self._stages.d.comb += port.addr.eq(address.value)
         return self.stage(name, lambda word: word, Staged(port.data, address.cycle + 1))

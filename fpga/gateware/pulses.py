@@ -48,8 +48,8 @@ class PulsePipeline(Pipeline):
         """A register that each pulse turns into `function(register, *operands)`."""
         register = Signal(shape, name=name, reset_less=True)
         following = self.wire(function, register, *operands)
-        with self.m.If(self.at(self.valid, following.cycle)):
-            self.m.d.sync += register.eq(following.value)
+        with self._stages.If(self.at(self.valid, following.cycle)):
+            self._stages.d.sync += register.eq(following.value)
         return Staged(register, following.cycle + 1)
 
     def total(self, name: str, shape: ShapeLike, term: Staged, start: Staged) -> Staged:

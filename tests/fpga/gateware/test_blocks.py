@@ -60,14 +60,20 @@ def test_rounding_and_saturation_of_every_seven_bit_number():
     simulate(Module(), bench)
 
 
-def test_a_pipeline_refuses_a_value_from_the_future_and_a_stage_under_a_condition():
-    m = Module()
-    p, x = Pipeline(m), Staged(Signal(), 2)
+def test_a_pipeline_refuses_a_value_from_the_future_and_never_stalls_under_a_condition():
+    m, x = Module(), Staged(Signal(4), 2)
+    p = Pipeline(m)
     with pytest.raises(AssertionError, match="before it exists"):
         p.at(x, 1)
-    with m.If(x.value), pytest.raises(AssertionError, match="under a condition"):
-        p.at(x, 3)
-    Simulator(m)
+    with m.If(Signal(name="never")):
+        late = p.at(p.stage("more", lambda x: x + 1, p.net("twice", lambda x: 2 * x, x)), 4)
+
+    async def bench(ctx):
+        ctx.set(x.value, 5)
+        await ctx.tick().repeat(2)
+        assert ctx.get(late) == 11
+
+    simulate(m, bench)
 
 
 def test_the_field_at_every_shift():
