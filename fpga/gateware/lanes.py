@@ -180,14 +180,13 @@ class LaneGroup(wiring.Component):
         keep = p.net("keep", operator.and_, Staged(live, FETCH), Cat(weight[0] for weight in weights))
         negate = p.net("negate", operator.and_, keep, Cat(weight[1] for weight in weights))
         terms: dict[str, list[Term]] = {"field": [], "signs": []}
-        for k, (lane, weight, sample) in enumerate(zip(self._lanes, weights, samples, strict=True)):
-            copy = p.stage(
-                f"term_{lane}", _signed_copy, Staged(sample, FETCH), keep.value[k], negate.value[k]
-            )
+        for k, (lane, sample) in enumerate(zip(self._lanes, samples, strict=True)):
+            given = Staged(sample, FETCH)
+            copy = p.stage(f"term_{lane}", _signed_copy, given, keep.value[k], negate.value[k])
             terms["field"].append(Term(copy, negate, k))
-            if self._config.has("monitor"):
-                sign = Staged(Mux(keep.value[k], Cat(1, weight[1] ^ sample[-1]), 0), FETCH)
-                terms["signs"].append(Term(p.stage(f"sign_{lane}", _biased, sign), None))
+            if self._config.has("monitor"):  # ±1 or 0 in two bits, of which the copy has the upper one
+                sign = Cat(p.at(keep, copy.cycle)[k], copy.value[-1])
+                terms["signs"].append(Term(Staged(sign, copy.cycle), None))
         return terms
 
     def _wide_terms(
