@@ -22,7 +22,8 @@ from fpga.golden import coupling as golden_coupling
 from fpga.golden import power as golden_power
 from fpga.golden.narrowing import Narrower as GoldenNarrower
 from fpga.golden.schedule import scheduled_at
-from fpga.registers import PHASE_REGISTERS, RAMPS
+from fpga.registers import PHASE_REGISTERS
+from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 from fpga.writes import phase_words
 from tests.fpga.gateware.stimulus import numbers, random_program
 
@@ -59,14 +60,20 @@ def test_rounding_and_saturation_of_every_seven_bit_number():
     simulate(Module(), bench)
 
 
-def test_a_pipeline_refuses_a_value_from_the_future_and_a_stage_under_a_condition():
-    m = Module()
-    p, x = Pipeline(m), Staged(Signal(), 2)
+def test_a_pipeline_refuses_a_value_from_the_future_and_never_stalls_under_a_condition():
+    m, x = Module(), Staged(Signal(4), 2)
+    p = Pipeline(m)
     with pytest.raises(AssertionError, match="before it exists"):
         p.at(x, 1)
-    with m.If(x.value), pytest.raises(AssertionError, match="under a condition"):
-        p.at(x, 3)
-    Simulator(m)
+    with m.If(Signal(name="never")):
+        late = p.at(p.stage("more", lambda x: x + 1, p.net("twice", lambda x: 2 * x, x)), 4)
+
+    async def bench(ctx):
+        ctx.set(x.value, 5)
+        await ctx.tick().repeat(2)
+        assert ctx.get(late) == 11
+
+    simulate(m, bench)
 
 
 def test_the_field_at_every_shift():
@@ -179,11 +186,11 @@ def test_the_schedule_holds_each_trips_setting_in_time(seed):
             ctx.set(dut.prepare, 1)
             await ctx.tick()
             ctx.set(dut.prepare, 0)
-            await ctx.tick().repeat(timing.PREPARE - 1)
+            await ctx.tick().repeat(timing.prepare(config) - 1)
             expected = scheduled_at(phases, trip, config.word_bits)
-            for name in ("monitor", "rate", "momentum", *RAMPS):
+            for name in ("monitor", *SCHEDULED):
                 assert ctx.get(getattr(dut.scheduled, name)) == getattr(expected, name)
-            for name in ("chain", "integral", "chaotic"):
+            for name in EQUALIZER_TABLE:
                 assert ctx.get(getattr(dut.scheduled, name)) == (expected.equalizer == name)
             assert expected.equalizer == "none" or ctx.get(dut.scheduled.fresh) == expected.fresh
 
