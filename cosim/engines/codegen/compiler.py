@@ -138,6 +138,10 @@ def _fetch(placed: Hashable, next_word: Callable[[], Value]) -> Any:
 def _write(write: Callable[..., None], layout: tuple, module: Any) -> Any:
     function = ir.Function(module, _SIGNATURE, "kernel")
     function.linkage = "internal"
+    # Vectors that find no register are kept on the stack. Unaligned, one of them may straddle two pages in
+    # every worker thread, whose stacks all start alike, and that costs a sparse trip a third of its time.
+    function.attributes.alignstack = CACHE_LINE
+    function.attributes.add("noinline")  # which would lose the alignment
     builder = ir.IRBuilder(function.append_basic_block())
     body = function.append_basic_block()
     builder.branch(body)
