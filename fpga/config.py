@@ -9,7 +9,7 @@ from numbers import Integral
 from fpga.errors import ConfigError
 from fpga.formats import Formats
 from fpga.sizes import RANGES, ROUNDINGS, SIZES
-from fpga.terms import FEATURES
+from fpga.terms import FEATURES, SPIN_EQUALIZERS
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,11 @@ class Config:
     def builds(self, feature: str) -> bool:
         """As `has`, for the entries of a table: those that name no feature are in every build."""
         return not feature or self.has(feature)
+
+    @property
+    def has_spin_state(self) -> bool:
+        """An equalizer is built that holds a number for each spin."""
+        return any(name in SPIN_EQUALIZERS for name in self.features)
 
     @property
     def largest_weight(self) -> int:

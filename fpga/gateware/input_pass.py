@@ -136,7 +136,7 @@ class InputPass(wiring.Component):
             self._keep(p, "pulse", codes)
 
         self._keep(p, "power", powers, p.spin_last)
-        if config.has("integral") or config.has("chaotic"):
+        if config.has_spin_state:
             self._keep(p, "watched_power", watched, whole)
         if config.has("integral"):
             m.d.comb += self.mean.eq(mean_power(p, watched, whole, self.settings.spins, self.drained))

@@ -215,7 +215,7 @@ class OutputPass(wiring.Component):
         p, (scheduled, mean) = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
         narrow, done = Narrower(p), timing.output_pass(config)
         trims = gains = None
-        if config.has("integral") or config.has("chaotic"):
+        if config.has_spin_state:
             # u is due with the powers, in the self gain. e is due sooner, as a factor of the loop gain.
             cycle = self._due - GAIN_FACTOR - GAIN_OPERAND if config.has("chaotic") else self._powers_due
             state = SpinState(narrow, self.settings, scheduled, cycle)

@@ -32,7 +32,7 @@ def _rounded_up(count: int) -> int:
 def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int, int]]:
     """How many of each, its width and its depth."""
     f, word, pulses = config.formats, config.word_bits, rows * config.dim
-    equalized = config.has("integral") or config.has("chaotic")
+    equalized = config.has_spin_state
     whole, rest = divmod(config.lanes, config.weights_per_word)
     yield whole, config.weights_per_word * config.weight_bits, rows * config.passes
     yield rest > 0, rest * config.weight_bits, rows * config.passes
@@ -84,7 +84,7 @@ def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
 def estimate(design: str, config: Config, family: str, rows: int | None = None) -> Resources:
     """With `rows`, of a chip that holds only so many rows of J."""
     fabric = FAMILIES[family].fabric
-    blocks = [design, *config.features, *["state"] * (config.has("integral") or config.has("chaotic"))]
+    blocks = [design, *config.features, *["state"] * config.has_spin_state]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
     dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3

@@ -35,7 +35,7 @@ def with_terms(monkeypatch, count, stages, cycles):
     return OutputPass(SHORTEST_LANES)
 
 
-@pytest.mark.parametrize(("count", "cycles"), [(1, 1), (1, 4), (2, 3), (6, 3)])
+@pytest.mark.parametrize(("count", "cycles"), [(1, 1), (1, 4), (2, 3), (8 - len(LOCAL_TERMS), 3)])
 def test_more_terms_join_the_word_at_the_same_latency(count, cycles, monkeypatch):
     dut, f = with_terms(monkeypatch, count, cycles, cycles), SHORTEST_LANES.formats
 
