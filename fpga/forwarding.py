@@ -54,6 +54,10 @@ class _ForwardingModule(ModuleType):
         else:
             super().__delattr__(name)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name, as Dask and joblib pickle a plain module that a function refers to."""
+        return import_module, (self.__name__,)
+
 
 def _new_home(module: ModuleType, name: str) -> tuple[ModuleType, str] | None:
     if place := MOVED.get(f"{module.__name__}:{name}"):
@@ -127,7 +131,8 @@ class _Importer:
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
-        return None
+        if isinstance(spec.loader_state, str):  # now, so that no other thread waits on an empty stand-in
+            import_module(spec.loader_state)
 
     def exec_module(self, module: ModuleType) -> None:
         spec = module.__spec__

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
+import cloudpickle
 import pytest
 from amaranth.hdl import Fragment
 
@@ -53,6 +54,10 @@ def test_an_old_import_works_as_the_first_of_a_program(program):
 
 def test_a_pickle_that_names_an_old_module_loads():
     assert pickle.loads(b"chyperspin.result\nResult\n.") is hyperspin.Result
+
+
+def test_a_function_that_refers_to_the_package_can_be_sent_to_a_worker():
+    assert pickle.loads(cloudpickle.dumps(lambda: hyperspin.solve))() is hyperspin.solve
 
 
 def test_a_patch_under_an_old_name_reaches_the_code_and_is_undone():
