@@ -86,18 +86,11 @@ def _finish(run: Run, out: Path | None, progress: Callable[[float, float], None]
     return run.result()
 
 
-def _resolved(path: Path) -> Path:
-    try:
-        return path.resolve()
-    except (ValueError, RuntimeError) as error:  # a NUL character, or a loop of links
-        raise InputError(f"cannot use {str(path)!r} as a path: {error}") from None
-
-
 def _check_outputs(outputs: dict[str, Path], inputs: dict[str, Any]) -> None:
     """Before any work: each can be written, and none would replace an input or another."""
-    used = {_resolved(at_home(path)): name for name, path in inputs.items() if isinstance(path, str | Path)}
+    used = {at_home(path).resolve(): name for name, path in inputs.items() if isinstance(path, str | Path)}
     for name, path in outputs.items():
-        other = used.setdefault(_resolved(path), name)
+        other = used.setdefault(path.resolve(), name)
         if other != name and (name, other) != ("out", "resume"):
             raise InputError(f"{name} would overwrite {path}, which is also {other}")
         if name == "plot":

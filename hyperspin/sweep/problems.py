@@ -94,7 +94,7 @@ def _files(table: Row, folder: Path) -> list[Source]:
             raise InputError(f"{key} in [problem] must list names or numbers of columns, not {value!r}")
     sources = []
     for name in listed(table["file"], "file"):
-        if not isinstance(name, str) or "\0" in name:
+        if not isinstance(name, str):
             raise InputError(f"file must be a path in quotes, or a list of them, not {name!r}")
         path = (folder / at_home(name)).absolute()
         problem = load(path, **options)

@@ -244,7 +244,7 @@ def test_a_run_that_fails_at_once_leaves_no_file(cli, tmp_path, monkeypatch):
     [
         ("--out absent/run.h5", "cannot write"),
         ("--out .", "is a folder"),
-        ("--out a\0.h5", "as a path"),
+        ("--out a\0.h5", "cannot be a file's name"),
         ("--plot absent/run.png", "cannot write"),
         ("--plot run.doc", "must end in"),
         ("--out clean.txt", "also the problem"),
