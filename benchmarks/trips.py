@@ -23,6 +23,7 @@ from hyperspin.settings import Settings
 
 SIZES = (100, 1000, 10_000)
 EDGES_A_SPIN = 5
+ROUNDS = 4  # of two tries at each sparse size
 PAPER: dict[str, Any] = {"preset": "paper", "dim": 2}
 SPARSE_RUNS = {
     "`paper`, D = 2": {**PAPER, "trips": 2000},
@@ -54,6 +55,12 @@ def _numpy_trip(n: int, budget: float) -> dict[str, Any]:
     return {"form": best, "microseconds": times[best] * 1e6}
 
 
+def _growth(sizes: tuple[int, int], settings: dict[str, Any], rounds: int) -> list[dict[str, float]]:
+    """The sizes take turns, so that a slow spell of a shared machine does not fall on one of them alone."""
+    turns = [[in_child(our_trip, n, 2 * EDGES_A_SPIN / n, 2, settings) for n in sizes] for _ in range(rounds)]
+    return [min(runs, key=lambda run: run["microseconds"]) for runs in zip(*turns, strict=True)]
+
+
 def run(quick: bool = False) -> dict[str, Any]:
     rows = []
     for n in SIZES[:2] if quick else SIZES:
@@ -64,8 +71,5 @@ def run(quick: bool = False) -> dict[str, Any]:
             row[backend] = in_child(our_trip, n, 0.4, tries, {**PAPER, "backend": backend, "trips": count})
         rows.append(row)
     sizes = (300, 3000) if quick else (10_000, 100_000)
-    runs = {
-        name: [in_child(our_trip, n, 2 * EDGES_A_SPIN / n, 1 if quick else 3, settings) for n in sizes]
-        for name, settings in SPARSE_RUNS.items()
-    }
+    runs = {name: _growth(sizes, settings, 1 if quick else ROUNDS) for name, settings in SPARSE_RUNS.items()}
     return {"rows": rows, "sparse": {"spins": sizes, "runs": runs}}
