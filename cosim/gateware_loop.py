@@ -27,6 +27,10 @@ _LANE_CYCLES_AT_ONCE = 1 << 25
 _FEWEST_LANES = 64  # the rest of the core costs about as much as these
 
 
+def _window(batch: Batch, position: int) -> tuple[int, int]:
+    return int(batch.feedback.average_from[position]), int(batch.feedback.average[position])
+
+
 class _Loop:
     """The optics around one simulated core.
 
@@ -37,9 +41,9 @@ class _Loop:
     def __init__(self, machine: Machine, pair: Lockstep, *, compiled: bool) -> None:
         self.machine, self.pair, self.busy = machine, pair, threading.Lock()
         self._stands_at: tuple[int, int, int] | None = None  # seed, repeat and trip
-        cycles = cycles_per_trip(machine.config, machine.n, machine.law.dim)
+        cycles = cycles_per_trip(machine.config, machine.n, machine.law.dim) + machine.program.dark_slots
         self._at_once = max(1, _LANE_CYCLES_AT_ONCE // (cycles * max(machine.config.lanes, _FEWEST_LANES)))
-        self._ring = None
+        self._ring, self._window = None, (0, 0)  # the trips that the simulator was told to average
         if compiled and (native := pair.simulator.native):
             rules = GoldenRules(machine)
             storage = Storage(rules.matrix, rules.sample_bits, vector_path())
@@ -47,12 +51,15 @@ class _Loop:
             self._ring = Ring(machine, rules, weights, 1, 1, 1, (native.function, native.handle))
 
     def advance(self, batch: Batch, position: int, done: int, trips: int, stop: threading.Event) -> None:
-        index = batch.indices[position]
+        index, window = batch.indices[position], _window(batch, position)
         with self.busy:
             stood_at, self._stands_at = self._stands_at, None
             if stood_at != (batch.seed, index, done):
                 self.pair.load(batches.program_of(self.machine, batch.seed, index))
-                self._run(batches.start(self.machine, "golden", batch.seed, [index]), 0, done, stop)
+                again = batches.start(self.machine, "golden", batch.seed, [index])
+                again.average(*window)
+                self._window = (self.machine.program.average_from, self.machine.program.average)
+                self._run(again, 0, done, stop)
             self._run(batch, position, trips, stop)
             self.pair.check_registers()
             self._stands_at = batch.seed, index, done + trips
@@ -62,6 +69,9 @@ class _Loop:
         light, state = batch.views(position)
         assert isinstance(state, State)
         pair.golden.state = state
+        if self._window != _window(batch, position):
+            self._window = _window(batch, position)
+            pair.average(*self._window)
         for done in range(0, trips, self._at_once):
             if stop.is_set():
                 raise InterruptedError
@@ -148,7 +158,9 @@ def gateware_engine(
     with ExitStack() as stack:
 
         def simulated(waveform: Path | None = None) -> Lockstep:
-            return stack.enter_context(lockstep(machine.config, backend, waveform))
+            return stack.enter_context(
+                lockstep(machine.config, backend, waveform, None, machine.program.dark_slots)
+            )
 
         threads = 1 if trace else threads or default_threads()
         engine = GatewareEngine(

@@ -16,8 +16,8 @@ from fpga.errors import CheckFailed
 from fpga.formats import Integers
 from fpga.golden.core import Core
 from fpga.program import Program
-from fpga.registers import REGISTERS
-from fpga.writes import read_best, register_writes
+from fpga.registers import REGISTERS, windows
+from fpga.writes import average_writes, read_best, register_writes
 
 _FULL = 2**32 - 1  # where a counter of the core stops
 
@@ -41,10 +41,14 @@ class Lockstep:
         self._weights = program.weights
         self.golden = Core(self.config, program)
 
+    def average(self, first: int, trips: int) -> None:
+        """Begin a new sum in the gateware. Golden's state must be told too."""
+        self.simulator.write(average_writes(first, trips))
+
     def step(self, codes: Integers) -> Integers:
         """The gateware's own words for one trip's codes, N rows of D. The first wrong one raises Mismatch."""
         trip = int(self.golden.state.trips)
-        self.simulator.begin_trip(codes)
+        self.simulator.begin_trip(codes, self.golden.program.dark_slots)
         expected = self.golden.step(codes)
         words = self.simulator.finish_trip().astype(np.int64).reshape(expected.shape)
         self.compare(trip, words, expected)
@@ -66,7 +70,7 @@ class Lockstep:
         return self.simulator.read([address])[0]
 
     def check_registers(self) -> None:
-        """Read the counters and the monitor's best state over the bus, and hold them to golden's."""
+        """Read the counters, the best state and the sums over the bus, and hold them to golden's."""
         state = self.golden.state
         counts = self.simulator.read([REGISTERS[name].address for name in COUNTERS])
         pairs: dict[str, tuple[Any, Any]] = {
@@ -79,6 +83,14 @@ class Lockstep:
             pairs["best_trip"] = trip, state.best_trip
             pairs["best_alignment"] = alignment, state.best_alignment
             pairs[f"the best state's spin {spin}"] = signs[spin], state.best_signs[spin]
+        if self.config.has("average"):
+            pairs["averaged"] = self.read(REGISTERS["averaged"].address), state.averaged
+        if state.averaged:
+            sums = state.sums.ravel()
+            read = self.simulator.read([windows(self.config)["sums"].address(k) for k in range(sums.size)])
+            found = np.array(read, np.uint32).view(np.int32)
+            pulse = int(np.argmax(found != sums))
+            pairs[f"the sum of pulse {pulse}"] = found[pulse], sums[pulse]
         for name, (found, expected) in pairs.items():
             if found != expected:
                 self.mismatches += 1
@@ -98,8 +110,8 @@ class Lockstep:
 
 @contextmanager
 def lockstep(
-    config: Config, backend: str, trace: Path | None = None, verilog: str | None = None
+    config: Config, backend: str, trace: Path | None = None, verilog: str | None = None, dark_slots: int = 0
 ) -> Iterator[Lockstep]:
     """Simulate a core built as `config`, or the `verilog` that claims to be one."""
-    with closing(Simulator(config, backend, trace, verilog)) as simulator:
+    with closing(Simulator(config, backend, trace, verilog, dark_slots)) as simulator:
         yield Lockstep(config, simulator)

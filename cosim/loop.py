@@ -51,20 +51,24 @@ class Engine(Protocol):
 
 
 class PlainEngine:
-    """`float` or `golden` in plain NumPy: the specification of the compiled engines."""
+    """`float` or `golden` in plain NumPy: the specification of the compiled engines.
+
+    feedback: the class that computes the law for `float`.
+    """
 
     width = 1
 
-    def __init__(self, machine: Machine, backend: str) -> None:
+    def __init__(self, machine: Machine, backend: str, feedback: type[Feedback] = Feedback) -> None:
         self.machine = machine
         self.backend = backend
+        self._feedback = feedback
 
     def advance(self, batch: Batch, trips: int) -> None:
         machine = self.machine
         for position in range(len(batch)):
             light, state = batch.views(position)
             if not backend_named(self.backend).has_converters:
-                respond: Respond = Feedback(machine.law, state).step
+                respond: Respond = self._feedback(machine.law, state).step
                 respond = within_ranges(machine, respond) if machine.railed else respond
             else:
                 respond = through_converters(machine, Core(machine.config, machine.program, state).step)

@@ -65,8 +65,11 @@ class Config:
         return feature in self.features
 
     def builds(self, feature: str) -> bool:
-        """As `has`, for the entries of a table: those that name no feature are in every build."""
-        return not feature or self.has(feature)
+        """As `has`, for the entries of a table: those that name no feature are in every build.
+
+        "a or b" asks for either.
+        """
+        return not feature or any(map(self.has, feature.split(" or ")))
 
     @property
     def has_spin_state(self) -> bool:

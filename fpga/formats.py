@@ -90,6 +90,8 @@ class Formats:
     y: Format  # Y, as stored
     y_operand: Format  # Y as it enters a multiplier
     dac: Format
+    share: Format = Format("share", 18, 19)  # of a sample, into the baseline
+    baseline: Format = Format("baseline", 26, 24)  # so fine that 65,000 roundings stay below an ADC's step
 
     @classmethod
     def derive(cls, adc_bits: int, dac_bits: int, word_bits: int, equalizer_bits: int) -> Formats:
@@ -108,6 +110,7 @@ class Formats:
             "y": (equalizer_bits + 3, 3),
             "y_operand": (word_bits, 3),
             "dac": (dac_bits, 1),
+            "share": (word_bits, -1),
         }
         return cls(
             **{

@@ -13,7 +13,15 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.formats import Format, Integers
 from fpga.registers import RAMP_BITS, SHIFT_BITS
-from fpga.terms import CONSTANTS, EQUALIZERS, SCHEDULED
+from fpga.terms import (
+    AVERAGE_BITS,
+    CONSTANTS,
+    CORRECTIONS,
+    DARK_BITS,
+    EQUALIZERS,
+    FEWEST_DARK_SLOTS,
+    SCHEDULED,
+)
 
 _Number = TypeVar("_Number", covariant=True)  # int, or what the compiled engine computes with
 
@@ -82,6 +90,7 @@ class Program:
 
     weights: N × N integers, a dense int8 or int16 array or a CSR array.
     y: the chain's equalizers at trip 0, N − 1 rows of two.
+    dark_slots: above 0, the core takes a stream of time slots and corrects it for the detector.
     """
 
     weights: NDArray[Any] | sparse.csr_array
@@ -99,6 +108,19 @@ class Program:
     y: Integers | None = None
     row_gains: RowGains | None = None
     metric: Integers | None = None
+    dark_slots: int = 0
+    fine_offset: int = 0
+    droop: int = 0
+    dark_gain: int = 0
+    early_1: int = 0
+    early_2: int = 0
+    early_3: int = 0
+    late_1: int = 0
+    late_2: int = 0
+    late_3: int = 0
+    late_4: int = 0
+    average_from: int = 0
+    average: int = 0
 
     @property
     def n(self) -> int:
@@ -116,7 +138,9 @@ class Program:
             "row_gains": self.row_gains is not None,
             "metric": self.metric is not None,
             "monitor": any(phase.monitor for phase in self.phases),
+            "average": self.average > 0,
         }
+        used |= dict.fromkeys(self._corrections, True)
         for name, term in SCHEDULED.items():
             if term.is_optional_term and any(
                 getattr(phase, name) not in (0, Ramp()) for phase in self.phases
@@ -124,6 +148,12 @@ class Program:
                 used[term.feature] = True
         equalizers = {phase.equalizer for phase in self.phases} - {"none"}
         return equalizers | {name for name, wanted in used.items() if wanted}
+
+    @property
+    def _corrections(self) -> set[str]:
+        return {
+            term.feature for name, term in CONSTANTS.items() if term.is_optional_term and getattr(self, name)
+        }
 
     def check(self, config: Config) -> None:
         """Raise ConfigError unless a core built as `config` can run this."""
@@ -150,6 +180,12 @@ class Program:
         for phase in self.phases:
             _check_phase(phase, config)
         self._check_tables(config)
+        _within("average", self.average, 0, (1 << AVERAGE_BITS) - 1)
+        _within("average_from", self.average_from, 0, (1 << 32) - 1)
+        if self.dark_slots or self._corrections:
+            _within("with a correction, dark_slots", self.dark_slots, FEWEST_DARK_SLOTS, (1 << DARK_BITS) - 1)
+            if not config.builds(CORRECTIONS):
+                raise ConfigError(f"dark_slots needs {CORRECTIONS}, which the build leaves out")
 
     def _check_tables(self, config: Config) -> None:
         factor = config.formats.factor

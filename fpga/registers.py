@@ -7,12 +7,21 @@ the datapath reads is written while `control.run` is clear.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.terms import CONSTANTS, EQUALIZERS, FEATURES, SCHEDULED, by_name
+from fpga.terms import (
+    AVERAGE_BITS,
+    CONSTANTS,
+    CORRECTIONS,
+    DARK_BITS,
+    EQUALIZERS,
+    FEATURES,
+    SCHEDULED,
+    by_name,
+)
 
 IDENTITY = 0x4859_5350  # "HYSP"
 VERSION = 1
@@ -30,6 +39,7 @@ class Register:
     format: the name of a signed member of Formats; empty for a plain number.
     flags: names of single bits, from bit 0.
     feature: the build option that gives it an effect.
+    bits: of a plain number that is neither a count nor a shift.
     """
 
     name: str
@@ -39,6 +49,7 @@ class Register:
     format: str = ""
     flags: tuple[str, ...] = ()
     feature: str = ""
+    bits: int = 0
 
     def bit(self, flag: str) -> int:
         return 1 << self.flags.index(flag)
@@ -132,8 +143,17 @@ REGISTERS = by_name(
     Register("best_alignment_low", 0x84, "ro", "sᵀJs of the best state, in weight units: bits 0 to 31.",
              feature="monitor"),
     Register("best_alignment_high", 0x88, "ro", "Bits 32 to 63 of the same, signed.", feature="monitor"),
+    Register("average_from", 0x90, "rw",
+             "The trip, from 0, on which `sums` begins, or the next one if that has passed. It may be "
+             "written during a run, and each write begins anew.", feature="average", bits=32),
+    Register("average", 0x94, "rw", "Trips that `sums` adds up.", feature="average", bits=AVERAGE_BITS),
+    Register("averaged", 0x98, "ro", "Trips that `sums` holds so far.", feature="average"),
+    Register("dark_slots", 0x9C, "rw",
+             "Samples between two trips; one comes before the first trip. 0 bypasses the corrections.",
+             feature=CORRECTIONS, bits=DARK_BITS),
 )
 # fmt: on
+REGISTERS = by_name(*sorted(REGISTERS.values(), key=lambda register: register.address))
 PHASE_REGISTERS = by_name(*_row())
 _FIRST_WINDOW = 0x100  # leaves room for 64 registers
 _FEWEST_ROW_WORDS = 12  # every build reads these, whatever its features, so its addresses and timing hold
@@ -171,6 +191,11 @@ def windows(config: Config) -> dict[str, Window]:
          "Two's-complement weights in slots of 2, 4, 8 or 16 bits from bit 0, starting at column "
          "`pass`·lanes + `word`·slots."),
     ]  # fmt: skip
+    # These came after release 0.1.0. Each takes the first gap that is wide enough, so that no other moves.
+    later = [
+        ("sums", "ro", "average", (("pulse", _bits(config.spins * config.dim)),),
+         "The sum of each pulse's corrected samples. Read it once `averaged` has reached `average`."),
+    ]  # fmt: skip
     placed: dict[str, Window] = {}
     end = _FIRST_WINDOW
     for name, access, feature, fields, doc in wanted:
@@ -178,14 +203,24 @@ def windows(config: Config) -> dict[str, Window]:
             size = 4 << sum(bits for _, bits in fields)
             placed[name] = Window(name, -(-end // size) * size, access, doc, fields, feature)
             end = placed[name].base + size
-    if end > 1 << 32:
+    for name, access, feature, fields, doc in later:
+        if config.builds(feature):
+            placed[name] = _in_first_gap(Window(name, 0, access, doc, fields, feature), list(placed.values()))
+    placed = by_name(*sorted(placed.values(), key=lambda window: window.base))
+    if max(window.base + window.size for window in placed.values()) > 1 << 32:
         raise ConfigError(f"the weights of {config.spins} spins do not fit a 32-bit bus; use fewer spins")
     return placed
 
 
+def _in_first_gap(window: Window, others: list[Window]) -> Window:
+    base = -(-_FIRST_WINDOW // window.size) * window.size
+    while any(other.base < base + window.size and base < other.base + other.size for other in others):
+        base += window.size
+    return replace(window, base=base)
+
+
 def address_bits(config: Config) -> int:
-    weights = windows(config)["weights"]
-    return _bits(weights.base + weights.size)
+    return _bits(max(window.base + window.size for window in windows(config).values()))
 
 
 def identity_words(config: Config) -> dict[str, int]:

@@ -24,6 +24,7 @@ class Unit(Enum):
     GAIN_PER_POWER = auto()  # multiplies an S² to give a gain
     COUPLING = auto()  # multiplies J·v, so it also carries J's scale
     RATE = auto()  # the `rate_unit` of the phase's equalizer
+    AMPLITUDE = auto()  # a reading
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,16 @@ FEATURE_TABLE = by_name(
     Feature("metric", 100, 150, 0),
     Feature("momentum", 130, 160, 1, without="momentum = 0"),
     Feature("monitor", 250, 300, 0),
+    Feature("baseline", 750, 900, 2, without="correct_detector = false"),
+    Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
+    Feature("average", 200, 220, 0, without="average = 0"),
 )
+
+# The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so
+# many taps to leave under 0.3%, which costs a δE of about 1e-6.
+EARLY_TAPS = ("early_1", "early_2", "early_3")
+LATE_TAPS = ("late_1", "late_2", "late_3", "late_4")
+CORRECTIONS = "baseline or crosstalk"  # as the `feature` of what either one needs
 
 EQUALIZER_TABLE = by_name(
     Equalizer("chain", "y", "y", Unit.PLAIN, Unit.PER_POWER, "Y", "Y₁² − Y₂² of each link"),
@@ -133,6 +143,16 @@ CONSTANTS = by_name(
                 address=0x54),
     Coefficient("gain_min", "Least e.", "state", Unit.PLAIN, 0.1, "chaotic", signed=False, address=0x58),
     Coefficient("gain_max", "Greatest e.", "state", Unit.PLAIN, 2.0, "chaotic", signed=False, address=0x5C),
+    Coefficient("fine_offset", "Taken from each filtered sample: the ADC's offset, finer than a code.",
+                "amplitude", Unit.AMPLITUDE, 0.001, "baseline", address=0xA0),
+    Coefficient("droop", "The baseline gains this share of each sample: 1 − exp(−2π·corner/pulse rate).",
+                "share", Unit.PLAIN, 0.006, "baseline", address=0xA4),
+    Coefficient("dark_gain", "Once a trip the baseline loses this share of the sum of the dark slots.",
+                "share", Unit.PLAIN, 0.05, "baseline", address=0xA8),
+    *(Coefficient(name, f"Adds this share of the sample {k + 1} later.", "factor", Unit.PLAIN,
+                  (-0.1) ** (k + 1), "crosstalk", address=0xB0 + 4 * k) for k, name in enumerate(EARLY_TAPS)),
+    *(Coefficient(name, f"Adds this share of the sample {k + 1} before.", "factor", Unit.PLAIN,
+                  (-0.2) ** (k + 1), "crosstalk", address=0xC0 + 4 * k) for k, name in enumerate(LATE_TAPS)),
 )
 
 # A new entry needs a feature: a driver written for an earlier release does not load it.
@@ -156,3 +176,14 @@ EQUALIZERS = ("none", *EQUALIZER_TABLE)
 RAMPS = tuple(name for name, coefficient in SCHEDULED.items() if coefficient.is_ramp)
 # Those that hold one number for each spin, which starts anew whenever the equalizer changes.
 SPIN_EQUALIZERS = by_name(*(each for each in EQUALIZER_TABLE.values() if each.start is not None))
+
+# The baseline is taken from the dark slots between these two margins. The first few may hold crosstalk. The
+# last few pass while the gateware finds the next trip's baseline.
+DARK_HEAD, DARK_TAIL = 4, 10
+FEWEST_DARK_SLOTS = DARK_HEAD + 4 + DARK_TAIL  # half the mean of four is a gain that format `share` holds
+DARK_BITS, AVERAGE_BITS = 16, 16  # of the registers `dark_slots` and `average`: a sum then fits a bus word
+
+
+def dark_window(dark_slots: int) -> range:
+    """The dark slots that the baseline is taken from, counted from the one after the last pulse."""
+    return range(DARK_HEAD, dark_slots - DARK_TAIL)

@@ -95,3 +95,8 @@ def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, 
     words = [read(windows(config)["best_signs"].address(word)) for word in range(-(-n // 32))]
     negative = np.unpackbits(np.array(words, dtype="<u4").view(np.uint8), count=n, bitorder="little")
     return trip, int(np.array(halves, dtype="<u4").view("<i8")[0]), 1 - 2 * negative.astype(np.int64)
+
+
+def average_writes(first: int, trips: int) -> list[Write]:
+    """Begin a new sum of `trips` trips, from trip `first` or as soon after it as the core can."""
+    return [(REGISTERS["average"].address, trips), (REGISTERS["average_from"].address, first)]

@@ -5,14 +5,17 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from optics_model import noise
+from optics_model import detector, noise, trip
 from optics_model.converters import sine
 from optics_model.couplings import Floats
 from optics_model.faults import Faults
-from optics_model.medium import amplify
+
+DECIBELS_PER_NEPER = 20 / math.log(10)  # of power, for a factor on the field
 
 
 def threshold(interaction: float, tap_ratio: float, output_loss: float, top_eigenvalue: float = 0.0) -> float:
@@ -26,23 +29,33 @@ class Light:
 
     field: A, N rows of D. in_flight: drives not yet applied; that of trip t waits in row t mod delay.
     key: seeds the noise (uint64, no shape). trips: completed (no shape).
+    quadrature: the part of A that is out of phase with the pump. detector: what its filters remember.
+    Those two are empty on a bench that has no such thing.
     """
 
     field: Floats
     in_flight: Floats
     key: np.ndarray
     trips: np.ndarray
+    quadrature: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
+    detector: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
 class Cavity:
-    """pump: h. interaction: κL. tap_ratio: b, the power that a coupler takes out. output_loss: d."""
+    """pump: h. interaction: κL. tap_ratio: b, the power that a coupler takes out. output_loss: d.
+
+    full_scale: the B of the pulse that `faults.photons` speaks of.
+    streams: the feedback is given a trip's whole stream of time slots, and not its pulses alone.
+    """
 
     pump: float
     interaction: float = 0.01
     tap_ratio: float = 0.1
     output_loss: float = 0.1
     faults: Faults = dataclasses.field(default_factory=Faults)
+    full_scale: float = 2.0
+    streams: bool = False
 
     @property
     def keep(self) -> float:
@@ -54,48 +67,152 @@ class Cavity:
         """(1 − d)·√b: the share of the modulator's field X that joins it."""
         return (1 - self.output_loss) * math.sqrt(self.tap_ratio)
 
+    @property
+    def gain_db(self) -> float:
+        """The medium's power gain for weak light."""
+        return DECIBELS_PER_NEPER * self.interaction * self.pump
+
+    @property
+    def loss_db(self) -> float:
+        """The power lost in a round trip, both couplers included."""
+        return -DECIBELS_PER_NEPER * math.log(self.keep)
+
+    @property
+    def vacuum(self) -> float:
+        """The vacuum's standard deviation in each quadrature: ½ where |A|² counts photons."""
+        return self.full_scale / (2 * math.sqrt(self.faults.photons)) if self.faults.photons else 0.0
+
+    @property
+    def reading_noise(self) -> float:
+        """The standard deviation of a dark slot's reading."""
+        shot = self.vacuum / math.sqrt(self.tap_ratio * self.faults.detector_efficiency)
+        return math.hypot(shot, self.faults.detector_noise)
+
+    @property
+    def field_noise(self) -> float:
+        """The standard deviation that one trip adds to A."""
+        return math.hypot(self.vacuum * math.sqrt(1 - self.keep**2), self.faults.vacuum_noise)
+
+    @property
+    def has_stream(self) -> bool:
+        """The dark slots matter: to the detector, or to the feedback."""
+        return self.streams or self.faults.mixes_slots
+
+    @cached_property
+    def parts(self) -> trip.Parts:
+        faults, a, b, number = self.faults, 1 - self.tap_ratio, self.tap_ratio, np.float64
+
+        def level(value: float) -> np.float64 | None:
+            return number(value) if value else None
+
+        def error(gain: float, offset: float) -> trip.Linear | None:
+            return trip.Linear(number(1.0 + gain), number(offset)) if gain or offset else None
+
+        # The last is the feedback's own vacuum, (1 − d)²·b, and that of the loss, 1 − (1 − d)², in one draw.
+        variances = (a / b, b / a, (1 / faults.detector_efficiency - 1) / b, 1 - self.keep**2 / a)
+        return trip.Parts(
+            number(self.interaction),
+            number(self.keep),
+            number(self.inject),
+            level(faults.pump_jitter),
+            level(faults.detector_noise),
+            level(faults.vacuum_noise),
+            level(faults.modulator_limit),
+            error(faults.adc_gain_error, faults.adc_offset),
+            error(faults.dac_gain_error, faults.dac_offset),
+            trip.Vacuum(*self.vacuum * np.sqrt(variances)) if faults.photons else None,
+        )
+
+    @cached_property
+    def phases(self) -> trip.Phases:
+        faults = self.faults
+        angles = (faults.cavity_phase, faults.lo_phase, faults.injection_phase, faults.phase_drift)
+        return trip.Phases(*map(np.float64, angles))
+
+    @cached_property
+    def dark_level(self) -> float:
+        """A dark slot's mean reading: what the DAC's offset builds up there, at the phases' own values."""
+        turns = self.rotations(np.zeros(1, np.uint64), 0, drifting=False)
+        ring, lo, injection = (complex(turns[k].item(), turns[k + 1].item()) for k in (0, 2, 4))
+        injected = self.inject * float(trip.modulated(self.parts, 0.0)) * injection
+        return (injected / (1 - self.keep * ring) * lo.conjugate()).real
+
+    def rotations(self, keys: np.ndarray, trips: Any, *, drifting: bool = True) -> trip.Rotations:
+        """On these `trips` of the runs with these `keys`; the two broadcast."""
+        phases = self.phases if drifting else self.phases._replace(drift=0.0)
+        return trip.rotations(phases, np.atleast_1d(keys), np.atleast_1d(trips).astype(np.uint64))
+
+    def pumps(self, trips: Any) -> Any:
+        """h on these trips."""
+        faults = self.faults
+        if not faults.pump_drift:
+            return self.pump
+        return self.pump * (1.0 + faults.pump_drift * sine(trips * (2 * np.pi / faults.pump_drift_period)))
+
     def light(self, field: Floats, key: int = 0) -> Light:
-        in_flight = np.zeros((self.faults.feedback_delay, *field.shape))
-        return Light(field.astype(np.float64), in_flight, np.array(key, np.uint64), np.array(0, np.int64))
-
-    def measure(self, light: Light) -> tuple[Floats, Floats]:
-        """The first half of a trip: B, and the detector's reading over √b."""
         faults = self.faults
-        pump: float | Floats = self.pump
-        if faults.pump_drift:
-            pump = pump * (
-                1.0 + faults.pump_drift * sine(light.trips * (2 * np.pi / faults.pump_drift_period))
-            )
-        if faults.pump_jitter:
-            pump = pump * (1.0 + faults.pump_jitter * _noise(light, noise.PUMP))
-        amplified = reading = amplify(light.field, pump, self.interaction)
-        if faults.detector_noise:
-            reading = reading + faults.detector_noise * _noise(light, noise.DETECTOR)
-        if faults.adc_gain_error or faults.adc_offset:
-            reading = reading * (1.0 + faults.adc_gain_error) + faults.adc_offset
-        return amplified, reading
+        return Light(
+            field.astype(np.float64),
+            in_flight=np.zeros((faults.feedback_delay, *field.shape)),
+            key=np.array(key, np.uint64),
+            trips=np.array(0, np.int64),
+            quadrature=np.zeros(field.shape if faults.has_quadrature else 0),
+            detector=np.zeros(detector.reach(faults.crosstalk) + 1 if self.has_stream else 0),
+        )
 
-    def feed_back(self, light: Light, amplified: Floats, drive: Floats) -> None:
+    def measure(self, light: Light) -> tuple[np.ndarray, Floats]:
+        """The first half of a trip: B, and the detector's reading over √b.
+
+        B is complex if the light has a quadrature. The reading has N rows of D, or with `streams` is the
+        trip's stream. The detector's filters move on, so call this once a trip.
+        """
+        field = trip.Field(light.field, light.quadrature)
+        kept, reading = trip.first_half(self.parts, field, self.pumps(light.trips), *self._chance(light))
+        if self.has_stream:
+            reading = self._stream(light, reading)
+        amplified = kept.real if kept.imag is None else kept.real + 1j * kept.imag
+        return amplified, trip.converted(reading, self.parts.adc_error)
+
+    def feed_back(self, light: Light, amplified: np.ndarray, drive: Floats) -> None:
         """The second half: the drive X joins B at the second coupler, and what is not read out goes round."""
-        faults = self.faults
-        if faults.feedback_delay:
-            waiting = light.in_flight[light.trips % faults.feedback_delay]
+        if delay := self.faults.feedback_delay:
+            waiting = light.in_flight[light.trips % delay]
             drive, waiting[...] = waiting.copy(), drive
-        if faults.dac_gain_error or faults.dac_offset:
-            drive = drive * (1.0 + faults.dac_gain_error) + faults.dac_offset
-        if faults.modulator_limit:
-            drive = faults.modulator_limit * sine(drive / faults.modulator_limit)
-        light.field[...] = self.keep * amplified + self.inject * drive
-        if faults.vacuum_noise:
-            light.field[...] += faults.vacuum_noise * _noise(light, noise.VACUUM)
+        field = trip.Field(amplified.real, amplified.imag if self.faults.has_quadrature else None)
+        light.field[...], quadrature = trip.second_half(self.parts, field, drive, *self._chance(light))
+        if quadrature is not None:
+            light.quadrature[...] = quadrature
         light.trips[...] += 1
+
+    def _chance(self, light: Light) -> tuple[trip.Rotations | None, trip.Draws]:
+        """This trip's phases and noise."""
+        faults, counters = self.faults, None
+        if faults.is_noisy:
+            counters = _counters(light, light.field.size).reshape(light.field.shape)
+        turns = None
+        if faults.has_quadrature:
+            turns = self.rotations(light.key, light.trips) if faults.phase_drift else self._steady_rotations
+        return turns, trip.Draws(light.key, counters)
+
+    @cached_property
+    def _steady_rotations(self) -> trip.Rotations:
+        return self.rotations(np.zeros(1, np.uint64), 0)
+
+    def _stream(self, light: Light, reading: Floats) -> Floats:
+        """A passive ring turns vacuum into vacuum, so a dark slot needs no light of its own."""
+        faults, dark = self.faults, np.full(self.faults.dark_slots, self.dark_level)
+        if self.reading_noise:
+            dark += (
+                self.reading_noise * noise.normal_pair(light.key, _counters(light, len(dark)), noise.DARK)[0]
+            )
+        stream = detector.filtered(np.append(reading, dark), light.detector, faults.crosstalk, faults.droop)
+        return stream if self.streams else stream[detector.LEAD :][: reading.size].reshape(reading.shape)
 
     def read_out(self, light: Light) -> Floats:
         """F = d·D, the field that left through the output coupler on the last trip."""
         return light.field * (self.output_loss / (1 - self.output_loss))
 
 
-def _noise(light: Light, stream: int) -> Floats:
-    first = int(light.trips) * light.field.size
-    counters = np.arange(first, first + light.field.size, dtype=np.uint64).reshape(light.field.shape)
-    return np.asarray(noise.gaussian(light.key, counters, np.uint64(stream)))
+def _counters(light: Light, count: int) -> np.ndarray:
+    first = int(light.trips) * count
+    return np.arange(first, first + count, dtype=np.uint64)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from optics_model.correction import Correction
 from optics_model.couplings import Couplings, Floats
 from optics_model.schedule import Moment, Phase, moment_at
 
@@ -20,6 +21,8 @@ class Law:
 
     couplings: J, scaled as the machine runs it. dim: components in the ring. kept: those not annealed away.
     saturation: β. chain_strength: δ_eq. row_gains: r. metric: G.
+    correction: turns a trip's stream of time slots into m. Without one, m is what the detector gave.
+    average: the trips at the end of the schedule whose readings are summed for the answer.
     """
 
     couplings: Couplings
@@ -35,6 +38,12 @@ class Law:
     gain_max: float = 8.0
     row_gains: Floats | None = None
     metric: Floats | None = None
+    correction: Correction | None = None
+    average: int = 0
+
+    @property
+    def average_from(self) -> int:
+        return sum(phase.trips for phase in self.phases) - self.average if self.average else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +59,17 @@ class State:
     trips: np.ndarray
     best_trip: np.ndarray  # −1 while the monitor has seen nothing
     best_alignment: Floats  # sᵀJs
+    history: Floats = field(default_factory=lambda: np.zeros(0))  # the last readings, for the correction
+    baseline: Floats = field(default_factory=lambda: np.zeros(()))
+    # (N, D): of the readings of `average` trips from `average_from` on, of which `averaged` have passed.
+    sums: Floats = field(default_factory=lambda: np.zeros(0))
+    average_from: np.ndarray = field(default_factory=lambda: np.array(0))
+    average: np.ndarray = field(default_factory=lambda: np.array(0))
+    averaged: np.ndarray = field(default_factory=lambda: np.array(0))
 
     @classmethod
     def at_start(cls, law: Law, y: Floats | None = None) -> State:
-        n = law.couplings.n
+        n, correction = law.couplings.n, law.correction
         return cls(
             y=np.zeros((n - 1, 2)) if y is None else y.astype(np.float64),
             trim=np.zeros(n),
@@ -64,6 +80,10 @@ class State:
             trips=np.array(0, dtype=np.int64),
             best_trip=np.array(-1, dtype=np.int64),
             best_alignment=np.zeros(()),
+            history=np.zeros(len(correction.early + correction.late) if correction else 0),
+            sums=np.zeros((n, law.dim) if law.average else 0),
+            average_from=np.array(law.average_from),
+            average=np.array(law.average),
         )
 
 
@@ -76,28 +96,42 @@ class Feedback:
         self.stages: dict[str, Floats] = {}
 
     def step(self, reading: Floats) -> Floats:
+        """`reading` has N rows of D, or under a correction is the trip's stream."""
+        state = self.state
+        if (correction := self.law.correction) is not None:
+            reading = correction.pulses(reading, state.history, state.baseline).reshape(state.previous.shape)
+        drive = self.drive(reading)
+        if state.trips >= state.average_from and state.averaged < state.average:
+            state.sums[...] = reading + (state.sums if state.averaged else 0.0)
+            state.averaged[...] += 1
+        state.previous[...] = reading
+        state.trips[...] += 1
+        return drive
+
+    def drive(self, reading: Floats) -> Floats:
+        """The law itself: X from m, each with N rows of D. It moves the equalizers and the monitor on."""
         law, state, b = self.law, self.state, self.law.tap_ratio
         moment = moment_at(law.phases, int(state.trips))
         phase = moment.phase
         if moment.fresh:
             state.trim[...], state.gain[...] = 0.0, 1.0
 
-        amplified = reading * self._correction(phase, "chain")
+        amplified = reading * self._equalizer(phase, "chain")
         samples = amplified if law.metric is None else amplified @ law.metric.T
-        field = law.couplings.apply(samples)
+        pull = law.couplings.apply(samples)
         alphas = np.where(
             np.arange(law.dim) < law.kept, moment.value(phase.coupling), moment.value(phase.extra_coupling)
         )
         rows = 1.0 if law.row_gains is None else law.row_gains[:, None]
-        loop_gain = b * alphas * rows * self._correction(phase, "chaotic")
+        loop_gain = b * alphas * rows * self._equalizer(phase, "chaotic")
         powers = np.sum(amplified**2, axis=1)
         self_gain = (
             moment.value(phase.bias)
-            + self._correction(phase, "integral")
+            + self._equalizer(phase, "integral")
             - b * b * law.saturation * powers[:, None]
         )
         drive: Floats = (
-            loop_gain * field
+            loop_gain * pull
             + self_gain * amplified
             + (1 - b) * (amplified - reading)
             + phase.momentum * (reading - state.previous)
@@ -106,7 +140,7 @@ class Feedback:
             "amplified": amplified,
             "sample": samples,
             "power": powers,
-            "field": field,
+            "field": pull,
             "loop gain": loop_gain,
             "self gain": self_gain,
         }
@@ -114,11 +148,9 @@ class Feedback:
         if phase.monitor:
             self._observe(np.where(samples[:, 0] < 0, -1.0, 1.0))
         self._equalize(moment, np.sum(reading[:, : law.watched] ** 2, axis=1))
-        state.previous[...] = reading
-        state.trips[...] += 1
         return drive
 
-    def _correction(self, phase: Phase, equalizer: str) -> Floats:
+    def _equalizer(self, phase: Phase, equalizer: str) -> Floats:
         """g, u or e for each pulse."""
         law, state = self.law, self.state
         values = np.full(state.previous.shape, 0.0 if equalizer == "integral" else 1.0)

@@ -12,20 +12,30 @@ import numpy as np
 LARGEST_EXPONENT = 4.0
 
 
-def amplify(field: Any, pump: Any, interaction: Any) -> Any:
-    """B, from the field A, the pump h and the interaction κL.
-
-    B = 2·r·A·e·p / (p² + A²e²), with r = √(A² + h²), p = r + h and e = exp(κL·r). Here e is the fourth
-    power of the [5/5] Padé form of exp(κL·r/4), and its denominator joins the one division.
-    """
-    square = field * field
-    r = np.sqrt(square + pump * pump)
+def _half_exponential(r: Any, interaction: Any) -> tuple[Any, Any]:
+    """Numerator and denominator of exp(κL·r/2): the square of the [5/5] Padé form of exp(κL·r/4)."""
     z = r * (interaction * 0.25)
     zz = z * z
     even = 1.0 + zz * (1.0 / 9.0 + zz * (1.0 / 1008.0))
     odd = z * (0.5 + zz * (1.0 / 72.0 + zz * (1.0 / 30240.0)))
-    above = (even + odd) * (even + odd)
-    below = (even - odd) * (even - odd)
+    return (even + odd) * (even + odd), (even - odd) * (even - odd)
+
+
+def amplify(field: Any, pump: Any, interaction: Any) -> Any:
+    """B, from the field A, the pump h and the interaction κL.
+
+    B = 2·r·A·e·p / (p² + A²e²), with r = √(A² + h²), p = r + h and e = exp(κL·r). The denominator
+    of e joins the one division.
+    """
+    square = field * field
+    r = np.sqrt(square + pump * pump)
+    above, below = _half_exponential(r, interaction)
     signal = field * (above * above)
     drive = (r + pump) * (below * below)
     return (r + r) * signal * drive / (drive * drive + signal * signal)
+
+
+def squeeze(quadrature: Any, pump: Any, interaction: Any) -> Any:
+    """The part of the field that is out of phase with the pump, times exp(−κL·h)."""
+    above, below = _half_exponential(pump, interaction)
+    return quadrature * (below * below) / (above * above)

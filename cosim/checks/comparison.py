@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,9 +67,12 @@ class Comparison:
         machine, (light, state) = self.machine, batch.only(0).views(0)
         reading = machine.cavity.measure(light)[1]
         scheduled = scheduled_at(machine.program.phases, batch.trips, machine.config.word_bits)
-        expected = self._in_floating_point(state, reading)
-        core, clips = Core(machine.config, machine.program, state), int(state.adc_clips)
+        before, clips = copy.deepcopy(state), int(state.adc_clips)
+        core = Core(machine.config, machine.program, state)
         core.step(machine.adc.encode(reading))
+        if machine.law.correction is not None:  # the stages begin after it, from the pulses that it gave
+            reading = machine.adc.decode(state.previous)
+        expected = self._in_floating_point(before, reading)
         clips = int(state.adc_clips) - clips
         saturated = bool(clips or any(stage.saturations for stage in core.stages.values()))
         self.trips += 1
@@ -100,7 +104,7 @@ class Comparison:
         twin.mean[...] = f.power.decode(state.mean) * units.power
         twin.trips[...] = state.trips
         model = feedback.Feedback(machine.law, twin)
-        drive = model.step(reading)
+        drive = model.drive(reading)
 
         size = metric_size(machine.law)
         field_unit = machine.weights.couplings.unit * size * 2.0**machine.program.shifts

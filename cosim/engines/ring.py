@@ -22,9 +22,10 @@ from cosim.engines.trip.memory import Memory
 from cosim.engines.trip.optics import measure
 from cosim.engines.trip.rules import RAMP_COLUMNS, Rules
 from cosim.engines.trip.samples import is_shaped, shape_samples
+from cosim.engines.trip.stream import correct, detect
+from cosim.engines.trip.totals import accumulate
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
-from optics_model.converters import sine
 
 _LONGEST_STRETCH = 4096  # trips in one call of a kernel: their table of ramps stays in the second-level cache
 _PULSES_A_STRETCH = 1 << 24  # so that an interrupt is heard within a fraction of a second
@@ -61,20 +62,36 @@ class Ring:
         simulator: tuple[int, int] | None = None,
     ) -> None:
         self._cavity, self._rules = machine.cavity, rules
-        self._memory = memory = Memory(machine, rules, groups, interleave)
-        self._stretch = int(np.clip(_PULSES_A_STRETCH // int(memory.optics.size), 1, _LONGEST_STRETCH))
+        dark = machine.cavity.faults.dark_slots * machine.cavity.has_stream
+        slots = (machine.n * machine.law.dim + dark) * groups * interleave
+        self._stretch = int(np.clip(_PULSES_A_STRETCH // slots, 1, _LONGEST_STRETCH))
+        self._memory = memory = Memory(machine, rules, groups, interleave, self._stretch)
         self._ramps = np.zeros((self._stretch, RAMP_COLUMNS))
         self._pumps = np.full(self._stretch, float(machine.cavity.pump))
         self._wrong_trip = np.full(1, -1, np.int64)
         self._exchange: Exchange[NDArray[Any], np.int64] | None = None
         kernel, readings = partial(Kernel, shape=memory.shape), memory.arrays.readings
-        first = [kernel(measure, optics=memory.optics, pumps=self._pumps, readings=readings)]
+        optics, detector, correcting = memory.optics, memory.detector, memory.correcting
+        read = detector.lit if detector else readings
+        first = [kernel(measure, optics=optics, pumps=self._pumps, readings=read, filtered=bool(detector))]
+        if detector:
+            first.append(
+                kernel(detect, optics=optics, detector=detector, readings=None if correcting else readings)
+            )
         if simulator is not None:
             assert memory.repeats == 1
             words, expected = (aligned_zeros(readings.shape, np.int32) for _ in range(2))
             function, handle = map(np.int64, simulator)
             self._exchange = Exchange(function, handle, words, expected, self._wrong_trip)
-            first.append(kernel(simulate, readings=readings, exchange=self._exchange))
+            streaming = detector if correcting else None
+            first.append(kernel(simulate, readings=readings, exchange=self._exchange, detector=streaming))
+        if correcting:
+            numbers = rules.of_phase(0)  # of which it reads only the constants
+            first.append(
+                kernel(correct, rules=numbers, memory=memory.arrays, detector=detector, correcting=correcting)
+            )
+        if memory.averaging:
+            first.append(kernel(accumulate, readings=readings, averaging=memory.averaging))
         products: dict[tuple[bool, bool], tuple[Product, SharedRows]] = {}
         self.loops: list[tuple[Kernel, SharedRows]] = []
         for index, phase in enumerate(rules.phases):
@@ -112,7 +129,7 @@ class Ring:
                     kernel(start, start + len(numbers))
                     self._check_words()
             memory.arrays.previous[...] = memory.arrays.readings  # a kernel keeps it up only if it reads it
-        memory.store(batch, part)
+        memory.store(batch, part, first + trips)
 
     def _check_words(self) -> None:
         if self._exchange is not None and (trip := int(self._wrong_trip[0])) >= 0:
@@ -120,10 +137,13 @@ class Ring:
             raise WrongWords(trip, *(self._memory.pulses(words)[0] for words in both))
 
     def _drift(self, trips: np.ndarray) -> None:
-        faults = self._cavity.faults
-        if faults.pump_drift:
-            swing = faults.pump_drift * sine(trips * (2 * np.pi / faults.pump_drift_period))
-            self._pumps[: len(trips)] = self._cavity.pump * (1.0 + swing)
+        """The pump and the phases on these trips."""
+        cavity, memory = self._cavity, self._memory
+        if cavity.faults.pump_drift:
+            self._pumps[: len(trips)] = cavity.pumps(trips)
+        if memory.optics.rotations is not None:
+            when = trips[:, None] if cavity.faults.phase_drift else trips[:1, None]
+            memory.optics.rotations[: len(trips)] = np.stack(cavity.rotations(memory.keys, when), axis=1)
 
 
 def _spans(phases: tuple[Any, ...], first: int, last: int) -> Iterator[tuple[int, int, range]]:

@@ -44,6 +44,11 @@ class Batch:
         """The light and the feedback's state of one repeat, sharing this batch's memory."""
         return _pick(self.light, position), _pick(self.feedback, position)
 
+    def average(self, first: int, trips: int) -> None:
+        """Begin a new sum of the readings of `trips` trips, from trip `first`."""
+        state = self.feedback
+        state.average_from[...], state.average[...], state.averaged[...] = first, trips, 0
+
     def only(self, position: int) -> Batch:
         """A copy of one repeat, as a batch."""
         return Batch(

@@ -12,7 +12,7 @@ from fpga import program as core
 from fpga.config import Config
 from fpga.formats import Integers
 from fpga.registers import SHIFT_BITS
-from fpga.terms import CONSTANTS, EQUALIZER_TABLE, SCHEDULED, Coefficient, Unit
+from fpga.terms import CONSTANTS, EARLY_TAPS, EQUALIZER_TABLE, LATE_TAPS, SCHEDULED, Coefficient, Unit
 from optics_model.couplings import Couplings, Floats
 from optics_model.feedback import Law
 from optics_model.schedule import Phase
@@ -42,6 +42,7 @@ class Units:
         """From a physical value to the core's. Those of COUPLING and RATE depend on J and on the phase."""
         return {
             Unit.PLAIN: 1.0,
+            Unit.AMPLITUDE: 1 / self.adc_range,
             Unit.GAIN: self.gain,
             Unit.POWER: 1 / self.power,
             Unit.PER_POWER: self.power,
@@ -53,6 +54,15 @@ def physical_constants(law: Law) -> dict[str, float]:
     """`fpga.terms.CONSTANTS` as they stand in the law's formula for √b·X."""
     b = law.tap_ratio
     derived = {"saturation": b * b * law.saturation, "bypass": 1 - b}
+    derived |= {
+        name: 0.0
+        for name, constant in CONSTANTS.items()
+        if constant.is_optional_term and not hasattr(law, name)
+    }
+    if (correction := law.correction) is not None:
+        derived |= dict(zip(EARLY_TAPS + LATE_TAPS, correction.early + correction.late, strict=True))
+        derived |= {"fine_offset": correction.offset, "droop": correction.droop}
+        derived["dark_gain"] = correction.dark_share / len(correction.dark)
     return {name: derived[name] if name in derived else getattr(law, name) for name in CONSTANTS}
 
 
@@ -92,6 +102,9 @@ def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core
         if law.row_gains is None
         else core.RowGains(f.factor.encode(mantissas, "a row gain"), shifts),
         metric=None if law.metric is None else f.factor.encode(law.metric / size, "the metric"),
+        dark_slots=law.correction.dark_slots if law.correction else 0,
+        average_from=law.average_from,
+        average=law.average,
     )
 
 

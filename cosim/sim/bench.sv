@@ -1,7 +1,7 @@
 // The core between two trip-sized buffers, so that Python is woken once a trip and not once a cycle.
 //
 // A driver fills `request`, flips `go`, waits until `done` follows, and reads `reply`. The words are:
-//   request: operation, count, then the samples, the (address, value) pairs, or the addresses
+//   request: operation, count, dark slots, then the samples, the (address, value) pairs, or the addresses
 //   reply:   status, items done, cycles taken, latency, then the core's words or the values read
 module bench
 `ifndef OWN_CLOCK
@@ -14,7 +14,7 @@ module bench
 `endif
     localparam int TRIP = 0, WRITE = 1, READ = 2, RESET = 3;
     localparam int OK = 0, STALLED = 1, REFUSED = 2;
-    localparam int REQUEST_HEAD = 2, REPLY_HEAD = 4;
+    localparam int REQUEST_HEAD = 3, REPLY_HEAD = 4;
 
     // 64 words a line, the most that every Verilator passes through VPI at once.
     logic [63:0][31:0] request[`LINES] /*verilator public_flat_rw*/;
@@ -38,7 +38,7 @@ module bench
         .running(), .fault(), .*
     );
 
-    int operation, count, sent, received, cycles, idle, last_sample_at, latency;
+    int operation, count, dark, sent, received, cycles, idle, last_sample_at, latency;
     logic busy = 0;
 
     function automatic int given(int index);
@@ -65,17 +65,17 @@ module bench
         if (s_axis_tvalid && s_axis_tready) begin
             sent++;
             idle = 0;
-            last_sample_at = cycles;
+            if (s_axis_tlast) last_sample_at = cycles;
         end
-        s_axis_tvalid <= sent < count;
-        s_axis_tlast <= sent == count - 1;
-        if (sent < count) sample <= given(REQUEST_HEAD + sent);
+        s_axis_tvalid <= sent < count + dark;
+        s_axis_tlast <= sent == (dark != 0 ? count : count - 1);  // one dark slot comes before the pulses
+        if (sent < count + dark) sample <= given(REQUEST_HEAD + sent);
         if (m_axis_tvalid) begin
             if (received == 0) latency = cycles - last_sample_at;
             take(int'(m_axis_tdata));
             if (m_axis_tlast != (received == count)) finish(REFUSED);
-            else if (m_axis_tlast) finish(OK);
         end
+        if (busy && received == count && sent == count + dark) finish(OK);
     endtask
 
     task automatic access;
@@ -100,6 +100,7 @@ module bench
             busy = 1;
             operation = given(0);
             count = given(1);
+            dark = given(2);
             {sent, received, cycles, idle, latency} = 0;
         end
         if (busy) begin

@@ -20,7 +20,7 @@
 namespace {
 
 // The words of a request and of a reply, as bench.sv lays them out.
-enum { OPERATION, COUNT, REQUEST_HEAD };
+enum { OPERATION, COUNT, DARK, REQUEST_HEAD };
 enum { STATUS, DONE, CYCLES, LATENCY, REPLY_HEAD };
 constexpr uint32_t TRIP = 0;
 
@@ -154,17 +154,19 @@ void bench_exchange(void* handle, const uint32_t* request, int64_t words, int32_
 
 // library.NativeTrip. Its addresses are integers, as compiled Python passes them.
 void bench_trip(int64_t handle, int64_t codes_address, int64_t words_address, int64_t spins, int64_t dim,
-                int64_t stride) {
+                int64_t stride, int64_t dark) {
     Bench& bench = *reinterpret_cast<Bench*>(handle);
     const int16_t* codes = reinterpret_cast<const int16_t*>(codes_address);
     int32_t* words = reinterpret_cast<int32_t*>(words_address);
     Tally& tally = bench.tally;
     if (tally.status) return;
     guarded(tally, [&] {
-        uint32_t* request = bench.request(spins * dim);
+        uint32_t* request = bench.request(spins * dim + dark);
         request[OPERATION] = TRIP;
         request[COUNT] = spins * dim;
-        for (int64_t q = 0; q < spins; ++q)
+        request[DARK] = dark;
+        if (dark) std::copy_n(codes, spins * dim + dark, request + REQUEST_HEAD);
+        for (int64_t q = 0; q < spins && !dark; ++q)
             for (int64_t k = 0; k < dim; ++k) request[REQUEST_HEAD + q * dim + k] = codes[k * stride + q];
         const int32_t* reply = bench.run(false);
         tally.cycles += reply[CYCLES];

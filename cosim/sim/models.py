@@ -39,13 +39,16 @@ def ports_executable(verilog: str, optimise: int = 1) -> Path:
     return build.simulator(TOP, sources, optimise=optimise)
 
 
-def bench_executable(config: Config, backend: str, verilog: str, *, trace: bool = False) -> Path:
+def bench_executable(
+    config: Config, backend: str, verilog: str, *, trace: bool = False, dark_slots: int = 0
+) -> Path:
     """The simulator of `verilog`, a core built from `config`, inside bench.sv.
 
     It is a program for a backend that hosts cocotb, and otherwise a library. `trace` builds in waveforms.
+    Its buffers have room for `dark_slots`.
     """
     hosts_cocotb = backend_named(backend).hosts_cocotb
-    words = max(config.spins * config.dim, 2 * ACCESSES_AT_ONCE) + REPLY_HEAD
+    words = max(config.spins * config.dim + dark_slots, 2 * ACCESSES_AT_ONCE) + REPLY_HEAD
     macros = {
         "LINES": -(-words // _LINE_WORDS),
         "WORD_BITS": 8 * -(-config.dac_bits // 8),  # AXI4-Stream carries whole bytes

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fpga.errors import CheckFailed
 
+_REQUEST_HEAD = 3  # words: operation, count, dark slots
 REPLY_HEAD = 4  # words: status, items done, cycles taken, latency
 ACCESSES_AT_ONCE = 1000  # register accesses in one request; the bench's buffers have room for as many
 
@@ -32,11 +33,11 @@ class Request:
     reply_words: int
 
     @classmethod
-    def of(cls, operation: Operation, count: int, items: ArrayLike = ()) -> Request:
-        """`count` samples, (address, value) pairs or addresses, or that many cycles of reset."""
+    def of(cls, operation: Operation, count: int, items: ArrayLike = (), dark_slots: int = 0) -> Request:
+        """`count` pulses among `dark_slots`, (address, value) pairs, addresses, or cycles of reset."""
         given = np.asarray(items).ravel()
-        words = np.empty(2 + given.size, np.uint32)
-        words[0], words[1], words[2:] = operation, count, given
+        words = np.empty(_REQUEST_HEAD + given.size, np.uint32)
+        words[:_REQUEST_HEAD], words[_REQUEST_HEAD:] = (operation, count, dark_slots), given
         return cls(words, REPLY_HEAD + (count if operation in (Operation.TRIP, Operation.READ) else 0))
 
     @property

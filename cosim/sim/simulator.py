@@ -28,14 +28,19 @@ class Simulator:
     """A core built as `config`, or the `verilog` that claims to be one, fresh from reset.
 
     Any number of simulators can run at once, each on one thread at a time. With `trace`, closing writes
-    a waveform there, as VCD.
+    a waveform there, as VCD. `dark_slots` is the most that a trip will have.
 
     native: how compiled code runs a trip. None where trips must go through `begin_trip`: under cocotb,
         while a waveform is recorded, and after `close`.
     """
 
     def __init__(
-        self, config: Config, backend: str, trace: Path | None = None, verilog: str | None = None
+        self,
+        config: Config,
+        backend: str,
+        trace: Path | None = None,
+        verilog: str | None = None,
+        dark_slots: int = 0,
     ) -> None:
         if backend not in SIMULATORS:
             raise ConfigError(f"'{backend}' simulates no gateware: use {' or '.join(SIMULATORS)}")
@@ -44,8 +49,8 @@ class Simulator:
         for name in ("verilator", "compiler"):  # before a large design is elaborated in vain
             tools.find(name)
         verilog = verilog or core_verilog(config)
-        built = bench_executable(config, backend, verilog)
-        replayer = trace and bench_executable(config, "verilator", verilog, trace=True)
+        built = bench_executable(config, backend, verilog, dark_slots=dark_slots)
+        replayer = trace and bench_executable(config, "verilator", verilog, trace=True, dark_slots=dark_slots)
 
         self.native: NativeTrip | None = None
         self._tally = Tally()
@@ -116,9 +121,9 @@ class Simulator:
             values += self._receive(f"register reads from {part[0]:#x}").view(np.uint32).tolist()
         return values
 
-    def begin_trip(self, codes: NDArray[np.integer]) -> None:
+    def begin_trip(self, codes: NDArray[np.integer], dark_slots: int = 0) -> None:
         """Start a trip. The caller is free to work until it asks for the words."""
-        self._send(Request.of(Operation.TRIP, codes.size, codes))
+        self._send(Request.of(Operation.TRIP, codes.size - dark_slots, codes, dark_slots))
 
     def finish_trip(self) -> NDArray[np.int32]:
         return self._receive("a trip")

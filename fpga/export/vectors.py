@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from fpga.config import Config
 from fpga.formats import Format, Integers
 from fpga.golden.core import Core
 from fpga.program import Phase, Program, Ramp, RowGains
-from fpga.registers import REGISTERS, identity_words
-from fpga.terms import CONSTANTS, EQUALIZERS, SCHEDULED, Coefficient
+from fpga.registers import REGISTERS, identity_words, windows
+from fpga.terms import CONSTANTS, CORRECTIONS, EQUALIZERS, FEWEST_DARK_SLOTS, SCHEDULED, Coefficient
 from fpga.writes import register_writes
 
 PHASE_TRIPS = 3  # a first, a middle and a last trip: every case of a ramp
@@ -41,13 +42,20 @@ class Recorder:
             expected["best_trip"] = int(state.best_trip)
             if state.best_trip >= 0:
                 expected["best_alignment_low"] = int(state.best_alignment)
-        return [(REGISTERS[name].address, word & 0xFFFF_FFFF) for name, word in expected.items()]
+        reads = [(REGISTERS[name].address, word) for name, word in expected.items()]
+        if state.averaged:
+            reads.append((REGISTERS["averaged"].address, int(state.averaged)))
+            reads += [
+                (windows(config)["sums"].address(k), word)
+                for k, word in enumerate(state.sums.ravel().tolist())
+            ]
+        return [(address, word & 0xFFFF_FFFF) for address, word in reads]
 
     def files(self) -> dict[str, str]:
         formats = self.core.config.formats
         return {
             "writes.hex": _pairs(self.writes),
-            "samples.hex": _stream(self.samples, formats.adc),
+            "samples.hex": _stream(self.samples, formats.adc, self.core.program.dark_slots),
             "words.hex": _stream(self.words, formats.dac),
             "reads.hex": _pairs(self.reads()),
         }
@@ -57,11 +65,12 @@ def _pairs(pairs: Iterable[tuple[int, int]]) -> str:
     return "".join(f"{address:08x} {word:08x}\n" for address, word in pairs)
 
 
-def _stream(trips: list[Integers], format: Format) -> str:
-    """A line a pulse: `tlast`, then the code, sign-extended to whole bytes."""
+def _stream(trips: list[Integers], format: Format, dark_slots: int = 0) -> str:
+    """A line a sample: `tlast`, then the code, sign-extended to whole bytes."""
     digits = 2 * -(-format.width // 8)
+    after = max(1, dark_slots)  # one dark slot leads, so the last pulse is that far from the end
     return "".join(
-        f"{int(k == trip.size - 1)} {code % 16**digits:0{digits}x}\n"
+        f"{int(k == trip.size - after)} {code % 16**digits:0{digits}x}\n"
         for trip in trips
         for k, code in enumerate(trip.ravel().tolist())
     )
@@ -95,18 +104,33 @@ def exercise(config: Config, seed: int = 0) -> Program:
         watched=dim,
         phases=tuple(phases[-config.phases :]),
         field_shift=shift,
-        **{name: example(constant) for name, constant in CONSTANTS.items()},
+        **{name: example(constant) for name, constant in CONSTANTS.items() if not constant.is_optional_term},
         y=f.y.encode(rng.uniform(-0.5, 0.5, (n - 1, 2)), "y") if config.has("chain") else None,
         row_gains=gains if config.has("row_gains") else None,
         metric=metric if config.has("metric") else None,
     )
 
 
+def _for_a_bench(config: Config, program: Program) -> Program:
+    """`program` with the corrections and the average that the build has."""
+    added: dict[str, Any] = {
+        name: int(getattr(config.formats, constant.format).encode(constant.example, name))
+        for name, constant in CONSTANTS.items()
+        if constant.is_optional_term and config.has(constant.feature)
+    }
+    if config.builds(CORRECTIONS):
+        added["dark_slots"] = FEWEST_DARK_SLOTS
+    if config.has("average"):
+        added |= {"average_from": 1, "average": PHASE_TRIPS}
+    return replace(program, **added)
+
+
 def self_test(config: Config, seed: int = 0) -> Recorder:
     """`exercise` under random samples, and at last one trip over the ADC's whole range."""
     rng, adc = np.random.default_rng(seed), config.formats.adc
-    program = exercise(config, seed)
-    recorder, shape = Recorder(config, program), (program.n, program.dim)
+    program = _for_a_bench(config, exercise(config, seed))
+    recorder, dark = Recorder(config, program), program.dark_slots
+    shape = (program.n * program.dim + dark,) if dark else (program.n, program.dim)
     reach = max(1, round(adc.highest * 0.7 / config.dim**0.5))
     for _ in range(PHASE_TRIPS * len(program.phases)):
         recorder.step(rng.integers(-reach, reach + 1, shape))

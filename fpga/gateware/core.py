@@ -10,6 +10,8 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 
 from fpga.config import Config
 from fpga.gateware import bus, ports
+from fpga.gateware.average import Average
+from fpga.gateware.correction import Correction
 from fpga.gateware.counters import Counters
 from fpga.gateware.coupling import Coupling
 from fpga.gateware.framer import Framer
@@ -20,19 +22,22 @@ from fpga.gateware.output_queue import OutputQueue
 from fpga.gateware.register_file import RegisterFile
 from fpga.gateware.schedule import Schedule
 from fpga.gateware.sequencer import Sequencer
+from fpga.gateware.snapshot import Snapshot
 from fpga.registers import REGISTERS, address_bits
+from fpga.terms import CORRECTIONS
 
 _Block = TypeVar("_Block", bound=wiring.Component)
 
 
 class Core(wiring.Component):
-    """i → framer → input pass → coupling → output pass → queue → o.
+    """i → framer (→ correction) → input pass → coupling → output pass → queue → o.
 
     A write to `restart` resets every block but the registers and the memories, and so also drops the words
     that wait at `o`.
 
     Parameters
         config: the build.
+        snapshots: build copies of the counters and of the best state, so that `hold` has an effect.
 
     Ports
         i        in   ADC codes, spin by spin, with `last` on a trip's last
@@ -40,14 +45,16 @@ class Core(wiring.Component):
         bus      in   the registers and tables of `fpga.registers`
         running  out  `control.run` is set and the first trip has been prepared
         fault    out  the flag `overrun` or `framing` is set
+        hold     in   while high, `bus` reads those as they were after the next trip to be sent
+        held     out  that trip has finished
 
     Delay
         `timing.latency` cycles from a trip's last sample to its first word; see also
         `timing.cycles_per_trip`.
     """
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, snapshots: bool = False) -> None:
+        self.config, self._snapshots = config, snapshots
         super().__init__(
             {
                 "i": In(ports.converter_stream(config.adc_bits)),
@@ -55,6 +62,8 @@ class Core(wiring.Component):
                 "bus": In(bus.Signature(address_bits(config))),
                 "running": Out(1),
                 "fault": Out(1),
+                "hold": In(1),
+                "held": Out(1),
             }
         )
 
@@ -89,6 +98,21 @@ class Core(wiring.Component):
         connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)
         connect(m, counters.tallies, registers.tallies)
 
+        def shown(copy: Signal, live: Signal, stopped: Signal) -> None:
+            """Put a register, which follows `live` until `stopped`, between it and the host."""
+            register = Signal.like(live, name=f"{live.name}_shown")
+            with m.If(~stopped):
+                m.d.sync += register.eq(live)
+            m.d.comb += copy.eq(register)
+
+        if self._snapshots:
+            snapshot = add("snapshot", Snapshot())
+            m.d.comb += [snapshot.hold.eq(self.hold), self.held.eq(snapshot.held)]
+            m.d.comb += [snapshot.start.eq(sequencer.start), snapshot.finished.eq(outward.finished)]
+            shown(registers.tallies.adc_clips, counters.tallies.adc_clips, snapshot.taken)
+            for name in ("trips", "dac_clips", "saturated_trips"):
+                shown(getattr(registers.tallies, name), getattr(counters.tallies, name), self.held)
+
         saturated_inward = Signal()
         with m.If(sequencer.drained):
             m.d.sync += saturated_inward.eq(inward.saturated)
@@ -116,8 +140,19 @@ class Core(wiring.Component):
             self.fault.eq((counters.tallies.flags & faults).any()),
         ]
 
+        if config.builds(CORRECTIONS):
+            correction = add("correction", Correction(config))
+            connect(m, registers.settings, correction.settings)
+            connect(m, framer.slots, correction.i)
+            connect(m, correction.o, framer.corrected)
+        if config.has("average"):
+            average = add("average", Average(config))
+            connect(m, registers.settings, average.settings)
+            connect(m, outward.sent, average.i)
+            connect(m, average.readout, registers.readout)
+            m.d.comb += average.trips.eq(counters.tallies.trips)
         if config.has("monitor"):
-            monitor = add("monitor", Monitor(config))
+            monitor = add("monitor", Monitor(config, self._snapshots))
             connect(m, coupling.issued, monitor.issued)
             connect(m, monitor.negative, inward.signs)
             connect(m, monitor.best, registers.best)
@@ -126,5 +161,8 @@ class Core(wiring.Component):
                 monitor.start.eq(sequencer.start),
                 monitor.trips.eq(counters.tallies.trips),
                 monitor.sums.eq(coupling.o.payload.signs),
+                monitor.held.eq(self.held),
             ]
+            for name in ("trip", "alignment") if self._snapshots else ():
+                shown(getattr(registers.best, name), getattr(monitor.best, name), self.held)
         return m

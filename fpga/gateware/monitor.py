@@ -30,12 +30,14 @@ def best_state(config: Config) -> wiring.Signature:
 class Monitor(wiring.Component):
     """Sums sᵀJs over each trip, and keeps the best.
 
-    Each trip's signs go into the spare half of a memory, and a better trip only swaps the halves.
+    Each trip's signs go into a spare bank of a memory, and a better trip only changes the bank that is read.
 
     Parameters
         config: the build.
+        snapshots: build two more banks, so that `held` has an effect.
 
     Ports
+        held      in   while high, `best.signs` stays the state that was best when it rose
         on        in   whether the trip counts, taken at `start`
         start     in   strobe: a trip's output pass begins
         trips     in   the number of that trip
@@ -48,10 +50,11 @@ class Monitor(wiring.Component):
         `best` is up to date when the trip's last word is.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, snapshots: bool = False) -> None:
+        self._config, self._snapshots = config, snapshots
         super().__init__(
             {
+                "held": In(1),
                 "on": In(1),
                 "start": In(1),
                 "trips": In(32),
@@ -67,7 +70,14 @@ class Monitor(wiring.Component):
         p, cycle = PulsePipeline(m, config, self.issued), timing.coupling(config)
         on = Signal()
         found = Signal()
-        half = Signal()
+        shown = bank = Signal(2 if self._snapshots else 1)
+        spare = Signal.like(bank, init=1)
+        following = (spare + 1)[: len(bank)]
+        if self._snapshots:
+            shown = Signal.like(bank, name="shown")
+            following = Mux(following == shown, spare + 2, following)
+            with m.If(~self.held):
+                m.d.sync += shown.eq(bank)
         with m.If(self.start):
             m.d.sync += on.eq(self.on)
 
@@ -85,7 +95,8 @@ class Monitor(wiring.Component):
         with m.If(on & p.when(p.last, better.cycle) & better.value):
             m.d.sync += [
                 found.eq(1),
-                half.eq(~half),
+                bank.eq(spare),
+                spare.eq(following),
                 best.trip.eq(self.trips),
                 best.alignment.eq(alignment.value),
             ]
@@ -94,7 +105,7 @@ class Monitor(wiring.Component):
             return Cat(Mux(spin[:_BIT_INDEX] == bit, sign, word[bit]) for bit in range(len(word)))
 
         word = p.running("sign_word", min(config.spins, WORD_BITS), with_sign, p.spin(cycle), negative)
-        signs = Ram(m, "signs", len(word.value), 2 << len(best.signs.addr))
-        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(~half, spin[_BIT_INDEX:]), p.spin(cycle)), word)
-        m.d.comb += best.signs.data.eq(signs.read(Cat(half, best.signs.addr)))
+        signs = Ram(m, "signs", len(word.value), 1 << len(bank) + len(best.signs.addr))
+        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(spare, spin[_BIT_INDEX:]), p.spin(cycle)), word)
+        m.d.comb += best.signs.data.eq(signs.read(Cat(shown, best.signs.addr)))
         return m

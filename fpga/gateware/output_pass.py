@@ -19,7 +19,7 @@ from fpga.gateware import ports, timing
 from fpga.gateware.input_pass import trip_memory
 from fpga.gateware.loop_gain import GAIN_FACTOR, field, loop_gain
 from fpga.gateware.narrowing import Narrower, shape_of
-from fpga.gateware.pipeline import Pipeline, Staged, overflows, saturated
+from fpga.gateware.pipeline import Staged, overflows, saturated
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram
 from fpga.gateware.saturation import SELF_GAIN, self_gain
@@ -92,14 +92,6 @@ LOCAL_TERMS = (
 )
 
 
-def _sum(p: Pipeline, name: str, terms: list[Staged]) -> Staged:
-    """Always add the two earliest, which gives the sum as soon as adders of two inputs can."""
-    for index in range(len(terms) - 1):
-        a, b, *later = sorted(terms, key=lambda term: term.cycle)
-        terms = [p.stage(f"{name}_{index}", operator.add, a, b), *later]
-    return terms[0]
-
-
 class OutputPass(wiring.Component):
     """word = loop gain·field + self gain·w + bypass·(w − x) + momentum·(x − x of the trip before).
 
@@ -118,6 +110,7 @@ class OutputPass(wiring.Component):
         sums       in   its J·v, `timing.coupling` cycles after `issued`
         trip       out  reads the trip's pulses and S² from the input pass
         o          out  its DAC word
+        sent       out  its sample, for a build that averages
         dac_clip   out  strobe: the word on `o` was beyond the DAC's range
         saturated  out  at `finished`: a number of this trip saturated here
         finished   out  strobe: the trip's last word is on `o`
@@ -144,6 +137,7 @@ class OutputPass(wiring.Component):
                 "sums": In(signed(config.sum_bits)),
                 "trip": Out(trip_memory(config)),
                 "o": Out(pulses(word=signed(config.dac_bits))),
+                "sent": Out(pulses(code=signed(config.adc_bits))),
                 "dac_clip": Out(1),
                 "saturated": Out(1),
                 "finished": Out(1),
@@ -203,10 +197,12 @@ class OutputPass(wiring.Component):
         if built:  # the slowest term, and a tree of adders that is at least one level deep
             lead = max(term.cycles for term in built) + ADD * max(1, ceil_log2(len(built)))
         given = self._operands(p, scheduled, self._self_term_due - lead)
+        if self._config.has("average"):
+            p.emit(self.sent, given.codes.cycle, code=given.codes)
         terms = [term.form(narrow, given) for term in built]
         powers = p.fetch("power", self.trip.power, p.spin(self._powers_due - FETCH))
         gain = self_gain(narrow, powers, self.settings.saturation, scheduled.bias, trims)
-        total = _sum(p, "local", [*terms, p.product("self_term", gain, given.amplified)])
+        total = p.sum("local", [*terms, p.product("self_term", gain, given.amplified)])
         assert total.cycle <= self._due + PRODUCT, "a local term takes more than its `cycles`"
         return total
 

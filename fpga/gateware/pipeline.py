@@ -124,6 +124,13 @@ class Pipeline:
         """Both operands should come straight from registers: a multiplier fills most of a cycle."""
         return self.stage(name, operator.mul, a, b)
 
+    def sum(self, name: str, terms: list[Staged]) -> Staged:
+        """Always add the two earliest, which gives the sum as soon as adders of two inputs can."""
+        for index in range(len(terms) - 1):
+            a, b, *later = sorted(terms, key=lambda term: term.cycle)
+            terms = [self.stage(f"{name}_{index}", operator.add, a, b), *later]
+        return terms[0]
+
     def read(self, ram: Ram, address: Staged) -> Staged:
         """A word of `ram`, a cycle after its address. Put it through a small stage next, as `fetch` does."""
         return Staged(ram.read(address.value), address.cycle + 1)

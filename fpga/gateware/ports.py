@@ -22,12 +22,12 @@ def count_limits(config: Config) -> dict[str, int]:
 
 
 def register_shape(config: Config, register: Register) -> Shape:
-    """A number in its format, a count, a bit for each flag, or else a shift."""
+    """A number in its format, a count, a bit for each flag, a plain number, or else a shift."""
     if register.format:
         return signed(getattr(config.formats, register.format).width)
     if register.name in count_limits(config):
         return unsigned(count_limits(config)[register.name].bit_length())
-    return unsigned(len(register.flags) or SHIFT_BITS)
+    return unsigned(len(register.flags) or register.bits or SHIFT_BITS)
 
 
 def settings(config: Config) -> wiring.Signature:

@@ -43,10 +43,15 @@ class PulsePipeline(Pipeline):
         return self.at(self.valid, cycle) & self.at(flag, cycle)
 
     def running(
-        self, name: str, shape: ShapeLike, function: Callable[..., Value], *operands: Operand
+        self,
+        name: str,
+        shape: ShapeLike,
+        function: Callable[..., Value],
+        *operands: Operand,
+        init: int | None = None,
     ) -> Staged:
-        """A register that each pulse turns into `function(register, *operands)`."""
-        register = Signal(shape, name=name, reset_less=True)
+        """A register that each pulse turns into `function(register, *operands)`. A reset gives it `init`."""
+        register = Signal(shape, name=name, init=init, reset_less=init is None)
         following = self.wire(function, register, *operands)
         with self._stages.If(self.at(self.valid, following.cycle)):
             self._stages.d.sync += register.eq(following.value)

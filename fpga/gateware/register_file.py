@@ -8,13 +8,14 @@ from amaranth.lib.wiring import In, Out
 
 from fpga.config import Config
 from fpga.gateware import bus, ports
+from fpga.gateware.average import readout
 from fpga.gateware.counters import COUNTERS, tallies
 from fpga.gateware.monitor import best_state
 from fpga.registers import REGISTERS, address_bits, identity_words, windows
 
 TABLES = ("schedule", "metric", "row_gains", "y", "weights")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
-# An access is held in cycle 1 and decoded in 2. A word of `best_signs` is in its register in 3, and the
+# An access is held in cycle 1 and decoded in 2. A word of a memory is in its register in 3, and the
 # answer in 4.
 _ANSWER_CYCLE = 4
 
@@ -41,6 +42,7 @@ class RegisterFile(wiring.Component):
         restart    out  strobe: the host has written `restart`
         tallies    in   the counters and flags
         best       in   the monitor's best state
+        readout    in   the averaged readout
         schedule   out  writes to the schedule's rows
         metric     out  writes to G
         row_gains  out  writes to the row gains
@@ -60,9 +62,15 @@ class RegisterFile(wiring.Component):
                 "restart": Out(1),
                 "tallies": In(tallies()),
                 "best": In(best_state(config)),
+                "readout": In(readout(config)),
             }
             | {name: Out(ports.table_writes(config, name)) for name in TABLES}
         )
+
+    @property
+    def _memories(self) -> dict[str, wiring.PureInterface]:
+        """The read ports behind the windows that the host reads."""
+        return {"best_signs": self.best.signs, "sums": self.readout.sums}
 
     def _stored(self, m: Module, name: str, writes: Value, value: Value) -> Value:
         """A read-write register, wired to `settings`."""
@@ -84,6 +92,7 @@ class RegisterFile(wiring.Component):
         contents |= {name: getattr(self.tallies, name) for name in ("flags", *COUNTERS.values())}
         contents |= {"restart": Const(0), "best_trip": best.trip, "best_alignment_low": best.alignment}
         contents["best_alignment_high"] = best.alignment.shift_right(32)
+        contents["averaged"] = self.readout.averaged
         in_table = Signal(reset_less=True)
         with m.If(self.bus.w_en | self.bus.r_en):
             m.d.sync += in_table.eq((self.bus.addr[_TABLE_BITS:] == 0) & (self.bus.addr[:2] == 0))
@@ -97,10 +106,12 @@ class RegisterFile(wiring.Component):
             chosen = Signal(name=f"{name}_chosen", reset_less=True)
             m.d.sync += chosen.eq(in_table & (address[2:_TABLE_BITS] == register.address // 4) & allowed)
             accepted.append(chosen)
-            if register.feature and not config.has(register.feature):
+            if not config.builds(register.feature):
                 continue
             if register.access == "rw":
                 contents[name] = self._stored(m, name, chosen & acts, value)
+            if name == "average_from":
+                m.d.sync += self.readout.anew.eq(chosen & acts)
             elif name == "restart":
                 m.d.sync += self.restart.eq(chosen & acts)
             elif name == "flags":
@@ -121,6 +132,7 @@ class RegisterFile(wiring.Component):
             "row_gains": {"spin": spins},
             "y": {"link": spins},
             "weights": {"row": spins, "pass": config.passes, "word": config.words_per_pass},
+            "sums": {"pulse": spins * dim},
         }
         for name, window in windows(config).items():
             fields, position = {}, 2
@@ -136,7 +148,7 @@ class RegisterFile(wiring.Component):
                 m.d.comb += [table.payload[field].eq(index) for field, index in fields.items()]
                 m.d.comb += table.payload.value.eq(value)
             else:
-                m.d.comb += self.best.signs.addr.eq(fields["word"])
+                m.d.comb += self._memories[name].addr.eq(*fields.values())
         return accepted
 
     def elaborate(self, platform: object) -> Module:
@@ -152,10 +164,11 @@ class RegisterFile(wiring.Component):
 
         accepted, words = self._registers(m, address, value, writing, acts)
         chosen = self._windows(m, address, value, writing, acts)
-        if "best_signs" in chosen:
-            signs = Signal(32, reset_less=True)
-            m.d.sync += signs.eq(self.best.signs.data)
-            words.append(Mux(chosen["best_signs"], signs, 0))
+        for name, memory in self._memories.items():
+            if name in chosen:
+                word = Signal(32, name=f"{name}_word", reset_less=True)
+                m.d.sync += word.eq(memory.data)
+                words.append(Mux(chosen[name], word, 0))
         answer = Signal(32, reset_less=True)
         refused = Signal(reset_less=True)
         m.d.sync += [answer.eq(_any_of(words)), refused.eq(~Cat(*accepted, *chosen.values()).any())]

@@ -2,6 +2,7 @@
 
 from fpga.config import Config
 from fpga.registers import row_words
+from fpga.terms import EARLY_TAPS, LATE_TAPS
 
 # The steps of which every delay below is made.
 FETCH = 2  # a memory's read, and a register behind it
@@ -44,6 +45,15 @@ def prepare(config: Config) -> int:
     The schedule takes a cycle to start, and then fetches its row one word a cycle.
     """
     return max(PREPARE, 1 + row_words(config) + FETCH)
+
+
+def correction(config: Config) -> int:
+    """From the last framed sample that the filter waits for to the framer's corrected pulse."""
+    levels = len(EARLY_TAPS + LATE_TAPS).bit_length()
+    filtering = PRODUCT + ADD * levels + NARROW if config.has("crosstalk") else ADD + NARROW
+    # The droop's product and rounding; the sum so far; the trip's own start, and adding that.
+    restoring = PRODUCT + 1 + ADD + 1 + ADD + NARROW if config.has("baseline") else NARROW
+    return FRAME + filtering + restoring + FRAME
 
 
 def amplified(config: Config) -> int:
@@ -91,10 +101,14 @@ def _in_use(config: Config, n: int | None, dim: int | None) -> tuple[int, int, i
     return n, dim or config.dim, -(-n // config.lanes)
 
 
-def latency(config: Config, n: int | None = None, dim: int | None = None) -> int:
-    """From a trip's last sample in to its first word out, for `n` spins of `dim` (default: the largest)."""
+def latency(config: Config, n: int | None = None, dim: int | None = None, *, corrected: bool = False) -> int:
+    """From a trip's last pulse in to its first word out, for `n` spins of `dim` (default: the largest).
+
+    corrected: `dark_slots` is set, and a sample comes on every clock.
+    """
     n, dim, passes = _in_use(config, n, dim)
-    return _to_start(config, dim) + passes + ISSUE + output_pass(config) + QUEUE
+    before = len(EARLY_TAPS) + correction(config) if corrected else 0
+    return before + _to_start(config, dim) + passes + ISSUE + output_pass(config) + QUEUE
 
 
 def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpga.config import Config
 from fpga.formats import Integers
-from fpga.golden import chain, coupling, monitor, spin_equalizers
+from fpga.golden import average, chain, correction, coupling, monitor, spin_equalizers
 from fpga.golden.metric import lane_samples
 from fpga.golden.narrowing import Narrower, Stage
 from fpga.golden.power import mean_power, power
@@ -32,11 +32,15 @@ class Core:
         self.stages: dict[str, Stage] = {}
 
     def step(self, codes: Integers) -> Integers:
-        """`codes` and the result have N rows of D."""
+        """`codes` and the result have N rows of D. With `dark_slots`, `codes` is the trip's stream."""
         program, state, f = self.program, self.state, self.config.formats
-        codes = np.asarray(codes, dtype=np.int64).reshape(program.n, program.dim)
         narrow = Narrower(f, self.config.rounding)
         constants = {name: getattr(program, name) for name in CONSTANTS}
+        taken = codes = np.asarray(codes, dtype=np.int64)
+        if program.dark_slots:  # its saturations are not counted: they show as samples at the ADC's rails
+            stream = taken.reshape(program.n * program.dim + program.dark_slots)
+            codes = correction.corrected(Narrower(f), constants, program.dark_slots, stream, state)
+        codes = codes.reshape(program.n, program.dim)
         scheduled = scheduled_at(program.phases, int(state.trips), self.config.word_bits)
         if scheduled.fresh:
             state.start_equalizers(f)
@@ -61,7 +65,8 @@ class Core:
         self.stages = narrow.stages
         state.mean[...] = mean_power(watched_powers)
         state.previous[...] = codes
-        self._count(codes)
+        average.accumulate(state, codes)
+        self._count(taken)
         return words
 
     def _spin_state(self, scheduled: Scheduled[int]) -> Integers | None:

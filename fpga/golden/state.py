@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from fpga.config import Config
 from fpga.formats import Formats, Integers
 from fpga.program import Program
-from fpga.terms import SPIN_EQUALIZERS
+from fpga.terms import EARLY_TAPS, LATE_TAPS, SPIN_EQUALIZERS
+
+def _empty() -> Integers:
+    return np.zeros(0, np.int64)
+
+
+def _zero() -> Integers:
+    return np.zeros((), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +27,7 @@ class State:
     y: Integers  # (N − 1, 2)
     trim: Integers  # (N,): u
     gain: Integers  # (N,): e
-    previous: Integers  # (N, D): the ADC codes of the trip before
+    previous: Integers  # (N, D): the ADC codes of the trip before, after their correction
     best_signs: Integers  # (N,): ±1
     mean: Integers  # of the watched S² of the trip before, under any equalizer
     trips: Integers
@@ -28,6 +36,12 @@ class State:
     adc_clips: Integers
     dac_clips: Integers
     saturated_trips: Integers
+    history: Integers = field(default_factory=_empty)  # the last ADC codes; empty without `dark_slots`
+    baseline: Integers = field(default_factory=_zero)
+    sums: Integers = field(default_factory=_empty)  # (N, D); empty without `average`
+    average_from: Integers = field(default_factory=_zero)
+    average: Integers = field(default_factory=_zero)
+    averaged: Integers = field(default_factory=_zero)
 
     @classmethod
     def at_restart(cls, config: Config, program: Program) -> State:
@@ -48,6 +62,10 @@ class State:
             adc_clips=filled(0),
             dac_clips=filled(0),
             saturated_trips=filled(0),
+            history=filled(0, len(EARLY_TAPS + LATE_TAPS) if program.dark_slots else 0),
+            sums=filled(0, n, program.dim) if program.average else filled(0, 0),
+            average_from=filled(program.average_from),
+            average=filled(program.average),
         )
 
     def start_equalizers(self, formats: Formats) -> None:

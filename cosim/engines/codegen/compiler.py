@@ -74,7 +74,7 @@ class Kernel:
     """`write(first, last, **arguments)`, compiled. Calling it releases the interpreter's lock.
 
     Arrays, NumPy numbers and other kernels are passed at run time, and reach `write` as `Array`s, `Value`s
-    and functions. Lists, dictionaries, namespaces and `Arguments` are passed member by member.
+    and functions. Lists, dictionaries, namespaces, named tuples and `Arguments` are passed member by member.
     Any other argument is part of the code, and each new value of it compiles a new kernel.
     """
 
@@ -105,8 +105,8 @@ def _place(value: Any, words: list[int]) -> Hashable:
     if isinstance(value, np.int64 | np.float64):
         words.append(int(value.view(np.int64)))
         return _RunTime("number", value.dtype.name)
-    if isinstance(value, Arguments | types.SimpleNamespace | dict):
-        members = value if isinstance(value, dict) else vars(value)
+    if isinstance(value, Arguments | types.SimpleNamespace | dict) or hasattr(value, "_asdict"):
+        members = value if isinstance(value, dict) else getattr(value, "_asdict", lambda: vars(value))()
         return _Group(type(value), tuple((name, _place(member, words)) for name, member in members.items()))
     if isinstance(value, list):
         return _Group(list, tuple((None, _place(member, words)) for member in value))

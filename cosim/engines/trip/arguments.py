@@ -17,6 +17,7 @@ from typing import Generic
 from cosim.engines.codegen.compiler import Arguments, Number, Table
 from cosim.engines.trip.exact import Range
 from fpga.formats import Formats
+from optics_model.trip import Parts
 
 
 @dataclass(frozen=True)
@@ -81,14 +82,7 @@ class PhaseRules(Arguments, Generic[Table, Number]):
     metric: Table | None  # [row, column]
     drive_unit: Number  # the drive X of a word of 1
     energy_unit: Number  # the weight of a stored 1
-
-
-@dataclass(frozen=True)
-class LinearError(Arguments, Generic[Number]):
-    """A converter gives value·gain + offset."""
-
-    gain: Number
-    offset: Number
+    corrected: bool  # the readings come from `stream.correct`, which also counts the ADC's clips
 
 
 @dataclass(frozen=True)
@@ -101,27 +95,53 @@ class Rails(Arguments, Generic[Number]):
 
 @dataclass(frozen=True)
 class Optics(Arguments, Generic[Table, Number]):
-    """The light, and the numbers of `optics_model.cavity.Cavity`. A fault that is off is None."""
+    """The light, and the numbers of `optics_model.cavity.Cavity`. What the bench does not have is None."""
 
     light: Table  # pulses: A between trips, B within one
+    quadrature: Table | None  # the same, out of phase with the pump
+    rotations: Table | None  # [trip of the stretch, member of `Rotations`] of repeats
     size: Number  # elements of `light`
     pulses: Number  # of one repeat: N·D
-    interaction: Number
-    keep: Number
-    inject: Number
+    parts: Parts
     codes_per_unit: Number  # of the ADC
     half_codes: Number
-    pump_jitter: Number | None
-    detector_noise: Number | None
-    vacuum_noise: Number | None
-    modulator_limit: Number | None
     rails: Rails[Number] | None
-    adc_error: LinearError[Number] | None
-    dac_error: LinearError[Number] | None
     delay: Number | None  # whole trips
     in_flight: Table  # [delay] of pulses: the drives that wait
     keys: Table | None  # pulses (uint64): the noise's key of each one's repeat
     places: Table | None  # pulses (uint64): each one's place in its trip
+
+
+@dataclass(frozen=True)
+class Detector(Arguments, Generic[Table, Number]):
+    """The stream of time slots, where the bench or the core looks at it. A row has `row` elements."""
+
+    lit: Table  # pulses: the readings before the detector's filters
+    line: Table  # one row: the same in the order of time, after what `memory` holds of the trip before
+    memory: Table  # [repeat, entry]: `Light.detector`
+    streams: Table  # a row for each repeat: its `history`, then the trip's stream; of the type of `readings`
+    row: Number
+    history: int  # samples that the correction remembers; 0 without one
+    dark_slots: Number
+    dark_level: Number
+    dark_noise: Number | None
+    crosstalk: list[Number]
+    droop: Number
+
+
+@dataclass(frozen=True)
+class Correcting(Arguments, Generic[Table, Number]):
+    """What the core's correction needs beside the stream."""
+
+    baseline: Table  # repeats
+    window_start: Number  # `fpga.terms.dark_window`
+    window_stop: Number
+
+
+@dataclass(frozen=True)
+class Averaging(Arguments, Generic[Table]):
+    sums: Table  # pulses
+    window: Table  # two int64: the first trip that is added, and the one after the last
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from cosim.engines.trip.arguments import Arrays, Exchange, Optics, PhaseRules, S
 from cosim.engines.trip.exact import Exact
 from cosim.engines.trip.exchange import checked_word
 from cosim.engines.trip.narrowing import RunTimeShift
-from cosim.engines.trip.optics import feed_back
+from cosim.engines.trip.optics import feed_back, rotations_of
 from cosim.engines.trip.rules import RAMP_COLUMNS
 from cosim.engines.trip.samples import Pass, exact, is_shaped
 from cosim.engines.trip.totals import Total, observe, set_mean
@@ -74,7 +74,8 @@ class _Drive(Pass):
         word = dac_word(self.narrow, self.constants, self.scheduled, pulse)
         if self.remembers:
             memory.previous[at] = readings
-        if self.rules.fixed_point:  # with its sign folded away, either end of the range is the highest code
+        if self.rules.fixed_point and not self.rules.corrected:
+            # With its sign folded away, either end of the range is the highest code.
             self.adc_clips.value += (readings ^ (readings >> 15)).equals(f.adc.highest).astype(np.int32)
         return exact(word)
 
@@ -154,9 +155,10 @@ def drive(
         if exchange is not None:
             word = checked_word(exchange, trip, at, word, on.spins_from(place))
         word >>= f.dac.fraction
-        feed_back(optics, trip, at, word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale))
+        feed_back(optics, trip, at, word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale), turns)
 
     with loop(0, shape.groups) as group:
+        turns = rotations_of(optics, shape, row, group)
         means = memory.mean + group * repeats
         mean = on.codes(means.load(0, repeats).spread(slots), f.power)
         total_power, alignment = (

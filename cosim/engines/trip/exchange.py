@@ -6,16 +6,22 @@ import numpy as np
 
 from cosim.engines.codegen.compiler import call
 from cosim.engines.codegen.vector import Array, Value, select, when
-from cosim.engines.trip.arguments import Exchange, Shape
+from cosim.engines.trip.arguments import Detector, Exchange, Shape
 from cosim.engines.trip.exact import Exact
 
 
 def simulate(
-    _: Value, __: Value, shape: Shape[Value], readings: Array, exchange: Exchange[Array, Value]
+    _: Value,
+    __: Value,
+    shape: Shape[Value],
+    readings: Array,
+    exchange: Exchange[Array, Value],
+    detector: Detector[Array, Value] | None,
 ) -> None:
-    """Take the trip through the simulator."""
-    addresses = (readings.address(), exchange.words.address())
-    call(exchange.function, exchange.handle, *addresses, shape.n, shape.dim, shape.plane)
+    """Take the trip through the simulator: the `detector`'s stream if there is one, else `readings`."""
+    codes, dark = (detector.streams + detector.history, detector.dark_slots) if detector else (readings, 0)
+    addresses = (codes.address(), exchange.words.address())
+    call(exchange.function, exchange.handle, *addresses, shape.n, shape.dim, shape.plane, dark)
 
 
 def checked_word(

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import aligned_zeros
 from cosim.engines.layout import VECTOR, column_stride
-from cosim.engines.trip.arguments import Arrays, LinearError, Optics, Rails, Shape
+from cosim.engines.trip.arguments import Arrays, Averaging, Correcting, Detector, Optics, Rails, Shape
 from cosim.engines.trip.rules import Rules
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
 from fpga.formats import Format
 from fpga.terms import SPIN_EQUALIZERS
+from optics_model.detector import reach
+from optics_model.trip import Rotations
 
 # An array of the batch, a view of ours in the same order, and the format if only theirs holds codes.
 _Pair: TypeAlias = tuple[NDArray[Any], NDArray[Any], Format | None]
@@ -24,9 +26,11 @@ _PER_REPEAT = ("best_trip", "best_alignment", "adc_clips", "dac_clips", "saturat
 
 
 class Memory:
-    """Room for `groups` × `interleave` repeats. `shape`, `arrays` and `optics` go to the kernels."""
+    """Room for `groups` × `interleave` repeats, and `stretch` trips of their phases. Its attributes go to the
+    kernels; `detector`, `correcting` and `averaging` are None where the machine has no use for them.
+    """
 
-    def __init__(self, machine: Machine, rules: Rules, groups: int, interleave: int) -> None:
+    def __init__(self, machine: Machine, rules: Rules, groups: int, interleave: int, stretch: int) -> None:
         law, n = machine.law, machine.n
         self._n, self._interleave, self._formats = n, interleave, rules.formats
         self.repeats = groups * interleave
@@ -57,7 +61,16 @@ class Memory:
             saturations=aligned_zeros((groups, slots), np.int64),
             partial_sums=aligned_zeros(2 * VECTOR * interleave),
         )
-        self.optics = _optics(machine, pulses, railed=machine.railed and not rules.fixed_point)
+        rotations = (stretch, len(Rotations._fields), self.repeats)
+        self.optics = _optics(machine, pulses, rotations, railed=machine.railed and not rules.fixed_point)
+        self.keys = np.zeros(self.repeats, np.uint64)
+        self.detector = _detector(machine, pulses, self.repeats, code) if machine.cavity.has_stream else None
+        self.correcting = self.averaging = None
+        if law.correction is not None:
+            window = map(np.int64, (law.correction.dark.start, law.correction.dark.stop))
+            self.correcting = Correcting(aligned_zeros(self.repeats), *window)
+        if law.average:
+            self.averaging = Averaging(aligned_zeros(pulses), np.zeros(2, np.int64))
         self._used = {phase.equalizer for phase in rules.phases}
         self._monitored = any(phase.monitor for phase in rules.phases)
         if self.optics.places is not None:
@@ -81,6 +94,15 @@ class Memory:
         yield state.previous, self.pulses(ours.previous), None
         if self.optics.delay is not None:
             yield batch.light.in_flight, self._by_repeat(self.optics.in_flight).transpose(2, 0, 3, 1), None
+        if self.optics.quadrature is not None:
+            yield batch.light.quadrature, self.pulses(self.optics.quadrature), None
+        if self.detector is not None:
+            yield batch.light.detector, self.detector.memory, None
+            if self.correcting is not None:
+                yield state.history, self.detector.streams[:, : self.detector.history], None
+                yield state.baseline, self.correcting.baseline, f.baseline
+        if self.averaging is not None:
+            yield state.sums, self.pulses(self.averaging.sums), None
         if "chain" in self._used:
             yield state.y, self.pulses(ours.y)[:, :-1], f.y
         for name, equalizer in SPIN_EQUALIZERS.items():
@@ -110,10 +132,21 @@ class Memory:
             self.arrays.y[...] = 0  # a repeat that diverged has left NaN in the links past the chain's end
         for theirs, ours, format in self._pieces(batch, part):
             ours[...] = theirs * format.lsb if format and format.fraction else theirs
+        self.keys[: part.stop - part.start] = batch.light.key[part]
+        if self.averaging is not None:  # all repeats of a batch have the same window
+            state, now = batch.feedback, batch.light.trips[part.start]
+            first, done = state.average_from[part.start], state.averaged[part.start]
+            # A sum that is whole ended before now, and one that is under way has gone on until now.
+            first = now - done if done else max(first, now)
+            self.averaging.window[...] = first, first + state.average[part.start]
         if self.optics.keys is not None:
             self._by_repeat(self.optics.keys)[:, : part.stop - part.start] = batch.light.key[part, None]
 
-    def store(self, batch: Batch, part: slice) -> None:
+    def store(self, batch: Batch, part: slice, trips: int) -> None:
+        """`trips` have been made by now."""
+        if self.averaging is not None:
+            first, stop = self.averaging.window
+            batch.feedback.averaged[part] = max(0, min(trips, stop) - first)
         for theirs, ours, format in self._pieces(batch, part):
             theirs[...] = ours * format.one if format and format.fraction else ours
 
@@ -122,35 +155,44 @@ class Memory:
             self.arrays.spin_states[name][...] = equalizer.start
 
 
-def _optics(machine: Machine, pulses: tuple[int, ...], *, railed: bool) -> Optics[NDArray[Any], np.number]:
+def _optics(
+    machine: Machine, pulses: tuple[int, ...], rotations: tuple[int, ...], *, railed: bool
+) -> Optics[NDArray[Any], np.number]:
     cavity, faults = machine.cavity, machine.cavity.faults
-
-    def level(value: float) -> np.float64 | None:
-        return np.float64(value) if value else None
-
-    def error(gain: float, offset: float) -> LinearError[np.number] | None:
-        return LinearError(np.float64(1.0 + gain), np.float64(offset)) if gain or offset else None
-
-    noisy = faults.pump_jitter or faults.detector_noise or faults.vacuum_noise
     light = aligned_zeros(pulses)
     return Optics(
         light=light,
+        quadrature=aligned_zeros(pulses) if faults.has_quadrature else None,
+        rotations=aligned_zeros(rotations) if faults.has_quadrature else None,
         size=np.int64(light.size),
         pulses=np.int64(machine.n * machine.law.dim),
-        interaction=np.float64(cavity.interaction),
-        keep=np.float64(cavity.keep),
-        inject=np.float64(cavity.inject),
+        parts=cavity.parts,
         codes_per_unit=np.float64(machine.adc.codes_per_unit),
         half_codes=np.float64(machine.adc.half_codes),
-        pump_jitter=level(faults.pump_jitter),
-        detector_noise=level(faults.detector_noise),
-        vacuum_noise=level(faults.vacuum_noise),
-        modulator_limit=level(faults.modulator_limit),
         rails=Rails(np.float64(machine.adc_range), np.float64(machine.dac_range)) if railed else None,
-        adc_error=error(faults.adc_gain_error, faults.adc_offset),
-        dac_error=error(faults.dac_gain_error, faults.dac_offset),
         delay=np.int64(faults.feedback_delay) if faults.feedback_delay else None,
         in_flight=aligned_zeros((faults.feedback_delay, *pulses)),
-        keys=aligned_zeros(pulses, np.uint64) if noisy else None,
-        places=aligned_zeros(pulses, np.uint64) if noisy else None,
+        keys=aligned_zeros(pulses, np.uint64) if faults.is_noisy else None,
+        places=aligned_zeros(pulses, np.uint64) if faults.is_noisy else None,
+    )
+
+
+def _detector(
+    machine: Machine, pulses: tuple[int, ...], repeats: int, code: type
+) -> Detector[NDArray[Any], np.number]:
+    cavity, faults, correction = machine.cavity, machine.cavity.faults, machine.law.correction
+    past, history = reach(faults.crosstalk), len(correction.early + correction.late) if correction else 0
+    row = past + history + machine.n * machine.law.dim + faults.dark_slots + VECTOR
+    return Detector(
+        lit=aligned_zeros(pulses),
+        line=aligned_zeros(row),
+        memory=aligned_zeros((repeats, past + 1)),
+        streams=aligned_zeros((repeats, row), code),
+        row=np.int64(row),
+        history=history,
+        dark_slots=np.int64(faults.dark_slots),
+        dark_level=np.float64(cavity.dark_level),
+        dark_noise=np.float64(cavity.reading_noise) if cavity.reading_noise else None,
+        crosstalk=list(map(np.float64, faults.crosstalk)),
+        droop=np.float64(faults.droop),
     )

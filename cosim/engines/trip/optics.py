@@ -1,6 +1,6 @@
-"""The two halves of a trip round the cavity, as `optics_model.cavity` takes them, a vector at a time.
+"""The two halves of a trip round the cavity, a vector at a time.
 
-The gain, the sine, the noise and the ADC are the optics model's own functions, run on vectors.
+The physics is in `optics_model.trip`. This file fetches and stores its numbers.
 """
 
 from __future__ import annotations
@@ -9,50 +9,78 @@ import numpy as np
 
 from cosim.engines.codegen.vector import Array, Value, constant, loop, select
 from cosim.engines.trip.arguments import Optics, Shape
-from optics_model import noise
-from optics_model.converters import digitize, limited, sine
-from optics_model.medium import amplify
+from optics_model.converters import digitize, limited
+from optics_model.trip import Draws, Field, Rotations, converted, first_half, second_half
 
 # The gain is one long chain of dependent operations. Several registers at once hide its latency.
 _WIDE, _NARROW = 64, 16
 
 
-def _noise(optics: Optics[Array, Value], stream: int, trip: Value, at: Value, slots: int) -> Value:
-    assert optics.places is not None
-    assert optics.keys is not None
+def _draws(optics: Optics[Array, Value], trip: Value, at: Value, slots: int) -> Draws:
+    if optics.keys is None or optics.places is None:
+        return Draws(None, None)
     counters = optics.places.load(at, slots) + (trip * optics.pulses).view(np.uint64)
-    return noise.gaussian(optics.keys.load(at, slots), counters, np.uint64(stream))
+    return Draws(optics.keys.load(at, slots), counters)
+
+
+def _load(optics: Optics[Array, Value], at: Value, slots: int) -> Field:
+    return Field(optics.light.load(at, slots), optics.quadrature and optics.quadrature.load(at, slots))
+
+
+def _store(optics: Optics[Array, Value], at: Value, field: Field) -> None:
+    optics.light[at] = field.real
+    if optics.quadrature is not None:
+        optics.quadrature[at] = field.imag
+
+
+def rotations_of(
+    optics: Optics[Array, Value], shape: Shape[Value], row: Value, group: Value
+) -> Rotations | None:
+    """Those of a group's repeats, on the trip in this `row` of the stretch."""
+    if optics.rotations is None:
+        return None
+    count = len(Rotations._fields)
+    starts = (((row * count + k) * shape.groups + group) * shape.interleave for k in range(count))
+    return Rotations(*(optics.rotations.load(start, shape.interleave) for start in starts))
+
+
+def through_adc(optics: Optics[Array, Value], reading: Value, into: Array) -> Value:
+    """As a code if `into` holds integers."""
+    reading = converted(reading, optics.parts.adc_error)
+    if into.dtype.kind == "f":
+        return reading if optics.rails is None else limited(reading, optics.rails.adc)
+    return digitize(reading, optics.codes_per_unit, optics.half_codes).astype(np.int32)
 
 
 def measure(
-    trip: Value, row: Value, shape: Shape[Value], optics: Optics[Array, Value], pumps: Array, readings: Array
-) -> None:
-    """Turn the light from A into B, and read it: as ADC codes if `readings` holds integers."""
-    common_pump = pumps[row]
+    trip: Value, row: Value, shape: Shape[Value], optics: Optics[Array, Value], pumps: Array, readings: Array,
+    filtered: bool,
+) -> None:  # fmt: skip
+    """Turn the light from A into B, and read it. Readings that are still to be `filtered` skip the ADC."""
+    pump = pumps[row]
 
     def read(at: Value, slots: int) -> Value:
-        pump = common_pump
-        if optics.pump_jitter is not None:
-            pump = pump * (1.0 + optics.pump_jitter * _noise(optics, noise.PUMP, trip, at, slots))
-        optics.light[at] = reading = amplify(optics.light.load(at, slots), pump, optics.interaction)
-        if optics.detector_noise is not None:
-            reading = reading + optics.detector_noise * _noise(optics, noise.DETECTOR, trip, at, slots)
-        if optics.adc_error is not None:
-            reading = reading * optics.adc_error.gain + optics.adc_error.offset
-        if readings.dtype.kind == "f":
-            return reading if optics.rails is None else limited(reading, optics.rails.adc)
-        return digitize(reading, optics.codes_per_unit, optics.half_codes).astype(np.int32)
+        kept, reading = first_half(
+            optics.parts, _load(optics, at, slots), pump, turns, _draws(optics, trip, at, slots)
+        )
+        _store(optics, at, kept)
+        return reading if filtered else through_adc(optics, reading, readings)
 
-    whole = shape.span & -_WIDE
     with loop(0, shape.plane * shape.dim, shape.stride) as column:
-        with loop(column, column + whole, _WIDE) as at:
-            readings[at] = read(at, _WIDE)
+        turns = rotations_of(optics, shape, row, column % shape.plane // shape.stride)
+        whole = constant(0)
+        if turns is None:  # with a quadrature there is work enough to fill the registers
+            whole = shape.span & -_WIDE
+            with loop(column, column + whole, _WIDE) as at:
+                readings[at] = read(at, _WIDE)
         with loop(whole, shape.span, _NARROW) as place:
             real = constant(range(_NARROW), np.int64, _NARROW) < shape.span - place
             readings[column + place] = select(real, read(column + place, _NARROW), 0)
 
 
-def feed_back(optics: Optics[Array, Value], trip: Value, at: Value, drive: Value) -> None:
+def feed_back(
+    optics: Optics[Array, Value], trip: Value, at: Value, drive: Value, turns: Rotations | None
+) -> None:
     """Turn the light from B into the next trip's A."""
     slots = drive.slots
     if optics.rails is not None:
@@ -60,11 +88,5 @@ def feed_back(optics: Optics[Array, Value], trip: Value, at: Value, drive: Value
     if optics.delay is not None:
         waiting = optics.in_flight + trip % optics.delay * optics.size
         drive, waiting[at] = waiting.load(at, slots), drive
-    if optics.dac_error is not None:
-        drive = drive * optics.dac_error.gain + optics.dac_error.offset
-    if optics.modulator_limit is not None:
-        drive = optics.modulator_limit * sine(drive / optics.modulator_limit)
-    field = optics.keep * optics.light.load(at, slots) + optics.inject * drive
-    if optics.vacuum_noise is not None:
-        field += optics.vacuum_noise * _noise(optics, noise.VACUUM, trip, at, slots)
-    optics.light[at] = field
+    kept, draws = _load(optics, at, slots), _draws(optics, trip, at, slots)
+    _store(optics, at, second_half(optics.parts, kept, drive, turns, draws))

@@ -45,6 +45,7 @@ class Rules:
     metric: Floats | None
     drive_unit: float
     energy_unit = 1.0
+    corrected: bool
 
     def range(self, *values: float) -> Range:
         return ANY
@@ -92,6 +93,7 @@ class Rules:
             metric=self.metric,
             drive_unit=np.float64(self.drive_unit),
             energy_unit=np.float64(self.energy_unit),
+            corrected=self.corrected,
         )
 
 
@@ -109,7 +111,7 @@ class GoldenRules(Rules):
         self.metric = (
             None if program.metric is None else np.ascontiguousarray(f.factor.decode(program.metric))
         )
-        self.drive_unit = machine.dac_range
+        self.drive_unit, self.corrected = machine.dac_range, program.dark_slots > 0
 
     def _lsb(self, coefficient: Coefficient) -> float:
         return float(getattr(self.formats, coefficient.format).lsb)
@@ -137,7 +139,7 @@ class FloatRules(Rules):
         self.matrix, self.energy_unit, self.phases = couplings.matrix, couplings.unit, law.phases
         self.constants, self.row_gains = physical_constants(law), law.row_gains
         self.metric = None if law.metric is None else np.ascontiguousarray(law.metric, np.float64)
-        self.drive_unit = 1 / math.sqrt(law.tap_ratio)
+        self.drive_unit, self.corrected = 1 / math.sqrt(law.tap_ratio), law.correction is not None
         self._scales = {
             name: law.tap_ratio * couplings.unit if coefficient.unit is Unit.COUPLING else 1.0
             for name, coefficient in SCHEDULED.items()

@@ -1,4 +1,4 @@
-"""What a trip adds up over all spins: the mean S², and the monitor's sᵀJs."""
+"""What a trip adds up over all spins, the mean S² and the monitor's sᵀJs; and the sums over trips."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.engines.codegen.vector import Array, Value, constant, loop, select, when
 from cosim.engines.layout import VECTOR
-from cosim.engines.trip.arguments import Arrays, Shape
+from cosim.engines.trip.arguments import Arrays, Averaging, Shape
 from fpga.formats import Format
 
 
@@ -52,3 +52,13 @@ def observe(shape: Shape[Value], memory: Arrays[Array], group: Value, trip: Valu
         with loop(group * shape.stride, group * shape.stride + shape.span, slots) as at:
             signs = select(memory.samples.load(at, slots) < 0, constant(-1, np.int8), 1)
             memory.best_signs[at] = select(better.spread(slots), signs, memory.best_signs.load(at, slots))
+
+
+def accumulate(
+    trip: Value, _: Value, shape: Shape[Value], readings: Array, averaging: Averaging[Array]
+) -> None:
+    """Add the trip to the sums, if it lies in their window."""
+    first = averaging.window[0]
+    with when((trip >= first) & (trip < averaging.window[1])), loop(0, shape.plane * shape.dim, VECTOR) as at:
+        before = select(trip.equals(first), 0.0, averaging.sums.load(at, VECTOR))
+        averaging.sums[at] = before + readings.load(at, VECTOR).astype(np.float64)

@@ -1,5 +1,7 @@
 """Machines for the engines' tests, and the comparison with the plain engine."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,9 @@ from cosim.setup.batch import start
 from cosim.setup.machine import Machine
 from cosim.setup.weights import quantize_weights
 from fpga.config import Config
+from fpga.terms import dark_window
 from optics_model.cavity import Cavity, threshold
+from optics_model.correction import Correction
 from optics_model.couplings import Couplings
 from optics_model.faults import Faults
 from optics_model.feedback import Law
@@ -25,6 +29,10 @@ EVERY_MODE = (
     Phase(9, "chaotic", rate=0.1, target=(1.0, 0.3)),
 )
 EVERY_FAULT = Faults(0.01, 0.002, 0.01, 0.02, -0.01, -0.03, 1.5, 0.05, 17.0, 0.02, 2)
+REAL_BENCH = replace(
+    EVERY_FAULT, photons=1e5, detector_efficiency=0.7, highpass=1e5, pulse_rate=1e8, dark_slots=21,
+    crosstalk=(0.02, 0.1, -0.01), cavity_phase=0.1, lo_phase=-0.2, injection_phase=0.3, phase_drift=0.05,
+)  # fmt: skip
 
 
 def graph(rng, n, density, largest=1):
@@ -45,6 +53,8 @@ def machine_of(
     metric=False,
     faults=None,
     ranges=(4, 8),
+    corrected=False,
+    average=0,
     **build,
 ):
     rng, n = np.random.default_rng(0), matrix.shape[0]
@@ -54,10 +64,14 @@ def machine_of(
         couplings, dim, kept or dim, watched or dim, phases,
         row_gains=np.geomspace(1, 0.05, n) if row_gains else None,
         metric=(square + square.T) / (2 * dim) if metric else None,
+        correction=Correction(
+            21, dark_window(21), (-0.02, 1e-3, 2e-4), (-0.1, 0.02, -3e-3, 4e-4), 0.006, 0.5, 0.01
+        ) if corrected else None,
+        average=average,
     )  # fmt: skip
     weights = quantize_weights(couplings)
     config = Config(n, dim, weight_bits=weights.bits, **build)
-    cavity = Cavity(1.4 * threshold(0.01, 0.1, 0.1), faults=faults or Faults())
+    cavity = Cavity(1.4 * threshold(0.01, 0.1, 0.1), faults=faults or Faults(), streams=corrected)
     return Machine(cavity, law, weights, config, *ranges, start_field=0.5)
 
 

@@ -1,11 +1,13 @@
 """Seeded programs and codes, from a working machine's range up to every format's rails."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fpga.config import Config
 from fpga.program import Phase, Program, Ramp, RowGains
 from fpga.registers import RAMP_BITS
-from fpga.terms import EQUALIZERS, SCHEDULED
+from fpga.terms import CONSTANTS, CORRECTIONS, EQUALIZERS, FEWEST_DARK_SLOTS, SCHEDULED
 
 # Every feature, and lanes that divide nothing.
 EVERYTHING = Config(spins=40, dim=3, lanes=7)
@@ -23,7 +25,8 @@ def numbers(rng, format, reach, shape=()):
 
 
 def codes_for(rng, config, program, reach):
-    return numbers(rng, config.formats.adc, min(1, 3 * reach), (program.n, program.dim))
+    shape = program.n * program.dim + program.dark_slots if program.dark_slots else (program.n, program.dim)
+    return numbers(rng, config.formats.adc, min(1, 3 * reach), shape)
 
 
 def _phase(rng, config, reach, equalizer):
@@ -77,13 +80,27 @@ def random_program(rng, config, reach, n=None, dim=None):
     )
 
 
+def for_a_bench(rng, config, program, reach):
+    """`program` with the corrections and the average that the build has."""
+    added = {}
+    if config.builds(CORRECTIONS):
+        added["dark_slots"] = int(rng.choice([FEWEST_DARK_SLOTS, rng.integers(FEWEST_DARK_SLOTS, 90)]))
+    for name, constant in CONSTANTS.items():
+        if constant.is_optional_term and config.has(constant.feature):
+            added[name] = int(numbers(rng, getattr(config.formats, constant.format), reach**2))
+    if config.has("average"):
+        added |= {"average_from": int(rng.integers(0, 6)), "average": int(rng.integers(1, 10))}
+    return replace(program, **added)
+
+
 def run_programs(pair, count):
     """One program after another in a Lockstep, so that each finds what a larger one left behind."""
     config = pair.config
     for seed in range(count):
         rng, reach = np.random.default_rng(seed), REACHES[seed % len(REACHES)]
         n = [config.spins, 1, min(2, config.spins), None, None][seed % 5]
-        pair.load(program := random_program(rng, config, reach, n))
+        program = random_program(rng, config, reach, n)
+        pair.load(program := for_a_bench(rng, config, program, reach) if seed % 3 == 1 else program)
         for _ in range(12):
             pair.step(codes_for(rng, config, program, reach))
         pair.check_registers()

@@ -9,12 +9,25 @@ import pytest
 from cosim.lockstep import lockstep
 from fpga.config import Config
 from fpga.gateware import timing
-from tests.fpga.gateware.stimulus import EVERYTHING, REACHES, codes_for, random_program, run_programs
+from fpga.terms import CORRECTIONS
+from tests.fpga.gateware.stimulus import (
+    EVERYTHING,
+    REACHES,
+    codes_for,
+    for_a_bench,
+    random_program,
+    run_programs,
+)
 
 BUILDS = {
     "everything": EVERYTHING,
     "two groups of wide weights": Config(
-        45, 2, lanes=35, weight_bits=5, rounding="truncate", features=("chain", "integral", "monitor")
+        45,
+        2,
+        lanes=35,
+        weight_bits=5,
+        rounding="truncate",
+        features=("chain", "integral", "monitor", "crosstalk"),
     ),
     "one spin": Config(1, 1, adc_bits=4, dac_bits=4, equalizer_bits=8, phases=1),
     "one lane of the widest numbers": Config(
@@ -26,7 +39,7 @@ BUILDS = {
         dac_bits=18,
         word_bits=16,
         equalizer_bits=26,
-        features=("chaotic", "momentum"),
+        features=("chaotic", "momentum", "baseline", "average"),
     ),
 }
 RARER_BUILDS = {
@@ -50,7 +63,7 @@ def test_random_programs_give_goldens_words_counters_and_best_state(config):
         run_programs(pair, 80)
         assert pair.words_compared >= 80 * 12
         assert pair.mismatches == 0
-        assert pair.simulator.latency <= timing.latency(config)
+        assert pair.simulator.latency <= timing.latency(config, corrected=config.builds(CORRECTIONS))
 
 
 def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
@@ -68,13 +81,31 @@ def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
     assert clipped < 0.6 * words
 
 
+@pytest.mark.parametrize("corrected", [False, True])
 @pytest.mark.parametrize(("n", "dim"), [(1, 1), (2, 3), (7, 1), (8, 2), (40, 3)])
-def test_the_latency_is_the_stated_one(n, dim):
+def test_the_latency_is_the_stated_one(n, dim, corrected):
     rng = np.random.default_rng(n)
     with lockstep(EVERYTHING, "verilator") as pair:
-        pair.load(program := random_program(rng, EVERYTHING, 0.1, n, dim))
+        program = random_program(rng, EVERYTHING, 0.1, n, dim)
+        pair.load(program := for_a_bench(rng, EVERYTHING, program, 0.1) if corrected else program)
         pair.step(codes_for(rng, EVERYTHING, program, 0.1))
-        assert pair.report()["latency_cycles"] == timing.latency(EVERYTHING, n, dim)
+        assert pair.report()["latency_cycles"] == timing.latency(EVERYTHING, n, dim, corrected=corrected)
+
+
+def test_a_sum_that_is_begun_anew_holds_only_the_later_trips():
+    rng = np.random.default_rng(0)
+    program = replace(random_program(rng, EVERYTHING, 0.1, 5, 2), average=2)
+    trips = [codes_for(rng, EVERYTHING, program, 0.1) for _ in range(9)]
+    with lockstep(EVERYTHING, "verilator") as pair:
+        pair.load(program)
+        for trip, codes in enumerate(trips):
+            if trip == 4:  # trip 1 has passed, so the sum begins at once
+                pair.average(1, 3)
+                state = pair.golden.state
+                state.average_from[...], state.average[...], state.averaged[...] = 1, 3, 0
+            pair.step(codes)
+        pair.check_registers()
+        assert np.array_equal(pair.golden.state.sums, sum(trips[4:7]))
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -16,7 +16,14 @@ from fpga import gateware
 from fpga.config import Config
 from fpga.gateware import pipeline
 
-ARGUMENTS = {"config": Config(2, 2), "addr_width": 8, "bits": 4, "lanes": range(2), "levels": 1}
+ARGUMENTS = {
+    "config": Config(2, 2),
+    "addr_width": 8,
+    "bits": 4,
+    "lanes": range(2),
+    "levels": 1,
+    "snapshots": True,
+}
 MODULES = [import_module(f"fpga.gateware.{found.name}") for found in pkgutil.iter_modules(gateware.__path__)]
 COMPONENTS = [
     member
