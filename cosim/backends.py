@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fpga.errors import ConfigError
 
 SIMULATED_PORT = "sim"  # stands for a serial port, with a simulated board behind it
+VIRTUAL_BENCH = "sim:"  # before a file's name: design `core` in Verilator, with that bench at its pins
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from cosim.backends import backend_named
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
+from fpga.errors import CheckFailed
 from fpga.formats import Integers
 from fpga.golden.core import Core
 from optics_model.cavity import Cavity, Light
@@ -18,6 +19,14 @@ from optics_model.couplings import Floats
 from optics_model.feedback import Feedback
 
 Respond: TypeAlias = Callable[[Floats], Floats]
+
+
+class NoAnswer(CheckFailed):
+    """The light of a run is not worth an answer. The message is "symptom: remedy"."""
+
+    @property
+    def symptom(self) -> str:
+        return str(self).partition(": ")[0]
 
 
 def circulate(cavity: Cavity, light: Light, respond: Respond, trips: int) -> None:
@@ -48,6 +57,11 @@ class Engine(Protocol):
 
     def report(self) -> dict[str, Any]:
         """Figures for the result, by their JSON keys."""
+
+
+def is_live(engine: Engine) -> bool:
+    """Its light cannot pause. So `advance` may pass its trip, and a repeat that was left is gone for good."""
+    return getattr(engine, "is_live", False)
 
 
 class PlainEngine:

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from hyperspin.problems.problem import Problem
     from hyperspin.running.result import Result
     from hyperspin.sampler import HyperspinSampler as HyperspinSampler
-    from hyperspin.solver import solve
+    from hyperspin.solver import register_writes, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 # HyperspinSampler is left out so that `import *` works without the extra `dimod`.
-__all__ = ["CheckFailed", "InputError", "Problem", "Result", "ToolError", "load", "solve"]
+__all__ = ["CheckFailed", "InputError", "Problem", "Result", "ToolError", "load", "register_writes", "solve"]
 
 # Imported on first use, so that `hyperspin --help` waits for no numerical library.
 _HOMES = {
@@ -26,6 +26,7 @@ _HOMES = {
     "Result": "running.result",
     "ToolError": "errors",
     "load": "problems.loading",
+    "register_writes": "solver",
     "solve": "solver",
 }
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
+import textwrap
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from hyperspin.terminal import printable
 from optics_model.couplings import Floats
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps")
-_MOST_CURVES, _MOST_LABELS, _MOST_POINTS = 40, 32, 5000
+_MOST_CURVES, _MOST_LABELS, _MOST_POINTS, _MOST_PULSES = 40, 32, 5000, 300
 _BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#c8321e"
 _STYLE = {
     "font.size": 9,
@@ -43,36 +44,49 @@ def check_plot_path(path: Path) -> None:
 
 
 def save_plot(
-    path: Path, name: str, parameters: Mapping[str, Any], trace: Trace | None, result: Result | None
+    path: Path,
+    name: str,
+    parameters: Mapping[str, Any],
+    trace: Trace | None,
+    result: Result | None,
+    failure: str = "",
 ) -> None:
-    """`name` is the problem's. An unfinished run has no `result`."""
+    """`name` is the problem's. A run that is unfinished, or that ended in `failure`, has no `result`."""
+    save_figure(path, lambda: run_figure(name, parameters, trace, result, failure))
+
+
+def save_figure(path: Path, draw: Callable[[], Figure]) -> None:
     # The user's own style may ask for LaTeX, which would read labels as commands.
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         with replacing(path) as draft:
-            run_figure(name, parameters, trace, result).savefig(
-                draft, dpi=110, format=path.suffix[1:].lower()
-            )
+            draw().savefig(draft, dpi=110, format=path.suffix[1:].lower())
     if any("Glyph" in str(warning.message) for warning in caught):
         logging.getLogger(__name__).info("the plot's font lacks some characters of the labels")
 
 
 def run_figure(
-    name: str, parameters: Mapping[str, Any], trace: Trace | None, result: Result | None
+    name: str, parameters: Mapping[str, Any], trace: Trace | None, result: Result | None, failure: str = ""
 ) -> Figure:
-    if trace is None and result is None:
+    if trace is None and result is None and not failure:
         raise InputError("this run was stopped before its first trip: there is nothing to draw")
-    figure = Figure((12, 6.4) if trace else (6.4, 5.6), layout="constrained")
-    figure.suptitle(_title(name, result), parse_math=False, wrap=False, fontsize=11 if trace else 8)
     layout = [["amplitudes", "energy", "spins"], ["spread", "close", "equalizers"]] if trace else [["spins"]]
+    if trace and trace.fields is not None:
+        layout.append(["fields", "train", "train"])
+    figure = Figure((12, 3.2 * len(layout)) if trace else (6.4, 5.6), layout="constrained")
+    figure.suptitle(_title(name, result, failure), parse_math=False, wrap=False, fontsize=11 if trace else 8)
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     spins = axes.pop("spins")
     if result is None:
         spins.set_axis_off()
+        cause = textwrap.fill(printable(failure), 44)
+        spins.text(0.5, 0.5, cause, color=_RED, ha="center", va="center", parse_math=False)
     else:
         (_draw_signs if result.dim == 1 else _draw_directions)(spins, result.spins, result.labels)
     if trace:
         with np.errstate(all="ignore"):
+            if trace.fields is not None:
+                _draw_fields(axes["fields"], axes.pop("train"), trace)
             _draw_trace(axes, trace, parameters["schedule"])
         if result is not None and result.dim == 1 and result.energy < trace.energy[-1]:
             _mark_best_seen(axes["energy"], result.energy)
@@ -84,10 +98,10 @@ def _short(text: object, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _title(name: str, result: Result | None) -> str:
+def _title(name: str, result: Result | None, failure: str) -> str:
     lead = f"{_short(name, 40)}: " if name else ""
     if result is None:
-        return f"{lead}an unfinished run"
+        return lead + ("a run that failed" if failure else "an unfinished run")
     score = next(key for key in ("cut", "objective", "energy") if getattr(result, key) is not None)
     return (
         f"{lead}{result.n:,} spins, D = {result.dim}, {result.reading}; backend {result.backend}, "
@@ -125,6 +139,19 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[
         panel.set(xlabel="round trip", xlim=(0, max(trips[-1], 1)))
         panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         panel.locator_params(axis="x", nbins=6, integer=True)
+
+
+def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
+    assert trace.fields is not None
+    pulses = trace.fields.reshape(len(trace.trips), -1)
+    _draw_curves(over_trips, trace.trips, pulses, "Fields", "A")
+    last = np.where(np.abs(pulses[-1]) < 1e30, pulses[-1], np.nan)[:_MOST_PULSES]
+    train.vlines(range(len(last)), 0, last, color=_BLUE, label="in phase")
+    if trace.quadratures is not None:
+        train.plot(trace.quadratures[-1].ravel()[:_MOST_PULSES], ".", color=_ORANGE, label="in quadrature")
+        train.legend(loc="upper right", ncols=2)
+    train.set(title=f"The pulse train of trip {trace.trips[-1]:,}", xlabel="time slot", ylabel="A")
+    train.margins(y=0.2)
 
 
 def _draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str, symbol: str) -> None:

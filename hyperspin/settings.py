@@ -8,75 +8,21 @@ import sys
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from cosim.backends import BACKEND_TABLE, BACKENDS, Backend
 from fpga.sizes import RANGES, ROUNDINGS, SIZES
-from fpga.terms import EQUALIZERS
+from fpga.terms import AVERAGE_BITS, DARK_BITS, EQUALIZERS
 from hyperspin.errors import InputError
 from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
+from hyperspin.rules import Rule
 
 MAX_TRIPS = 2**32 - 1  # what the core's registers count
-
-
-@dataclass(frozen=True)
-class Rule:
-    """What a parameter may be. A number lies from `low` to `high`; if `strict`, strictly between them."""
-
-    kind: type
-    doc: str
-    low: float = -math.inf
-    high: float = math.inf
-    strict: bool = False
-    choices: tuple[str, ...] = ()
-
-    def wanted(self) -> str:
-        if self.choices:
-            return f"one of {', '.join(self.choices)}"
-        if self.kind not in (int, float):
-            return {bool: "true or false", str: "text", tuple: "a symmetric matrix that is not zero"}[
-                self.kind
-            ]
-        noun, spec = ("a whole number", ",") if self.kind is int else ("a number", "g")
-        low, high = format(self.low, spec), format(self.high, spec)
-        if self.high == math.inf:
-            return f"{noun} from {low}"
-        return f"{noun} between {low} and {high}" if self.strict else f"{noun} from {low} to {high}"
-
-    def accept(self, name: str, value: Any) -> Any:
-        """`value` as a plain Python value, or InputError."""
-        plain = value.tolist() if hasattr(value, "tolist") else value
-        if self.kind is tuple:
-            if (matrix := _symmetric(plain)) is not None:
-                return matrix
-        elif self.kind in (bool, str):
-            if isinstance(plain, self.kind) and (not self.choices or plain in self.choices):
-                return plain
-        elif _is_number(plain) and self._admits(plain):
-            return self.kind(plain)
-        raise InputError(f"{name} must be {self.wanted()}, not {str(value)[:80]!r}")
-
-    def _admits(self, number: float) -> bool:
-        inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
-        return inside and (self.kind is float or number == int(number))
-
-
-def _is_number(value: Any) -> bool:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        return False
-    return isinstance(value, Integral) or math.isfinite(value)
-
-
-def _symmetric(rows: Any) -> tuple[tuple[float, ...], ...] | None:
-    try:
-        numbers = all(_is_number(entry) for row in rows for entry in row)
-        matrix = tuple(tuple(map(float, row)) for row in rows)
-        symmetric = matrix == tuple(zip(*matrix, strict=True))
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return matrix if numbers and symmetric and any(map(any, matrix)) else None
+_MOST_SLOTS = 2**DARK_BITS - 1
+_MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
+# Pairs that set the same quantity, of which only one may be given.
+ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess"}
 
 
 def _rule(default: Any, *rule: Any, **named: Any) -> Any:
@@ -105,7 +51,7 @@ class Settings:
     time_limit: float | None = _rule(None, float, "seconds of solving, in place of a count", 0, 1e8, True)
     seed: int | None = _rule(None, int, "drawn and reported if absent", 0)
     bound: bool = _rule(False, bool, "also compute the certificate")
-    port: str | None = _rule(None, str, "the serial port of backend `board`, or `sim`")
+    port: str | None = _rule(None, str, "the serial port of backend `board`, `sim` or `sim:BENCH.toml`")
     check_all: bool = _rule(False, bool, "hold every trip of a real board to its twin, as verify does")
     threads: int | None = _rule(None, int, "cores to use (all); results do not depend on it", 1, 4096)
     engine: str = _rule("compiled", str, "`plain` is NumPy, the specification", choices=("compiled", "plain"))
@@ -140,14 +86,42 @@ class Settings:
     detector_noise: float = _rule(0.0, float, "standard deviation of a reading, in units of B", 0, 1e3)
     vacuum_noise: float = _rule(0.0, float, "standard deviation added to A on each trip", 0, 1e3)
     adc_offset: float = _rule(0.0, float, "in units of B", -1e3, 1e3)
-    adc_gain_error: float = _rule(0.0, float, "relative", -1, 1, True)
+    adc_gain_error: float = _rule(0.0, float, "relative", -10, 10)
     dac_offset: float = _rule(0.0, float, "in units of X", -1e3, 1e3)
-    dac_gain_error: float = _rule(0.0, float, "relative", -1, 1, True)
+    dac_gain_error: float = _rule(0.0, float, "relative", -10, 10)
     modulator_limit: float = _rule(0.0, float, "the modulator gives limit·sin(X/limit); 0 is linear", 0, 1e6)
     pump_drift: float = _rule(0.0, float, "the pump's relative swing, a slow sine", 0, 0.9)
     pump_drift_period: float = _rule(10_000.0, float, "of that sine, in trips", 2, 1e15)
     pump_jitter: float = _rule(0.0, float, "the pump's relative spread from pulse to pulse", 0, 0.25)
     feedback_delay: int = _rule(0, int, "whole trips by which the feedback is late", 0, 64)
+
+    pulse_rate: float = _rule(0.0, float, "of the time slots; 0 is unknown", 0, 1e12, in_hertz=True)
+    wavelength: float = _rule(1550.0, float, "of the signal, in nm; it gives the light's power", 100, 20_000)
+    loss_db: float | None = _rule(None, float, "of a round trip, couplers included; replaces output_loss",
+                                  0, 100)
+    gain_db: float | None = _rule(None, float, "of the medium, for weak light; replaces pump_excess",
+                                  0, _MOST_GAIN)
+    photons: float = _rule(0.0, float, "in a pulse at the ADC's full scale; 0 is no shot noise", 0, 1e30)
+    detector_efficiency: float = _rule(1.0, float, "η", 1e-6, 1)
+    highpass: float = _rule(0.0, float, "corner of the detector's AC coupling", 0, 1e12, in_hertz=True)
+    crosstalk: tuple[float, ...] = _rule((), list, "a pulse's shares in other slots: early, late, …",
+                                         -1, 1, True)
+    dark_slots: int | None = _rule(None, int, "after a trip's pulses: latency and delays, and at least 32",
+                                   0, _MOST_SLOTS)
+    cavity_phase: float = _rule(0.0, float, "the ring's error on each trip, in radians", -100, 100)
+    lo_phase: float = _rule(0.0, float, "the local oscillator's, in radians", -100, 100)
+    injection_phase: float = _rule(0.0, float, "the feedback's, in radians", -100, 100)
+    phase_drift: float = _rule(0.0, float, "radians rms by which each of the three wanders", 0, 10)
+    adc_delay: int = _rule(0, int, "slots of cable and ADC; only a bench at the pins has them", 0, 10_000)
+    dac_delay: int = _rule(0, int, "the same of the DAC", 0, 10_000)
+
+    average: int | None = _rule(None, int, "trips that a vector answer is averaged over; 0 reads the light",
+                                0, 2**AVERAGE_BITS - 1)
+    correct_detector: bool | None = _rule(None, bool, "undo highpass and crosstalk; preset auto does")
+    monitor: bool = _rule(True, bool, "answer with the best Ising state seen, where the preset keeps one")
+    calibration: str | None = _rule(None, str, "the file that `hyperspin calibrate` wrote for the board")
+    delta_e: bool | None = _rule(None, bool, "report δE for D > 1; it is done anyway where it is quick")
+    trace_fields: bool = _rule(False, bool, "the trace holds each pulse's field too")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -157,6 +131,25 @@ class Settings:
             object.__setattr__(self, item.name, accepted)
         if (self.port is None) == self.backend_kind.needs_port:
             raise InputError("backend board and a port go together: --backend board --port NAME (or sim)")
+        if self.calibration is not None and self.port is None:
+            raise InputError("a calibration is for a board: give --backend board --port NAME")
+        for name, other in ALTERNATIVES.items():
+            if getattr(self, name) is not None and getattr(self, other) != getattr(Settings, other):
+                raise InputError(f"{name} stands in place of {other}: give one of them")
+        if self.ring_loss < 0:
+            raise InputError(
+                f"loss_db is {self.loss_db:g}, and at tap_ratio {self.tap_ratio:g} the two couplers alone "
+                f"lose {-20 * math.log10(1 - self.tap_ratio):.3g} dB"
+            )
+        if self.highpass and not self.highpass < self.pulse_rate:
+            raise InputError("highpass needs a pulse_rate above it, such as pulse_rate = '100MHz'")
+
+    @property
+    def ring_loss(self) -> float:
+        """d, from `loss_db` or else `output_loss`."""
+        if self.loss_db is None:
+            return self.output_loss
+        return 1 - math.pow(10, -self.loss_db / 20) / (1 - self.tap_ratio)
 
     @property
     def backend_kind(self) -> Backend:
@@ -173,11 +166,18 @@ class Settings:
 RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(Settings)}
 
 
-def check_names(names: Mapping[str, Any]) -> None:
+def check_names(names: Mapping[str, Any], rules: Mapping[str, Rule] = RULES) -> None:
     for name in names:
-        if name not in RULES:
-            close = difflib.get_close_matches(name, RULES, 1)
+        if name not in rules:
+            close = difflib.get_close_matches(name, rules, 1)
             raise InputError(f"no parameter is named {name!r}" + (f"; is {close[0]} meant?" if close else ""))
+
+
+def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of parameters. `over` wins, also over another name for the same quantity."""
+    pairs = [*ALTERNATIVES.items(), *((second, first) for first, second in ALTERNATIVES.items())]
+    replaced = {other for name, other in pairs if name in over}
+    return {name: value for name, value in under.items() if name not in replaced} | dict(over)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -199,7 +199,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return document
 
 
-def read_config(path: Path) -> dict[str, Any]:
+def read_config(path: Path, rules: Mapping[str, Rule] = RULES) -> dict[str, Any]:
     """Parameters may stand under any [heading], and be spelled with - or _."""
     given: dict[str, Any] = {}
     document = read_toml(path)
@@ -209,8 +209,8 @@ def read_config(path: Path) -> dict[str, Any]:
                 name = key.replace("-", "_")
                 if name in given:
                     raise InputError(f"{name} is given twice")
-                check_names({name: value})
-                given[name] = RULES[name].accept(name, value)
+                check_names({name: value}, rules)
+                given[name] = rules[name].accept(name, value)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return given

@@ -5,15 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from cosim.setup.batch import program_of
+from fpga import writes
+from fpga.config import Config
 from fpga.files import at_home, check_writable
-from hyperspin.errors import InputError
+from fpga.terms import FEATURES
+from fpga.writes import Write
+from hyperspin.errors import CheckFailed, InputError
+from hyperspin.ports import bench_path
+from hyperspin.presets import plan
 from hyperspin.problems.loading import load
 from hyperspin.problems.readers.options import Options
+from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result
 from hyperspin.running.run import Run
-from hyperspin.settings import RULES, Settings, check_names, read_config
+from hyperspin.settings import RULES, Settings, check_names, overridden, read_config
+
+if TYPE_CHECKING:
+    from optics_model.cavity import Cavity
+    from optics_model.feedback import Feedback
 
 _SAMPLES = 200  # of the trace, where it is drawn or saved: about one for every two pixels of a panel
 
@@ -28,6 +40,8 @@ def solve(
     resume: str | Path | None = None,
     progress: Callable[[float, float], None] | None = None,
     keep_repeats: bool = False,
+    optics: type[Cavity] | None = None,
+    feedback: type[Feedback] | None = None,
     **keywords: Any,
 ) -> Result:
     """Run the machine on `problem`: anything that `load` takes.
@@ -35,23 +49,31 @@ def solve(
     The other keywords are those of `load` and the fields of `hyperspin.settings.Settings`; they win over the
     TOML file `config`. `out` saves the run as it goes, `resume` goes on from such a file, `plot` draws it and
     `trace` saves the gateware's waveform. `progress(done, total)` is called a few times a second. With
-    `keep_repeats` the result has every repeat's spins. Raises `InputError` for bad input, `ToolError` for a
-    missing tool, and `CheckFailed` for a mismatch or for amplitudes that died or diverged.
+    `keep_repeats` the result has every repeat's spins. `optics` and `feedback` are subclasses of your own, to
+    run in the place of ours. Raises `InputError` for bad input, `ToolError` for a missing tool, and
+    `CheckFailed` for a mismatch, for a bench that has changed, or for amplitudes that died or diverged.
     """
-    reading = {option.name: keywords.pop(option.name, None) for option in fields(Options)}
-    check_names(keywords)
-    given = {} if config is None else read_config(at_home(config))
-    given |= {name: RULES[name].accept(name, value) for name, value in keywords.items() if value is not None}
+    reading, given = _sorted(keywords, config)
+    parts = OwnParts(optics, feedback)
+    if feedback is not None:
+        given.setdefault("backend", "float")
     outputs = {"out": out, "plot": plot, "trace": trace}
     paths = {name: at_home(path) for name, path in outputs.items() if path is not None}
-    _check_outputs(paths, {"the problem": problem, "config": config, "resume": resume})
+    inputs = {"the problem": problem, "config": config, "resume": resume}
+    check_outputs(
+        paths, inputs | {"calibration": given.get("calibration"), "the bench": bench_path(given.get("port"))}
+    )
 
     if resume is None:
-        if out is not None or plot is not None:
+        if out is not None or plot is not None or given.get("trace_fields"):
             given.setdefault("samples", _SAMPLES)
-        settings = Settings(**given)
-        run = Run(load(problem, **reading), settings, waveform=paths.get("trace"), keep_repeats=keep_repeats)
-        loaded, result = run.problem, _finish(run, paths.get("out"), progress)
+        settings, loaded = Settings(**given), load(problem, **reading)
+        if settings.calibration is not None:
+            from hyperspin.calibration.planning import calibrated
+
+            settings = calibrated(loaded, settings)
+        run = Run(loaded, settings, waveform=paths.get("trace"), keep_repeats=keep_repeats, parts=parts)
+        result = _finish(run, paths.get("out"), paths.get("plot"), progress)
     else:
         from hyperspin.saving.checkpoints import check_same, resumed
         from hyperspin.saving.runfile import read_run, write_run
@@ -63,7 +85,8 @@ def solve(
             raise InputError("keep_repeats cannot be had from this run: it was saved without them")
         if saved.result is None:
             check_writable(target := paths.get("out", at_home(resume)))
-            result = _finish(resumed(saved, given, paths.get("trace")), target, progress)
+            run = resumed(saved, given, paths.get("trace"), parts)
+            result = _finish(run, target, paths.get("plot"), progress)
         else:
             result = replace(saved.result, notices=(*saved.result.notices, "this run had finished already"))
             if "out" in paths:
@@ -75,18 +98,50 @@ def solve(
     return result
 
 
-def _finish(run: Run, out: Path | None, progress: Callable[[float, float], None] | None) -> Result:
-    if out is not None:
-        from hyperspin.saving.checkpoints import run_saving
+def register_writes(
+    problem: Any, build: Config | None = None, *, config: str | Path | None = None, **keywords: Any
+) -> list[Write]:
+    """The bus writes that load `problem` into a core and start it, as (byte address, 32-bit word).
 
-        return run_saving(run, out, progress)
-    for done, total in run.steps():
-        if progress is not None:
-            progress(done, total)
-    return run.result()
+    `build` is the core's. By default it is the one that `hyperspin export PROBLEM` writes. The other
+    arguments are those of `solve`.
+    """
+    reading, given = _sorted(keywords, config)
+    settings = Settings.gather(given | {"backend": "golden", "port": None})
+    machine = plan(load(problem, **reading), settings).machine
+    machine = replace(machine, config=build or replace(machine.config, features=FEATURES))
+    return writes.register_writes(machine.config, program_of(machine, settings.seed or 0, 0))
 
 
-def _check_outputs(outputs: dict[str, Path], inputs: dict[str, Any]) -> None:
+def _sorted(keywords: dict[str, Any], config: str | Path | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords of `load`, and the parameters that were given."""
+    reading = {option.name: keywords.pop(option.name, None) for option in fields(Options)}
+    check_names(keywords)
+    named = {name: RULES[name].accept(name, value) for name, value in keywords.items() if value is not None}
+    return reading, overridden({} if config is None else read_config(at_home(config)), named)
+
+
+def _finish(
+    run: Run, out: Path | None, plot: Path | None, progress: Callable[[float, float], None] | None
+) -> Result:
+    try:
+        if out is not None:
+            from hyperspin.saving.checkpoints import run_saving
+
+            return run_saving(run, out, progress)
+        for done, total in run.steps():
+            if progress is not None:
+                progress(done, total)
+        return run.result()
+    except CheckFailed as failure:
+        if plot is not None:
+            from hyperspin.plots import save_plot
+
+            save_plot(plot, run.problem.name, run.plan.parameters, run.trace(), None, str(failure))
+        raise
+
+
+def check_outputs(outputs: dict[str, Path], inputs: dict[str, Any]) -> None:
     """Before any work: each can be written, and none would replace an input or another."""
     used = {at_home(path).resolve(): name for name, path in inputs.items() if isinstance(path, str | Path)}
     for name, path in outputs.items():

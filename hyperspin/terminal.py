@@ -20,6 +20,13 @@ def printable(text: object) -> str:
     )
 
 
+def scaled(value: float, unit: str, digits: int = 4) -> str:
+    """With an SI prefix."""
+    prefixes = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
+    factor = next((factor for factor in prefixes if value >= factor * 0.9999), 1)
+    return f"{value / factor:.{digits}g} {prefixes[factor]}{unit}"
+
+
 def notice(text: str) -> None:
     print(f"note: {printable(text)}", file=sys.stderr)
 

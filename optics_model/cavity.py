@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from optics_model import detector, noise, trip
-from optics_model.converters import sine
 from optics_model.couplings import Floats
 from optics_model.faults import Faults
 
@@ -66,6 +65,11 @@ class Cavity:
     def inject(self) -> float:
         """(1 − d)·√b: the share of the modulator's field X that joins it."""
         return (1 - self.output_loss) * math.sqrt(self.tap_ratio)
+
+    @property
+    def gain(self) -> float:
+        """B over A, for weak light."""
+        return math.exp(self.interaction * self.pump)
 
     @property
     def gain_db(self) -> float:
@@ -147,7 +151,7 @@ class Cavity:
         faults = self.faults
         if not faults.pump_drift:
             return self.pump
-        return self.pump * (1.0 + faults.pump_drift * sine(trips * (2 * np.pi / faults.pump_drift_period)))
+        return trip.drifted(self.pump, faults.pump_drift, faults.pump_drift_period, trips)
 
     def light(self, field: Floats, key: int = 0) -> Light:
         faults = self.faults

@@ -32,12 +32,24 @@ class Correction:
         line = np.concatenate((history, stream))
         history[...] = line[-len(history) :]
         x = np.convolve(line, [*reversed(self.early), 1.0, *self.late], "valid") - self.offset
-        restored = x + baseline + self.droop * (np.cumsum(x) - x)
+        restored = restored_baseline(x, self.droop) + baseline
         first = LEAD + len(self.early)
         end = first + len(stream) - self.dark_slots
         dark = restored[end + self.dark.start : end + self.dark.stop]
         baseline[...] += self.droop * x.sum() - self.dark_share * dark.mean()
         return np.asarray(restored[first:end])
+
+    def alone(self, slots: Floats, pulses: int) -> Floats:
+        """The corrected pulses of one trip out of many, from them and the first of its dark slots."""
+        x = np.convolve(slots, [*reversed(self.early), 1.0, *self.late])[len(self.early) :][: len(slots)]
+        restored = restored_baseline(x - self.offset, self.droop)
+        dark = restored[pulses + self.dark.start : len(slots) - len(self.early)]
+        return np.asarray(restored[:pulses] - (dark.mean() if self.dark_share else 0.0))
+
+
+def restored_baseline(readings: Floats, droop: float) -> Floats:
+    """What went into the AC coupling, but for the charge that it held at the first slot."""
+    return np.asarray(readings + droop * (np.cumsum(readings, axis=-1) - readings))
 
 
 def inverse_taps(crosstalk: tuple[float, ...], early: int, late: int) -> tuple[Floats, Floats, float]:

@@ -108,6 +108,11 @@ def rotations(phases: Phases, key: Any, trip: Any) -> Rotations:
     return Rotations(*found)
 
 
+def drifted(pump: Any, swing: Any, period: Any, trip: Any) -> Any:
+    """The pump under its slow sine."""
+    return pump * (1.0 + swing * sine(trip * (2 * np.pi / period)))
+
+
 def first_half(
     parts: Parts, field: Field, pump: Any, turns: Rotations | None, draws: Draws
 ) -> tuple[Field, Any]:

@@ -3,31 +3,48 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from cosim.backends import SIMULATED_PORT
 from cosim.board.emulated import EmulatedOptics, Twin
 from cosim.board.simulated_port import SimulatedPort, emulator_program
+from cosim.loop import NoAnswer
 from cosim.setup import batch as batches
 from cosim.setup.batch import COUNTERS, Batch
 from cosim.setup.machine import Machine
+from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.gateware.timing import latency
 from fpga.golden.cavity import Cavity
 from fpga.golden.state import State
 from fpga.host.driver import ENDLESS, Driver
-from fpga.host.link import Link, open_port
+from fpga.host.link import Link, Port, open_port
 from fpga.terms import FEATURE_TABLE
-from optics_model.medium import amplify
+from fpga.writes import average_writes
 
 _log = logging.getLogger(__name__)
 
 CHECKED_TRIPS = 2_000  # on a real chip only these are compared, because its twin is far slower
+_DARK_TRIPS = 100  # before each repeat on real light: at 1 dB a trip, 1e-5 of the last state is left
+
+
+class BenchChanged(CheckFailed):
+    """The bench is no longer as it was calibrated."""
+
+
+class Guard(Protocol):
+    """What knows a bench from its calibration."""
+
+    def prepare(self, driver: Driver) -> None:
+        """Write the calibration's registers."""
+
+    def check(self, driver: Driver) -> None:
+        """Stop whatever runs, measure the bench, and raise BenchChanged if it has."""
 
 
 def _remedies(machine: Machine, driver: Driver) -> str:
@@ -67,6 +84,7 @@ class _BoardEngine:
         self.machine, self.driver = fitted(machine, driver), driver
         self.pulses = machine.n * machine.law.dim
         self._at: tuple[int, int, int] | None = None  # seed, repeat and trip at which the board stands
+        self._window = (0, 0)  # the trips that it was told to average
 
     def advance(self, batch: Batch, trips: int) -> None:
         for position, index in enumerate(batch.indices):
@@ -76,9 +94,12 @@ class _BoardEngine:
                 raise ConfigError(f"a board counts {ENDLESS:,} trips at most")
             if self._at != (batch.seed, index, done):
                 self._load(batch.seed, index, first=self._at is None)
+                self._window = (self.machine.program.average_from, self.machine.program.average)
+            if self._window != (window := (int(state.average_from), int(state.average))):
+                self._average(*window)
             light.field[...] = self._run(done + trips, state)
-            light.trips[...] = done + trips
-            self._at = (batch.seed, index, done + trips)
+            light.trips[...] = state.trips
+            self._at = (batch.seed, index, int(state.trips))
 
     def report(self) -> dict[str, Any]:
         if retries := self.driver.link.retries:
@@ -93,11 +114,20 @@ class _BoardEngine:
                 self.machine.n
             )
 
+    def _average(self, first: int, trips: int) -> None:
+        self._window = first, trips
+        self.driver.link.write_all(average_writes(first, trips))
+
+    def _read_sums(self, state: State) -> None:
+        state.averaged[...] = self.driver.read("averaged") if state.average else 0
+        if state.averaged:
+            state.sums[...] = self.driver.memory("sums", self.pulses).reshape(state.sums.shape)
+
     def _load(self, seed: int, index: int, first: bool) -> None:
         raise NotImplementedError
 
     def _run(self, until: int, state: State) -> np.ndarray:
-        """Go on to trip `until`, fill `state`, and return the field A."""
+        """Go on to trip `until` at least, fill `state`, and return the field A."""
         raise NotImplementedError
 
 
@@ -125,6 +155,11 @@ class EmulatorEngine(_BoardEngine):
         self.driver.load_cavity(cavity, field, tables=first)
         self._twin = Twin(self.machine, program, cavity, field)
 
+    def _average(self, first: int, trips: int) -> None:
+        super()._average(first, trips)
+        golden = self._twin.core.state
+        golden.average_from[...], golden.average[...], golden.averaged[...] = first, trips, 0
+
     def _run(self, until: int, state: State) -> np.ndarray:
         begun = int(self._twin.core.state.trips)
         if (trips := int(min(until - begun, self._unchecked_after - self._checked))) > 0:
@@ -144,6 +179,7 @@ class EmulatorEngine(_BoardEngine):
             state.previous[...] = Cavity(self.driver.config, twin.cavity.program, before).measure()[1]
             self.driver.run(until)
             self._read_state(state)
+            self._read_sums(state)
             field = self.driver.light(self.pulses).reshape(before.shape)
         # A field that the emulator has saturated would have clipped a real ADC, so report it as clipped.
         limited = np.abs(field) >= self.optics.formats.light.highest
@@ -153,9 +189,9 @@ class EmulatorEngine(_BoardEngine):
     def _compare(self, state: State, since: int) -> None:
         cavity, golden = self._twin.cavity, self._twin.core.state
         self._read_state(state)
-        names = COUNTERS + (
-            ("best_trip", "best_alignment", "best_signs") if self.driver.config.has("monitor") else ()
-        )
+        self._read_sums(state)
+        names = [*COUNTERS, "averaged", *["sums"] * bool(golden.averaged)]
+        names += ["best_trip", "best_alignment", "best_signs"] * self.driver.config.has("monitor")
         pairs: dict[str, tuple[Any, Any]] = {
             "field": (self.driver.light(self.pulses).reshape(cavity.field.shape), cavity.field),
             "digest of the words": (self.driver.read("digest"), cavity.digest),
@@ -172,52 +208,114 @@ class EmulatorEngine(_BoardEngine):
 
 
 class CoreDesignEngine(_BoardEngine):
-    """Design `core` in a real cavity. The light cannot pause, so trips go on while the host reads."""
+    """Design `core` in a real cavity. The light cannot pause, so the host reads snapshots while trips go on.
 
-    def __init__(self, machine: Machine, driver: Driver) -> None:
+    With a `guard`, the bench is checked before each repeat, and by `check` after the last.
+    """
+
+    is_live = True
+
+    def __init__(self, machine: Machine, driver: Driver, guard: Guard | None = None) -> None:
         super().__init__(machine, driver)
-        cavity = machine.cavity
-        self._gain = float(amplify(1e-9, cavity.pump, cavity.interaction)) / 1e-9
-        _log.info(
-            "the bench must give the medium a gain of %.4g, the ADC a range of ±%g and the DAC one of ±%g",
-            self._gain, machine.adc_range, machine.dac_range,
-        )  # fmt: skip
+        self._guard = guard
+        if guard is not None:
+            guard.prepare(driver)
+        else:
+            _log.info(
+                "without --calibration, the bench must give the medium a gain of %.3g dB, the ADC a range of "
+                "±%g and the DAC one of ±%g",
+                machine.cavity.gain_db, machine.adc_range, machine.dac_range,
+            )  # fmt: skip
+        if "snapshots" not in driver.design_features:
+            _log.info("this bitstream takes no snapshots, so a reading mixes many trips: build it again")
+        # A code at the ADC's rail has lost the offset, and been scaled, by the time that it is a sample.
+        offset, gain = (abs(driver.read_signed(name)) for name in ("adc_offset", "adc_gain"))
+        highest = driver.config.formats.adc.highest
+        self._rail = min(highest, (highest - offset) * gain >> GAIN_FRACTION)
+
+    def check(self) -> None:
+        if self._guard is not None:
+            self._guard.check(self.driver)
 
     def _load(self, seed: int, index: int, first: bool) -> None:
+        self.check()
+        if "calibration" in self.driver.design_features:
+            self.driver.rest(_DARK_TRIPS)
         self.driver.load(batches.program_of(self.machine, seed, index), weights=first)
         self.driver.write(until=ENDLESS)
 
     def _run(self, until: int, state: State) -> np.ndarray:
-        begun = self.driver.wait(until + 1)
-        self._read_state(state)
-        # The counters cover all `begun` trips. Scale them to the trips that the caller asked for.
-        for name in COUNTERS:
-            getattr(state, name)[...] = int(getattr(state, name)) * until // begun
-        state.trips[...] = until
-        state.previous[...] = self.driver.light(self.pulses).reshape(state.previous.shape)
-        return self.machine.adc.decode(state.previous) / self._gain
+        driver, has_snapshots = self.driver, "snapshots" in self.driver.design_features
+        if not has_snapshots:
+            driver.wait(until + 1)
+        with driver.snapshot(until - 1):
+            self._read_state(state)
+            latest = self._pulses("samples")
+            state.previous.ravel()[:] = np.rint(self._pulses("earlier" if has_snapshots else "samples"))
+        if state.average and state.trips >= state.average_from + state.average:
+            # The core begins a sum late if it is told late.
+            driver.wait_for(lambda *_: driver.read("averaged") == state.average)
+            self._read_sums(state)
+        return latest.reshape(state.previous.shape) * (self.machine.adc.lsb / self.machine.cavity.gain)
+
+    def _pulses(self, window: str) -> np.ndarray:
+        """In codes. The board keeps them as the detector gave them, so they are corrected here."""
+        adc, correction = self.driver.config.formats.adc, self.machine.law.correction
+        dark = min(CAPTURED_DARK, correction.dark_slots) if correction else 0
+        codes, lsb = self.driver.memory(window, self.pulses + dark), self.machine.adc.lsb
+        pulses = correction.alone(self.machine.adc.decode(codes), self.pulses) / lsb if correction else codes
+        clipped = np.abs(codes[: self.pulses]) >= self._rail
+        return np.where(clipped, np.sign(pulses) * adc.highest, pulses)
 
 
 @contextmanager
-def board_engine(machine: Machine, port: str | None, *, check_all: bool = False) -> Iterator[_BoardEngine]:
-    """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit."""
+def board_engine(
+    machine: Machine,
+    port: str | None,
+    *,
+    check_all: bool = False,
+    opener: Callable[[str], Port] | None = None,
+    guard: Guard | None = None,
+) -> Iterator[_BoardEngine]:
+    """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit.
+
+    `opener` opens any other port.
+    """
     if not port:
         raise ConfigError("backend board needs --port: a serial port such as /dev/ttyUSB0, or sim")
     if port == SIMULATED_PORT:
         EmulatedOptics(machine)  # what it would refuse is refused before the build
     with closing(
-        SimulatedPort(emulator_program(machine.config)) if port == SIMULATED_PORT else open_port(port)
+        SimulatedPort(emulator_program(machine.config))
+        if port == SIMULATED_PORT
+        else (opener or open_port)(port)
     ) as line:
         driver = Driver(Link(line, port))
-        if driver.design == "core":
-            engine: _BoardEngine = CoreDesignEngine(machine, driver)
-        else:
-            engine = EmulatorEngine(
-                machine, driver, None if check_all or port == SIMULATED_PORT else CHECKED_TRIPS
-            )
         try:
-            yield engine
+            if driver.design == "core":
+                with _checked(CoreDesignEngine(machine, driver, guard), guard) as engine:
+                    yield engine
+            else:
+                yield EmulatorEngine(
+                    machine, driver, None if check_all or port == SIMULATED_PORT else CHECKED_TRIPS
+                )
         finally:
             with suppress(ToolError):  # it must not hide an error that is already being raised
                 if port != SIMULATED_PORT:
                     driver.write(until=0)
+
+
+@contextmanager
+def _checked(engine: CoreDesignEngine, guard: Guard | None) -> Iterator[CoreDesignEngine]:
+    """A run that failed on real light is blamed on the bench first."""
+    try:
+        yield engine
+    except BenchChanged:
+        raise
+    except CheckFailed as failure:
+        engine.check()
+        again = "the bench may have drifted: calibrate it again" if guard else "calibrate the bench first"
+        # The remedies for a simulated bench are not a lab's, but those for a board's own faults are.
+        cause = failure.symptom if isinstance(failure, NoAnswer) else failure
+        raise CheckFailed(f"{cause}; {again}, with 'hyperspin calibrate'") from None
+    engine.check()

@@ -1,13 +1,7 @@
-// A board and the USB bridge in front of it: bytes from standard input go bit by bit into pin `rx`, and
-// what pin `tx` sends comes back on standard output. The first argument is the clock cycles in a bit.
-#include <cstdint>
+// A board on one clock, as a program. It serves requests from standard input, and replies on standard output.
+// The first argument is the clock cycles in a bit. serial_bridge.h is put in front of this text.
 #include <cstdio>
 #include <cstdlib>
-#include <deque>
-#include <vector>
-
-#include "Vtop.h"
-#include "verilated.h"
 
 namespace {
 
@@ -19,48 +13,17 @@ struct Reply {  // followed by the bytes received
     uint64_t cycles, received;
 };
 
-class Bridge {
-  public:
-    Bridge(Vtop& board, unsigned divisor) : board(board), divisor(divisor) {}
+struct Board {
+    Vtop& top;
 
-    std::deque<uint8_t> outgoing, incoming;
-    uint64_t cycles = 0;
+    bool idle() const { return !top.running; }
 
-    bool sending() const { return sent < 10 * divisor || !outgoing.empty(); }
-    bool receiving() const { return heard != 0; }
-
-    void tick() {
-        if (sent == 10 * divisor && !outgoing.empty()) {
-            frame = 0x200 | outgoing.front() << 1;
-            outgoing.pop_front();
-            sent = 0;
-        }
-        board.rx = sent < 10 * divisor ? frame >> (sent++ / divisor) & 1 : 1;
-        board.clock = 0;
-        board.eval();
-        board.clock = 1;
-        board.eval();
-        ++cycles;
-        if (!board.reset && (heard || !board.tx)) listen();
+    void cycle() {
+        top.clock = 0;
+        top.eval();
+        top.clock = 1;
+        top.eval();
     }
-
-  private:
-    void listen() {
-        if (heard % divisor == divisor / 2) {
-            if (heard / divisor == 9) {
-                if (board.tx) incoming.push_back(byte);
-                heard = 0;
-                return;
-            }
-            byte = byte >> 1 | board.tx << 7;
-        }
-        ++heard;
-    }
-
-    Vtop& board;
-    const unsigned divisor;
-    unsigned sent = 10 * divisor, heard = 0, frame = 0;
-    uint8_t byte = 0;
 };
 
 }  // namespace
@@ -68,27 +31,18 @@ class Bridge {
 int main(int argc, char** argv) {
     VerilatedContext context;
     context.commandArgs(argc, argv);
-    Vtop board{&context};
+    Vtop top{&context};
+    Board board{top};
     Bridge bridge(board, std::atoi(argv[1]));
-    for (board.reset = 1; bridge.cycles < 16;) bridge.tick();
-    board.reset = 0;
 
     for (Request request; std::fread(&request, sizeof request, 1, stdin) == 1;) {
         std::vector<uint8_t> bytes(request.send);
         if (std::fread(bytes.data(), 1, bytes.size(), stdin) != bytes.size()) break;
-        bridge.outgoing.assign(bytes.begin(), bytes.end());
-        while (bridge.sending()) bridge.tick();
-        // With nothing to receive, the patience is time to let pass.
-        for (uint32_t quiet = 0; quiet < request.patience; quiet = bridge.receiving() ? 0 : quiet + 1) {
-            if (request.receive ? bridge.incoming.size() >= request.receive : !board.running) break;
-            bridge.tick();
-        }
-        for (bytes.clear(); bytes.size() < request.receive && !bridge.incoming.empty(); bridge.incoming.pop_front())
-            bytes.push_back(bridge.incoming.front());
+        bytes = bridge.call(bytes, request.receive, request.patience);
         const Reply reply{bridge.cycles, bytes.size()};
         std::fwrite(&reply, sizeof reply, 1, stdout);
         std::fwrite(bytes.data(), 1, bytes.size(), stdout);
         std::fflush(stdout);
     }
-    board.final();
+    top.final();
 }

@@ -17,9 +17,10 @@ PATIENCE = 20_000  # cycles of silence that end a read; the longest request is c
 _REQUEST, _REPLY = struct.Struct("=III"), struct.Struct("=QQ")
 
 
-def harness() -> str:
-    """The C++ program that drives a top level with the ports clock, reset, rx, tx and running."""
-    return resources.files("cosim.board").joinpath("simulated_port.cpp").read_text(encoding="utf-8")
+def harness(main: str = "simulated_port.cpp") -> str:
+    """C++ that drives a top level through rx and tx. The default also needs clock, reset and running."""
+    files = resources.files("cosim.board")
+    return "".join(files.joinpath(name).read_text(encoding="utf-8") for name in ("serial_bridge.h", main))
 
 
 def emulator_program(config: Config) -> Path:

@@ -22,7 +22,8 @@ from fpga.errors import ToolError
 class NativeTrip:
     """The addresses with which compiled code runs a trip, without Python.
 
-        void function(int64 handle, int64 codes, int64 words, int64 spins, int64 dim, int64 stride, int64 dark)
+        void function(int64 handle, int64 codes, int64 words, int64 spins, int64 dim, int64 stride,
+                      int64 dark)
 
     The ADC code of spin q, component k is read from `((int16_t*)codes)[k*stride + q]`, and its DAC word is
     written to `((int32_t*)words)[k*stride + q]`. With `dark` slots, `codes` is the trip's stream, in order.

@@ -63,6 +63,7 @@ class Header:
     running: str
     adc: tuple[str, ...]
     dac: tuple[str, ...]
+    pump: str = ""  # empty where no pin is left for it
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ _BOARDS = (
         "openFPGALoader -b ulx3s",
         "button_fire",
         (("led", 1), ("led", 0)),
-        Header("gpio_0:0+", "gpio_0:9+", "gpio_0:27+", "gpio_0:18+", _pairs(1), _pairs(19)),
+        Header("gpio_0:0+", "gpio_0:9+", "gpio_0:27+", "gpio_0:18+", _pairs(1), _pairs(19), "gpio_0:18-"),
     ),
     Board(
         "ecpix5",
@@ -123,7 +124,15 @@ _BOARDS = (
         "openFPGALoader -b ecpix5",
         "rst",
         (("rgb_led", 0), ("rgb_led", 1)),
-        Header("pmod_7:7", "pmod_7:1", "pmod_2:1", "pmod_2:2", _pmod(6) + _pmod(5), _pmod(0) + _pmod(1)),
+        Header(
+            "pmod_7:7",
+            "pmod_7:1",
+            "pmod_2:1",
+            "pmod_2:2",
+            _pmod(6) + _pmod(5),
+            _pmod(0) + _pmod(1),
+            "pmod_2:3",
+        ),
     ),
     Board(
         "icebreaker",

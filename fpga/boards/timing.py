@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fpga.config import Config
 from fpga.gateware.timing import latency as core_latency
+from fpga.terms import CORRECTIONS, EARLY_TAPS
 
 # Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
 # input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
@@ -22,21 +23,33 @@ class Trip:
     lane_use: float
 
 
-def shortest_output_delay(config: Config, stride: int = 1) -> int:
-    """From design `core`'s first sample to its first word, at the pins.
+def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> int:
+    """From design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
+    waiting = len(EARLY_TAPS) * (stride - 1) * corrected  # for the samples that the early taps reach
+    return core_latency(config, corrected=corrected) + waiting + SHELL_CYCLES["core"]
+
+
+def shortest_output_delay(
+    config: Config, stride: int = 1, *, corrected: bool = False, pulses: int = 0
+) -> int:
+    """From design `core`'s first sample to its first word, at the pins, for `pulses` or all that it holds.
 
     Where the lanes make words more slowly than pulses come, the words must gather before the first leaves.
     """
-    gaps = config.spins * config.dim - 1
-    return gaps * max(stride, config.passes) + core_latency(config) + SHELL_CYCLES["core"]
+    gaps = (pulses or config.spins * config.dim) - 1
+    return gaps * max(stride, config.passes) + pin_latency(config, stride, corrected=corrected)
 
 
 def trip(design: str, config: Config, stride: int = 1) -> Trip:
-    """A pulse is measured again only after its feedback, which needs the last pulse of its trip."""
+    """A pulse is measured again only after its feedback, which needs the last pulse of its trip.
+
+    Design `core` is taken with its correction switched on, if it has one.
+    """
     pulses, latency = config.spins * config.dim, core_latency(config)
     if design == "core":
-        cycles = -(-(shortest_output_delay(config, stride) + 1) // stride) * stride
-        latency += SHELL_CYCLES["core"]
+        corrected = config.builds(CORRECTIONS)
+        cycles = -(-(shortest_output_delay(config, stride, corrected=corrected) + 1) // stride) * stride
+        latency = pin_latency(config, stride, corrected=corrected)
     else:
         cycles = (pulses - 1) * config.passes + latency + SHELL_CYCLES["emulator"]
     return Trip(cycles, latency, pulses * config.spins / (config.lanes * cycles))

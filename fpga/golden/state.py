@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from fpga.config import Config
 from fpga.formats import Formats, Integers
 from fpga.program import Program
 from fpga.terms import EARLY_TAPS, LATE_TAPS, SPIN_EQUALIZERS
+
 
 def _empty() -> Integers:
     return np.zeros(0, np.int64)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+
 import numpy as np
 
 from fpga import registers as core_table
@@ -9,7 +13,7 @@ from fpga.boards import registers as table
 from fpga.cavity import CavityProgram
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.formats import Integers
-from fpga.host.link import Link
+from fpga.host.link import Link, Refused
 from fpga.program import Program
 from fpga.writes import read_best, register_writes
 
@@ -41,10 +45,22 @@ class Driver:
             )
         self.design = designs[word]
         self.registers = core_table.REGISTERS | table.REGISTERS[self.design]
-        self.windows = table.windows(self.design, self.config)
+        self.windows = core_table.windows(self.config) | table.windows(self.design, self.config)
+        self._frozen = False
+
+    @cached_property
+    def design_features(self) -> set[str]:
+        """Of `fpga.boards.registers.DESIGN_FEATURES`. An emulator and a bitstream of 0.1.0 have none."""
+        with suppress(Refused):
+            return self._flags("design_features") if self.design == "core" else set()
+        return set()
 
     def read(self, name: str) -> int:
         return self.link.read(self._address(name))[0]
+
+    def read_signed(self, name: str) -> int:
+        """A signed register reads back sign-extended."""
+        return (self.read(name) + (1 << 31)) % (1 << 32) - (1 << 31)
 
     def write(self, **values: int) -> None:
         """Write registers by name, in the order given."""
@@ -58,7 +74,10 @@ class Driver:
         self.link.write_all([(self._address(name), value) for name, value in values.items()])
 
     def status(self) -> set[str]:
-        word, register = self.read("status"), self.registers["status"]
+        return self._flags("status")
+
+    def _flags(self, name: str) -> set[str]:
+        word, register = self.read(name), self.registers[name]
         return {flag for flag in register.flags if word & register.bit(flag)}
 
     def load(self, program: Program, *, weights: bool = True) -> None:
@@ -67,7 +86,7 @@ class Driver:
         self.write(clear=1, pulses=program.n * program.dim)
         self.link.write_all(writes)
         if self.design == "core":
-            self.write(probing=0)
+            self.write(probing=0, **({"dark": program.dark_slots} if program.dark_slots else {}))
 
     def load_cavity(self, cavity: CavityProgram, field: Integers, *, tables: bool = True) -> None:
         """The emulator's optics and its first light. Without `tables`, those already loaded stay."""
@@ -76,14 +95,40 @@ class Driver:
             self.link.write(self.windows[name].base, words.ravel().tolist())
         self.write(injection=cavity.injection, seed=cavity.seed)
 
+    def memory(self, window: str, count: int) -> Integers:
+        """The first `count` words of a window, as signed numbers."""
+        words = self.link.read(self.windows[window].base, count)
+        return np.array(words, np.uint32).view(np.int32).astype(np.int64)
+
     def light(self, pulses: int) -> Integers:
-        """The emulator's field, or the samples that design `core` took last."""
-        window = self.windows["field" if self.design == "emulator" else "samples"]
-        return np.array(self.link.read(window.base, pulses), np.uint32).view(np.int32).astype(np.int64)
+        """The emulator's field, or the samples that design `core` took on one trip."""
+        with self.snapshot():
+            return self.memory("field" if self.design == "emulator" else "samples", pulses)
 
     def best(self, n: int) -> tuple[int, int, Integers]:
         """The monitor's trip, sᵀJs and signs."""
-        return read_best(self.config, n, lambda address: self.link.read(address)[0])
+        with self.snapshot():
+            return read_best(self.config, n, lambda address: self.link.read(address)[0])
+
+    @contextmanager
+    def snapshot(self, trip: int = 0) -> Iterator[None]:
+        """Within this, design `core`'s samples, counters and best state are those of one trip.
+
+        It is the first trip from `trip` on that is still to come, and the run goes on meanwhile. A board that
+        has stopped needs no snapshot.
+        """
+        if self._frozen or "snapshots" not in self.design_features:
+            yield
+            return
+        if "busy" in self.status():
+            self.write(snapshot=trip)
+            self.wait_for(lambda status, _: bool(self.read("frozen")) or "busy" not in status)
+        self._frozen = True
+        try:
+            yield
+        finally:
+            self._frozen = False
+        self.write(snapshot=table.NO_SNAPSHOT)
 
     def run(self, until: int) -> None:
         """Go on until `until` trips have been made since `load`, and stop there."""
@@ -92,13 +137,17 @@ class Driver:
 
     def wait(self, trips: int, *, stopped: bool = False) -> int:
         """Return the trips begun, once there are `trips` of them and, if asked, the board has `stopped`."""
+        return self.wait_for(lambda status, begun: begun >= trips and not (stopped and "busy" in status))
+
+    def wait_for(self, done: Callable[[set[str], int], bool]) -> int:
+        """Poll until `done(status, begun)`, and return the trips begun. A fault or a stall raises."""
         seen, stalled = 0, 0
         while stalled < POLLS:
             status, begun = self.status(), self.read("begun")
             for flag, cause in _FAULTS.items():
                 if flag in status:
                     raise CheckFailed(f"the board stopped after {begun} trips, with the DAC at rest: {cause}")
-            if begun >= trips and not (stopped and "busy" in status):
+            if done(status, begun):
                 return begun
             if "busy" not in status:
                 raise ToolError(
@@ -108,6 +157,11 @@ class Driver:
             self.link.pause()
         hint = "no marker reaches its pin" if self.design == "core" else "load it again"
         raise ToolError(f"the board on {self.link.name} has stalled at trip {seen}: {hint}")
+
+    def rest(self, trips: int) -> None:
+        """Design `core`: make so many trips with no pump and no feedback, so that the light dies away."""
+        self.write(clear=1, pulses=1, probing=1, probe=0, unpumped=1)
+        self.run(trips)
 
     def probe(self, pulses: int, word: int = 0, trips: int = 2) -> Integers:
         """Design `core`: send `word` on the first pulse of each trip, and return the last trip's samples."""

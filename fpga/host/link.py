@@ -16,6 +16,10 @@ POLL_INTERVAL = 0.005  # seconds between two reads of a running board's status
 PATIENCE = 0.25  # seconds of silence that end an attempt; a USB bridge holds bytes back for 16 ms
 
 
+class Refused(ToolError):
+    """The board's register table does not allow the access."""
+
+
 class Port(Protocol):
     """What the link uses of `serial.Serial`. `read` returns short after PATIENCE."""
 
@@ -129,4 +133,4 @@ class Link:
         if status == Status.NO_CLOCK:
             raise ToolError(f"the board on {self.name} answers, but its pulse clock is not running")
         if status != Status.OK:
-            raise ToolError(f"the board on {self.name} refused a {operation.name.lower()} at {address:#x}")
+            raise Refused(f"the board on {self.name} refused a {operation.name.lower()} at {address:#x}")

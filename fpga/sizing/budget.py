@@ -10,6 +10,7 @@ from fpga.boards.catalog import CHIPS, ECP5_85, FAMILIES, Chip, Resources
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.sizing.estimate import FILL, estimate
+from fpga.terms import CORRECTIONS
 
 LIGHT_SPEED = 299_792_458.0  # m/s
 GROUP_INDEX = 1.468  # of standard single-mode fibre at 1550 nm
@@ -113,7 +114,10 @@ def budget(
     fastest = clock or _REFERENCE_CHIP.clock
     config, stride = _paced(config, pulse_rate, fastest, lanes)
     rate = pulse_rate * stride
-    delay = timing.shortest_output_delay(config, stride) / rate + converter_latency
+    delay = (
+        timing.shortest_output_delay(config, stride, corrected=config.builds(CORRECTIONS)) / rate
+        + converter_latency
+    )
     too_large = all(fit.resources.beyond(fit.chip.room, FILL[fit.chip.family]) for fit in fits)
     split = _split(config, pulse_rate, min(fastest, _REFERENCE_CHIP.clock)) if too_large else None
     # The ring holds a whole number of pulse slots, and a pulse has its feedback before it is measured again.

@@ -29,9 +29,9 @@ class Minimum:
     spins: Floats
 
 
-def basin_bottom(couplings: Couplings, spins: Floats) -> float:
+def basin_bottom(couplings: Couplings, spins: Floats, metric: Floats | None = None) -> float:
     """The energy at the bottom of the basin in which `spins` (N rows, D ≥ 2) lie."""
-    return descend(couplings, spins).energy
+    return descend(couplings, spins, metric).energy
 
 
 def energy_deviation(energy: float, reference: float) -> float:
@@ -41,7 +41,7 @@ def energy_deviation(energy: float, reference: float) -> float:
     return (energy - reference) / abs(reference)
 
 
-def descend(couplings: Couplings, spins: Floats) -> Minimum:
+def descend(couplings: Couplings, spins: Floats, metric: Floats | None = None) -> Minimum:
     """Follow H downhill from `spins` until floating point resolves no further gain."""
     spins = np.asarray(spins, dtype=np.float64)
     if spins.ndim != 2 or spins.shape[0] != couplings.n or spins.shape[1] < 2:
@@ -49,7 +49,7 @@ def descend(couplings: Couplings, spins: Floats) -> Minimum:
     lengths = np.linalg.norm(spins, axis=1, keepdims=True)
     if not np.all(np.isfinite(lengths) & (lengths > 0)):
         raise InputError("a basin needs spins that are finite and have a direction")
-    return _lbfgs(_widened(couplings), spins / lengths, _TO_THE_LAST_DIGIT)
+    return _lbfgs(_widened(couplings), spins / lengths, _TO_THE_LAST_DIGIT, metric)
 
 
 def multistart(couplings: Couplings, dim: int, starts: int, seed: int) -> Minimum:
@@ -87,13 +87,19 @@ def basin_hopping(couplings: Couplings, seed: int, hops: int = 100, starts: int 
     return descend(couplings, _planar(min(walks, key=lambda walk: walk.fun).x))
 
 
-def _lbfgs(couplings: Couplings, start: Floats, options: dict[str, Any]) -> Minimum:
+def _lbfgs(
+    couplings: Couplings, start: Floats, options: dict[str, Any], metric: Floats | None = None
+) -> Minimum:
     """L-BFGS over free vectors x with σ = x/|x|.
 
     A spin's stiffness is its local field, so each x starts at the root of that, and H is divided by
     the mean. The curvature is then near 1 for hubs and leaves alike, whatever the size of the weights.
     """
-    field = couplings.apply(start)
+
+    def fields(spins: Floats) -> Floats:
+        return couplings.apply(spins if metric is None else spins @ metric)
+
+    field = fields(start)
     scale = float(np.abs(field).max(initial=0.0))
     if scale == 0:
         return Minimum(0.0, start)
@@ -105,7 +111,7 @@ def _lbfgs(couplings: Couplings, start: Floats, options: dict[str, Any]) -> Mini
         vectors = flat.reshape(start.shape)
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
         spins = vectors / lengths
-        pull = couplings.apply(spins) / scale
+        pull = fields(spins) / scale
         along = np.einsum("ij,ij->i", spins, pull)[:, None]
         return -float(along.sum()), (2 * (along * spins - pull) / lengths).ravel()
 
@@ -115,7 +121,9 @@ def _lbfgs(couplings: Couplings, start: Floats, options: dict[str, Any]) -> Mini
             energy_and_gradient, (start * radii).ravel(), jac=True, method="L-BFGS-B", options=options
         )
     spins = _unit(found.x.reshape(start.shape))
-    return Minimum(couplings.energy(spins), spins)
+    return Minimum(
+        couplings.energy(spins) if metric is None else -float(np.vdot(spins, fields(spins))), spins
+    )
 
 
 def _widened(couplings: Couplings) -> Couplings:

@@ -14,6 +14,7 @@ SUMMARIES = {
     "synth": "build a bitstream; report resources and timing",
     "export": "write Verilog, a C header, test vectors and a self-checking bench",
     "budget": "size lanes, memory, latency and fibre for a bench",
+    "calibrate": "measure a bench through its board",
     "reproduce": "redraw one of the paper's results",
     "sweep": "run a resumable grid of runs",
     "doctor": "say which tools were found, and how to get the rest",

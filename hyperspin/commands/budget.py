@@ -16,6 +16,7 @@ from hyperspin.commands.build_flags import (
     hertz,
     seconds,
 )
+from hyperspin.terminal import scaled
 
 if TYPE_CHECKING:
     from fpga.sizing.budget import Budget
@@ -68,12 +69,6 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _scaled(value: float, unit: str) -> str:
-    prefixes = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
-    factor = next((factor for factor in prefixes if value >= factor * 0.9999), 1)
-    return f"{value / factor:.4g} {prefixes[factor]}{unit}"
-
-
 def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
     from fpga.sizing.budget import MOST_CHIPS
 
@@ -94,12 +89,12 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
             "chips",
             f"{split.chips} × {split.chip.name}, each with {split.rows:,} rows of J on {split.lanes:,} lanes",
         ),
-        ("samples", f"{_scaled(split.samples_bits_per_second, 'bit/s')} to every chip"),
-        ("words", f"{_scaled(split.words_bits_per_second, 'bit/s')} back from each"),
+        ("samples", f"{scaled(split.samples_bits_per_second, 'bit/s')} to every chip"),
+        ("words", f"{scaled(split.words_bits_per_second, 'bit/s')} back from each"),
     ]
     if pulse_rate > split.chip.clock:
         rows.append(
-            ("but", f"this chip is too slow: each one must take {_scaled(pulse_rate, 'Hz')} of samples")
+            ("but", f"this chip is too slow: each one must take {scaled(pulse_rate, 'Hz')} of samples")
         )
     title = "No single chip will do. Split by rows (an estimate; the links' delay adds to the fibre):"
     return ["", title, terminal.table(rows)]
@@ -113,13 +108,13 @@ def run(arguments: argparse.Namespace) -> Report:
     config = Config(**given_sizes(arguments))
     plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
     data = _figures(plan, arguments)
-    converters = _scaled(arguments.converter_latency, "s")
-    fibre = f"{_scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
-    memories = [_scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
+    converters = scaled(arguments.converter_latency, "s")
+    fibre = f"{scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
+    memories = [scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
     rows = [
         ("build", describe(plan.config)),
-        ("pulses", f"{data['pulses']:,} at {_scaled(arguments.pulse_rate, 'Hz')}"),
-        ("clock", f"{_scaled(plan.clock, 'Hz')}, {plan.stride} × the pulse rate"),
+        ("pulses", f"{data['pulses']:,} at {scaled(arguments.pulse_rate, 'Hz')}"),
+        ("clock", f"{scaled(plan.clock, 'Hz')}, {plan.stride} × the pulse rate"),
         ("memory", f"{memories[0]} of weights, {memories[1]} of samples"),
         (
             "latency",
@@ -131,7 +126,7 @@ def run(arguments: argparse.Namespace) -> Report:
         ),
         (
             "round trip",
-            f"{_scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.0f} trips a second",
+            f"{scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.0f} trips a second",
         ),
     ]
     chips = [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from fpga.boards.catalog import FAMILIES
 from fpga.boards.families.family import Defaults
 from fpga.sizes import SIZES
 from fpga.terms import FEATURES
+from hyperspin.rules import HERTZ, quantity
 
 if TYPE_CHECKING:
     from fpga.config import Config
@@ -37,23 +37,14 @@ def _features(text: str) -> tuple[str, ...]:
 
 
 def _quantity(text: str, units: Mapping[str, float], example: str) -> tuple[float, str]:
-    """The value in base units, and the unit as it was written."""
-    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip(), re.DOTALL)
-    assert match  # any text does
-    try:
-        value = float(match[1]) * units[match[2].lower()]
-    except (KeyError, ValueError):
-        value = math.nan
+    value, unit = quantity(text, units)
     if not 0 <= value < math.inf:
         raise argparse.ArgumentTypeError(f"'{text}' is not a quantity such as {example}")
-    return value, match[2]
+    return value, unit
 
 
 def hertz(text: str) -> float:
-    prefixes = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-    return _quantity(
-        text, prefixes | {f"{p}hz": factor for p, factor in prefixes.items()}, "100e6 or 100MHz"
-    )[0]
+    return _quantity(text, HERTZ, "100e6 or 100MHz")[0]
 
 
 def clock_rate(text: str) -> float:

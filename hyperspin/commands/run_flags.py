@@ -14,11 +14,20 @@ from hyperspin.settings import RULES, Settings
 FLAGS = {
     "the run": (
         "dim", "backend", "preset", "equalizer", "equalize_from", "anneal_from", "watched", "pump_excess",
-        "trips", "repeats", "time_limit", "seed", "bound", "threads", "engine",
+        "trips", "repeats", "time_limit", "seed", "bound", "delta_e", "average", "trace_fields", "threads",
+        "engine",
     ),
-    "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port"),
+    "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port", "calibration"),
 }  # fmt: skip
-_METAVARS = {"dim": "D", "anneal_from": "D", "watched": "D", "equalize_from": "TRIP", "time_limit": "SECONDS"}
+_METAVARS = {
+    "dim": "D",
+    "anneal_from": "D",
+    "watched": "D",
+    "equalize_from": "TRIP",
+    "time_limit": "SECONDS",
+    "average": "TRIPS",
+    "calibration": "CAL.toml",
+}
 _FILES = {
     "config": ("FILE.toml", "any parameter of docs/parameters.md; flags win"),
     "out": ("RUN.h5", "save the run, with checkpoints on the way"),

@@ -50,11 +50,19 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
     work = f"{result.trips:,} trips, best of {result.repeats:,}, {result.seconds:.3g} s"
     yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}"
     yield "machine", f"preset {result.preset}, {pump}, {coupling}"
+    if result.gain_db is not None and "loss_db" in derived:
+        yield (
+            "optics",
+            f"gain {result.gain_db:.3g} dB against a loss of {derived['loss_db']:.3g} dB{_light(result)}",
+        )
     yield "schedule", "trips: " + ", then ".join(phases)
     yield "run", f"backend {result.backend}, seed {result.seed}, {work}"
     for name in ("energy", "cut", "objective", "energy_bound", "cut_bound"):
         if (value := getattr(result, name)) is not None:
             yield name.replace("_", " "), f"{value:.12g}"
+    if result.delta_e is not None:
+        averaged = f", averaged over {derived['average']:,} trips" if derived.get("average", 0) > 1 else ""
+        yield "δE", f"{result.delta_e:.1e} above the bottom of its basin{averaged}"
     if result.gap is not None:
         yield "gap", f"{result.gap:.3g} of the bound"
     yield "amplitude", f"{result.amplitude:.4g}, heterogeneity {result.heterogeneity:.2g}"
@@ -69,6 +77,13 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
         )
     if result.cycles is not None:
         yield "clocks", f"{result.cycles:,} simulated, latency {result.latency_cycles}"
+
+
+def _light(result: Result) -> str:
+    photons = "" if result.pulse_photons is None else f"; {result.pulse_photons:.2g} photons a pulse"
+    return photons + (
+        "" if result.power_watts is None else f", {terminal.scaled(result.power_watts, 'W', 3)}"
+    )
 
 
 def _spins(result: Result) -> Iterator[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from cosim.setup.machine import Machine
 from fpga.config import Config
 from fpga.sizes import SIZES
 from hyperspin.errors import InputError
+from hyperspin.presets.bench import cavity_of
 from hyperspin.presets.parameters import Parameters, given
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import Cavity
 from optics_model.couplings import Couplings, Floats
-from optics_model.faults import Faults
-from optics_model.feedback import Law
+from optics_model.feedback import Feedback, Law
 from optics_model.medium import LARGEST_EXPONENT
 
 # Past these, Verilator's build alone takes longer than anyone waits.
@@ -31,6 +31,8 @@ class Plan:
 
     dim: D of the answer. settles: the best repeat runs on until it is at rest.
     parameters: what was derived, as it is reported and saved. version: of the hyperspin that derived it.
+    average: trips that the answer is averaged over while it settles.
+    feedback: the class that computes the law for backend `float`.
     """
 
     machine: Machine
@@ -40,27 +42,49 @@ class Plan:
     parameters: dict[str, Any]
     notices: tuple[str, ...]
     version: str = field(default_factory=lambda: hyperspin.__version__)
+    average: int = 0
+    feedback: type[Feedback] = Feedback
 
     @property
     def dim(self) -> int:
         return self.survey.dim
+
+    @property
+    def has_own_parts(self) -> bool:
+        """The optics or the feedback is a user's class, which only plain NumPy can run."""
+        return type(self.machine.cavity) is not Cavity or self.feedback is not Feedback
 
 
 def assemble(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Plan:
     """`scale` is the coupling of one whole weight, as the machine runs it."""
     machine = _machine(survey, settings, chosen, scale)
     repeats = given(settings.repeats, chosen.repeats)
-    return Plan(
-        machine, survey, repeats, chosen.settles, _parameters(machine, chosen), _notices(machine, settings)
-    )
+    parameters, notices = _parameters(machine, chosen), _notices(machine, settings)
+    return Plan(machine, survey, repeats, chosen.settles, parameters, notices, average=chosen.average)
+
+
+def check_pump(settings: Settings, pump: float) -> None:
+    if settings.interaction * pump > LARGEST_EXPONENT:
+        raise InputError(
+            f"κL·h comes to {settings.interaction * pump:.3g}, and the model of the medium holds "
+            f"up to {LARGEST_EXPONENT:g}: lower pump_excess, gain_db or the losses"
+        )
+
+
+def check_buildable(config: Config, backend: str) -> None:
+    if config.spins > _SIMULATED_SPINS:
+        raise InputError(
+            f"{config.spins:,} spins are too many for backend {backend}, which builds up to "
+            f"{_SIMULATED_SPINS:,}; backend golden gives the same words"
+        )
+    if config.lanes > _SIMULATED_LANES:
+        raise InputError(
+            f"{config.lanes:,} lanes are too many to build: give --lanes {_SIMULATED_LANES} or less"
+        )
 
 
 def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Machine:
-    if settings.interaction * chosen.pump > LARGEST_EXPONENT:
-        raise InputError(
-            f"κL·h comes to {settings.interaction * chosen.pump:.3g}, and the model of the medium holds "
-            f"up to {LARGEST_EXPONENT:g}: lower pump_excess or the losses"
-        )
+    check_pump(settings, chosen.pump)
     watched = given(settings.watched, chosen.ring_dim)
     if watched > chosen.ring_dim:
         raise InputError(f"watched is {watched}, and the ring has only {chosen.ring_dim} components")
@@ -73,19 +97,22 @@ def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: floa
         watched=watched,
         phases=chosen.phases,
         tap_ratio=settings.tap_ratio,
-        saturation=settings.saturation,
+        saturation=given(chosen.saturation, settings.saturation),
         chain_strength=max(chain_rates, default=0.0),
         row_gains=chosen.spectrum.row_gains,
         metric=_ring_metric(survey.metric, chosen.ring_dim),
+        correction=chosen.correction,
+        average=chosen.repeat_average,
         **chosen.limits,
     )
-    faults = Faults(**{item.name: getattr(settings, item.name) for item in fields(Faults)})
+    adc_range = given(settings.adc_range, chosen.adc_range)
+    cavity = cavity_of(settings, chosen.pump, adc_range, chosen.dark_slots)
     machine = Machine(
-        Cavity(chosen.pump, settings.interaction, settings.tap_ratio, settings.output_loss, faults),
+        replace(cavity, streams=chosen.correction is not None),
         law,
         replace(survey.weights, couplings=Couplings(whole.matrix, scale)),
         _config(survey, settings, chosen),
-        adc_range=given(settings.adc_range, chosen.adc_range),
+        adc_range=adc_range,
         dac_range=given(settings.dac_range, chosen.dac_range),
         start_field=settings.start_field,
         start_y=settings.start_y,
@@ -119,15 +146,7 @@ def _config(survey: Survey, settings: Settings, chosen: Parameters) -> Config:
         phases=max(SIZES["phases"].default, len(chosen.phases)),
     )
     if settings.backend_kind.builds_gateware:
-        if config.spins > _SIMULATED_SPINS:
-            raise InputError(
-                f"{config.spins:,} spins are too many for backend {settings.backend}, which builds up to "
-                f"{_SIMULATED_SPINS:,}; backend golden gives the same words"
-            )
-        if config.lanes > _SIMULATED_LANES:
-            raise InputError(
-                f"{config.lanes:,} lanes are too many to build: give --lanes {_SIMULATED_LANES} or less"
-            )
+        check_buildable(config, settings.backend)
     return config
 
 
@@ -146,6 +165,12 @@ def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
         "row_gains": law.row_gains is not None,
         "adc_range": machine.adc_range,
         "dac_range": machine.dac_range,
+        "gain_db": machine.cavity.gain_db,
+        "loss_db": machine.cavity.loss_db,
+        "saturation": law.saturation,
+        "dark_slots": chosen.dark_slots,
+        "correct_detector": law.correction is not None,
+        "average": chosen.average,
         "lanes": machine.config.lanes,
         **chosen.limits,
         "schedule": [vars(phase) for phase in law.phases],

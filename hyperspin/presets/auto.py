@@ -12,6 +12,8 @@ from dataclasses import replace
 
 from hyperspin.presets import paper, segments
 from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
+from hyperspin.presets.bench import PUMP_EXCESS as PUMP_EXCESS
+from hyperspin.presets.bench import TYPICAL_AMPLITUDE, pump_of, usual_excess
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
@@ -20,8 +22,6 @@ from hyperspin.settings import Settings
 from optics_model.cavity import threshold
 from optics_model.schedule import Phase, Ramp
 
-# Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital.
-PUMP_EXCESS = 0.1
 # Of c·e·|λ_min|/λ_max over 1 + γ. A mode with m′ = m − x·m + γ·(m − m before) changes sign on each trip and
 # grows from x = 2·(1 + γ), so this leaves a margin of 15%.
 _FLIP_LIMIT = 1.7
@@ -34,6 +34,11 @@ _CHAOTIC_SLOWING = 0.2
 # The bound of u at full pace. u adds to p, so it shrinks with the pace too. The value is tuned; it is twice
 # the largest |p| of any segment.
 _TRIM_LIMIT = 1.5
+# The pace under late feedback, over `late_limit`; tuned. The stiffest mode has an x near 1.4 times the pace.
+# Momentum is left out there, since it would only add to the lag.
+_LATE_PACE = 0.4
+_LATE_LENGTHENING = 2.0  # over the pace: it makes up for the smaller steps and for the momentum
+_DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
 
 def parameters(survey: Survey, settings: Settings) -> Parameters:
@@ -46,13 +51,19 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
 
 def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Settings) -> Parameters:
     b, first = settings.tap_ratio, schedule.parts[0][1]
-    uncoupled = threshold(settings.interaction, b, settings.output_loss)
-    # It is taken at the preset's own pump, so that a pump that the user gives has its effect.
-    loop = (1 - settings.output_loss) * math.exp(settings.interaction * (1 + PUMP_EXCESS) * uncoupled)
+    uncoupled = threshold(settings.interaction, b, settings.ring_loss)
+    usual = usual_excess((1 - settings.ring_loss) * (1 - b))
+    pump, excess = pump_of(settings, uncoupled, usual)
+    # `gain_db` describes the bench, and is planned for. `pump_excess` is a knob: it must have its effect.
+    planned = usual if settings.gain_db is None else excess
+    loop = (1 - settings.ring_loss) * math.exp(settings.interaction * (1 + planned) * uncoupled)
+    late = _late_pace(settings.feedback_delay, growth=loop * (1 - b))
     spectrum = survey.spectrum(schedule.norm if given(settings.row_gains, True) else 0)
 
     def momentum(segment: Segment) -> float:
-        return segment.momentum if settings.momentum is None else settings.momentum * loop
+        if settings.momentum is not None:
+            return settings.momentum * loop
+        return 0.0 if settings.feedback_delay else segment.momentum
 
     def stiffness(segment: Segment) -> float:
         """c·e/(1 + γ), with e at its bound and c at the low end of its ramp."""
@@ -60,25 +71,30 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         return min(segment.coupling) * most_gain / (1 + momentum(segment))
 
     stiffest = max(stiffness(segment) for _, segment in schedule.parts if segment.sets_pace)
-    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * stiffest))
-    lengthening = min(max(_SLOW_PACE / pace, 1.0), _MOST_LENGTHENING)
+    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * stiffest), _affordable_pace(settings, loop)) * late
+    lengthening = min(max(_SLOW_PACE * late / pace, 1.0), _MOST_LENGTHENING)
+    lengthening *= _LATE_LENGTHENING / late if settings.feedback_delay else 1.0
     schedule = replace(schedule, trips=round(schedule.trips * lengthening))
     # The S² that the segments call 1, from loop·b²β·S² = pace/9.
     power = pace / (segments.POWER_PER_GAIN * loop * b * b * settings.saturation)
+    saturation = None
+    if (adc_range := _fixed_range(settings)) is not None:
+        saturation = settings.saturation * power / (adc_range / schedule.peak) ** 2
+        power = (adc_range / schedule.peak) ** 2
 
     def phase(segment: Segment) -> Phase:
         easing = 1.0  # below 1 only for a segment that does not set the pace
         if spectrum.skew >= _BALANCED:
-            easing = min(1.0, _FLIP_LIMIT / (spectrum.skew * pace * stiffness(segment)))
+            easing = min(1.0, _FLIP_LIMIT * late / (spectrum.skew * pace * stiffness(segment)))
         coupling = _scaled(segment.coupling, easing / first.coupling[0])  # λ_max carries the first c
         # ξ changes e, a plain number. k changes u, a gain like p.
-        slowing = pace**_CHAOTIC_SLOWING if segment.equalizer == "chaotic" else pace / loop
-        rate = segment.rate * slowing / power
+        slowing = (pace / late) ** _CHAOTIC_SLOWING if segment.equalizer == "chaotic" else pace / loop
+        rate = segment.rate * slowing * late / power
         return Phase(
             1,
             segment.equalizer,
             rate=given(settings.equalizer_rate, rate) if segment.equalizer == first.equalizer else rate,
-            monitor=survey.dim == 1,
+            monitor=survey.dim == 1 and settings.monitor,
             momentum=momentum(segment) / loop,
             coupling=coupling,
             extra_coupling=(segment.extra[0] * coupling[0], segment.extra[1] * coupling[1]),
@@ -91,11 +107,10 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     phases = shared_out(
         given(settings.trips, trips), [(share, phase(segment)) for share, segment in schedule.parts]
     )
-    excess = given(settings.pump_excess, PUMP_EXCESS)
     return Parameters(
         spectrum,
         top_eigenvalue=given(settings.top_eigenvalue, pace * first.coupling[0] / (loop * b)),
-        pump=(1 + excess) * uncoupled,
+        pump=pump,
         pump_excess=excess,
         ring_dim=ring_dim,
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
@@ -110,7 +125,36 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             "gain_min": segments.GAIN_MIN,
             "gain_max": segments.GAIN_MAX,
         },
+        saturation=saturation,
     )
+
+
+def late_limit(delay: int) -> float:
+    """With feedback so many trips late, m′ = m − x·m is stable for x below this."""
+    return 2 * math.sin(math.pi / (4 * delay + 2))
+
+
+def _late_pace(delay: int, growth: float) -> float:
+    """`growth` is the light's own in one trip. Late feedback must take that out too."""
+    if not delay:
+        return 1.0
+    limit = late_limit(delay)
+    return _LATE_PACE * max(limit - max(growth - 1, 0.0), limit / 10)
+
+
+def _fixed_range(settings: Settings) -> float | None:
+    """The ADC's range where it is a fact of the bench, so that the amplitudes are to be scaled to it."""
+    is_fact = settings.photons or settings.calibration is not None
+    return settings.adc_range if is_fact and settings.saturation == Settings.saturation else None
+
+
+def _affordable_pace(settings: Settings, loop: float) -> float:
+    """What the DAC and the modulator of such a bench allow, beside making up for the ring's own gain."""
+    if (adc_range := _fixed_range(settings)) is None:
+        return 1.0
+    b, largest = settings.tap_ratio, min(settings.dac_range or math.inf, settings.modulator_limit or math.inf)
+    reach = loop * math.sqrt(b) * largest / adc_range
+    return max(reach - abs(loop * (1 - b) - 1) * TYPICAL_AMPLITUDE, reach / 10) / _DAC_ROOM
 
 
 def _scaled(ramp: Ramp, factor: float, offset: float = 0.0) -> Ramp:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 from hyperspin.errors import InputError
+from hyperspin.presets.bench import pump_of
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, split, switched_on_at
 from hyperspin.presets.survey import Survey
@@ -54,17 +55,18 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     point = _CHAOTIC if chaotic else _STEADY
     spectrum = survey.spectrum(2 if settings.row_gains else 0)
     top = given(settings.top_eigenvalue, min(point.top_eigenvalue, _FLIP_LIMIT / b / spectrum.skew))
-    excess = given(settings.pump_excess, point.pump_excess)
     coupled = spectrum.highest > 0 and not chaotic
-    at_threshold = threshold(settings.interaction, b, settings.output_loss, top if coupled else 0.0)
+    at_threshold = threshold(settings.interaction, b, settings.ring_loss, top if coupled else 0.0)
     if at_threshold <= 0:
         raise InputError(
             f"at top_eigenvalue {top:g} the ring oscillates with no pump, so pump_excess has no meaning: "
             "lower it, or use preset auto"
         )
 
+    pump, excess = pump_of(settings, at_threshold, point.pump_excess)
     trips, ring_dim = given(settings.trips, TRIPS), given(settings.anneal_from, survey.dim)
-    whole = Phase(trips, equalizer, rate=rate, monitor=chaotic and survey.dim == 1, target=point.target)
+    monitor = chaotic and survey.dim == 1 and settings.monitor
+    whole = Phase(trips, equalizer, rate=rate, monitor=monitor, target=point.target)
     phases = _annealed(whole) if ring_dim > survey.dim else (whole,)
     if equalizer != "none":
         phases = switched_on_at(
@@ -75,7 +77,7 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     return Parameters(
         spectrum,
         top_eigenvalue=top,
-        pump=(1 + excess) * at_threshold,
+        pump=pump,
         pump_excess=excess,
         ring_dim=ring_dim,
         phases=phases,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hyperspin.presets.spectrum import Spectrum
+from optics_model.correction import Correction
 from optics_model.schedule import Phase
 
 _Value = TypeVar("_Value")
@@ -22,6 +23,9 @@ class Parameters:
     settles: the best repeat runs on until it is at rest.
     railed: the schedule counts on the converters' ranges to bound its bursts.
     limits: the bounds of the equalizers' states, as keywords of `Law`.
+    saturation: β, where it is not the setting's.
+    dark_slots, correction: the empty slots of a trip, and what undoes the detector.
+    average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
     """
 
     spectrum: Spectrum
@@ -35,7 +39,12 @@ class Parameters:
     dac_range: float
     settles: bool = False
     railed: bool = False
-    limits: dict[str, float] = field(default_factory=dict)
+    limits: dict[str, Any] = field(default_factory=dict)
+    saturation: float | None = None
+    dark_slots: int = 0
+    correction: Correction | None = None
+    average: int = 0
+    repeat_average: int = 0
 
 
 def given(value: _Value | None, default: _Value) -> _Value:

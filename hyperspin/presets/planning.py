@@ -10,6 +10,7 @@ import numpy as np
 from fpga.terms import SCHEDULED
 from hyperspin.presets import auto, paper
 from hyperspin.presets.assembly import Plan, assemble
+from hyperspin.presets.bench import on_bench
 from hyperspin.presets.survey import Survey
 from hyperspin.problems.limits import check_pulses
 from hyperspin.problems.problem import Problem
@@ -23,6 +24,7 @@ def plan(problem: Problem, settings: Settings, survey: Survey | None = None) -> 
     survey = survey or Survey(problem, settings)
     chosen = (paper if settings.preset == "paper" else auto).parameters(survey, settings)
     chosen = replace(chosen, phases=_with_given_terms(chosen.phases, settings))
+    chosen = on_bench(chosen, survey, settings)
     return assemble(survey, settings, chosen, scale=chosen.top_eigenvalue / (chosen.spectrum.highest or 1.0))
 
 

@@ -30,20 +30,28 @@ def open_engine(
     plan: Plan, settings: Settings, waveform: Path | None = None
 ) -> AbstractContextManager[Engine]:
     _note_a_long_simulation(plan, settings)
+    plain = settings.engine == "plain" or plan.has_own_parts
     if settings.backend_kind.simulates_gateware:
         from cosim.gateware_loop import gateware_engine
 
-        compiled = settings.engine != "plain" and not settings.check_all
+        compiled = not plain and not settings.check_all
         return gateware_engine(
             plan.machine, settings.backend, waveform, threads=settings.threads, compiled=compiled
         )
     if settings.backend_kind.needs_port:
         from cosim.board.engines import board_engine
+        from hyperspin.calibration.guard import guard_of
+        from hyperspin.ports import open_line
 
-        assert settings.port is not None
-        return board_engine(plan.machine, settings.port, check_all=settings.check_all)
-    if settings.engine == "plain":
-        return nullcontext(PlainEngine(plan.machine, settings.backend))
+        return board_engine(
+            plan.machine,
+            settings.port,
+            check_all=settings.check_all,
+            opener=open_line,
+            guard=guard_of(settings),
+        )
+    if plain:
+        return nullcontext(PlainEngine(plan.machine, settings.backend, plan.feedback))
     from cosim.engines import compiled_engine
 
     return nullcontext(compiled_engine(plan.machine, settings.backend, settings.threads, plan.repeats))

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from cosim.setup.machine import Machine
+from hyperspin.running import advice
 from optics_model.couplings import Floats
 
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
 _STEADY = 0.9  # the least cosine between two trips' states: near 1 at rest, −1 for a mode that flips
 _START_UP = 100  # trips in which growing light may turn faster than that
-_LATE = (
-    "late feedback needs weak gains, as with --preset paper --equalizer integral; "
-    "beyond that, lower --pump-excess or feedback_delay"
-)
+_ABOVE_NOISE = 5.0  # standard deviations that the longest spin must reach to count as light
 
 
 def lengths(field: Floats) -> Floats:
@@ -29,29 +27,44 @@ def heterogeneity(amplitudes: Floats) -> float:
 
 def ailment(machine: Machine, field: Floats, feedback: Any, *, converted: bool) -> str | None:
     """What is wrong with this state and what to change, or None. `converted`: an ADC reads the light."""
+    if (found := _symptom(machine, field, feedback, converted)) is None:
+        return None
+    symptom, remedy = found
+    return f"{symptom}: {advice.misfit(machine) or remedy}"
+
+
+def _symptom(machine: Machine, field: Floats, feedback: Any, converted: bool) -> tuple[str, str] | None:
+    """With its remedy on a bench that is as planned."""
     clipped = converted or machine.railed
     wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})" * clipped
-    faults = machine.cavity.faults
+    cavity, faults = machine.cavity, machine.cavity.faults
+    less, more = (advice.for_the_pump(machine, raise_it=up) for up in (False, True))
     # A monitor's answer does not come from the last trip, on which a few pulses may be in a burst.
     monitored = feedback.best_trip >= 0
     extent = np.median if monitored else np.max
     if not extent(np.abs(field)) <= machine.adc_range * (1.0 if clipped else _RUNAWAY):
-        if faults.feedback_delay:
-            return f"the amplitudes diverged: {_LATE}"
-        return f"the amplitudes diverged: lower --pump-excess, top_eigenvalue or equalizer_rate{wider}"
+        return (
+            "the amplitudes diverged",
+            less or f"lower --pump-excess, top_eigenvalue or equalizer_rate{wider}",
+        )
     # Dead light is well below its start and the ADC's range, or no stronger than the noise alone makes it.
-    floor = max(
-        min(machine.start_field / 10, machine.adc_range / 1000),
-        10 * faults.vacuum_noise,
-        2 * faults.detector_noise,
+    longest = lengths(field[:, : machine.law.kept]).max()
+    if longest < min(machine.start_field / 10, machine.adc_range / 1000) / max(1.0, cavity.gain / 2):
+        return "the amplitudes died", more or "raise --pump-excess, or lower top_eigenvalue"
+    noise = max(
+        _ABOVE_NOISE * cavity.field_noise, 10 * faults.vacuum_noise, 2 * cavity.reading_noise / cavity.gain
     )
-    if lengths(field[:, : machine.law.kept]).max() < floor:
-        return "the amplitudes died: raise --pump-excess, or lower top_eigenvalue"
+    if longest < noise:
+        return "the amplitudes died in the noise", more or advice.for_noise(machine)
     steady = _STEADY if feedback.trips >= _START_UP and not monitored else 0.0
     previous = feedback.previous.astype(np.float64)
     if np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
-        return "the amplitudes jump on every trip: lower top_eigenvalue, --pump-excess or the noise"
+        if faults.is_noisy and longest < _ABOVE_NOISE * noise:
+            return "the amplitudes jump on every trip", more or advice.for_noise(machine)
+        return "the amplitudes jump on every trip", less or "lower top_eigenvalue or --pump-excess"
     rail = machine.config.formats.adc.highest if converted else machine.adc_range
     if clipped and extent(np.abs(previous)) >= rail:
-        return f"the ADC clips: lower --pump-excess{wider}"
+        if faults.is_noisy and machine.adc_range < _ABOVE_NOISE * noise * cavity.gain:
+            return "the ADC clips", advice.for_noise(machine)
+        return "the ADC clips", less or f"lower --pump-excess{wider}"
     return None

@@ -27,10 +27,13 @@ class Readout:
         return health.ailment(self.plan.machine, light.field, feedback, converted=self.converted)
 
     def spins(self, batch: Batch, position: int, *, best_seen: bool = True) -> Floats:
+        """The answer: the monitor's, or the averaged one. Without `best_seen`, the light as it is now."""
         if best_seen and batch.feedback.best_trip[position] >= 0:
             return np.asarray(batch.feedback.best_signs[position][:, None], dtype=np.float64)
+        light, sums = batch.light.field[position], batch.feedback.sums[position]
+        averaged = best_seen and sums.any()
         with np.errstate(all="ignore"):
-            return directions(batch.light.field[position][:, : self.plan.dim])
+            return directions((sums.astype(np.float64) if averaged else light)[:, : self.plan.dim])
 
     def energy(self, spins: Floats) -> float:
         couplings, metric = self.plan.survey.couplings, self.plan.survey.metric

@@ -20,6 +20,8 @@ class Trace:
 
     amplitudes: S, one row per trip. equalizers: the chain's Y₁² − Y₂² (the last is 0), u or e, by the
     equalizer of that trip, in physical units; 0 while there is none. switch: the trip on which it closed.
+    fields: with `trace_fields`, each pulse's A, as trips × spins × components: the pulse train's order.
+    quadratures: the part of it that is out of phase with the pump, on a bench that has one.
     """
 
     trips: np.ndarray
@@ -27,6 +29,8 @@ class Trace:
     amplitudes: np.ndarray
     equalizers: np.ndarray
     switch: int | None
+    fields: np.ndarray | None = None
+    quadratures: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,11 @@ class Result:
     repeat_spins: Floats | None = field(default=None, repr=False)  # with `keep_repeats`: repeats × N × D
     best_repeat: int = 0
     plan: Plan | None = field(default=None, repr=False)  # the machine that ran; a saved run has none
+    # In the JSON again. They came later, so they stand last.
+    delta_e: float | None = None
+    gain_db: float | None = None
+    pulse_photons: float | None = None  # the mean over the pulses that leave the medium
+    power_watts: float | None = None  # of those pulses, while they pass
 
     def to_dict(self) -> dict[str, Any]:
         hidden = ("trace", "repeat_spins", "plan")

@@ -15,18 +15,24 @@ from hyperspin.errors import InputError
 from hyperspin.presets import Plan, plan
 from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
-from hyperspin.running import health
+from hyperspin.running import advice, health
 from hyperspin.running.backends import open_engine
+from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result, Trace
 from hyperspin.running.search import Search
+from hyperspin.running.settling import MOST_WINDOWS
 from hyperspin.running.time_limit import fitted
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
+from optics_model.medium import amplify
 
 # The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
 # equalizer, and below 0.01 with one that works.
 _UNEQUAL = 0.05
 _SEED_BITS = 32  # a seed that is drawn is short enough to type again
+# δE is found unasked up to so many entries of J, and so many spins, each times D: it takes under a second.
+_QUICK_ENTRIES, _QUICK_PULSES = 2_000_000, 2000
+_PHOTON_JOULES = 1.986445857e-16  # Planck's constant times the speed of light, over 1 nm
 
 
 class Run:
@@ -46,6 +52,7 @@ class Run:
         waveform: Path | None = None,
         keep_repeats: bool = False,
         planned: Plan | None = None,
+        parts: OwnParts | None = None,
     ) -> None:
         if waveform is not None and not settings.backend_kind.simulates_gateware:
             raise InputError(f"a waveform needs backend {' or '.join(SIMULATORS)}, not {settings.backend}")
@@ -55,7 +62,8 @@ class Run:
         self.settings = (
             replace(settings, seed=secrets.randbelow(1 << _SEED_BITS)) if settings.seed is None else settings
         )
-        self.plan = planned or plan(problem, self.settings)
+        self._parts = parts or OwnParts()
+        self.plan = self._parts.put_into(planned or plan(problem, self.settings), self.settings)
         self._needs_fitting = bool(settings.time_limit) and planned is None and snapshot is None
         self.resumed_from, self._waveform, self._keep_repeats = snapshot, waveform, keep_repeats
         self._report: dict[str, Any] = {}
@@ -64,7 +72,9 @@ class Run:
         """Yields the work done and the work in all."""
         if self._needs_fitting:
             self.settings = fitted(self.plan, self.settings)
-            self.plan = plan(self.problem, self.settings, self.plan.survey)
+            self.plan = self._parts.put_into(
+                plan(self.problem, self.settings, self.plan.survey), self.settings
+            )
         with open_engine(self.plan, self.settings, self._waveform) as engine:
             self.search = Search(self.plan, self.settings, engine, keep_repeats=self._keep_repeats)
             if self.resumed_from is not None:
@@ -85,6 +95,7 @@ class Run:
         scores = problem.scores(spins) if settings.metric is None else {"energy": read.energy(spins)}
         equalizers = [phase.equalizer for phase in self.plan.machine.law.phases if phase.equalizer != "none"]
         kept, spread = search.repeat_spins, health.heterogeneity(amplitudes)
+        deviation = self._deviation(ring_spins)
         result = Result(
             n=problem.n,
             dim=self.plan.dim,
@@ -102,13 +113,19 @@ class Run:
             spins=spins,
             labels=problem.labels,
             parameters=self.plan.parameters,
-            notices=(*problem.notices, *self.plan.notices, *self._notices(spread, bool(equalizers))),
+            notices=(
+                *problem.notices,
+                *self.plan.notices,
+                *self._notices(spread, bool(equalizers), deviation),
+            ),
             energies=np.array(search.energies) + problem.offset,
             heterogeneities=np.array(search.heterogeneities),
-            trace=self._trace(),
+            trace=self.trace(),
             repeat_spins=None if kept is None else np.array([problem_spins(problem, each) for each in kept]),
             best_repeat=best.indices[0],
             plan=self.plan,
+            delta_e=deviation,
+            **self._light(best.light.field[0]),
             **scores,
             **self._report,
         )
@@ -124,29 +141,82 @@ class Run:
             return with_bound(result, self.problem, ring, ring_spins)
         relaxation = Run(
             Problem(ring, "couplings", range(ring.n)),
-            Settings(dim=dim, anneal_from=dim, repeats=1, seed=result.seed, threads=self.settings.threads),
+            Settings(
+                dim=dim,
+                anneal_from=dim,
+                repeats=1,
+                seed=result.seed,
+                threads=self.settings.threads,
+                delta_e=False,
+            ),
         )
         for _ in relaxation.steps():
             pass
         return with_bound(result, self.problem, ring, relaxation.result().spins)
 
-    def _notices(self, spread: float, equalized: bool) -> Iterator[str]:
-        search = self.search
+    def _deviation(self, ring_spins: Floats) -> float | None:
+        """δE. It only judges the answer, which stays the machine's own."""
+        survey, asked = self.plan.survey, self.settings.delta_e
+        quick = (
+            survey.couplings.matrix.size * survey.dim <= _QUICK_ENTRIES and ring_spins.size <= _QUICK_PULSES
+        )
+        if survey.dim == 1 or not (quick if asked is None else asked):
+            return None
+        from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
+
+        energy = self.search.readout.energy(ring_spins)
+        bottom = min(energy, basin_bottom(survey.couplings, ring_spins, survey.metric))
+        return energy_deviation(energy + survey.offset, bottom + survey.offset)
+
+    def _light(self, field: Floats) -> dict[str, Any]:
+        """The gain that the run counts on, and its light where the bench gives that a scale."""
+        cavity, settings = self.plan.machine.cavity, self.settings
+        figures = {"gain_db": cavity.gain_db}
+        if settings.photons:
+            amplified = amplify(field[:, : self.plan.dim], cavity.pump, cavity.interaction)
+            figures["pulse_photons"] = photons = (
+                settings.photons * float(np.mean(amplified**2)) / cavity.full_scale**2
+            )
+            if settings.pulse_rate:
+                figures["power_watts"] = photons * settings.pulse_rate * _PHOTON_JOULES / settings.wavelength
+        return figures
+
+    def _notices(self, spread: float, equalized: bool, deviation: float | None) -> Iterator[str]:
+        search, settings = self.search, self.settings
         if failed := int(np.isnan(search.energies).sum()):
             yield f"in {failed} of {len(search.energies)} repeats {search.ailment}"
-        if self.settings.preset == "auto" and not search.settled:
-            yield "the state has not settled: give more --trips or a longer --time-limit"
-        elif self.settings.preset == "paper" and equalized and spread > _UNEQUAL and self.plan.dim > 1:
-            yield f"the heterogeneity is still {spread:.2g}: give more --trips, or lower equalizer_rate"
+        if settings.preset == "auto" and not search.settled:
+            waited = len(search.settling) > MOST_WINDOWS
+            yield f"the state has not settled: {advice.for_unrest(self.plan, settings, waited=waited)}"
+        elif settings.preset == "paper" and equalized and spread > _UNEQUAL and self.plan.dim > 1:
+            remedy = advice.misfit(self.plan.machine) or "give more --trips, or lower equalizer_rate"
+            yield f"the heterogeneity is still {spread:.2g}: {remedy}"
+        elif self.plan.dim == 1:
+            if cause := advice.misfit(self.plan.machine):
+                yield f"the search may have missed better states: {cause}"
+        elif search.settled and (notice := self._floor(deviation)):
+            yield notice
 
-    def _trace(self) -> Trace | None:
+    def _floor(self, deviation: float | None) -> str | None:
+        """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
+        machine, read = self.plan.machine, self.search.readout
+        rounded = machine.weights.error and self.settings.backend_kind.has_converters  # it has its own notice
+        if not machine.cavity.faults.is_noisy and (self.settings.preset == "paper" or rounded):
+            return None
         assert self.search.best is not None
-        samples = {
-            name: np.array([row[0] for row in rows]) for name, rows in self.search.best.samples.items()
-        }
-        if not samples["trips"].size:
+        least = read.slack(read.spins(self.search.best.batch, 0)) / 2 if deviation is None else deviation
+        if not least > advice.GOOD_DEVIATION:
+            return None
+        figure = f"{'about ' * (deviation is None)}{least:.1e}"
+        return f"the state is at rest, but δE is {figure}: {advice.for_a_floor(self.plan, self.settings)}"
+
+    def trace(self) -> Trace | None:
+        """Of the best repeat so far; failing that, of one that is under way or that failed."""
+        search = getattr(self, "search", None)
+        if search is None or (traced := search.best or search.current or search.ailing) is None:
             return None
         phases = self.plan.machine.law.phases
         open_trips = sum(phase.trips for phase in phases if phase.equalizer == "none")
-        samples["energy"] += self.problem.offset
-        return Trace(**samples, switch=None if open_trips == self.plan.machine.trips else open_trips)
+        return traced.trace(
+            self.problem.offset, None if open_trips == self.plan.machine.trips else open_trips
+        )

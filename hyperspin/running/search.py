@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cosim.loop import Engine
+from cosim.loop import Engine, NoAnswer, is_live
 from cosim.setup.batch import Batch, start
-from hyperspin.errors import CheckFailed
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.readout import Readout
-from hyperspin.running.settling import LOOKS, MOST_WINDOWS, WINDOW, at_bottom, at_rest
+from hyperspin.running.result import Trace
+from hyperspin.running.settling import LOOKS, MOST_WINDOWS, aim_average, at_bottom, at_rest, window_end
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
@@ -40,6 +40,20 @@ class Traced:
         default_factory=lambda: {"trips": [], "energy": [], "amplitudes": [], "equalizers": []}
     )
 
+    @classmethod
+    def at_start(cls, batch: Batch, *, fields: bool) -> Traced:
+        traced = cls(batch)
+        if fields:
+            traced.samples |= {"fields": []} | ({"quadratures": []} if batch.light.quadrature.size else {})
+        return traced
+
+    def trace(self, offset: float, switch: int | None = None) -> Trace | None:
+        """Of the first repeat. `offset` is the problem's."""
+        if not self.samples["trips"]:
+            return None
+        samples = {name: np.array([row[0] for row in rows]) for name, rows in self.samples.items()}
+        return Trace(**samples | {"energy": samples["energy"] + offset}, switch=switch)
+
     def only(self, position: int) -> Traced:
         samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}
         return Traced(self.batch.only(position), samples)
@@ -63,43 +77,58 @@ class Search:
         self.current: Traced | None = None
         self.best: Traced | None = None
         self.ailment = ""
+        self.ailing: Traced | None = None  # the repeat that had it, while there is no best
         self.seconds = 0.0
         self._stride = _FIRST_STRIDE
         machine = plan.machine
         self.width = batch_width(plan, engine)
-        samples = min(
-            settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // (self.width * machine.n))
-        )
+        values = self.width * machine.n * (machine.law.dim if settings.trace_fields else 1)
+        samples = min(settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // values))
         self._spacing = math.ceil(machine.trips / samples) if samples else 0
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all, in trips or in seconds."""
-        machine, limit = self.plan.machine, self.settings.time_limit
+        machine = self.plan.machine
         while self.current is not None or self._open_batch():
             assert self.current is not None
             while self.current.batch.trips < machine.trips and not self._out_of_time():
                 self._advance(self.current, machine.trips)
                 done = len(self.energies) + len(self.current.batch) * self.current.batch.trips / machine.trips
-                yield (self.seconds, limit) if limit else (done, self.plan.repeats)
+                yield self._progress(done)
+            before = self.best
             self._close_batch(self.current)
+            if is_live(self.engine) and self.best is not before:  # its light will not come back
+                self.settling = []
+                yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
         if self.best is None:
-            raise CheckFailed(self.ailment)
+            raise NoAnswer(self.ailment)
+        if not is_live(self.engine):
+            yield from ((1, 1) for _ in self._settling_steps())
+
+    def _progress(self, repeats: float) -> tuple[float, float]:
+        limit = self.settings.time_limit
+        return (self.seconds, limit) if limit else (min(repeats, self.plan.repeats), self.plan.repeats)
+
+    def _settling_steps(self) -> Iterator[None]:
+        assert self.best is not None
         while self._may_settle() and not self.settled:
             self._settle(self.best)
-            yield 1, 1
+            yield
+
+    def _started(self, indices: Sequence[int]) -> Traced:
+        batch = start(self.plan.machine, self.settings.backend, self.seed, indices)
+        return Traced.at_start(batch, fields=self.settings.trace_fields)
 
     def _open_batch(self) -> bool:
         done, limit = len(self.energies), self.settings.time_limit
         count = min(self.width, self.plan.repeats - done)
-        if count <= 0 or self.settling:
+        if count <= 0 or (self.settling and not is_live(self.engine)):
             return False
         needed = _USEFUL_SHARE if self.plan.machine.law.phases[0].monitor else 1.0
         if limit and done and self.seconds * (1 + needed * count / done) > limit * repeats_share(self.plan):
             return False
         began = time.perf_counter()
-        self.current = Traced(
-            start(self.plan.machine, self.settings.backend, self.seed, range(done, done + count))
-        )
+        self.current = self._started(range(done, done + count))
         self.seconds += time.perf_counter() - began
         self._sample(self.current)
         return True
@@ -123,7 +152,8 @@ class Search:
         self._stride = max(
             1, min(_STRIDE_GROWTH * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9)))
         )
-        if stop == until or (self._spacing and stop % self._spacing == 0 and stop < self.plan.machine.trips):
+        due = self._spacing and stop % self._spacing == 0 and stop < self.plan.machine.trips
+        if due or traced.batch.trips >= until:
             self._sample(traced)
 
     def _fitting_stride(self, trips_a_second: float) -> int:
@@ -145,13 +175,16 @@ class Search:
         with np.errstate(over="ignore"):
             samples["amplitudes"].append(np.array([read.amplitudes(batch, i) for i in positions], np.float32))
             samples["equalizers"].append(np.array([read.equalizers(batch, i) for i in positions], np.float32))
+            for name, light in (("fields", batch.light.field), ("quadratures", batch.light.quadrature)):
+                if name in samples:
+                    samples[name].append(light.astype(np.float32))
 
     def _close_batch(self, traced: Traced) -> None:
         began, batch, read = time.perf_counter(), traced.batch, self.readout
         for position in range(len(batch)):
             spins, energy, spread = read.spins(batch, position), math.nan, math.nan
             if ailment := read.ailment(batch, position):
-                self.ailment = ailment
+                self.ailment, self.ailing = ailment, None if self.best else traced.only(position)
             else:
                 energy, spread = read.energy(spins), health.heterogeneity(read.amplitudes(batch, position))
                 if self.best is None or energy < self.energies[self.best.batch.indices[0]]:
@@ -171,11 +204,12 @@ class Search:
         """One step towards the end of the next window."""
         if not self.settling:
             self.settling.append(self.energies[best.batch.indices[0]])
-        until = self.plan.machine.trips + WINDOW * len(self.settling)
+        until = window_end(self.plan, best.batch.trips)
+        aim_average(self.plan, best.batch, until)
         self._advance(best, until)
-        if best.batch.trips == until:
+        if best.batch.trips >= until:
             if ailment := self.readout.ailment(best.batch, 0):
-                raise CheckFailed(ailment)
+                raise NoAnswer(ailment)
             self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
 
     @property
@@ -208,7 +242,7 @@ class Search:
                 setattr(self, name, self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist()))
 
     def _restored(self, snapshot: Mapping[str, np.ndarray], name: str, indices: Sequence[int]) -> Traced:
-        traced = Traced(start(self.plan.machine, self.settings.backend, self.seed, indices))
+        traced = self._started(indices)
         for key, array in traced.batch.arrays().items():
             array[...] = snapshot[f"{name}.{key}"]
         traced.samples = {key: list(snapshot[f"{name}.trace.{key}"]) for key in traced.samples}

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
+from hyperspin.presets import Plan
 from hyperspin.running.health import heterogeneity
 from optics_model.couplings import Floats
 
 WINDOW = 250  # trips between two looks at the energy
-MOST_WINDOWS = 200  # 50,000 trips, after which a run is reported as not settled
+MOST_WINDOWS = 200  # 50,000 trips or more, after which a run is reported as not settled
 LOOKS = 4  # compared at once, so that a turning point of a slow swing is not taken for rest
 _FALL = 5e-9  # of the energy, over those looks: below the 1e-8 or so that a 14-bit ADC leaves
 # Both of these count in grains: the error of a pulse over its amplitude, which is an angle. At a minimum the
@@ -18,6 +20,23 @@ _FALL = 5e-9  # of the energy, over those looks: below the 1e-8 or so that a 14-
 # rest (N = 30 to 300, D = 2 to 8) show a slack below 0.5 grain² and a heterogeneity of 1 to 2 grains. The
 # limit on the slack is wide, since soft modes may swing further; it has only to tell rest from motion.
 _MOST_SLACK, _MOST_SPREAD = 50, 3.5
+
+
+def window_of(plan: Plan) -> int:
+    """Trips between two looks. Each look has a sum of its own."""
+    return max(WINDOW, plan.average)
+
+
+def window_end(plan: Plan, trips: int) -> int:
+    """The first look after `trips`, which lie past the schedule."""
+    return trips + window_of(plan) - (trips - plan.machine.trips) % window_of(plan)
+
+
+def aim_average(plan: Plan, batch: Batch, until: int) -> None:
+    """Have `batch` sum the last trips of the window that ends at `until`."""
+    wanted = (until - plan.average, plan.average)
+    if plan.average and wanted != (batch.feedback.average_from[0], batch.feedback.average[0]):
+        batch.average(*wanted)
 
 
 def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> bool:
@@ -43,6 +62,6 @@ def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
 
 def _grain(machine: Machine) -> float:
     """The width of the error in one pulse on one trip. A uniform error is √12 standard deviations wide."""
-    faults, injected = machine.cavity.faults, machine.cavity.inject
-    noise = math.hypot(faults.detector_noise, 2 * faults.vacuum_noise)
-    return math.hypot(machine.adc.lsb, 2 * injected * machine.dac.lsb, math.sqrt(12) * noise)
+    cavity = machine.cavity
+    noise = math.hypot(cavity.reading_noise, 2 * cavity.field_noise)
+    return math.hypot(machine.adc.lsb, 2 * cavity.inject * machine.dac.lsb, math.sqrt(12) * noise)

@@ -9,6 +9,7 @@ import numpy as np
 from cosim.backends import backend_named
 from cosim.checks.comparison import Comparison, StageReport
 from cosim.engines import compiled_engine
+from cosim.loop import Engine
 from cosim.setup.batch import Batch, start
 from cosim.setup.quantize import metric_size
 from hyperspin.errors import InputError
@@ -16,6 +17,7 @@ from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Result
+from hyperspin.running.settling import aim_average, window_end
 from optics_model.couplings import Floats
 
 # Of the single trips compared. Plain NumPy computes them, and these limits keep that to seconds.
@@ -63,6 +65,8 @@ def verify(result: Result) -> Verification:
     plan = result.plan
     if plan is None:
         raise InputError("this run had finished already: verify its problem with its seed instead")
+    if plan.has_own_parts:
+        raise InputError("verify compares our own models, and this run had other optics or feedback")
     machine = plan.machine
     products = machine.weights.couplings.matrix.size * machine.law.dim + 1
     count = int(np.clip(_MOST_PRODUCTS / products, _FEWEST_TRIPS, _MOST_TRIPS))
@@ -73,10 +77,10 @@ def verify(result: Result) -> Verification:
         Comparison(machine),
     )
     for trip in np.unique(np.linspace(0, result.trips - 1, count).astype(int)):
-        engine.advance(golden, int(trip) - golden.trips)
+        _advance(plan, engine, golden, int(trip))
         comparison.observe(golden)
-    engine.advance(golden, result.trips - golden.trips)
-    compiled_engine(machine, "float", repeats=1).advance(batches["float"], result.trips)
+    _advance(plan, engine, golden, result.trips)
+    _advance(plan, compiled_engine(machine, "float", repeats=1), batches["float"], result.trips)
     _, counters = golden.views(0)
     endings = {
         name: _ending(plan, batch, converted=backend_named(name).has_converters)
@@ -95,6 +99,15 @@ def verify(result: Result) -> Verification:
         endings,
         agree,
     )
+
+
+def _advance(plan: Plan, engine: Engine, batch: Batch, until: int) -> None:
+    """As the search did: past the schedule, each window has a sum of its own."""
+    while batch.trips < until:
+        end = plan.machine.trips
+        if batch.trips >= end:
+            aim_average(plan, batch, end := window_end(plan, batch.trips))
+        engine.advance(batch, min(end, until) - batch.trips)
 
 
 def _same_ending(result: Result, golden: Ending, ring_spins: Floats) -> bool:

@@ -19,7 +19,8 @@ from scipy import sparse
 from fpga.errors import ConfigError
 from hyperspin.errors import InputError
 from hyperspin.problems.problem import Problem
-from hyperspin.running.result import Result, Trace
+from hyperspin.running.own_parts import OwnParts
+from hyperspin.running.result import Result
 from hyperspin.running.run import Run
 from hyperspin.saving.runfile import SavedRun, write_run
 from hyperspin.saving.stored_plan import plan_tree, stored_plan
@@ -29,7 +30,7 @@ from hyperspin.settings import Settings
 # A kill costs a tenth of the run so far, within these bounds, unless saving would take over 5% of the time.
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
 _PAUSES_PER_RUN, _PAUSE_PER_SAVE = 10, 20
-_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all")  # the bits do not depend on them
+_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all", "delta_e")  # the bits do not depend on them
 
 
 @contextmanager
@@ -59,13 +60,7 @@ def _saved(run: Run, **more: Any) -> SavedRun:
 
 
 def _checkpoint(run: Run, path: Path) -> None:
-    """Its trace is that of the best repeat so far, or else of the first."""
-    traced, trace = run.search.best or run.search.current, None
-    if traced and traced.samples["trips"]:
-        samples = {name: np.array([row[0] for row in rows]) for name, rows in traced.samples.items()}
-        samples["energy"] += run.problem.offset
-        trace = Trace(**samples, switch=None)
-    write_run(path, _saved(run, state=run.snapshot(), trace=trace))
+    write_run(path, _saved(run, state=run.snapshot(), trace=run.trace()))
 
 
 def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | None) -> Result:
@@ -153,17 +148,21 @@ def _rounded(value: Any) -> Any:
     )
 
 
-def resumed(saved: SavedRun, given: Mapping[str, Any], waveform: Path | None) -> Run:
+def resumed(
+    saved: SavedRun, given: Mapping[str, Any], waveform: Path | None, parts: OwnParts | None = None
+) -> Run:
     """The run that `saved` holds, on the machine that it holds."""
+    parts = parts or OwnParts()
+    parts.check_same(saved.parameters)
     with _naming_the_file(saved):
         settings = Settings.gather(saved.settings)
     settings = replace(settings, **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
     if settings.time_limit and saved.state is None:  # it was saved before its counts were fitted to the limit
-        return Run(saved.problem, settings, waveform=waveform)
+        return Run(saved.problem, settings, waveform=waveform, parts=parts)
     with _naming_the_file(saved):
         planned = stored_plan(saved, settings)
-        state = None if saved.state is None else stored_state(saved.state, planned, settings.backend)
-    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned)
+        state = None if saved.state is None else stored_state(saved.state, planned, settings)
+    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned, parts=parts)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hyperspin.errors import InputError
-from hyperspin.settings import Rule
+from hyperspin.rules import Rule
 
 _LARGEST = 1e100  # beyond any coefficient that the settings allow, and a product of three stays finite
 

@@ -122,7 +122,12 @@ def _trace(trace: Entries) -> Trace:
         raise InputError("its trace does not begin at trip 0")
     energy, equalizers = trace.array("energy", trips.shape), trace.array("equalizers", amplitudes.shape)
     switch = trace.whole("switch", 0, math.inf) if "switch" in trace else None
-    return Trace(trips, energy, amplitudes, equalizers, switch)
+    light = {
+        name: trace.array(name, (*amplitudes.shape, None))
+        for name in ("fields", "quadratures")
+        if name in trace
+    }
+    return Trace(trips, energy, amplitudes, equalizers, switch, **light)
 
 
 def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace: Trace | None) -> Result:

@@ -15,7 +15,16 @@ import numpy as np
 
 import hyperspin
 from fpga.sizes import RANGES
-from fpga.terms import CONSTANTS, EQUALIZER_TABLE, EQUALIZERS, SCHEDULED
+from fpga.terms import (
+    CONSTANTS,
+    EARLY_TAPS,
+    EQUALIZER_TABLE,
+    EQUALIZERS,
+    FEWEST_DARK_SLOTS,
+    LATE_TAPS,
+    SCHEDULED,
+    dark_window,
+)
 from hyperspin.errors import InputError
 from hyperspin.presets.assembly import Plan, assemble
 from hyperspin.presets.parameters import Parameters
@@ -26,6 +35,7 @@ from hyperspin.saving import release_0_1_0
 from hyperspin.saving.entries import Entries
 from hyperspin.saving.runfile import SavedRun
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
+from optics_model.correction import Correction
 from optics_model.couplings import Floats
 from optics_model.feedback import Law
 from optics_model.schedule import Phase
@@ -36,7 +46,17 @@ _LIMITS = tuple(
     for item in fields(Law)
     if item.name in CONSTANTS and item.name not in ("saturation", "chain_strength")
 )
-_PLAN_ENTRIES = ("version", "dim", "repeats", "settles", "railed", "row_gains", "limits")
+_PLAN_ENTRIES = (
+    "version",
+    "dim",
+    "repeats",
+    "settles",
+    "railed",
+    "row_gains",
+    "limits",
+    "average",
+    "correction",
+)
 
 
 def plan_tree(plan: Plan) -> dict[str, Any]:
@@ -50,6 +70,8 @@ def plan_tree(plan: Plan) -> dict[str, Any]:
         "railed": plan.machine.railed,
         "row_gains": law.row_gains,
         "limits": {name: getattr(law, name) for name in _LIMITS if name not in plan.parameters},
+        "average": law.average,
+        "correction": law.correction and vars(law.correction) | {"dark": None},
     }
 
 
@@ -104,12 +126,24 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         railed=plan.flag("railed"),
         limits=_limits(parameters, plan.group("limits")),
     )
+    if "average" in plan:  # release 0.1.0 knew no bench of this kind
+        dark_slots, most = parameters.whole("dark_slots", 0, RULES["dark_slots"].high), RULES["average"].high
+        chosen = replace(
+            chosen,
+            saturation=parameters.positive("saturation"),
+            dark_slots=dark_slots,
+            correction=_correction(plan.group("correction"), dark_slots) if "correction" in plan else None,
+            average=parameters.whole("average", 0, most),
+            repeat_average=plan.whole("average", 0, min(most, sum(phase.trips for phase in phases))),
+        )
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             built = assemble(survey, settings, chosen, scale)
     except (ValueError, ArithmeticError) as error:  # numbers that are possible one by one, but not together
         raise InputError(f"its parameters make no machine: {error}") from None
     _check_bounds(built.machine.law)
+    if built.machine.cavity.has_stream and not chosen.dark_slots:
+        raise parameters.fault("dark_slots", "1 or more")
     version, notices = plan.text("version"), built.notices
     if version != hyperspin.__version__:
         notices += (f"hyperspin {version} planned this run; {hyperspin.__version__} went on with that plan",)
@@ -128,6 +162,17 @@ def _row_gains(plan: Entries, n: int) -> Floats:
     if not np.all(np.isfinite(gains) & (gains > 0)):
         raise plan.fault("row_gains", "positive numbers")
     return gains
+
+
+def _correction(stored: Entries, dark_slots: int) -> Correction:
+    _check_known(stored, [item.name for item in fields(Correction)])
+    stored.whole("dark_slots", max(dark_slots, FEWEST_DARK_SLOTS), dark_slots)
+    early, late = (
+        tuple(stored.array(name, (len(taps),)).astype(np.float64).tolist())
+        for name, taps in (("early", EARLY_TAPS), ("late", LATE_TAPS))
+    )
+    numbers = map(stored.number, ("droop", "dark_share", "offset"))
+    return Correction(dark_slots, dark_window(dark_slots), early, late, *numbers)
 
 
 def _phase(row: Entries, dim: int) -> Phase:

@@ -9,14 +9,15 @@ import numpy as np
 
 from cosim.setup.batch import start
 from hyperspin.presets import Plan
-from hyperspin.running.settling import WINDOW
+from hyperspin.running.settling import window_of
 from hyperspin.saving import release_0_1_0
 from hyperspin.saving.entries import Entries
+from hyperspin.settings import MAX_TRIPS, Settings
 
 _Arrays = dict[str, np.ndarray]
 
 
-def stored_state(held: Mapping[str, np.ndarray], plan: Plan, backend: str) -> _Arrays:
+def stored_state(held: Mapping[str, np.ndarray], plan: Plan, settings: Settings) -> _Arrays:
     """A snapshot that `Search.restore` can take, or InputError.
 
     An array that release 0.1.0 did not have may be absent. It then has its value of trip 0.
@@ -29,20 +30,24 @@ def stored_state(held: Mapping[str, np.ndarray], plan: Plan, backend: str) -> _A
     text = bytes(state.array("ailment", (None,), whole=True).astype(np.uint8)).decode(errors="replace")
     snapshot = {**held, "ailment": np.frombuffer(text.encode(), np.uint8)}
 
-    at_start = start(plan.machine, backend, 0, [0]).arrays()
+    at_start = start(plan.machine, settings.backend, 0, [0]).arrays()
+    overshoot = MAX_TRIPS * settings.backend_kind.needs_port  # real light goes on while the host reads
+    most_trips, fields = plan.machine.trips + overshoot, settings.trace_fields
     if any(name.startswith("current.") for name in held):
         indices = state.array("current.indices", (None,), whole=True).tolist()
         if not indices or indices != list(range(done, min(done + len(indices), plan.repeats))):
             raise state.fault("current.indices", f"the repeats that follow {done}, of {plan.repeats}")
-        snapshot |= _batch(state, "current", len(indices), at_start, plan.machine.trips)
+        snapshot |= _batch(state, "current", len(indices), at_start, most_trips, fields)
     if any(name.startswith("best.") for name in held):
         if not 0 <= state.array("best.indices", (1,), whole=True)[0] < done:
             raise state.fault("best.indices", f"one of the {done} repeats that are done")
-        snapshot |= _batch(state, "best", 1, at_start, plan.machine.trips + WINDOW * windows)
+        snapshot |= _batch(state, "best", 1, at_start, most_trips + window_of(plan) * windows, fields)
     return snapshot
 
 
-def _batch(state: Entries, batch: str, count: int, at_start: _Arrays, most_trips: int) -> _Arrays:
+def _batch(
+    state: Entries, batch: str, count: int, at_start: _Arrays, most_trips: int, fields: bool
+) -> _Arrays:
     """The arrays of `count` repeats. `at_start` has those of one."""
     arrays = {}
     for key, model in at_start.items():
@@ -62,6 +67,10 @@ def _batch(state: Entries, batch: str, count: int, at_start: _Arrays, most_trips
 
     n = at_start["light.field"].shape[1]
     sampled = np.size(state.take(f"{batch}.trace.trips")) // count
-    for key, row in {"trips": (), "energy": (), "amplitudes": (n,), "equalizers": (n,)}.items():
+    rows: dict[str, tuple[int, ...]] = {"trips": (), "energy": (), "amplitudes": (n,), "equalizers": (n,)}
+    for key, light in (("fields", at_start["light.field"]), ("quadratures", at_start["light.quadrature"])):
+        if fields and light.size:
+            rows[key] = light.shape[1:]
+    for key, row in rows.items():
         state.array(f"{batch}.trace.{key}", (sampled, count, *row) if sampled else (0,))
     return arrays

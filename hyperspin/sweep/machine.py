@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
+from hyperspin.analysis.minimizers import basin_bottom
 from hyperspin.errors import InputError
 from hyperspin.problems.embedding import ring_couplings
 from hyperspin.problems.loading import load
@@ -16,6 +16,8 @@ from hyperspin.settings import RULES, Settings
 from hyperspin.solver import solve
 from hyperspin.sweep.points import Row
 from hyperspin.sweep.problems import random_graph
+
+_SCORES = ("delta_e", "heterogeneity", "energy", "cut", "objective", "energy_bound", "cut_bound", "amplitude")
 
 
 def check_settings(settings: Row) -> None:
@@ -37,6 +39,7 @@ def relative_cost(n: int, settings: Row) -> float:
 def run_machine(problem: Any, **settings: Any) -> Result:
     """`solve` on one thread unless told otherwise, since the other cores have points of their own."""
     settings.setdefault("threads", 1)
+    settings.setdefault("delta_e", False)
     return solve(problem, **settings)
 
 
@@ -49,11 +52,9 @@ def bottom_of(problem: Problem, result: Result) -> float:
 
 
 def _score(problem: Problem, settings: Row) -> Row:
-    result = run_machine(problem, **settings)
+    result = run_machine(problem, **{"delta_e": True} | settings)
     row: Row = {}
-    if result.dim > 1 and "metric" not in settings:
-        row["delta_e"] = energy_deviation(result.energy, bottom_of(problem, result))
-    for name in ("heterogeneity", "energy", "cut", "objective", "energy_bound", "cut_bound", "amplitude"):
+    for name in _SCORES:
         if (value := getattr(result, name)) is not None:
             row[name] = value
     return row | {

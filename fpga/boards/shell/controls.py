@@ -33,6 +33,7 @@ class Controls:
         clear   out  Strobe: register `clear` was written.
         go      out  High while more trips are wanted.
         begin   in   Strobe: count one trip.
+        begun   out  The register of that name: trips counted so far.
         pulses  out  The register of that name.
 
     Delay: 4 cycles from a strobe on `bus` to `ack`. An access to the core takes 2 more than the core does.
@@ -49,7 +50,8 @@ class Controls:
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
         self._readings: dict[str, Any] = {}
         self.clear, self.go, self.begin = Signal(name="clear"), Signal(name="go"), Signal(name="begin")
-        self.core = self.add("core", Core(config))
+        self.begun = Signal(32, name="begun")
+        self.core = self.add("core", Core(config, snapshots=design == "core"))
         m.d.sync += self.clear.eq(self.written("clear"))
         self.pulses = self.setting("pulses", Signal(range(config.spins * config.dim + 1), name="pulses"))
 
@@ -73,7 +75,7 @@ class Controls:
     def finish(self, status: Mapping[str, Any], **readings: Any) -> None:
         """`status` gives the bits of that register by name, `readings` whatever else can be read."""
         m = self._m
-        until, begun = self.setting("until", Signal(32, name="until")), Signal(32, name="begun")
+        until, begun = self.setting("until", Signal(32, name="until")), self.begun
         # Compared in halves, to shorten the carry chains. Trips are further apart than these stages take.
         begin, high_below, high_equal, low_below = (Signal(name=f"count_{k}") for k in range(4))
         m.d.sync += [

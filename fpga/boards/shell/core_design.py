@@ -9,17 +9,28 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.catalog import CODINGS
-from fpga.boards.registers import DELAY_BITS, GAIN_BITS, GAIN_FRACTION, STRIDE_BITS
+from fpga.boards.registers import (
+    DELAY_BITS,
+    DESIGN_FEATURES,
+    GAIN_BITS,
+    GAIN_FRACTION,
+    NO_SNAPSHOT,
+    PATTERN_BITS,
+    STRIDE_BITS,
+)
 from fpga.boards.shell.bridge import SerialBridge
+from fpga.boards.shell.capture import Capture
 from fpga.boards.shell.controls import Controls
 from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import BusCrossing, ClockWatch
-from fpga.boards.shell.pacing import Pacer
+from fpga.boards.shell.pacing import DarkSlots, Pacer
 from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
-from fpga.gateware.ram import Ram
+from fpga.terms import DARK_BITS
 
 _PAD_CYCLES = 2  # one register in the ADC's pads, one in the DAC's
+_GATE_CYCLES = 5  # from the marker's pin to `rise` (3), and from a strobe to the pin `pump` (2)
+_EARLIER_BIT = 29  # of an address: it parts window `earlier` from `samples`
 
 
 class CoreDesign(wiring.Component):
@@ -47,6 +58,8 @@ class CoreDesign(wiring.Component):
         adc          in   The ADC's code, from the pads' registers.
         dac          out  The DAC's code, to the pads' registers.
         running      out  High during a run. It falls on a fault, and also without `pulse_clock`.
+        pump         out  To its pad's register. During a run, high for a cycle in each slot that holds a
+                          pulse. At the pins the first comes with the marker's rise, from the second trip on.
         fault        out  High from a `core_fault`, `late` or `early` until `clear`.
 
     Delay: at the pins, `sample_delay` cycles from the marker's rise to the first sample, and `output_delay`
@@ -67,7 +80,9 @@ class CoreDesign(wiring.Component):
         self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
         ports = {"clock": In(1), "reset": In(1), "rx": In(1, init=1), "tx": Out(1, init=1)}
         ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(1), "adc": In(config.adc_bits)}
-        super().__init__(ports | {"dac": Out(config.dac_bits), "running": Out(1), "fault": Out(1)})
+        super().__init__(
+            ports | {"dac": Out(config.dac_bits), "running": Out(1), "pump": Out(1), "fault": Out(1)}
+        )
 
     def _host(self, m: Module) -> tuple[Any, Signal]:
         """Both domains and the link. Returns the bus on the laser's side, and whether its clock is there."""
@@ -106,6 +121,13 @@ class CoreDesign(wiring.Component):
                 blocks[name].pulses.eq(controls.pulses),
             ]
 
+    def _run_setting(self, m: Module, controls: Controls, name: str, bits: int, init: int = 0) -> Signal:
+        """A register that `clear` resets, so that a program that does not know it finds it at rest."""
+        register = controls.setting(name, Signal(bits, name=name, init=init))
+        with m.If(controls.clear):
+            m.d.sync += register.eq(init)
+        return register
+
     def _marker(self, m: Module) -> tuple[Signal, Signal]:
         """A strobe two cycles after the marker's rise, and the period."""
         recent, rise = Signal(2, init=0b11), Signal()
@@ -117,42 +139,62 @@ class CoreDesign(wiring.Component):
             m.d.sync += [seen.eq(0), period.eq(0)]
         return rise, period
 
-    def _capture(self, m: Module, controls: Controls, sampler: Pacer, taken: Signal, address: Any) -> Signal:
-        """Keep the latest trip, and return its sample at `address`."""
-        depth = self.config.spins * self.config.dim
-        samples, place = Ram(m, "samples", taken.shape(), depth), Signal(range(depth + 1))
-        samples.write(sampler.strobe, place, taken)
-        sample = Signal.like(taken, name="sample", reset_less=True)
-        m.d.sync += sample.eq(samples.read(address))
-        with m.If(sampler.last | controls.clear):
-            m.d.sync += place.eq(0)
-        with m.Elif(sampler.strobe):
-            m.d.sync += place.eq(place + 1)
-        return sample
+    def _snapshots(
+        self, m: Module, controls: Controls, capture: Capture, dark: DarkSlots, probing: Signal
+    ) -> Any:
+        """Let the host pick a trip. Return whether that one is frozen."""
+        asked, trip = (
+            controls.written("snapshot"),
+            self._run_setting(m, controls, "snapshot", 32, NO_SNAPSHOT),
+        )
+        m.d.sync += [capture.wanted.eq((controls.begun >= trip) & ~asked), capture.thaw.eq(asked)]
+        m.d.comb += controls.core.hold.eq(capture.picked)
+        # The core has a trip's words before a ring's dark slots have all passed.
+        whole, frozen = Signal(), Signal()
+        m.d.sync += whole.eq(capture.picked & (whole | ~dark.busy | capture.first))
+        m.d.sync += frozen.eq(capture.picked & whole & (controls.core.held | probing))
+        return frozen
+
+    def _probes(self, m: Module, controls: Controls, player: Pacer) -> Any:
+        """The word of a probing trip, a cycle after each of the player's strobes."""
+        probe = controls.setting("probe", Signal(signed(self.config.dac_bits)))
+        pattern = self._run_setting(m, controls, "pattern", PATTERN_BITS)
+        patterned, other, bits = Signal(), Signal.like(probe), Signal(PATTERN_BITS)
+        m.d.sync += [patterned.eq(pattern.any()), other.eq(Mux(patterned, -probe, 0))]
+        with m.If(player.first):
+            m.d.sync += bits.eq(pattern | ~patterned)
+        with m.Elif(player.strobe):
+            m.d.sync += bits.eq(Cat(bits[1:], bits[0] & patterned))
+        return Mux(bits[0], probe, other)
 
     def _play(
-        self,
-        m: Module,
-        controls: Controls,
-        player: Pacer,
-        words: Any,
-        dac: DacOutput,
-        probing: Signal,
-        probe: Signal,
+        self, m: Module, controls: Controls, player: Pacer, words: Any, dac: DacOutput, probing: Signal
     ) -> Any:
         """Give the DAC each word when it is due, and zero otherwise. Return whether one was missing."""
         # A block RAM's output goes straight into a register. A word then stays for one stride.
-        fetched, due, present, first = Signal.like(dac.word, reset_less=True), Signal(), Signal(), Signal()
-        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy), first.eq(player.first)]
+        fetched, due, present = Signal.like(dac.word, reset_less=True), Signal(), Signal()
+        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy)]
         word, hold = Signal.like(dac.word, name="word"), Signal(STRIDE_BITS)
+        probe = self._probes(m, controls, player)
         m.d.comb += dac.word.eq(word)
         m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
         with m.If(self.fault | controls.clear | ~due & (hold[1:] == 0)):
             m.d.sync += word.eq(0)
         with m.Elif(due):
-            m.d.sync += word.eq(Mux(probing, Mux(first, probe, 0), Mux(present, fetched, 0)))
-            m.d.sync += hold.eq(player.stride)
+            m.d.sync += [word.eq(Mux(probing, probe, Mux(present, fetched, 0))), hold.eq(player.stride)]
         return due & ~present & ~probing
+
+    def _feed(
+        self, m: Module, controls: Controls, sampler: Pacer, dark: DarkSlots, sample: Signal, probing: Signal
+    ) -> None:
+        """Pass the samples to the core. It expects a dark slot before the first trip, and gets a zero."""
+        begun, leads = Signal(), Signal()
+        m.d.sync += begun.eq((begun | sampler.start) & ~controls.clear)
+        m.d.sync += leads.eq(sampler.start & ~begun & dark.count.any())
+        m.d.sync += [
+            controls.core.i.valid.eq((sampler.strobe | dark.strobe | leads) & ~probing),
+            controls.core.i.payload.eq(Cat(Mux(leads, 0, sample), sampler.last)),
+        ]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -166,42 +208,58 @@ class CoreDesign(wiring.Component):
         # Each lag makes its delay count from pin to pin: `rise`, and `word`, each take two more cycles.
         sampler = controls.add("sampler", Pacer(depth, lag=adc.latency - 2))
         player = controls.add("player", Pacer(depth, lag=-(adc.latency + 2 + dac.latency + _PAD_CYCLES)))
+        gate = controls.add("gate", Pacer(depth, lag=-_GATE_CYCLES))  # it aims at the next marker
+        dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config))
         words = controls.add("words", SyncFIFOBuffered(width=config.dac_bits, depth=depth + 2))
         self._calibration(m, controls, adc=adc, dac=dac, sample=sampler, output=player)
         probing = controls.setting("probing", Signal())
-        probe = controls.setting("probe", Signal(signed(config.dac_bits)))
+        unpumped = self._run_setting(m, controls, "unpumped", 1)
 
         m.d.comb += [
             adc.code.eq(self.adc),
             sampler.start.eq(rise & controls.go & ~self.fault),
             controls.begin.eq(sampler.first),
             player.start.eq(sampler.first),
+            gate.start.eq(sampler.start),
+            gate.delay.eq(period),
+            gate.pulses.eq(controls.pulses),
+            *(block.stride.eq(sampler.stride) for block in (gate, dark)),
+            dark.after.eq(sampler.last),
+            dark.count.eq(self._run_setting(m, controls, "dark", DARK_BITS)),
+            capture.sample.eq(adc.sample),
+            capture.strobe.eq(sampler.strobe | dark.strobe),
+            capture.first.eq(sampler.first),
+            capture.last.eq(sampler.last),
+            capture.address.eq(bus.addr[2:]),
+            capture.earlier.eq(bus.addr[_EARLIER_BIT]),
             words.w_en.eq(core.o.valid),
             words.w_data.eq(core.o.payload.data),
             core.o.ready.eq(1),
             words.r_en.eq(player.strobe),
             self.dac.eq(dac.code),
         ]
-        m.d.sync += [
-            core.i.valid.eq(sampler.strobe & ~probing),
-            core.i.payload.eq(Cat(adc.sample, sampler.last)),
-        ]
-
-        sample = self._capture(m, controls, sampler, adc.sample, bus.addr[2:])
-        late = self._play(m, controls, player, words, dac, probing, probe)
-
+        self._feed(m, controls, sampler, dark, adc.sample, probing)
         causes = {
-            "clipped": sampler.strobe & adc.clipped,
+            "clipped": capture.strobe & adc.clipped,
             "core_fault": core.fault,
-            "late": late,
-            "early": sampler.collision | player.collision,
+            "late": self._play(m, controls, player, words, dac, probing),
+            "early": sampler.collision | player.collision | sampler.first & dark.busy,
         }
         status = {name: Signal(name=name) for name in causes}
         m.d.sync += [flag.eq((flag | causes[name]) & ~controls.clear) for name, flag in status.items()]
         faults = Cat(causes[name] for name in ("core_fault", "late", "early"))
         m.d.sync += self.fault.eq((self.fault | faults.any()) & ~controls.clear)
-        busy = Signal()
-        m.d.comb += self.running.eq(busy & alive)
-        m.d.sync += busy.eq((controls.go | sampler.busy | player.busy) & ~self.fault)
-        controls.finish(status | {"busy": busy}, period=period, samples=sample)
+        busy, pumped = Signal(), Signal()
+        active = (controls.go | sampler.busy | dark.busy | player.busy) & ~self.fault
+        m.d.sync += [busy.eq(active), pumped.eq(active & ~unpumped), self.pump.eq(gate.strobe & pumped)]
+        m.d.comb += self.running.eq(pumped & alive)
+        frozen = self._snapshots(m, controls, capture, dark, probing)
+        controls.finish(
+            status | {"busy": busy},
+            period=period,
+            samples=capture.data,
+            earlier=capture.data,
+            design_features=2 ** len(DESIGN_FEATURES) - 1,
+            frozen=frozen,
+        )
         return m

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.registers import DELAY_BITS, STRIDE_BITS
+from fpga.terms import DARK_BITS
 
 
 class Pacer(wiring.Component):
@@ -66,4 +67,33 @@ class Pacer(wiring.Component):
 
         m.d.sync += self.collision.eq(self.start & waiting | due & striding)
         m.d.comb += self.busy.eq(waiting | striding | self.strobe)
+        return m
+
+
+class DarkSlots(wiring.Component):
+    """Goes on where a Pacer stops: one strobe for each dark slot, with no gap after the last pulse.
+
+    Ports:
+        after   in   Strobe: a trip's last pulse.
+        count   in   The number of strobes; read at `after`.
+        stride  in   Cycles from one strobe to the next.
+        strobe  out  High for one cycle for each slot.
+        busy    out  High from the cycle after `after` to the last strobe.
+
+    Delay: `stride` cycles from `after` to the first strobe.
+    """
+
+    def __init__(self) -> None:
+        inputs = {"after": In(1), "count": In(DARK_BITS), "stride": In(STRIDE_BITS)}
+        super().__init__(inputs | {"strobe": Out(1), "busy": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        left, gap = Signal(DARK_BITS), Signal(STRIDE_BITS)
+        m.d.comb += self.strobe.eq(self.busy & (gap[1:] == 0))
+        m.d.sync += gap.eq(gap - 1)
+        with m.If(self.after):
+            m.d.sync += [left.eq(self.count), self.busy.eq(self.count.any()), gap.eq(self.stride)]
+        with m.Elif(self.strobe):
+            m.d.sync += [left.eq(left - 1), self.busy.eq(left[1:].any()), gap.eq(self.stride)]
         return m

@@ -39,6 +39,7 @@ def platform_for(target: Target) -> Any:
             Subsignal("dac", Pins(" ".join(header.dac[: config.dac_bits]), dir="o"), driven),
             Subsignal("running", Pins(header.running, dir="o"), driven),
             Subsignal("dac_clock", Pins(header.dac_clock, dir="o"), driven),
+            *([Subsignal("pump", Pins(header.pump, dir="o"), driven)] if header.pump else []),
         )
         platform.add_resources(
             [converters, Resource("laser", 0, Pins(header.pulse_clock, dir="i"), rate, quiet)]
@@ -55,7 +56,7 @@ class Pads(Elaboratable):
     Parameters:
         target: the design, its build and its board.
 
-    Delay: 1 cycle in the pad of each marker, ADC and DAC pin.
+    Delay: 1 cycle in the pad of each marker, ADC, DAC and pump pin.
     """
 
     def __init__(self, target: Target) -> None:
@@ -133,5 +134,8 @@ class Pads(Elaboratable):
         m.submodules.dac_clock = dac_clock = io.DDRBuffer("o", bench.dac_clock, o_domain="pads")
         m.submodules.running = running = io.Buffer("o", bench.running)  # it must fall without a clock
         m.d.comb += [top.marker.eq(marker.i), top.adc.eq(adc.i), dac.o.eq(top.dac), running.o.eq(top.running)]
+        if target.board.header.pump:
+            m.submodules.pump = pump = io.FFBuffer("o", bench.pump, o_domain="pads")
+            m.d.comb += pump.o.eq(top.pump)
         m.d.comb += [dac_clock.o[0].eq(0), dac_clock.o[1].eq(1)]  # it rises in the middle of each word
         return top

@@ -1,0 +1,71 @@
+"""BENCH.toml as the virtual bench's optics and build. Only `hyperspin.ports` may use this."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cosim.board.bench_optics import Bench
+from fpga.boards.registers import STRIDE_BITS
+from fpga.config import Config
+from fpga.terms import FEATURES
+from hyperspin.errors import ConfigError, InputError
+from hyperspin.presets.assembly import check_buildable, check_pump
+from hyperspin.presets.bench import cavity_of, dark_slots_of, pump_of, usual_excess
+from hyperspin.presets.parameters import given
+from hyperspin.rules import Rule
+from hyperspin.settings import RULES, Settings, read_config
+from optics_model.cavity import threshold
+from optics_model.converters import Converter
+
+# What a bench at the pins has beyond the parameters of a run.
+OWN_RULES = {
+    "marker": Rule(bool, "false pulls the marker's cable out"),
+    "stride": Rule(int, "clock cycles in a time slot", 1, 2**STRIDE_BITS - 1),
+    "features": Rule(str, "the blocks that are built, with commas between them"),
+}
+# The build takes any problem of up to 32 XY spins under the default preset, and compiles in half a minute.
+_SPINS, _DIM, _WEIGHT_BITS, _PHASES = 32, 3, 16, 8
+_ADC_RANGE = 4.0  # what preset `auto` asks for with Ising spins
+_ADC_NOISE = 0.5  # codes rms, where the file has no noise at all: light cannot start from an exact zero
+
+
+def read_bench(path: Path) -> Bench:
+    """Parameters of a run are passed over, so that the same file also serves as `--config`."""
+    found = read_config(path, RULES | OWN_RULES)
+    own = {name: found.pop(name) for name in OWN_RULES if name in found}
+    try:
+        return _bench(Settings.gather(found | dict.fromkeys(("backend", "port", "calibration"))), **own)
+    except (InputError, ConfigError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _bench(settings: Settings, marker: bool = True, stride: int = 1, features: str | None = None) -> Bench:
+    widths: dict[str, Any] = {
+        name: getattr(settings, name)
+        for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")
+    }
+    config = Config(
+        given(settings.max_spins, _SPINS),
+        given(settings.max_dim, _DIM),
+        given(settings.lanes, 0),
+        given(settings.weight_bits, _WEIGHT_BITS),
+        phases=_PHASES,
+        features=FEATURES if features is None else tuple(features.replace(",", " ").split()),
+        **widths,
+    )
+    check_buildable(config, "board")
+    b, loss = settings.tap_ratio, settings.ring_loss
+    adc = Converter(config.adc_bits, given(settings.adc_range, _ADC_RANGE))
+    dac = Converter(config.dac_bits, given(settings.dac_range, adc.full_scale / math.sqrt(b)))
+    pump, _ = pump_of(settings, threshold(settings.interaction, b, loss), usual_excess((1 - loss) * (1 - b)))
+    check_pump(settings, pump)
+    if not (settings.photons or settings.detector_noise or settings.vacuum_noise):
+        settings = replace(settings, detector_noise=_ADC_NOISE * adc.lsb)
+    slots = config.spins * config.dim + dark_slots_of(settings, config, stride)
+    if slots < 2:
+        raise InputError("a ring needs two time slots or more, so that its marker can fall")
+    cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
+    return Bench(cavity, config, adc, dac, slots, settings.adc_delay, settings.dac_delay, stride, marker, key)

@@ -1,0 +1,11 @@
+"""Measuring a bench through its board, and running on what was measured.
+
+    probe.py               shots: known words into the ring, and the samples that come back
+    timing.py, gains.py    the period and the delays; the detector, the offsets and the gains
+    measuring.py           `calibrate`: those steps in order
+    record.py              what it found, and CAL.toml
+    verdict.py, plot.py    what limits the bench, and a picture of the measurements
+    planning.py, guard.py  `solve --calibration`: the plan, and the check that the bench has not changed
+
+Readings are in units of the ADC's full scale, and words in units of the DAC's.
+"""

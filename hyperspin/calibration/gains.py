@@ -1,0 +1,202 @@
+"""What an aligned bench does to a word: its detector, its offsets, its gains and its noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hyperspin.calibration.probe import ALL_UP, PATTERNS, SIGNIFICANT, Clipped, Detector, Probe, Shot
+from hyperspin.calibration.timing import MOST_DELAY
+from optics_model.couplings import Floats
+
+BRIGHT = 0.4  # of the ADC's range: far above the noise, with room for offsets and crosstalk
+_LATE_TAPS = 8  # that are fitted: twice what the core can undo, so that the rest can be reported
+_REAL = 4.0  # standard deviations from which a fitted tap or droop is kept
+_STEPS = (1, 2, 3, 5, 8, 12)  # trips after the first word at which a step response is read
+_MOST_GROWTH = 12.0  # of that response, so that its first steps stay well above the noise
+_SHOTS = 6  # for each offset: it is then known to about a fiftieth of the noise
+_LEVELS = 8  # of the modulator's curve
+_COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
+
+
+class Measured(NamedTuple):
+    """With its standard error."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Under a steady word, a′ = ring·a + feedback·word. `light` is a/word after each of `trips`."""
+
+    ring: Measured
+    feedback: Measured
+    scatter: float  # of a′ − ring·a, from pulse to pulse
+    trips: Floats
+    light: Floats
+
+
+def _least_squares(columns: Floats, values: Floats, noise: float = 0.0) -> list[Measured]:
+    """The errors come from the residuals, or from `noise` where that is more."""
+    solution, spare = np.linalg.lstsq(columns, values)[0], max(len(values) - columns.shape[1], 1)
+    variance = max(float(np.sum((values - columns @ solution) ** 2)) / spare, noise**2)
+    errors = np.sqrt(variance * np.abs(np.diag(np.linalg.pinv(columns.T @ columns))))
+    return [Measured(float(value), float(error)) for value, error in zip(solution, errors, strict=True)]
+
+
+def _kept(measured: Measured) -> Measured:
+    return measured if abs(measured.value) > _REAL * measured.error else measured._replace(value=0.0)
+
+
+def dark_readings(probe: Probe, train: Shot) -> tuple[Measured, float]:
+    """Their mean and their standard deviation, with no pump and no word."""
+    try:
+        trips = np.array([probe.fire(replace(train, trips=2), both=True) for _ in range(2 * _SHOTS)])
+    except Clipped:
+        raise Clipped(
+            "the ADC clips in the dark: its offset or its noise fills its range. Lower the detector's gain, "
+            "null the modulator's bias, and check the ADC's coding"
+        ) from None
+    means, rounding = trips.mean(axis=(1, 2)), probe.adc.lsb / math.sqrt(12)
+    noise = max(float(np.std(trips[:, 1] - trips[:, 0])) / math.sqrt(2), rounding)
+    error = max(float(means.std(ddof=1)) / math.sqrt(len(means)), rounding / math.sqrt(trips.size))
+    return Measured(float(means.mean()), error), noise
+
+
+def detector_response(probe: Probe, train: Shot, word: float) -> tuple[list[Measured], Measured, Floats]:
+    """The crosstalk, the droop, and the readings of a train of equal pulses.
+
+    A reading is its neighbours' light, less the AC coupling's charge. That charge is the droop times the
+    sum of the readings before, so the fit is linear.
+    """
+    shots = [replace(train, pattern=pattern) for pattern in (ALL_UP, *PATTERNS, ALL_UP, ALL_UP)]
+    rows, _ = probe.unclipped(lambda word: [probe.response(shot, word) for shot in shots], word)
+
+    def fitted(readings: list[Floats]) -> list[Measured]:
+        blocks = []
+        for k, (shot, row) in enumerate(zip(shots, readings, strict=True)):
+            signs = np.pad(shot.signs, (_LATE_TAPS, 1))
+            taps = [signs[_LATE_TAPS - lag :][: len(row)] for lag in (0, -1, *range(1, _LATE_TAPS + 1))]
+            charges = np.tile(np.eye(len(shots))[k], (len(row), 1))
+            blocks.append(np.column_stack([row - np.cumsum(row), *taps, charges]))
+        return _least_squares(np.vstack(blocks), np.concatenate(readings))
+
+    scaled = rows
+    for _ in range(3):  # phases drift from shot to shot, so each is brought to the same amplitude
+        droop, own, *others = fitted(scaled)
+        crosstalk = [
+            Measured(tap.value / own.value, tap.error / abs(own.value)) for tap in others[: _LATE_TAPS + 1]
+        ]
+        detector = Detector(tuple(tap.value for tap in crosstalk), droop.value)
+        scaled = [row / (detector.fit(shot, row)[0] or 1.0) for shot, row in zip(shots, rows, strict=True)]
+    droop = _kept(droop)
+    return list(map(_kept, crosstalk)), droop._replace(value=max(droop.value, 0.0)), rows[0]
+
+
+class Meter:
+    """Measures through a known detector. `train` is a shot with a pattern, long enough for a steady echo."""
+
+    def __init__(self, probe: Probe, train: Shot, detector: Detector, noise: float) -> None:
+        self.probe, self.train, self.detector = probe, train, detector
+        self._error = noise / math.sqrt(2 * train.pulses)  # of a response's amplitude
+        self.delay = 0
+
+    def find_delay(self, word: float, steady: float) -> None:
+        """The whole trips by which the feedback is late. `steady` is the echo of `word` in the long run."""
+        for self.delay in range(MOST_DELAY + 1):
+            # In a ring that loses 0.2 dB or more, one trip brings over 2% of the steady echo.
+            if abs(self.echo(word, pumped=False)) * word > max(SIGNIFICANT * self._error, 0.02 * steady):
+                return
+        self.delay = 0  # the echo is too faint to tell
+
+    def echo(self, word: float, *, pumped: bool) -> float:
+        """The light that one word leaves in a dark ring, over that word."""
+        shot = replace(self.train, trips=self.delay + 2, pumped=pumped)
+        return self.detector.fit(shot, self.probe.response(shot, word))[0] / word
+
+    def modulator(self, gain: float) -> tuple[float, Floats, Floats]:
+        """Its largest field, or 0 if it is linear as far as the ADC can follow; and its curve."""
+        top = self.probe.unclipped(lambda word: self.echo(word, pumped=False), min(1.0, 2 * BRIGHT / gain))[1]
+        words, light = [], []
+        for word in map(self.probe.exact, np.linspace(0, top, _LEVELS + 1)[1:]):
+            try:
+                light.append(self.echo(word, pumped=False) * word)
+            except Clipped:  # the top of a sine
+                continue
+            words.append(word)
+        x, y = np.array(words), np.array(light)
+
+        def misfit(limit: float) -> float:
+            curve = np.sin(x / limit)
+            return float(np.std(y - curve * (curve @ y) / (curve @ curve)))
+
+        # Below the first of these limits the words would be too far apart to follow the sine.
+        limit = float(min(top * np.geomspace(1 / _LEVELS, 100, 400), key=misfit))
+        lost = (1 - math.sin(top / limit) * limit / top) * np.abs(y).max()
+        is_real = lost > max(_COMPRESSED * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self._error))
+        return limit * bool(is_real), x, y
+
+    def dac_offset(self, level: float, gain: float) -> Measured:
+        """The DAC's output at which the pumped slots stay as dark as the others. It is left there.
+
+        `level` is the reading in the dark, and `gain` the steady light for each word without the pump.
+        """
+        centre, first_slope = Measured(0.0, 1.0), 0.0
+        swing = min(BRIGHT / 4 / gain, 0.25)
+        for trips in (2, 5, 17):  # more trips magnify what is left of the offset
+            shot = replace(self.train, trips=trips, pumped=True, pattern=ALL_UP)
+            try:
+                (centre, slope), swing = self.probe.unclipped(
+                    partial(self._null, shot, level, centre.value, 1), swing
+                )
+            except Clipped:
+                if not first_slope:
+                    raise
+                break
+            best, first_slope = (shot, swing), first_slope or slope
+            if slope > _MOST_GROWTH * first_slope / 3:
+                break
+        (centre, _), _ = self.probe.unclipped(
+            partial(self._null, best[0], level, centre.value, _SHOTS), best[1] / 2
+        )
+        self.probe.driver.write(dac_offset=self.probe.code(centre.value))
+        return centre
+
+    def _null(
+        self, shot: Shot, level: float, centre: float, shots: int, swing: float
+    ) -> tuple[Measured, float]:
+        """Where the line through the light on both sides of `centre` crosses zero, and its slope."""
+        probe, offsets, light = self.probe, [], []
+        for sign in (1, -1) * shots:
+            probe.driver.write(dac_offset=(code := probe.code(centre + sign * swing)))
+            offsets.append(code * probe.dac.lsb - centre)
+            light.append(self.detector.fit(shot, probe.fire(shot) - level)[0])
+        columns = np.column_stack([offsets, np.ones(len(light))])
+        slope, at_centre = _least_squares(columns, np.array(light), self._error)
+        size = abs(slope.value) or math.ulp(1.0)
+        zero = centre - at_centre.value / math.copysign(size, slope.value)
+        return Measured(float(np.clip(zero, -1, 1)), min(at_centre.error / size, 1.0)), size
+
+    def step(self, gain: float, ring: float, most_word: float, *, pumped: bool) -> Step:
+        """`gain` and `ring` are first guesses, from which the word is chosen."""
+        growths = {trips: sum(ring**k for k in range(trips)) for trips in _STEPS}
+        steps = [trips for trips, growth in growths.items() if trips <= 2 or growth <= _MOST_GROWTH]
+        steps = (steps * len(_STEPS))[: len(_STEPS) * (1 + pumped)]
+        shots = [replace(self.train, trips=self.delay + 1 + trips, pumped=pumped) for trips in steps]
+        rows, word = self.probe.unclipped(
+            lambda word: [self.probe.response(shot, word, both=True) for shot in shots],
+            min(most_word, 1.5 * BRIGHT / (gain * growths[max(steps)])),
+        )
+        fits = [[self.detector.fit(self.train, trip) for trip in pair] for pair in rows]
+        before, after = (np.array([pair[k][0] for pair in fits]) / word for k in range(2))
+        found, feedback = _least_squares(
+            np.column_stack([before, np.ones(len(fits))]), after, self._error / word
+        )
+        left = np.array([late[1] - found.value * early[1] for early, late in fits])
+        # A response is half the difference of two shots, which halves the variance.
+        return Step(found, feedback, math.sqrt(2) * float(left.std()), np.array(steps), after)

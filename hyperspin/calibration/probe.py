@@ -1,0 +1,123 @@
+"""Shots: a few trips from a dark ring, with known words in the place of the core's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from fpga.boards.registers import PATTERN_BITS
+from fpga.host.driver import Driver
+from hyperspin.errors import CheckFailed, InputError
+from optics_model.correction import restored_baseline
+from optics_model.couplings import Floats
+
+_Found = TypeVar("_Found")
+
+ALL_UP = 2**PATTERN_BITS - 1
+# Each has as many ones as zeros, and little likeness to itself a few slots on.
+PATTERNS = (0x1F35_A4C9, 0x6C8B_E253, 0xB417_59CE)
+SIGNIFICANT = 6.0  # standard deviations; noise alone gets there once in 500 million samples
+_FAINTEST = 2**-12  # a drive that still clips the ADC at this share of its first value is not the cause
+
+
+class Clipped(CheckFailed):
+    """The ADC reached a rail during a shot."""
+
+
+@dataclass(frozen=True)
+class Shot:
+    """trips: made in all. The first sees no light of this shot, and the pump comes on after it.
+
+    pulses: the slots that get words and the pump. dark: those that are read after them.
+    pattern: pulse k gets +word where bit k mod 32 is set, else −word. With 0, the first pulse alone gets one.
+    """
+
+    trips: int
+    pulses: int
+    dark: int
+    pumped: bool = False
+    pattern: int = 0
+
+    @property
+    def signs(self) -> Floats:
+        """Of the words, in each slot that is read."""
+        bits = [self.pattern >> k % PATTERN_BITS & 1 for k in range(self.pulses)]
+        return np.append(2.0 * np.array(bits) - 1, np.zeros(self.dark))
+
+
+@dataclass(frozen=True)
+class Detector:
+    """Its response, as `optics_model.faults.Faults` has it."""
+
+    crosstalk: tuple[float, ...] = ()
+    droop: float = 0.0
+
+    def fit(self, shot: Shot, readings: Floats) -> tuple[float, Floats]:
+        """The amplitude of the shot's pattern in one trip's readings, and what is left over in its pulses."""
+        early, *late = self.crosstalk or (0.0,)
+        expected = np.convolve(shot.signs, [early, 1.0, *late])[1:][: len(readings)]
+        columns = np.stack(
+            [expected, np.ones_like(expected)], axis=1
+        )  # the second is the AC coupling's charge
+        restored = restored_baseline(readings, self.droop)
+        solution = np.linalg.lstsq(columns, restored)[0]
+        return float(solution[0]), (restored - columns @ solution)[: shot.pulses]
+
+
+class Probe:
+    """Fires shots through a board. `dark_trips` pass before each, for the light of the last to die away."""
+
+    def __init__(self, driver: Driver, dark_trips: int) -> None:
+        check_design(driver)
+        self.driver, self.dark_trips = driver, dark_trips
+        self.adc, self.dac = driver.config.formats.adc, driver.config.formats.dac
+
+    def fire(self, shot: Shot, word: float = 0.0, *, both: bool = False) -> Floats:
+        """The readings of the last trip, or in two rows those of the last two. Raises Clipped."""
+        driver = self.driver
+        driver.rest(self.dark_trips)
+        driver.write(clear=1, pulses=shot.pulses, probe=self.code(word))
+        driver.write(dark=shot.dark, unpumped=int(not shot.pumped), pattern=shot.pattern)
+        driver.run(shot.trips)
+        if "clipped" in driver.status():
+            raise Clipped("the ADC clips")
+        rows = [
+            driver.memory(window, shot.pulses + shot.dark) for window in ("earlier", "samples")[not both :]
+        ]
+        return self.adc.decode(rows if both else rows[0])
+
+    def response(self, shot: Shot, word: float, *, both: bool = False) -> Floats:
+        """As `fire`, with every offset cancelled by a second shot of the opposite sign."""
+        return (self.fire(shot, word, both=both) - self.fire(shot, -word, both=both)) / 2
+
+    def code(self, word: float) -> int:
+        return int(np.clip(round(word * self.dac.one), -self.dac.highest, self.dac.highest))
+
+    def exact(self, word: float) -> float:
+        """The nearest that the DAC can give, and not zero."""
+        return max(self.code(word), 1) * self.dac.lsb
+
+    def unclipped(self, measure: Callable[[float], _Found], word: float) -> tuple[_Found, float]:
+        """`measure(word)` at the first of word, word/2, … that does not clip the ADC, and that word."""
+        least = max(word * _FAINTEST, self.dac.lsb)
+        while True:
+            try:
+                return measure(self.exact(word)), self.exact(word)
+            except Clipped:
+                if (word := word / 2) < least:
+                    raise Clipped(
+                        "the ADC clips however faint the feedback is: lower the detector's gain or the pump, "
+                        "or null the modulator's bias"
+                    ) from None
+
+
+def check_design(driver: Driver) -> None:
+    if driver.design != "core":
+        raise InputError(f"the board on {driver.link.name} holds design {driver.design}, which has no bench")
+    if "calibration" not in driver.design_features:
+        raise InputError(
+            f"the bitstream on {driver.link.name} cannot be calibrated: build it again with 'hyperspin synth'"
+        )

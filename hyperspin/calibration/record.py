@@ -1,0 +1,164 @@
+"""What `calibrate` found, and CAL.toml."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import hyperspin
+from fpga.boards.registers import DELAY_BITS, GAIN_BITS, GAIN_FRACTION, STRIDE_BITS
+from fpga.files import replacing
+from fpga.sizes import RANGES
+from hyperspin.calibration.probe import Detector
+from hyperspin.errors import InputError
+from hyperspin.rules import Rule
+from hyperspin.settings import RULES, read_toml
+
+FORMAT = 1  # a new key that an earlier reader can pass over does not change it
+_CYCLES, _CODES = 2**DELAY_BITS - 1, 2**17
+_USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
+_DARK_LEFT = 1e-4  # of a shot's light, when the next one is fired
+MOST_DARK_TRIPS = 100  # between two shots: enough for that in a ring that loses 0.8 dB
+
+
+def _key(kind: type, doc: str, low: float, high: float, strict: bool = False) -> Any:
+    return field(metadata={"rule": Rule(kind, doc, low, high, strict)})
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A bench as its board sees it. Light is in units of the ADC's full scale, and words of the DAC's."""
+
+    # fmt: off
+    adc_bits: int = _key(int, "of the build that measured it", *RANGES["adc_bits"])
+    dac_bits: int = _key(int, "the same", *RANGES["dac_bits"])
+    coding: int = _key(int, "the register of that name", 0, 3)
+    stride: int = _key(int, "clock cycles in a time slot", 1, 2**STRIDE_BITS - 1)
+    period: int = _key(int, "clock cycles in a round trip", 2, _CYCLES)
+    sample_delay: int = _key(int, "cycles from the marker to the first sample", 0, _CYCLES)
+    output_delay: int = _key(int, "cycles from the first sample to the first word", 0, _CYCLES)
+    feedback_delay: int = _key(int, "trips by which the feedback is late", 0, RULES["feedback_delay"].high)
+    adc_offset: float = _key(float, "the reading in the dark, in codes", -_CODES, _CODES)
+    dac_offset: float = _key(float, "the output that gives no light, in codes", -_CODES, _CODES)
+    passive_gain: float = _key(float, "of the field in one trip, without the pump", 0, 1, True)
+    ring_gain: float = _key(float, "the same with the pump", 0, 1e3, True)
+    feedback_gain: float = _key(float, "the light that a word leaves, over that word", -1e6, 1e6)
+    gain_spread: float = _key(float, "by how much of itself that wanders, rms", 0, 1e6)
+    modulator_limit: float = _key(float, "the modulator gives limit·sin(word/limit); 0 is linear", 0, 1e3)
+    droop: float = _key(float, "the share of a reading that AC coupling takes from all later ones", 0, 0.99)
+    crosstalk: tuple[float, ...] = _key(list, "[early, late, later, …]", -1, 1, True)
+    reading_noise: float = _key(float, "rms, in one reading", 0, 10)
+    field_noise: float = _key(float, "rms, added to the light in one trip", 0, 10)
+    pulse_rate: float = _key(float, "in hertz, as it was given; 0 is unknown", 0, 1e12)
+    # fmt: on
+    uncertainty: dict[str, Any] = field(default_factory=dict)  # standard errors, by the same names
+
+    @property
+    def slots(self) -> int:
+        return self.period // self.stride
+
+    @property
+    def adc_delay(self) -> int:
+        """In slots."""
+        return self.sample_delay // self.stride
+
+    @property
+    def dac_delay(self) -> int:
+        return (self.period - self.output_delay) // self.stride % self.slots - self.adc_delay
+
+    @property
+    def loss_db(self) -> float:
+        return -20 * math.log10(self.passive_gain)
+
+    @property
+    def gain_db(self) -> float:
+        return 20 * math.log10(self.ring_gain / self.passive_gain)
+
+    @property
+    def corner(self) -> float:
+        """Of the AC coupling, over the pulse rate."""
+        return -math.log1p(-self.droop) / (2 * math.pi)
+
+    @property
+    def detector(self) -> Detector:
+        return Detector(self.crosstalk, self.droop)
+
+    @property
+    def reach(self) -> float:
+        """The most light that one word can leave."""
+        return abs(self.feedback_gain) * min(self.modulator_limit or 1.0, 1.0)
+
+    @property
+    def dac_gain(self) -> int:
+        """The register's code. It turns the sign, and keeps the core's numbers within their formats."""
+        size = min(_USUAL_FEEDBACK / abs(self.feedback_gain) * 2**GAIN_FRACTION, 2 ** (GAIN_BITS - 1) - 1)
+        return int(math.copysign(max(round(size), 1), self.feedback_gain))
+
+    def registers(self) -> dict[str, int]:
+        """For `Driver.write`."""
+        names = ("coding", "stride", "sample_delay", "output_delay", "adc_offset", "dac_offset", "dac_gain")
+        return {name: round(getattr(self, name)) for name in names} | {"adc_gain": 2**GAIN_FRACTION}
+
+    def to_dict(self) -> dict[str, Any]:
+        derived = {name: getattr(self, name) for name in ("adc_delay", "dac_delay", "loss_db", "gain_db")}
+        return vars(self) | derived | ({"highpass": self.corner * self.pulse_rate} if self.pulse_rate else {})
+
+
+_RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(Calibration) if item.metadata}
+
+
+def dark_trips(passive_gain: float) -> int:
+    return min(math.ceil(math.log(_DARK_LEFT) / math.log(passive_gain)) + 1, MOST_DARK_TRIPS)
+
+
+def write_calibration(path: Path, calibration: Calibration) -> None:
+    def text(value: Any) -> str:
+        return f"[{', '.join(map(text, value))}]" if isinstance(value, tuple | list) else repr(value)
+
+    lines = [
+        "# A bench, measured by 'hyperspin calibrate'. Give it to 'hyperspin solve --calibration'.",
+        "# Light is in units of the ADC's full scale, and words in units of the DAC's.",
+        f"format = {FORMAT}",
+        f'version = "{hyperspin.__version__}"',
+        "",
+        *(f"{name} = {text(getattr(calibration, name))}  # {rule.doc}" for name, rule in _RULES.items()),
+        "",
+        "[uncertainty]  # standard errors",
+        *(f"{name} = {text(error)}" for name, error in calibration.uncertainty.items()),
+    ]
+    with replacing(path) as draft:
+        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def read_calibration(path: Path) -> Calibration:
+    document = read_toml(path)
+    try:
+        return _calibration(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _calibration(document: dict[str, Any]) -> Calibration:
+    if "format" not in document:
+        raise InputError("this is not a calibration, which 'hyperspin calibrate -o' writes")
+    if (format := Rule(int, "", 1).accept("format", document["format"])) > FORMAT:
+        raise InputError(f"it has format {format}, and this version reads up to format {FORMAT}")
+    if lacking := [name for name in _RULES if name not in document]:
+        raise InputError(f"it lacks {lacking[0]}: calibrate again")
+    if not isinstance(errors := document.get("uncertainty", {}), dict):
+        raise InputError("uncertainty must be a table")
+    found = Calibration(
+        **{name: rule.accept(name, document[name]) for name, rule in _RULES.items()},
+        uncertainty={
+            name: Rule(rule.kind if rule.kind is list else float, "", 0, 1e30).accept(
+                f"uncertainty.{name}", errors[name]
+            )
+            for name, rule in _RULES.items()
+            if name in errors
+        },
+    )
+    if not found.feedback_gain or found.period % found.stride or found.output_delay > found.period:
+        raise InputError("its feedback_gain, period, stride and output_delay make no bench: calibrate again")
+    return found

@@ -1,0 +1,169 @@
+"""Where the light is in time: the ring's period, and the delays to the ADC and from the DAC."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fpga.boards.registers import captured
+from fpga.boards.timing import shortest_output_delay
+from fpga.config import Config
+from fpga.host.driver import POLLS, Driver
+from hyperspin.calibration.probe import SIGNIFICANT, Clipped, Probe, Shot
+from hyperspin.errors import CheckFailed
+from optics_model.couplings import Floats
+
+MOST_DELAY = 16  # whole trips by which feedback may be late, and still be found
+_PERIODS = 4  # readings that must agree
+# Words and shots of each attempt to find an echo. A modulator's sine may have a zero at one of the words.
+_ATTEMPTS = ((0.2, 1), (0.7, 1), (0.7, 8))
+_PUMPED_TRIPS = (2, 9, 33)  # a weak pump needs more trips to stand out
+_OFFSET_LIGHT = 0.1  # that the DAC's offset is set to give without the pump
+_MAD_TO_SIGMA = 1.4826  # of a normal distribution
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A response over the time slots of a trip. `slot` is that of its one peak, or None."""
+
+    response: Floats
+    slot: int | None
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self.response).max())
+
+
+def find_period(driver: Driver) -> int:
+    """In clock cycles."""
+    periods = []
+    for _ in range(POLLS):
+        if period := driver.read("period"):
+            periods.append(period)
+        if len(periods) == _PERIODS:
+            break
+        driver.link.pause()
+    else:
+        raise CheckFailed("no marker: the pulse clock runs, but pin `marker` does not rise once a trip")
+    stride = driver.read("stride")
+    if len(set(periods)) > 1 or periods[0] % stride:
+        raise CheckFailed(
+            f"the marker is not steady: it came after {', '.join(map(str, periods))} cycles, and a trip must "
+            f"be the same whole number of time slots of {stride}; lock it to the pulse clock"
+        )
+    return periods[0]
+
+
+def check_fibre(
+    config: Config, stride: int, output_delay: int, pulses: int, *, corrected: bool
+) -> str | None:
+    """What is wrong if the light is back at the second coupler before its feedback is, or None."""
+
+    def needed(count: int) -> int:
+        return shortest_output_delay(config, stride, corrected=corrected, pulses=count)
+
+    if output_delay >= needed(pulses):
+        return None
+    fitting = (output_delay - needed(1)) // max(stride, config.passes) + 1
+    more = -((output_delay - needed(pulses)) // stride)
+    fewer = f", or use {fitting:,} pulses at most" if fitting > 1 else ""
+    return (
+        f"too little fibre: the feedback of {pulses:,} pulses takes {needed(pulses):,} cycles, and the ring "
+        f"leaves {output_delay:,}; lengthen it by {more:,} time slots{fewer}"
+    )
+
+
+class Aligner:
+    """Sets `output_delay` and `sample_delay` by looking for single pulses."""
+
+    def __init__(self, probe: Probe, period: int) -> None:
+        self.probe, self.driver, self.period = probe, probe.driver, period
+        self.stride = self.driver.read("stride")
+        self.slots = period // self.stride
+        self._width = min(captured(self.driver.config), self.slots)
+        self.single = Shot(MOST_DELAY + 2, 1, self._width - 1)
+        self._phase = 0  # the cycle of a slot in which the detector's pulse is
+
+    def align_output(self) -> tuple[Scan, float]:
+        """Make a word land on the pulse that it was made for. Return its echo, and the word that gave it."""
+        for first_word, shots in _ATTEMPTS:
+            scans = []
+            for phase in range(self.stride):
+                self.driver.write(sample_delay=phase)
+                scans.append(self.probe.unclipped(partial(self._echo, shots), first_word))
+            self._phase = int(np.argmax([scan.peak / word for scan, word in scans]))
+            scan, word = scans[self._phase]
+            if scan.slot is not None:
+                delay = self.period - scan.slot * self.stride
+                self.driver.write(sample_delay=self._phase, output_delay=delay)
+                self._centre(delay, word, scan.peak)
+                return scan, word
+        raise CheckFailed(
+            "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
+            f"{scan.response.std():.1g} of its range; check the laser, the modulator, the local oscillator and "
+            "its phase, and the cables"
+        )
+
+    def align_samples(self, light_per_word: float) -> Scan:
+        """Make the first sample that of the first pumped slot. The DAC's offset gives it light to amplify."""
+        for trips in _PUMPED_TRIPS:
+            shot = replace(self.single, trips=trips, pumped=True)
+            scan, _ = self.probe.unclipped(
+                partial(self._pumped, shot), min(_OFFSET_LIGHT / light_per_word, 0.5)
+            )
+            self.driver.write(dac_offset=0)
+            if scan.slot is not None:
+                self.driver.write(sample_delay=self._phase + scan.slot * self.stride)
+                return scan
+        raise CheckFailed(
+            "no light is amplified: the feedback comes back, but the slot in which pin `pump` is high gains "
+            "nothing over the others; check the pump, its gate and its phase"
+        )
+
+    def _echo(self, shots: int, word: float) -> Scan:
+        def window(shift: int) -> Floats:
+            self.driver.write(output_delay=self.period - shift * self.stride)
+            return np.asarray(np.mean([self.probe.response(self.single, word) for _ in range(shots)], axis=0))
+
+        return self._scan(window)
+
+    def _pumped(self, shot: Shot, offset: float) -> Scan:
+        def window(shift: int) -> Floats:
+            readings = []
+            for sign in (1, -1):
+                self.driver.write(sample_delay=self._phase + shift * self.stride)
+                self.driver.write(dac_offset=self.probe.code(sign * offset))
+                readings.append(self.probe.fire(shot))
+            return np.asarray((readings[0] - readings[1]) / 2)
+
+        return self._scan(window)
+
+    def _scan(self, window: Callable[[int], Floats]) -> Scan:
+        """`window(shift)` gives the slots from `shift` on. One more follows a peak, which may be crosstalk."""
+        response, found = np.zeros(self.slots), False
+        for first in range(0, self.slots, self._width):
+            shift = min(first, self.slots - self._width)
+            readings = window(shift)
+            readings -= np.median(readings)
+            response[shift : shift + self._width] = readings
+            if found:
+                break
+            noise = max(_MAD_TO_SIGMA * float(np.median(np.abs(readings))), self.probe.adc.lsb / 2)
+            # A short window gives a poor measure of the noise, so the peak must stand further out.
+            found = bool(np.abs(readings).max() > SIGNIFICANT * noise * (1 + 4 / self._width**0.5))
+        return Scan(response[: shift + self._width], int(np.argmax(np.abs(response))) if found else None)
+
+    def _centre(self, delay: int, word: float, peak: float) -> None:
+        """A word lasts for a whole slot. Put its middle on the pulse."""
+        good = [delay]
+        for trial in range(max(delay - self.stride + 1, 0), min(delay + self.stride, self.period + 1)):
+            if trial != delay:
+                self.driver.write(output_delay=trial)
+                try:
+                    good += [trial] * bool(abs(self.probe.response(self.single, word)[0]) > 0.8 * peak)
+                except Clipped:  # it is more than at `delay`, then
+                    good.append(trial)
+        self.driver.write(output_delay=(min(good) + max(good) + 1) // 2)

@@ -1,0 +1,138 @@
+"""Which quantity stands between a measured bench and a good answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fpga.config import Config
+from fpga.terms import EARLY_TAPS, LATE_TAPS
+from hyperspin.calibration.record import Calibration
+from hyperspin.presets.auto import late_limit
+from hyperspin.presets.bench import TYPICAL_AMPLITUDE, trips_to_average
+from optics_model.correction import inverse_taps
+
+GOOD, USABLE = 1e-6, 1e-4  # δE
+# δE over the square of each error, as a share of the amplitude. Fitted to XY runs of preset `auto` on the
+# paper's graphs; other graphs differ by a factor of 3 or so.
+_OF_READING, _OF_FIELD, _OF_STEP, _OF_PULL, _OF_CROSSTALK = 0.7, 5.0, 0.04, 5.0, 0.15
+_BURSTS = 0.7  # of the ADC's range, up to which the feedback must be able to hold the light
+_WEAKEST = 0.06  # feedback gain below which the core's coefficients leave their format
+_LOUDEST = 0.05  # noise, of the ADC's range, from which it clips and turns spins over on its own
+_WANDERING = 0.2  # of the feedback's gain, rms: from 0.3 too much, no Ising optimum is found
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """limit: the key of the calibration that costs most. delta_e: what XY spins should reach, or inf."""
+
+    limit: str
+    delta_e: float
+    cause: str
+
+    @property
+    def works(self) -> bool:
+        return math.isfinite(self.delta_e)
+
+    @property
+    def is_usable(self) -> bool:
+        return self.delta_e <= USABLE
+
+    def __str__(self) -> str:
+        if not self.works:
+            return f"this bench cannot work: {self.cause}"
+        quality = "good" if self.delta_e <= GOOD else "usable" if self.is_usable else "too poor"
+        return f"this bench is {quality}: expect δE near {self.delta_e:.0e}. Its limit is {self.cause}"
+
+
+def judge(bench: Calibration, build: Config) -> Verdict:
+    for limit, cause in _obstacles(bench, build):
+        return Verdict(limit, math.inf, cause)
+    costs = list(_costs(bench, build))
+    worst = max(costs, key=lambda cost: cost.delta_e)
+    return Verdict(worst.limit, sum(cost.delta_e for cost in costs), worst.cause)
+
+
+def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
+    growth, loudest = bench.ring_gain - 1, max(bench.reading_noise, bench.field_noise)
+    pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.loss_db + 0.3:.3g} dB"
+    if loudest > _LOUDEST:
+        yield (
+            "reading_noise",
+            f"the noise is {loudest:.0%} of the ADC's range; it needs more photons in a pulse",
+        )
+    if bench.gain_spread > _WANDERING:
+        yield "gain_spread", f"the feedback's gain wanders by {bench.gain_spread:.0%}; lock the phases better"
+    if bench.reach < _WEAKEST:
+        yield (
+            "feedback_gain",
+            (
+                f"the feedback is too weak, with {bench.reach:.1%} of the ADC's range in one trip; "
+                "give the modulator more light, and check the phases of the feedback and the local oscillator"
+            ),
+        )
+    if abs(growth) * _BURSTS > bench.reach:
+        yield (
+            "ring_gain",
+            (f"the light changes by {growth:+.0%} a trip, which the feedback is too weak to hold; {pump}"),
+        )
+    if bench.feedback_delay and growth > late_limit(bench.feedback_delay) / 2:
+        yield (
+            "feedback_delay",
+            (
+                f"the light grows by {growth:.0%} a trip, too fast for a feedback_delay of "
+                f"{bench.feedback_delay}; {pump}"
+            ),
+        )
+    if bench.droop >= build.formats.share.limit:
+        yield (
+            "droop",
+            f"the detector's AC coupling cuts at {bench.corner:.1%} of the pulse rate; lower its corner",
+        )
+
+
+def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
+    def cost(limit: str, factor: float, error: float, cause: str) -> Verdict:
+        return Verdict(limit, factor * (error / TYPICAL_AMPLITUDE) ** 2, cause)
+
+    def lacking(feature: str, otherwise: str) -> str:
+        return otherwise if build.has(feature) else f"build the core with feature {feature}"
+
+    formats, errors = build.formats, bench.uncertainty
+    noise = math.hypot(bench.reading_noise, bench.field_noise)
+    trips = max(1, trips_to_average(noise / TYPICAL_AMPLITUDE)) if build.has("average") else 1
+    remedy = lacking("average", "more photons in a pulse, or a longer --average, would lower it")
+    yield cost("reading_noise", _OF_READING / trips, bench.reading_noise, f"the detector's noise; {remedy}")
+    yield cost("field_noise", _OF_FIELD / trips, bench.field_noise, f"the noise in the ring; {remedy}")
+    if bench.reading_noise < formats.adc.lsb / 3:  # more noise dithers the steps away
+        yield cost("adc_bits", _OF_STEP, formats.adc.lsb, "the ADC's step; it needs more bits")
+
+    codes = math.hypot(bench.dac_offset - round(bench.dac_offset), errors.get("dac_offset", 0.0))
+    pull = codes * formats.dac.lsb * abs(bench.feedback_gain)
+    yield cost(
+        "dac_offset", _OF_PULL, pull, "what is left of the DAC's offset; it needs more bits or less noise"
+    )
+    if not build.has("baseline"):
+        left = (bench.adc_offset - round(bench.adc_offset)) * formats.adc.lsb
+        yield cost("adc_offset", _OF_CROSSTALK, left, f"the ADC's offset; {lacking('baseline', '')}")
+        tilt = bench.droop * math.sqrt(build.spins * build.dim) * TYPICAL_AMPLITUDE
+        yield cost("droop", _OF_CROSSTALK, tilt, f"the detector's AC coupling; {lacking('baseline', '')}")
+    else:
+        tilt = bench.droop * bench.slots / 2 * errors.get("adc_offset", 0.0) * formats.adc.lsb
+        yield cost("droop", _OF_CROSSTALK, tilt, "the detector's AC coupling; lower its corner")
+
+    left = math.hypot(*bench.crosstalk)
+    if build.has("crosstalk"):
+        left = math.hypot(
+            inverse_taps(bench.crosstalk, len(EARLY_TAPS), len(LATE_TAPS))[2], *errors.get("crosstalk", ())
+        )
+    remedy = lacking("crosstalk", "it needs more bandwidth, or a lower pulse rate")
+    yield cost("crosstalk", _OF_CROSSTALK, left * TYPICAL_AMPLITUDE, f"the detector's crosstalk; {remedy}")
+    if bench.modulator_limit:
+        # At rest the word makes up for the ring's gain. The sine's cube differs with a spin's direction.
+        drive = abs(bench.ring_gain - 1) * TYPICAL_AMPLITUDE
+        cube = drive**3 / (24 * (bench.feedback_gain * bench.modulator_limit) ** 2)
+        yield cost(
+            "modulator_limit", _OF_PULL, cube, "the modulator's sine; bring the pump nearer to threshold"
+        )

@@ -1,0 +1,118 @@
+"""What either preset makes of the declared bench: its pump, dark slots, correction and averaging."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, replace
+
+from fpga.boards.timing import shortest_output_delay
+from fpga.config import Config
+from fpga.terms import CORRECTIONS, EARLY_TAPS, FEWEST_DARK_SLOTS, LATE_TAPS, dark_window
+from hyperspin.errors import InputError
+from hyperspin.presets.parameters import Parameters, given
+from hyperspin.presets.survey import Survey
+from hyperspin.settings import Settings
+from optics_model.cavity import DECIBELS_PER_NEPER, Cavity
+from optics_model.correction import Correction, inverse_taps
+from optics_model.faults import Faults
+
+# Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital. In a
+# lossy ring the same δh would make light grow by more on each trip, which the feedback must take out again.
+PUMP_EXCESS, _MOST_GROWTH = 0.1, 1.05
+_LEAST_PUMP = 1e-6  # the medium's formula divides by h
+_USUAL_DARK_SLOTS = 32
+_DARK_SHARE = 0.5  # the baseline's error halves on each trip, and the dark slots' noise is averaged too
+TYPICAL_AMPLITUDE = 0.5  # of the ADC's range, under preset `auto`
+_AIMED_DEVIATION = 2e-8  # the δE that averaging aims at: about what a 14-bit ADC leaves without noise
+_MOST_AVERAGE = 4096  # trips; more would take longer than the search itself
+
+
+def usual_excess(keep: float) -> float:
+    """δh of preset `auto`, in a ring that keeps this share of the field."""
+    return min(PUMP_EXCESS, math.log(_MOST_GROWTH) / -math.log(keep))
+
+
+def pump_of(settings: Settings, at_threshold: float, excess: float) -> tuple[float, float]:
+    """h and δh: from `gain_db`, from `pump_excess`, or else from the preset's `excess`."""
+    if settings.gain_db is None:
+        excess = given(settings.pump_excess, excess)
+        return (1 + excess) * at_threshold, excess
+    pump = max(settings.gain_db / (DECIBELS_PER_NEPER * settings.interaction), _LEAST_PUMP)
+    return pump, pump / at_threshold - 1
+
+
+def cavity_of(settings: Settings, pump: float, adc_range: float, dark_slots: int = 0) -> Cavity:
+    declared = {item.name: getattr(settings, item.name) for item in fields(Faults)}
+    faults = replace(Faults(**declared), dark_slots=dark_slots)
+    return Cavity(pump, settings.interaction, settings.tap_ratio, settings.ring_loss, faults, adc_range)
+
+
+def dark_slots_of(settings: Settings, build: Config, stride: int = 1) -> int:
+    """By default, just enough for the first pulse's feedback to be on time."""
+    wait = shortest_output_delay(build, stride, corrected=build.builds(CORRECTIONS))
+    latency = -(-wait // stride) - (build.spins * build.dim - 1)
+    return given(
+        settings.dark_slots, max(_USUAL_DARK_SLOTS, latency + settings.adc_delay + settings.dac_delay)
+    )
+
+
+def noise_of(cavity: Cavity) -> float:
+    """The error of one pulse on one trip, in units of B."""
+    return math.hypot(cavity.reading_noise, cavity.gain * cavity.field_noise)
+
+
+def trips_to_average(noise: float) -> int:
+    """For this noise over the amplitude. One trip leaves a δE near its square, and K trips 1/K of that."""
+    wanted = noise**2 / _AIMED_DEVIATION
+    return min(2 ** math.ceil(math.log2(wanted)), _MOST_AVERAGE) if wanted > 1 else 0
+
+
+def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Parameters:
+    cavity = cavity_of(settings, chosen.pump, given(settings.adc_range, chosen.adc_range))
+    corrects = given(settings.correct_detector, settings.preset == "auto" and cavity.faults.mixes_slots)
+    if corrects or cavity.faults.mixes_slots:
+        # The build with a lane for each spin stands for all, so that the bits do not depend on `lanes`.
+        dark_slots = dark_slots_of(settings, Config(survey.n, chosen.ring_dim))
+        correction = _correction(cavity.faults, dark_slots) if corrects else None
+        if not dark_slots:
+            raise InputError("highpass and crosstalk need dark_slots of 1 or more")
+        chosen = replace(chosen, dark_slots=dark_slots, correction=correction)
+    return _averaging(chosen, cavity, settings) if survey.dim > 1 else chosen
+
+
+def _correction(faults: Faults, dark_slots: int) -> Correction:
+    if dark_slots < FEWEST_DARK_SLOTS:
+        raise InputError(
+            f"undoing the detector takes {FEWEST_DARK_SLOTS} dark_slots, and there are {dark_slots}: "
+            "give more, or set correct_detector = false"
+        )
+    early, late, _ = inverse_taps(faults.crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
+    return Correction(
+        dark_slots,
+        dark_window(dark_slots),
+        tuple(early.tolist()),
+        tuple(late.tolist()),
+        faults.droop,
+        _DARK_SHARE if faults.highpass or faults.adc_offset else 0.0,
+        float(faults.adc_offset * (1 + early.sum() + late.sum())),
+    )
+
+
+def _averaging(chosen: Parameters, cavity: Cavity, settings: Settings) -> Parameters:
+    trips = sum(phase.trips for phase in chosen.phases)
+    average = settings.average
+    if average is not None and not chosen.settles:
+        if average > trips:
+            raise InputError(f"average is {average:,}, and the run has only {trips:,} trips")
+        return replace(chosen, average=average, repeat_average=average)
+    if average is None:
+        # Without a calibration, nothing says that the board's build can average.
+        knows_build = settings.calibration is not None or not settings.backend_kind.needs_port
+        noise = math.hypot(
+            noise_of(cavity) / (TYPICAL_AMPLITUDE * chosen.adc_range),
+            settings.pump_jitter * math.log(cavity.gain),
+        )
+        average = trips_to_average(noise) if settings.preset == "auto" and knows_build else 0
+    # A repeat comes to rest in the first half of its last phase.
+    in_repeat = min(average, max(1, chosen.phases[-1].trips // 2))
+    return replace(chosen, average=average if chosen.settles else in_repeat, repeat_average=in_repeat)

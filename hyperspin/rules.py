@@ -1,0 +1,101 @@
+"""What a parameter may be, and how text such as "100MHz" is read as a number."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from hyperspin.errors import InputError
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+HERTZ = _PREFIXES | {f"{prefix}hz": factor for prefix, factor in _PREFIXES.items()}
+_LONGEST_LIST = 16  # each entry is compiled into the loop
+
+
+def quantity(text: str, units: Mapping[str, float]) -> tuple[float, str]:
+    """The value in base units, or NaN, and the unit as it was written. `units` are in lower case."""
+    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip(), re.DOTALL)
+    assert match  # any text does
+    try:
+        return float(match[1]) * units[match[2].lower()], match[2]
+    except (KeyError, ValueError):
+        return math.nan, match[2]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a parameter may be. A number lies from `low` to `high`; if `strict`, strictly between them.
+
+    kind: `tuple` is a matrix, and `list` a row of such numbers. in_hertz: text with a unit is taken too.
+    """
+
+    kind: type
+    doc: str
+    low: float = -math.inf
+    high: float = math.inf
+    strict: bool = False
+    choices: tuple[str, ...] = ()
+    in_hertz: bool = False
+
+    def wanted(self) -> str:
+        if self.choices:
+            return f"one of {', '.join(self.choices)}"
+        if self.kind is list:
+            return f"a list of up to {_LONGEST_LIST} numbers between {self.low:g} and {self.high:g}"
+        if self.in_hertz:
+            return f"hertz up to {self.high:g}, as a number or as text such as 100MHz"
+        if self.kind not in (int, float):
+            return {bool: "true or false", str: "text", tuple: "a symmetric matrix that is not zero"}[
+                self.kind
+            ]
+        noun, spec = ("a whole number", ",") if self.kind is int else ("a number", "g")
+        low, high = format(self.low, spec), format(self.high, spec)
+        if self.high == math.inf:
+            return f"{noun} from {low}"
+        return f"{noun} between {low} and {high}" if self.strict else f"{noun} from {low} to {high}"
+
+    def accept(self, name: str, value: Any) -> Any:
+        """`value` as a plain Python value, or InputError."""
+        plain = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(plain, os.PathLike):
+            plain = os.fspath(plain)
+        if self.in_hertz and isinstance(plain, str):
+            plain = quantity(plain, HERTZ)[0]
+        if self.kind is list:
+            is_row = isinstance(plain, list | tuple) and len(plain) <= _LONGEST_LIST
+            if is_row and all(_is_number(entry) and self._admits(entry) for entry in plain):
+                return tuple(map(float, plain))
+        elif self.kind is tuple:
+            if (matrix := _symmetric(plain)) is not None:
+                return matrix
+        elif self.kind in (bool, str):
+            if isinstance(plain, self.kind) and (not self.choices or plain in self.choices):
+                return plain
+        elif _is_number(plain) and self._admits(plain):
+            return self.kind(plain)
+        raise InputError(f"{name} must be {self.wanted()}, not {str(value)[:80]!r}")
+
+    def _admits(self, number: float) -> bool:
+        inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
+        return inside and (self.kind is not int or number == int(number))
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return isinstance(value, Integral) or math.isfinite(value)
+
+
+def _symmetric(rows: Any) -> tuple[tuple[float, ...], ...] | None:
+    try:
+        numbers = all(_is_number(entry) for row in rows for entry in row)
+        matrix = tuple(tuple(map(float, row)) for row in rows)
+        symmetric = matrix == tuple(zip(*matrix, strict=True))
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return matrix if numbers and symmetric and any(map(any, matrix)) else None
