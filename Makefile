@@ -4,12 +4,18 @@ BIN := $(VENV)/bin
 
 .PHONY: run test slow lint docs bench all clean
 
-# The paper's machine on a generated graph, with the gateware in the loop.
+BENCH := sim:examples/bench-tabletop.toml
+
+# The paper's machine on a generated graph, with the gateware in the loop. Then the same graph on a virtual
+# bench that nobody has trimmed, through the board's serial link.
 run: $(VENV)/installed-core
 	mkdir -p out
 	$(BIN)/hyperspin generate --spins 32 --seed 1 -o out/graph.npy
 	$(BIN)/hyperspin verify out/graph.npy --preset paper --trips 15000 --seed 1 --plot out/run.png
-	@echo "The plot is in out/run.png"
+	$(BIN)/hyperspin calibrate --port $(BENCH) --pulse-rate 100MHz -o out/calibration.toml --plot out/calibration.png
+	$(BIN)/hyperspin solve out/graph.npy --backend board --port $(BENCH) --calibration out/calibration.toml \
+		--seed 1 --plot out/bench.png
+	@echo "The plots are out/run.png, out/calibration.png and out/bench.png"
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal

@@ -4,6 +4,7 @@ The cavity amplifies a difference in the last bit, so this is the only statement
 correctly rounded operations alone: NumPy and the compiled engines both run it and get the same bits.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ def amplify(field: Any, pump: Any, interaction: Any) -> Any:
     signal = field * (above * above)
     drive = (r + pump) * (below * below)
     return (r + r) * signal * drive / (drive * drive + signal * signal)
+
+
+def depletion(pump: float, interaction: float, amplified: float) -> float:
+    """The share of its gain that the medium loses for light that leaves it as `amplified`, to first order."""
+    gain = math.exp(2 * interaction * pump)
+    return (amplified / (2 * pump)) ** 2 * (1 - (1 + 2 * interaction * pump) / gain)
 
 
 def squeeze(quadrature: Any, pump: Any, interaction: Any) -> Any:

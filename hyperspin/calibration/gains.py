@@ -15,11 +15,12 @@ from optics_model.couplings import Floats
 
 BRIGHT = 0.4  # of the ADC's range: far above the noise, with room for offsets and crosstalk
 _LATE_TAPS = 8  # that are fitted: twice what the core can undo, so that the rest can be reported
-_REAL = 4.0  # standard deviations from which a fitted tap or droop is kept
+_REAL = 3.0  # standard deviations from which a fitted tap, droop or depletion is kept
 _STEPS = (1, 2, 3, 5, 8, 12)  # trips after the first word at which a step response is read
 _MOST_GROWTH = 12.0  # of that response, so that its first steps stay well above the noise
-_SHOTS = 6  # for each offset: it is then known to about a fiftieth of the noise
-_LEVELS = 8  # of the modulator's curve
+_SHOTS = 12  # for each offset: it is then known to about a fiftieth of the noise
+_LEVELS, _SPAN = 10, 40  # words on the modulator's curve, and the largest over the smallest
+_PAIRS = 4  # of a bright and a dim measure of the medium's gain
 _COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
 
 
@@ -50,17 +51,20 @@ def _least_squares(columns: Floats, values: Floats, noise: float = 0.0) -> list[
 
 
 def _kept(measured: Measured) -> Measured:
-    return measured if abs(measured.value) > _REAL * measured.error else measured._replace(value=0.0)
+    """Zero where noise explains it. What is dropped then counts as error."""
+    return measured if abs(measured.value) > _REAL * measured.error else Measured(0.0, math.hypot(*measured))
 
 
 def dark_readings(probe: Probe, train: Shot) -> tuple[Measured, float]:
     """Their mean and their standard deviation, with no pump and no word."""
     try:
-        trips = np.array([probe.fire(replace(train, trips=2), both=True) for _ in range(2 * _SHOTS)])
+        trips = np.array(
+            [probe.fire(replace(train, trips=2), both=True) for _ in range(_SHOTS * probe.patience)]
+        )
     except Clipped:
         raise Clipped(
             "the ADC clips in the dark: its offset or its noise fills its range. Lower the detector's gain, "
-            "null the modulator's bias, and check the ADC's coding"
+            "give a pulse more photons, null the modulator's bias, and check the ADC's coding"
         ) from None
     means, rounding = trips.mean(axis=(1, 2)), probe.adc.lsb / math.sqrt(12)
     noise = max(float(np.std(trips[:, 1] - trips[:, 0])) / math.sqrt(2), rounding)
@@ -74,7 +78,9 @@ def detector_response(probe: Probe, train: Shot, word: float) -> tuple[list[Meas
     A reading is its neighbours' light, less the AC coupling's charge. That charge is the droop times the
     sum of the readings before, so the fit is linear.
     """
-    shots = [replace(train, pattern=pattern) for pattern in (ALL_UP, *PATTERNS, ALL_UP, ALL_UP)]
+    shots = [
+        replace(train, pattern=pattern) for pattern in (ALL_UP, *PATTERNS, ALL_UP, ALL_UP) * probe.patience
+    ]
     rows, _ = probe.unclipped(lambda word: [probe.response(shot, word) for shot in shots], word)
 
     def fitted(readings: list[Floats]) -> list[Measured]:
@@ -123,7 +129,7 @@ class Meter:
         """Its largest field, or 0 if it is linear as far as the ADC can follow; and its curve."""
         top = self.probe.unclipped(lambda word: self.echo(word, pumped=False), min(1.0, 2 * BRIGHT / gain))[1]
         words, light = [], []
-        for word in map(self.probe.exact, np.linspace(0, top, _LEVELS + 1)[1:]):
+        for word in map(self.probe.exact, np.geomspace(top / _SPAN, top, _LEVELS)):
             try:
                 light.append(self.echo(word, pumped=False) * word)
             except Clipped:  # the top of a sine
@@ -135,52 +141,62 @@ class Meter:
             curve = np.sin(x / limit)
             return float(np.std(y - curve * (curve @ y) / (curve @ curve)))
 
-        # Below the first of these limits the words would be too far apart to follow the sine.
-        limit = float(min(top * np.geomspace(1 / _LEVELS, 100, 400), key=misfit))
+        limit = float(min(top * np.geomspace(1 / _SPAN, 100, 2000), key=misfit))
         lost = (1 - math.sin(top / limit) * limit / top) * np.abs(y).max()
         is_real = lost > max(_COMPRESSED * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self._error))
         return limit * bool(is_real), x, y
 
-    def dac_offset(self, level: float, gain: float) -> Measured:
+    def depletion(self, word: float) -> Measured:
+        """The share of its gain that the medium loses at full scale. It goes with the light's square.
+
+        The same word with and without the pump gives the gain, whatever the modulator makes of that word.
+        """
+
+        def gains(word: float) -> Floats:
+            words = [self.probe.exact(word * share) for share in (1, 1 / 3) * _PAIRS]
+            echoes = [(self.echo(each, pumped=True), self.echo(each, pumped=False)) for each in words]
+            return np.array(
+                [(on * each, on / (off or on or 1.0)) for (on, off), each in zip(echoes, words, strict=True)]
+            )
+
+        light, gain = self.probe.unclipped(gains, word)[0].T
+        lost, weak = _least_squares(np.column_stack([-(light**2), np.ones(len(gain))]), gain)
+        found = _kept(Measured(lost.value / (weak.value or 1.0), lost.error / abs(weak.value or 1.0)))
+        return found._replace(value=min(max(found.value, 0.0), 1.0))
+
+    def dac_offset(self, level: float, gain: float, most_word: float) -> Measured:
         """The DAC's output at which the pumped slots stay as dark as the others. It is left there.
 
         `level` is the reading in the dark, and `gain` the steady light for each word without the pump.
         """
-        centre, first_slope = Measured(0.0, 1.0), 0.0
-        swing = min(BRIGHT / 4 / gain, 0.25)
+        probe, centre, slopes = self.probe, 0.0, list[float]()
+        swing = min(BRIGHT / 4 / gain, most_word / 2)
+
+        def light(shot: Shot, offset: float) -> float:
+            probe.driver.write(dac_offset=probe.code(offset))
+            return self.detector.fit(shot, probe.fire(shot) - level)[0]
+
+        def sides(shot: Shot, swing: float) -> tuple[float, float]:
+            return light(shot, centre + swing), light(shot, centre - swing)
+
         for trips in (2, 5, 17):  # more trips magnify what is left of the offset
             shot = replace(self.train, trips=trips, pumped=True, pattern=ALL_UP)
             try:
-                (centre, slope), swing = self.probe.unclipped(
-                    partial(self._null, shot, level, centre.value, 1), swing
-                )
+                (above, below), swing = probe.unclipped(partial(sides, shot), swing)
             except Clipped:
-                if not first_slope:
+                if not slopes:
                     raise
                 break
-            best, first_slope = (shot, swing), first_slope or slope
-            if slope > _MOST_GROWTH * first_slope / 3:
+            slopes.append((above - below) / (2 * swing) or math.ulp(1.0))
+            last, centre = shot, probe.code(centre - (above + below) / 2 / slopes[-1]) * probe.dac.lsb
+            if abs(slopes[-1]) > _MOST_GROWTH / 3 * abs(slopes[0]):
                 break
-        (centre, _), _ = self.probe.unclipped(
-            partial(self._null, best[0], level, centre.value, _SHOTS), best[1] / 2
-        )
-        self.probe.driver.write(dac_offset=self.probe.code(centre.value))
-        return centre
-
-    def _null(
-        self, shot: Shot, level: float, centre: float, shots: int, swing: float
-    ) -> tuple[Measured, float]:
-        """Where the line through the light on both sides of `centre` crosses zero, and its slope."""
-        probe, offsets, light = self.probe, [], []
-        for sign in (1, -1) * shots:
-            probe.driver.write(dac_offset=(code := probe.code(centre + sign * swing)))
-            offsets.append(code * probe.dac.lsb - centre)
-            light.append(self.detector.fit(shot, probe.fire(shot) - level)[0])
-        columns = np.column_stack([offsets, np.ones(len(light))])
-        slope, at_centre = _least_squares(columns, np.array(light), self._error)
-        size = abs(slope.value) or math.ulp(1.0)
-        zero = centre - at_centre.value / math.copysign(size, slope.value)
-        return Measured(float(np.clip(zero, -1, 1)), min(at_centre.error / size, 1.0)), size
+        # So near to the null, a gain that wanders no longer matters. The first shot only gets nearer still.
+        centre = probe.code(centre - light(last, centre) / slopes[-1]) * probe.dac.lsb
+        nulls = centre - np.array([light(last, centre) for _ in range(_SHOTS * probe.patience)]) / slopes[-1]
+        null = float(np.clip(nulls.mean(), -1, 1))
+        probe.driver.write(dac_offset=probe.code(null))
+        return Measured(null, min(float(nulls.std(ddof=1)) / math.sqrt(len(nulls)), 1.0))
 
     def step(self, gain: float, ring: float, most_word: float, *, pumped: bool) -> Step:
         """`gain` and `ring` are first guesses, from which the word is chosen."""

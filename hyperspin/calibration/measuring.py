@@ -19,7 +19,7 @@ from hyperspin.calibration.gains import BRIGHT, Measured, Meter, Step
 from hyperspin.calibration.probe import PATTERNS, Detector, Probe, Shot
 from hyperspin.calibration.record import MOST_DARK_TRIPS, Calibration, dark_trips
 from hyperspin.calibration.timing import Aligner, check_fibre, find_period
-from hyperspin.calibration.verdict import Verdict, judge
+from hyperspin.calibration.verdict import LOUDEST, Verdict, judge, too_noisy
 from hyperspin.errors import CheckFailed, InputError, ToolError
 from hyperspin.ports import open_line
 from optics_model.couplings import Floats
@@ -29,6 +29,8 @@ _LINEAR = 0.3  # of the modulator's limit, up to which a word loses under 1.5%
 _ECHOES = 10  # from which the gain's spread is taken
 # Between two of them. Phases wander over milliseconds, which is some 100,000 slots at 100 MHz.
 _APART_SLOTS, _APART_TRIPS = 100_000, 600
+# Above this noise, of the ADC's range, offsets and taps need more shots to leave a δE below 1e-6.
+_QUIET, _MOST_PATIENCE = 1e-3, 4
 _STAGES = 7  # calls of `progress`
 
 
@@ -91,6 +93,9 @@ def _measure(probe: Probe, pulses: int, curves: Curves, done: Callable[[], objec
     aligner = Aligner(probe, period := find_period(driver))
     driver.write(output_delay=period)
     level, noise = gains.dark_readings(probe, aligner.single)
+    if noise > 2 * LOUDEST:  # no echo would stand out of it
+        raise CheckFailed(too_noisy(noise))
+    probe.patience = min(math.ceil((noise / _QUIET) ** 2), _MOST_PATIENCE)
     done()
 
     echo, word = aligner.align_output()
@@ -114,14 +119,12 @@ def _measure(probe: Probe, pulses: int, curves: Curves, done: Callable[[], objec
     done()
 
     _, word = probe.unclipped(lambda word: meter.find_delay(word, steady * word), word)
-    dac_offset = meter.dac_offset(level.value, steady)
-    adc_offset, noise = gains.dark_readings(probe, train)
-    done()
-
-    # The steady echo is at least that of one word. So it errs towards a word that is too small to clip.
     first = abs(probe.unclipped(lambda word: meter.echo(word, pumped=False), word)[0]) or steady
     limit, *curve = meter.modulator(first)
     curves.modulator, most_word = (curve[0], curve[1]), min(_LINEAR * limit or 1.0, 0.9)
+    if limit:  # the words so far may have been past the sine's peak
+        linear = abs(probe.unclipped(lambda word: meter.echo(word, pumped=False), most_word)[0]) or first
+        first, steady = linear, steady * linear / first
     passive = curves.steps["pump off"] = meter.step(
         first, max(1 - first / steady, 0.0), most_word, pumped=False
     )
@@ -129,11 +132,16 @@ def _measure(probe: Probe, pulses: int, curves: Curves, done: Callable[[], objec
     probe.dark_trips = dark_trips(keep) + meter.delay
     done()
 
+    dac_offset = meter.dac_offset(level.value, steady, most_word)
+    adc_offset, noise = gains.dark_readings(probe, train)
+    done()
+
     gain, word = probe.unclipped(
         lambda word: meter.echo(word, pumped=True), min(most_word, BRIGHT / first / 2)
     )
     guess = keep * abs(gain / (passive.feedback.value or first))
     pumped = curves.steps["pump on"] = meter.step(abs(gain) or first, guess, most_word, pumped=True)
+    depletion = meter.depletion(min(1.5 * BRIGHT / (abs(gain) or first), limit or 1.0))
     done()
 
     curves.echoes, word = probe.unclipped(lambda word: _echoes(meter, word, aligner.slots), word)
@@ -152,6 +160,7 @@ def _measure(probe: Probe, pulses: int, curves: Curves, done: Callable[[], objec
         "passive_gain": Measured(keep, passive.ring.error),
         "ring_gain": pumped.ring,
         "feedback_gain": feedback,
+        "depletion": depletion,
         "droop": droop,
     }
     return Calibration(

@@ -28,10 +28,12 @@ from hyperspin.problems.problem import Problem
 from hyperspin.settings import RULES, Settings
 from optics_model.correction import inverse_taps
 from optics_model.faults import Faults
+from optics_model.medium import depletion
 
 _log = logging.getLogger(__name__)
 
 _ADC_RANGE = 4.0  # any would do: the host knows the light only in codes, and the preset scales to it
+_WEAK_INTERACTION = 1e-3
 _FEWEST_ROUNDED_BITS = 8  # weights are rounded to a build's bits from these up, which costs a δE of 2e-5
 _BENCH = {item.name for item in fields(Faults)} - {"pulse_rate"} | {
     "adc_range", "dac_range", "loss_db", "gain_db", "pump_excess", "output_loss", "tap_ratio", "interaction",
@@ -83,6 +85,11 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
     feedback = abs(bench.feedback_gain) * scale * filtered
     dac_range = feedback * _ADC_RANGE * (1 - tap) / (bench.ring_gain * math.sqrt(tap))
     steps = bench.feedback_gain * build.formats.dac.lsb / math.sqrt(12)
+    # At a given gain the depletion goes with the square of κL. If none was seen, it is next to none.
+    unit = depletion(max(math.log(gain), 1e-3), 1.0, _ADC_RANGE)
+    interaction = float(
+        np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
+    )
     rate, restores = settings.pulse_rate or bench.pulse_rate or 1.0, build.has("baseline")
     return replace(
         settings,
@@ -90,6 +97,7 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
             name: getattr(build, name)
             for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")
         },
+        interaction=interaction,
         tap_ratio=tap,
         loss_db=-20 * math.log10(keep),
         gain_db=20 * math.log10(gain),
@@ -98,7 +106,7 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
         modulator_limit=bench.reach / abs(bench.feedback_gain) / scale * dac_range,
         feedback_delay=bench.feedback_delay,
         detector_noise=bench.reading_noise * _ADC_RANGE,
-        vacuum_noise=math.hypot(bench.field_noise, steps) * _ADC_RANGE / gain,
+        vacuum_noise=math.hypot(bench.most_field_noise, steps) * _ADC_RANGE / gain,
         adc_offset=(bench.adc_offset - round(bench.adc_offset))
         * build.formats.adc.lsb
         * _ADC_RANGE

@@ -68,11 +68,14 @@ class Detector:
 
 
 class Probe:
-    """Fires shots through a board. `dark_trips` pass before each, for the light of the last to die away."""
+    """Fires shots through a board. `dark_trips` pass before each, for the light of the last to die away.
+
+    `patience` multiplies the shots of the finest measurements.
+    """
 
     def __init__(self, driver: Driver, dark_trips: int) -> None:
         check_design(driver)
-        self.driver, self.dark_trips = driver, dark_trips
+        self.driver, self.dark_trips, self.patience = driver, dark_trips, 1
         self.adc, self.dac = driver.config.formats.adc, driver.config.formats.dac
 
     def fire(self, shot: Shot, word: float = 0.0, *, both: bool = False) -> Floats:
@@ -83,7 +86,7 @@ class Probe:
         driver.write(dark=shot.dark, unpumped=int(not shot.pumped), pattern=shot.pattern)
         driver.run(shot.trips)
         if "clipped" in driver.status():
-            raise Clipped("the ADC clips")
+            raise Clipped("the ADC clips on light that it took a moment before: lock the bench's phases")
         rows = [
             driver.memory(window, shot.pulses + shot.dark) for window in ("earlier", "samples")[not both :]
         ]

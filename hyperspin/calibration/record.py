@@ -44,6 +44,7 @@ class Calibration:
     dac_offset: float = _key(float, "the output that gives no light, in codes", -_CODES, _CODES)
     passive_gain: float = _key(float, "of the field in one trip, without the pump", 0, 1, True)
     ring_gain: float = _key(float, "the same with the pump", 0, 1e3, True)
+    depletion: float = _key(float, "the share of that which is lost for light at full scale", 0, 1)
     feedback_gain: float = _key(float, "the light that a word leaves, over that word", -1e6, 1e6)
     gain_spread: float = _key(float, "by how much of itself that wanders, rms", 0, 1e6)
     modulator_limit: float = _key(float, "the modulator gives limit·sin(word/limit); 0 is linear", 0, 1e3)
@@ -66,7 +67,7 @@ class Calibration:
 
     @property
     def dac_delay(self) -> int:
-        return (self.period - self.output_delay) // self.stride % self.slots - self.adc_delay
+        return (self.period - self.output_delay - self.sample_delay) // self.stride
 
     @property
     def loss_db(self) -> float:
@@ -84,6 +85,11 @@ class Calibration:
     @property
     def detector(self) -> Detector:
         return Detector(self.crosstalk, self.droop)
+
+    @property
+    def most_field_noise(self) -> float:
+        """`field_noise` is what a scatter has beyond the readings' noise, so half of that can hide it."""
+        return math.hypot(self.field_noise, self.reading_noise / 2)
 
     @property
     def reach(self) -> float:

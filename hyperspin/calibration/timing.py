@@ -103,8 +103,8 @@ class Aligner:
                 return scan, word
         raise CheckFailed(
             "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
-            f"{scan.response.std():.1g} of its range; check the laser, the modulator, the local oscillator and "
-            "its phase, and the cables"
+            f"{scan.response.std():.1g} of its range; check the laser, the modulator, the local oscillator "
+            "and its phase, and the cables"
         )
 
     def align_samples(self, light_per_word: float) -> Scan:
@@ -142,7 +142,7 @@ class Aligner:
         return self._scan(window)
 
     def _scan(self, window: Callable[[int], Floats]) -> Scan:
-        """`window(shift)` gives the slots from `shift` on. One more follows a peak, which may be crosstalk."""
+        """`window(shift)` gives the slots from `shift` on. It goes on past a peak, which may be crosstalk."""
         response, found = np.zeros(self.slots), False
         for first in range(0, self.slots, self._width):
             shift = min(first, self.slots - self._width)

@@ -9,18 +9,19 @@ from dataclasses import dataclass
 from fpga.config import Config
 from fpga.terms import EARLY_TAPS, LATE_TAPS
 from hyperspin.calibration.record import Calibration
-from hyperspin.presets.auto import late_limit
-from hyperspin.presets.bench import TYPICAL_AMPLITUDE, trips_to_average
+from hyperspin.presets.auto import dimming, late_limit, late_pace, reach_pace
+from hyperspin.presets.bench import LEAST_AVERAGE, PULL_WEIGHT, TYPICAL_AMPLITUDE, trips_to_average
 from optics_model.correction import inverse_taps
 
 GOOD, USABLE = 1e-6, 1e-4  # δE
 # δE over the square of each error, as a share of the amplitude. Fitted to XY runs of preset `auto` on the
 # paper's graphs; other graphs differ by a factor of 3 or so.
-_OF_READING, _OF_FIELD, _OF_STEP, _OF_PULL, _OF_CROSSTALK = 0.7, 5.0, 0.04, 5.0, 0.15
+_OF_READING, _OF_STEP, _OF_CROSSTALK, _OF_DEPLETION = 1.0, 0.07, 0.1, 0.2
 _BURSTS = 0.7  # of the ADC's range, up to which the feedback must be able to hold the light
 _WEAKEST = 0.06  # feedback gain below which the core's coefficients leave their format
-_LOUDEST = 0.05  # noise, of the ADC's range, from which it clips and turns spins over on its own
-_WANDERING = 0.2  # of the feedback's gain, rms: from 0.3 too much, no Ising optimum is found
+LOUDEST = 0.05  # noise, of the ADC's range, from which it clips and turns spins over on its own
+_WANDERING = 0.15  # of the feedback's gain, rms: at 0.3 too much, no Ising optimum is found
+_BLURRING = 0.05  # the same, from which it outweighs the noise in the other measurements
 
 
 @dataclass(frozen=True)
@@ -51,17 +52,24 @@ def judge(bench: Calibration, build: Config) -> Verdict:
         return Verdict(limit, math.inf, cause)
     costs = list(_costs(bench, build))
     worst = max(costs, key=lambda cost: cost.delta_e)
-    return Verdict(worst.limit, sum(cost.delta_e for cost in costs), worst.cause)
+    total = sum(cost.delta_e for cost in costs)
+    if total > GOOD and bench.gain_spread > _BLURRING and worst.limit in bench.uncertainty:
+        cause = (
+            f"a gain that wanders by {bench.gain_spread:.0%}, and blurs {worst.limit}; lock the phases better"
+        )
+        return Verdict("gain_spread", total, cause)
+    return Verdict(worst.limit, total, worst.cause)
+
+
+def too_noisy(noise: float) -> str:
+    return f"the noise is {noise:.0%} of the ADC's range; it needs more photons in a pulse"
 
 
 def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
     growth, loudest = bench.ring_gain - 1, max(bench.reading_noise, bench.field_noise)
     pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.loss_db + 0.3:.3g} dB"
-    if loudest > _LOUDEST:
-        yield (
-            "reading_noise",
-            f"the noise is {loudest:.0%} of the ADC's range; it needs more photons in a pulse",
-        )
+    if loudest > LOUDEST:
+        yield "reading_noise", too_noisy(loudest)
     if bench.gain_spread > _WANDERING:
         yield "gain_spread", f"the feedback's gain wanders by {bench.gain_spread:.0%}; lock the phases better"
     if bench.reach < _WEAKEST:
@@ -94,32 +102,43 @@ def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
 
 def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
     def cost(limit: str, factor: float, error: float, cause: str) -> Verdict:
-        return Verdict(limit, factor * (error / TYPICAL_AMPLITUDE) ** 2, cause)
+        return Verdict(limit, factor * (error / amplitude) ** 2, cause)
 
     def lacking(feature: str, otherwise: str) -> str:
         return otherwise if build.has(feature) else f"build the core with feature {feature}"
 
     formats, errors = build.formats, bench.uncertainty
-    noise = math.hypot(bench.reading_noise, bench.field_noise)
-    trips = max(1, trips_to_average(noise / TYPICAL_AMPLITUDE)) if build.has("average") else 1
+    amplitude = TYPICAL_AMPLITUDE * (dimmed := dimming(bench.depletion))
+    pace = reach_pace(bench.reach, bench.ring_gain) * late_pace(bench.feedback_delay, bench.ring_gain)
+    trips = max(
+        trips_to_average(bench.reading_noise / dimmed, bench.most_field_noise / dimmed, pace), LEAST_AVERAGE
+    )
+    trips = trips if build.has("average") else 1
+    of_pull = (PULL_WEIGHT / pace) ** 2
     remedy = lacking("average", "more photons in a pulse, or a longer --average, would lower it")
     yield cost("reading_noise", _OF_READING / trips, bench.reading_noise, f"the detector's noise; {remedy}")
-    yield cost("field_noise", _OF_FIELD / trips, bench.field_noise, f"the noise in the ring; {remedy}")
+    yield cost(
+        "field_noise",
+        of_pull / max(trips, PULL_WEIGHT / pace),
+        bench.field_noise,
+        f"the noise in the ring; {remedy}",
+    )
     if bench.reading_noise < formats.adc.lsb / 3:  # more noise dithers the steps away
-        yield cost("adc_bits", _OF_STEP, formats.adc.lsb, "the ADC's step; it needs more bits")
+        yield cost("adc_bits", _OF_STEP / pace, formats.adc.lsb, "the ADC's step; it needs more bits")
 
     codes = math.hypot(bench.dac_offset - round(bench.dac_offset), errors.get("dac_offset", 0.0))
     pull = codes * formats.dac.lsb * abs(bench.feedback_gain)
     yield cost(
-        "dac_offset", _OF_PULL, pull, "what is left of the DAC's offset; it needs more bits or less noise"
+        "dac_offset", of_pull, pull, "what is left of the DAC's offset; it needs more bits or less noise"
     )
     if not build.has("baseline"):
         left = (bench.adc_offset - round(bench.adc_offset)) * formats.adc.lsb
-        yield cost("adc_offset", _OF_CROSSTALK, left, f"the ADC's offset; {lacking('baseline', '')}")
-        tilt = bench.droop * math.sqrt(build.spins * build.dim) * TYPICAL_AMPLITUDE
+        yield cost("adc_offset", _OF_READING, left, f"the ADC's offset; {lacking('baseline', '')}")
+        tilt = bench.droop * math.sqrt(build.spins * build.dim) * amplitude
         yield cost("droop", _OF_CROSSTALK, tilt, f"the detector's AC coupling; {lacking('baseline', '')}")
     else:
         tilt = bench.droop * bench.slots / 2 * errors.get("adc_offset", 0.0) * formats.adc.lsb
+        tilt = math.hypot(tilt, errors.get("droop", 0.0) * math.sqrt(build.spins * build.dim) * amplitude)
         yield cost("droop", _OF_CROSSTALK, tilt, "the detector's AC coupling; lower its corner")
 
     left = math.hypot(*bench.crosstalk)
@@ -128,11 +147,15 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
             inverse_taps(bench.crosstalk, len(EARLY_TAPS), len(LATE_TAPS))[2], *errors.get("crosstalk", ())
         )
     remedy = lacking("crosstalk", "it needs more bandwidth, or a lower pulse rate")
-    yield cost("crosstalk", _OF_CROSSTALK, left * TYPICAL_AMPLITUDE, f"the detector's crosstalk; {remedy}")
+    yield cost("crosstalk", _OF_CROSSTALK, left * amplitude, f"the detector's crosstalk; {remedy}")
+    remedy = (
+        "the pump's depletion; it needs a stronger pump and a shorter crystal, or more gain in the detector"
+    )
+    yield cost("depletion", _OF_DEPLETION / pace**2, bench.depletion * amplitude**3, remedy)
     if bench.modulator_limit:
         # At rest the word makes up for the ring's gain. The sine's cube differs with a spin's direction.
-        drive = abs(bench.ring_gain - 1) * TYPICAL_AMPLITUDE
+        drive = abs(bench.ring_gain - 1) * amplitude
         cube = drive**3 / (24 * (bench.feedback_gain * bench.modulator_limit) ** 2)
         yield cost(
-            "modulator_limit", _OF_PULL, cube, "the modulator's sine; bring the pump nearer to threshold"
+            "modulator_limit", of_pull, cube, "the modulator's sine; bring the pump nearer to threshold"
         )

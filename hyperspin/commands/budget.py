@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from hyperspin import terminal
@@ -33,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="detector, ADC, DAC and modulator together, as 80ns, 80 or 8e-8 (default: 100ns)",
     )
     add("--clock", type=clock_rate, metavar="MHZ", help="the most that the core may run at (default: 100)")
+    add(
+        "--anneal-from",
+        type=int,
+        metavar="D",
+        help="components in the ring, annealed ones included (default: what preset auto uses)",
+    )
     add_build_arguments(parser, lanes="the fewest that keep up")
 
 
@@ -40,6 +46,8 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
     config = plan.config
     pulses = config.spins * config.dim
     return asdict(config) | {
+        "dim": arguments.dim,
+        "anneal_from": config.dim,
         "pulses": pulses,
         "pulse_rate_hz": arguments.pulse_rate,
         "clock_mhz": plan.clock / 1e6,
@@ -104,16 +112,22 @@ def run(arguments: argparse.Namespace) -> Report:
     from fpga.boards.catalog import RESOURCE_NAMES
     from fpga.config import Config
     from fpga.sizing.budget import budget
+    from hyperspin.presets.auto_schedules import most_components
 
     config = Config(**given_sizes(arguments))
+    ring_dim = most_components(config.spins, config.dim, config.weight_bits)
+    if arguments.anneal_from is not None and (ring_dim := arguments.anneal_from) < config.dim:
+        raise InputError(f"--anneal-from is {ring_dim}: it must be at least --dim, {config.dim}")
+    config = replace(config, dim=ring_dim)
     plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
     data = _figures(plan, arguments)
     converters = scaled(arguments.converter_latency, "s")
     fibre = f"{scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
     memories = [scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
+    annealed = f", to anneal from {ring_dim} components to {arguments.dim}" * (ring_dim > arguments.dim)
     rows = [
         ("build", describe(plan.config)),
-        ("pulses", f"{data['pulses']:,} at {scaled(arguments.pulse_rate, 'Hz')}"),
+        ("pulses", f"{data['pulses']:,} at {scaled(arguments.pulse_rate, 'Hz')}{annealed}"),
         ("clock", f"{scaled(plan.clock, 'Hz')}, {plan.stride} × the pulse rate"),
         ("memory", f"{memories[0]} of weights, {memories[1]} of samples"),
         (

@@ -87,6 +87,8 @@ def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
     yield "offsets", f"ADC {shown('adc_offset')} codes, DAC {shown('dac_offset')} codes"
     yield "ring, pump off", f"gain {shown('passive_gain')} a trip: a loss of {bench.loss_db:.2f} dB"
     yield "ring, pump on", f"gain {shown('ring_gain')} a trip: the medium gives {bench.gain_db:.2f} dB"
+    if bench.depletion:
+        yield "depletion", f"{shown('depletion')} of that gain is lost at the ADC's full scale"
     sign = "inverted" if bench.feedback_gain < 0 else "upright"
     yield "feedback", f"gain {shown('feedback_gain')}, {sign}; it wanders by {bench.gain_spread:.1%}"
     limit = bench.modulator_limit

@@ -165,6 +165,7 @@ def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
         "row_gains": law.row_gains is not None,
         "adc_range": machine.adc_range,
         "dac_range": machine.dac_range,
+        "pace": chosen.pace,
         "gain_db": machine.cavity.gain_db,
         "loss_db": machine.cavity.loss_db,
         "saturation": law.saturation,

@@ -20,6 +20,7 @@ from hyperspin.presets.segments import Segment
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
+from optics_model.medium import depletion
 from optics_model.schedule import Phase, Ramp
 
 # Of c·e·|λ_min|/λ_max over 1 + γ. A mode with m′ = m − x·m + γ·(m − m before) changes sign on each trip and
@@ -38,6 +39,9 @@ _TRIM_LIMIT = 1.5
 # Momentum is left out there, since it would only add to the lag.
 _LATE_PACE = 0.4
 _LATE_LENGTHENING = 2.0  # over the pace: it makes up for the smaller steps and for the momentum
+# The pump's depletion saturates each component alone, which turns vector spins: this much at full scale
+# costs a δE near 1e-7. Below the second, of the ADC's range, the saturation would leave its format.
+_MOST_DEPLETION, _DIMMEST = 2e-3, 0.35
 _DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
 
@@ -57,7 +61,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     # `gain_db` describes the bench, and is planned for. `pump_excess` is a knob: it must have its effect.
     planned = usual if settings.gain_db is None else excess
     loop = (1 - settings.ring_loss) * math.exp(settings.interaction * (1 + planned) * uncoupled)
-    late = _late_pace(settings.feedback_delay, growth=loop * (1 - b))
+    late = late_pace(settings.feedback_delay, growth=loop * (1 - b))
     spectrum = survey.spectrum(schedule.norm if given(settings.row_gains, True) else 0)
 
     def momentum(segment: Segment) -> float:
@@ -79,8 +83,11 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     power = pace / (segments.POWER_PER_GAIN * loop * b * b * settings.saturation)
     saturation = None
     if (adc_range := _fixed_range(settings)) is not None:
-        saturation = settings.saturation * power / (adc_range / schedule.peak) ** 2
-        power = (adc_range / schedule.peak) ** 2
+        used = adc_range * (
+            dimming(depletion(pump, settings.interaction, adc_range)) if survey.dim > 1 else 1.0
+        )
+        saturation = settings.saturation * power / (used / schedule.peak) ** 2
+        power = (used / schedule.peak) ** 2
 
     def phase(segment: Segment) -> Phase:
         easing = 1.0  # below 1 only for a segment that does not set the pace
@@ -125,6 +132,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             "gain_min": segments.GAIN_MIN,
             "gain_max": segments.GAIN_MAX,
         },
+        pace=pace,
         saturation=saturation,
     )
 
@@ -134,12 +142,17 @@ def late_limit(delay: int) -> float:
     return 2 * math.sin(math.pi / (4 * delay + 2))
 
 
-def _late_pace(delay: int, growth: float) -> float:
+def late_pace(delay: int, growth: float) -> float:
     """`growth` is the light's own in one trip. Late feedback must take that out too."""
     if not delay:
         return 1.0
     limit = late_limit(delay)
     return _LATE_PACE * max(limit - max(growth - 1, 0.0), limit / 10)
+
+
+def dimming(depleted: float) -> float:
+    """The share of the ADC's range to use, where the medium loses so much of its gain at full scale."""
+    return max(math.sqrt(_MOST_DEPLETION / max(depleted, _MOST_DEPLETION)), _DIMMEST)
 
 
 def _fixed_range(settings: Settings) -> float | None:
@@ -149,12 +162,16 @@ def _fixed_range(settings: Settings) -> float | None:
 
 
 def _affordable_pace(settings: Settings, loop: float) -> float:
-    """What the DAC and the modulator of such a bench allow, beside making up for the ring's own gain."""
+    """What the DAC and the modulator of such a bench allow."""
     if (adc_range := _fixed_range(settings)) is None:
         return 1.0
     b, largest = settings.tap_ratio, min(settings.dac_range or math.inf, settings.modulator_limit or math.inf)
-    reach = loop * math.sqrt(b) * largest / adc_range
-    return max(reach - abs(loop * (1 - b) - 1) * TYPICAL_AMPLITUDE, reach / 10) / _DAC_ROOM
+    return reach_pace(loop * math.sqrt(b) * largest / adc_range, growth=loop * (1 - b))
+
+
+def reach_pace(reach: float, growth: float) -> float:
+    """`reach` is the most light that a word can add, over the ADC's range. Some of it undoes `growth`."""
+    return min(1.0, max(reach - abs(growth - 1) * TYPICAL_AMPLITUDE, reach / 10) / _DAC_ROOM)
 
 
 def _scaled(ramp: Ramp, factor: float, offset: float = 0.0) -> Ramp:

@@ -59,6 +59,19 @@ def neighbours(survey: Survey) -> float:
     return float(np.median((sums[sums > 0] / lengths[sums > 0]) ** 2)) if sums.any() else 0.0
 
 
+def _is_convex(n: int, dim: int) -> bool:
+    """The semidefinite relaxation has an optimum of rank below √(2N).
+
+    From that D the problem is as good as convex, and neither annealing nor a second start can help.
+    """
+    return dim**2 >= min(2 * n, _CONVEX_DIM**2)
+
+
+def most_components(n: int, dim: int, weight_bits: int) -> int:
+    """That the default schedules put into the ring, for any problem of this size."""
+    return dim + (weight_bits > 2 if dim == 1 else not _is_convex(n, dim))
+
+
 def chaos(survey: Survey, settings: Settings) -> SegmentSchedule:
     """Search under `chaotic`, then come to rest. For Ising spins the monitor keeps the best state seen."""
     n, weighted = survey.n, survey.weights.bits > 2  # two bits hold −1, 0 and 1
@@ -85,9 +98,7 @@ def chaos(survey: Survey, settings: Settings) -> SegmentSchedule:
 
 def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedule:
     """Anneal one extra component away under `equalizer`, then come to rest."""
-    # The semidefinite relaxation has an optimum of rank below √(2N). From that D the problem is as good as
-    # convex, and neither annealing nor a second start can help.
-    convex = survey.dim**2 >= min(2 * survey.n, _CONVEX_DIM**2)
+    convex = _is_convex(survey.n, survey.dim)
     only_rests = convex and given(settings.anneal_from, survey.dim) == survey.dim
     parts = [(1.0, segments.REST)] if only_rests else [(0.8, segments.ANNEAL), (0.2, segments.REST)]
     return SegmentSchedule(

@@ -22,9 +22,13 @@ PUMP_EXCESS, _MOST_GROWTH = 0.1, 1.05
 _LEAST_PUMP = 1e-6  # the medium's formula divides by h
 _USUAL_DARK_SLOTS = 32
 _DARK_SHARE = 0.5  # the baseline's error halves on each trip, and the dark slots' noise is averaged too
-TYPICAL_AMPLITUDE = 0.5  # of the ADC's range, under preset `auto`
-_AIMED_DEVIATION = 2e-8  # the δE that averaging aims at: about what a 14-bit ADC leaves without noise
-_MOST_AVERAGE = 4096  # trips; more would take longer than the search itself
+TYPICAL_AMPLITUDE = 0.65  # of the ADC's range, at which preset `auto` rests
+# An error in the light counts so many times as much as one in its reading, at full pace: the feedback must
+# first see it, and soft modes give way to it meanwhile. Fitted to XY runs on the paper's graphs.
+PULL_WEIGHT = 5.0
+_AIMED_DEVIATION = 4e-8  # the δE that averaging aims at: near what a 14-bit ADC leaves without noise
+# Trips. The fewest cost nothing, since settling takes longer. More than the most would outlast the search.
+LEAST_AVERAGE, _MOST_AVERAGE = 128, 4096
 
 
 def usual_excess(keep: float) -> float:
@@ -56,15 +60,20 @@ def dark_slots_of(settings: Settings, build: Config, stride: int = 1) -> int:
     )
 
 
-def noise_of(cavity: Cavity) -> float:
-    """The error of one pulse on one trip, in units of B."""
-    return math.hypot(cavity.reading_noise, cavity.gain * cavity.field_noise)
+def noisy_deviation(reading: float, field: float, pace: float) -> float:
+    """The δE that these noises, over the ADC's range, leave in an average, times its trips."""
+    return (math.hypot(reading, PULL_WEIGHT * field / pace) / TYPICAL_AMPLITUDE) ** 2
 
 
-def trips_to_average(noise: float) -> int:
-    """For this noise over the amplitude. One trip leaves a δE near its square, and K trips 1/K of that."""
-    wanted = noise**2 / _AIMED_DEVIATION
-    return min(2 ** math.ceil(math.log2(wanted)), _MOST_AVERAGE) if wanted > 1 else 0
+def noises_of(cavity: Cavity, adc_range: float) -> tuple[float, float]:
+    """In a reading, and in the light from one trip to the next, over `adc_range`."""
+    jitter = cavity.faults.pump_jitter * math.log(cavity.gain) * TYPICAL_AMPLITUDE
+    return cavity.reading_noise / adc_range, math.hypot(cavity.gain * cavity.field_noise / adc_range, jitter)
+
+
+def trips_to_average(reading: float, field: float, pace: float) -> int:
+    wanted = noisy_deviation(reading, field, pace) / _AIMED_DEVIATION
+    return min(max(2 ** math.ceil(math.log2(wanted)), LEAST_AVERAGE), _MOST_AVERAGE) if wanted > 1 else 0
 
 
 def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Parameters:
@@ -108,11 +117,10 @@ def _averaging(chosen: Parameters, cavity: Cavity, settings: Settings) -> Parame
     if average is None:
         # Without a calibration, nothing says that the board's build can average.
         knows_build = settings.calibration is not None or not settings.backend_kind.needs_port
-        noise = math.hypot(
-            noise_of(cavity) / (TYPICAL_AMPLITUDE * chosen.adc_range),
-            settings.pump_jitter * math.log(cavity.gain),
-        )
-        average = trips_to_average(noise) if settings.preset == "auto" and knows_build else 0
+        average = trips_to_average(*noises_of(cavity, chosen.adc_range), chosen.pace)
+        if settings.calibration is not None:  # there the answer is a reading in any case
+            average = max(average, LEAST_AVERAGE)
+        average *= settings.preset == "auto" and knows_build
     # A repeat comes to rest in the first half of its last phase.
     in_repeat = min(average, max(1, chosen.phases[-1].trips // 2))
     return replace(chosen, average=average if chosen.settles else in_repeat, repeat_average=in_repeat)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from cosim.setup.machine import Machine
 from hyperspin.presets import Plan
-from hyperspin.presets.bench import noise_of, usual_excess
+from hyperspin.presets.bench import noises_of, noisy_deviation, usual_excess
 from hyperspin.settings import RULES, Settings
+from optics_model.medium import depletion
 
 _WRONG_STRENGTH = 0.15  # of the feedback; at 0.3 no Ising optimum is found any more
 _WRONG_GROWTH = 0.02  # of the light in one trip, for a cause that the plan does not know
 _MUCH_GROWTH = 1.15  # in one trip; the presets' own pumps give up to 1.08
 _WANDERING = 0.3  # radians rms, at which the gains swing by a tenth
+_DEPLETED = 5e-3  # of the medium's gain at full scale, which costs a δE near 1e-6
 _SOME_PHOTONS = 100  # times more: the noise is then a tenth
+_SPREAD = 4.0  # by which a graph's δE may exceed what `noisy_deviation` expects
 GOOD_DEVIATION = 1e-6  # the δE above which a state that is at rest gets a notice
 
 
@@ -55,15 +60,19 @@ def for_the_pump(machine: Machine, *, raise_it: bool) -> str | None:
 def for_noise(machine: Machine) -> str:
     """The largest of the noises, and how to lower it."""
     cavity, faults = machine.cavity, machine.cavity.faults
-    levels = {
-        "lower detector_noise": faults.detector_noise,
-        "lower vacuum_noise": faults.vacuum_noise * cavity.gain,
-        "lower pump_jitter": faults.pump_jitter * math.log(cavity.gain) * machine.adc_range,
+    remedies = {
+        "detector_noise": "lower detector_noise",
+        "vacuum_noise": "lower vacuum_noise",
+        "pump_jitter": "lower pump_jitter",
+        "photons": f"raise photons, to {_SOME_PHOTONS * faults.photons:.0e} or so",
     }
-    if faults.photons:
-        shot = noise_of(cavity) - math.hypot(*levels.values())
-        levels[f"raise photons, to {_SOME_PHOTONS * faults.photons:.0e} or so"] = shot
-    return max(levels, key=lambda remedy: levels[remedy])
+
+    def cost(name: str) -> float:
+        others: dict[str, Any] = dict.fromkeys(remedies.keys() - {name}, 0.0)
+        alone = replace(cavity, faults=replace(faults, **others))
+        return noisy_deviation(*noises_of(alone, machine.adc_range), pace=1.0)
+
+    return remedies[max(remedies, key=cost)]
 
 
 def for_unrest(plan: Plan, settings: Settings, *, waited: bool) -> str:
@@ -75,19 +84,23 @@ def for_unrest(plan: Plan, settings: Settings, *, waited: bool) -> str:
         return "give more --trips or --repeats, or a longer --time-limit"
     if waited and (cause := _steady_error(machine, settings)):
         return cause
+    if waited and settings.feedback_delay:
+        return "late feedback takes small steps, which the converters blur; raise adc_bits and dac_bits"
     return "give more --trips or a longer --time-limit"
 
 
-def for_a_floor(plan: Plan, settings: Settings) -> str:
-    """For a state that is at rest, and yet not at the bottom of its basin."""
+def for_a_floor(plan: Plan, settings: Settings, deviation: float) -> str:
+    """For a state that is at rest, and yet `deviation` above the bottom of its basin."""
     machine = plan.machine
-    if cause := _steady_error(machine, settings):
-        return cause
-    if not machine.cavity.faults.is_noisy:
-        return "the converters' steps limit it; raise adc_bits and dac_bits"
-    light = "more light would help too" if settings.calibration else f"or {for_noise(machine)}"
-    more = min(max(16 * plan.average, 256), int(RULES["average"].high))
-    return f"noise limits it; set average = {more}, {light}"
+    noisy = noisy_deviation(*noises_of(machine.cavity, machine.adc_range), plan.parameters.get("pace", 1.0))
+    if settings.preset == "paper" or deviation < _SPREAD * noisy / max(plan.average, 1):
+        more = min(max(16 * plan.average, 256), int(RULES["average"].high))
+        longer = f"set average = {more}, or " * (more > plan.average)
+        light = "give a pulse more photons" if settings.calibration else for_noise(machine)
+        return misfit(machine) or f"noise limits it; {longer}{light}"
+    if settings.calibration:
+        return "a steady error limits it, which no average removes; 'hyperspin calibrate' names it"
+    return _steady_error(machine, settings) or "the converters' steps limit it; raise adc_bits and dac_bits"
 
 
 def _steady_error(machine: Machine, settings: Settings) -> str | None:
@@ -104,4 +117,8 @@ def _steady_error(machine: Machine, settings: Settings) -> str | None:
         return f"an offset pulls on every spin; bring {' and '.join(offsets)} to 0, or calibrate the bench"
     if faults.modulator_limit and faults.modulator_limit < machine.dac_range:
         return "the modulator is not linear; raise modulator_limit"
+    if machine.weights.error and settings.backend_kind.has_converters:
+        return "the weights are rounded; raise weight_bits, or use backend float"
+    if depletion(machine.cavity.pump, machine.cavity.interaction, machine.adc_range) > _DEPLETED:
+        return "the pump's depletion turns the spins; lower interaction, or raise saturation"
     return None

@@ -208,7 +208,9 @@ class Run:
         if not least > advice.GOOD_DEVIATION:
             return None
         figure = f"{'about ' * (deviation is None)}{least:.1e}"
-        return f"the state is at rest, but δE is {figure}: {advice.for_a_floor(self.plan, self.settings)}"
+        return (
+            f"the state is at rest, but δE is {figure}: {advice.for_a_floor(self.plan, self.settings, least)}"
+        )
 
     def trace(self) -> Trace | None:
         """Of the best repeat so far; failing that, of one that is under way or that failed."""

@@ -33,7 +33,7 @@ def deviation(graph, result):
 @pytest.fixture
 def attached(monkeypatch):
     """The tests' emulator stands on a serial port, as a real board would."""
-    monkeypatch.setattr(backend, "open_port", lambda name: emulator_port())
+    monkeypatch.setattr("fpga.host.link.open_port", lambda name: emulator_port())
 
 
 @pytest.mark.parametrize("word_bits", [16, 18])
@@ -88,7 +88,7 @@ def test_port_sim_solves_48_xy_spins():
 
 
 def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, monkeypatch):
-    settings = ON_A_PORT | {"trips": 400, "repeats": 2, "vacuum_noise": 1e-3, "samples": 7}
+    settings = ON_A_PORT | {"trips": 400, "repeats": 2, "vacuum_noise": 1e-3, "samples": 7, "average": 30}
     whole = hyperspin.solve(GRAPH, **settings)
     monkeypatch.setattr(backend, "CHECKED_TRIPS", 50)
     partly = hyperspin.solve(GRAPH, **settings)
@@ -151,7 +151,7 @@ def test_design_core_solves_a_problem_through_its_pins(monkeypatch):
         return place == 0, trip["codes"][place] if trip and place < 16 else 0
 
     pins.inputs = bench
-    monkeypatch.setattr(backend, "open_port", lambda name: pins)
+    monkeypatch.setattr("fpga.host.link.open_port", lambda name: pins)
     result = hyperspin.solve(GRAPH, **ON_A_PORT, **settings)
     assert deviation(GRAPH, result) <= 1e-5
     assert result.amplitude == pytest.approx(np.linalg.norm(light.field, axis=1).mean(), rel=0.01)

@@ -227,9 +227,7 @@ def test_a_tilde_means_home_in_every_path(graph_file, monkeypatch):
         hyperspin.load("~$graph.csv")
 
 
-def test_late_feedback_that_diverges_names_a_machine_that_bears_it():
-    with pytest.raises(hyperspin.CheckFailed, match="--preset paper --equalizer integral"):
-        hyperspin.solve(GRAPH, feedback_delay=2, repeats=1, seed=1)
+def test_the_integral_equalizer_bears_late_feedback_at_weak_coupling():
     gentle = hyperspin.solve(GRAPH, feedback_delay=2, preset="paper", equalizer="integral", seed=1)
     assert gentle.heterogeneity < 0.01
 

@@ -24,7 +24,7 @@ def fitting(plan):
 
 
 def test_256_xy_spins_at_100_mhz(budget):
-    plan = budget(256, "100e6", "--converter-latency", "80ns")
+    plan = budget(256, "100e6", "--converter-latency", "80ns", "--anneal-from", 2)
     assert (plan["lanes"], plan["clock_mhz"], plan["weight_memory_bits"]) == (256, 100, 131_072)
     delay = (511 + plan["latency_cycles"]) * 10e-9 + 80e-9
     assert plan["fibre_metres"] == pytest.approx(delay * LIGHT_SPEED / GROUP_INDEX)
@@ -34,7 +34,7 @@ def test_256_xy_spins_at_100_mhz(budget):
 
 
 def test_a_slow_laser_needs_fewer_lanes(budget):
-    plan = budget(1024, "12.5MHz")
+    plan = budget(1024, "12.5MHz", "--anneal-from", 2)
     assert (plan["lanes"], plan["cycles_per_pulse"], plan["clock_mhz"]) == (128, 8, 100)
     assert plan["round_trip_seconds"] == pytest.approx(2048 / 12.5e6, rel=0.01)
     assert "LFE5U-85F" in fitting(plan)

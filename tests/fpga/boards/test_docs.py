@@ -34,7 +34,9 @@ def pin_name(pin):
 def pin_rows():
     for signal in vars(BOARDS["ulx3s"].header):
         pins = [getattr(board.header, signal) for board in BOARDS.values()]
-        cells = [" ".join(map(pin_name, [each] if isinstance(each, str) else each)) for each in pins]
+        cells = [
+            " ".join(map(pin_name, [each] if isinstance(each, str) and each else each or ())) for each in pins
+        ]
         yield f"| `{signal}` | {' | '.join(cells)} |"
 
 
