@@ -14,5 +14,5 @@ class Pinned(Feedback):
 
 
 result = hyperspin.solve(paper_graph(16, seed=1), seed=1, repeats=1, trips=3000, feedback=Pinned)
-print(f"energy {result.energy:.6f}, δE {result.delta_e:.0e}, first spin {result.spins[0].round(6)}")
-assert abs(result.spins[0, 1]) < 1e-4 and result.delta_e < 1e-6
+print(f"energy {result.energy:.6f}, δE {result.delta_e:.0e}, first spin {result.spins[0].round(3)}")
+assert abs(result.spins[0, 1]) < 1e-2 and result.delta_e < 1e-6

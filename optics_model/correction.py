@@ -41,10 +41,11 @@ class Correction:
 
     def alone(self, slots: Floats, pulses: int) -> Floats:
         """The corrected pulses of one trip out of many, from them and the first of its dark slots."""
-        x = np.convolve(slots, [*reversed(self.early), 1.0, *self.late])[len(self.early) :][: len(slots)]
-        restored = restored_baseline(x - self.offset, self.droop)
-        dark = restored[pulses + self.dark.start : len(slots) - len(self.early)]
-        return np.asarray(restored[:pulses] - (dark.mean() if self.dark_share else 0.0))
+        taps = [*reversed(self.early), 1.0, *self.late]
+        # The two filters commute. In this order the slots before the first are dark, and so need not be known.
+        restored = restored_baseline(slots - self.offset / sum(taps), self.droop)
+        restored -= restored[pulses + self.dark.start :].mean() if self.dark_share else 0.0
+        return np.asarray(np.convolve(restored, taps)[len(self.early) :][:pulses])
 
 
 def restored_baseline(readings: Floats, droop: float) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fpga.config import Config
 from fpga.gateware.timing import latency as core_latency
-from fpga.terms import CORRECTIONS, EARLY_TAPS
+from fpga.terms import EARLY_TAPS
 
 # Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
 # input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
@@ -40,14 +40,13 @@ def shortest_output_delay(
     return gaps * max(stride, config.passes) + pin_latency(config, stride, corrected=corrected)
 
 
-def trip(design: str, config: Config, stride: int = 1) -> Trip:
+def trip(design: str, config: Config, stride: int = 1, *, corrected: bool = False) -> Trip:
     """A pulse is measured again only after its feedback, which needs the last pulse of its trip.
 
-    Design `core` is taken with its correction switched on, if it has one.
+    `corrected`: design `core` undoes its detector, which a run may or may not ask for.
     """
     pulses, latency = config.spins * config.dim, core_latency(config)
     if design == "core":
-        corrected = config.builds(CORRECTIONS)
         cycles = -(-(shortest_output_delay(config, stride, corrected=corrected) + 1) // stride) * stride
         latency = pin_latency(config, stride, corrected=corrected)
     else:

@@ -113,13 +113,19 @@ def budget(
     fits = [_fit(chip, config, pulse_rate, clock, lanes) for chip in CHIPS]
     fastest = clock or _REFERENCE_CHIP.clock
     config, stride = _paced(config, pulse_rate, fastest, lanes)
-    rate = pulse_rate * stride
-    delay = (
-        timing.shortest_output_delay(config, stride, corrected=config.builds(CORRECTIONS)) / rate
-        + converter_latency
-    )
+    rate, corrected = pulse_rate * stride, config.builds(CORRECTIONS)
+    delay = timing.shortest_output_delay(config, stride, corrected=corrected) / rate + converter_latency
     too_large = all(fit.resources.beyond(fit.chip.room, FILL[fit.chip.family]) for fit in fits)
     split = _split(config, pulse_rate, min(fastest, _REFERENCE_CHIP.clock)) if too_large else None
     # The ring holds a whole number of pulse slots, and a pulse has its feedback before it is measured again.
     round_trip = (math.floor(delay * pulse_rate + 1e-6) + 1) / pulse_rate
-    return Budget(config, stride, rate, timing.trip("core", config, stride), delay, round_trip, fits, split)
+    return Budget(
+        config,
+        stride,
+        rate,
+        timing.trip("core", config, stride, corrected=corrected),
+        delay,
+        round_trip,
+        fits,
+        split,
+    )

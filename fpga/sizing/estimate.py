@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 from fpga.boards.catalog import FAMILIES, Resources
 from fpga.boards.families.family import Fabric
+from fpga.boards.registers import CAPTURED_DARK
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.registers import row_words
-from fpga.terms import FEATURE_TABLE
+from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
 
@@ -47,11 +48,13 @@ def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int
     yield config.has("row_gains"), word + 5, rows
     yield config.has("momentum"), config.adc_bits, pulses
     yield config.has("monitor"), 1, 2 * _rounded_up(rows)
-    yield config.has("monitor"), min(32, rows), 2 * _rounded_up(-(-rows // 32))
+    banks = 4 if design == "core" else 2  # a snapshot holds one of its own
+    yield config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32))
+    yield config.has("average"), config.adc_bits + AVERAGE_BITS, pulses
     yield config.has("metric") * config.dim, word, config.dim
     yield 1, 8, 512  # the serial bridge's buffer
     if design == "core":
-        yield 1, config.adc_bits, pulses
+        yield 1, config.adc_bits, 2 * (pulses + CAPTURED_DARK)
         yield 1, config.dac_bits, pulses + 1
     else:
         yield 1, word, pulses

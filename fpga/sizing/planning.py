@@ -17,6 +17,7 @@ from fpga.terms import CORRECTIONS, FEATURES
 
 # What a small chip is given, best first: more would use up its multipliers or its cells.
 _SMALL_FEATURES = (("integral", "momentum"), ("integral",))
+_FOR_A_REAL_BENCH = ("baseline", "crosstalk", "average")  # the first to go where a large chip is full
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
@@ -91,6 +92,8 @@ def plan_target(
     choices = [config]
     if not usual.all_features and "features" not in sizes:
         choices = [replace(config, features=features) for features in _SMALL_FEATURES]
+    elif "features" not in sizes:
+        choices.append(replace(config, features=tuple(set(config.features) - set(_FOR_A_REAL_BENCH))))
     if kind == "emulator" and "lanes" not in sizes:
         choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
         choices = [_most_lanes(choice, fits) or choice for choice in choices]

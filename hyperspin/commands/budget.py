@@ -16,6 +16,7 @@ from hyperspin.commands.build_flags import (
     hertz,
     seconds,
 )
+from hyperspin.errors import InputError
 from hyperspin.terminal import scaled
 
 if TYPE_CHECKING:

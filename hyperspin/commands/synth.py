@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS
+from fpga.terms import CORRECTIONS
 from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.build_flags import (
@@ -79,6 +80,9 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
     from fpga.boards import timing
 
     trip = timing.trip(target.design, target.config, target.stride)
+    corrected = timing.trip(
+        target.design, target.config, target.stride, corrected=target.config.builds(CORRECTIONS)
+    )
     return {
         "board": target.board.name,
         "design": target.design,
@@ -90,6 +94,7 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
         "available": asdict(target.board.chip.room),
         "cycles_per_trip": trip.cycles,
         "latency_cycles": trip.latency,
+        "correction_cycles": corrected.latency - trip.latency,
         "core_latency_cycles": timing.core_latency(target.config),
         "lane_use": trip.lane_use,
         "trips_per_second": target.frequency / trip.cycles,
@@ -105,6 +110,8 @@ def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
     from fpga.boards.catalog import RESOURCE_NAMES
 
     where = "pin to pin" if target.design == "core" else "the core alone"
+    if data["correction_cycles"]:
+        where += f"; {data['correction_cycles']} more where a run undoes the detector"
     return [
         ("design", f"{target.design} for the {target.board.title}"),
         ("build", describe(target.config)),

@@ -81,13 +81,13 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     schedule = replace(schedule, trips=round(schedule.trips * lengthening))
     # The S² that the segments call 1, from loop·b²β·S² = pace/9.
     power = pace / (segments.POWER_PER_GAIN * loop * b * b * settings.saturation)
-    saturation = None
+    saturation, dac_range = None, schedule.peak * math.sqrt(power / b)  # √b·X then spans what the ADC reads
     if (adc_range := _fixed_range(settings)) is not None:
         used = adc_range * (
             dimming(depletion(pump, settings.interaction, adc_range)) if survey.dim > 1 else 1.0
         )
         saturation = settings.saturation * power / (used / schedule.peak) ** 2
-        power = (used / schedule.peak) ** 2
+        power, dac_range = (used / schedule.peak) ** 2, adc_range / math.sqrt(b)
 
     def phase(segment: Segment) -> Phase:
         easing = 1.0  # below 1 only for a segment that does not set the pace
@@ -123,7 +123,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
         repeats=repeats,
         adc_range=two_digits(schedule.peak * math.sqrt(power)),
-        dac_range=two_digits(schedule.peak * math.sqrt(power / b)),  # √b·X then spans what the ADC reads
+        dac_range=two_digits(dac_range),
         railed=True,
         # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
         settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),

@@ -57,6 +57,11 @@ def for_the_pump(machine: Machine, *, raise_it: bool) -> str | None:
     return f"{verb} --pump-excess to {excess:.2g}, which is gain_db = {(1 + excess) * cavity.loss_db:.3g}"
 
 
+def for_the_bench(machine: Machine) -> str | None:
+    """A cause of unrest that more trips would not mend."""
+    return misfit(machine) or for_the_pump(machine, raise_it=False)
+
+
 def for_noise(machine: Machine) -> str:
     """The largest of the noises, and how to lower it."""
     cavity, faults = machine.cavity, machine.cavity.faults
@@ -78,7 +83,7 @@ def for_noise(machine: Machine) -> str:
 def for_unrest(plan: Plan, settings: Settings, *, waited: bool) -> str:
     """For a state that has not settled. `waited`: it had all the trips that settling may take."""
     machine = plan.machine
-    if cause := misfit(machine) or for_the_pump(machine, raise_it=False):
+    if cause := for_the_bench(machine):
         return cause
     if plan.dim == 1:
         return "give more --trips or --repeats, or a longer --time-limit"

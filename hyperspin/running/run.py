@@ -189,7 +189,7 @@ class Run:
             waited = len(search.settling) > MOST_WINDOWS
             yield f"the state has not settled: {advice.for_unrest(self.plan, settings, waited=waited)}"
         elif settings.preset == "paper" and equalized and spread > _UNEQUAL and self.plan.dim > 1:
-            remedy = advice.misfit(self.plan.machine) or "give more --trips, or lower equalizer_rate"
+            remedy = advice.for_the_bench(self.plan.machine) or "give more --trips, or lower equalizer_rate"
             yield f"the heterogeneity is still {spread:.2g}: {remedy}"
         elif self.plan.dim == 1:
             if cause := advice.misfit(self.plan.machine):

@@ -126,7 +126,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         railed=plan.flag("railed"),
         limits=_limits(parameters, plan.group("limits")),
     )
-    if "average" in plan:  # release 0.1.0 knew no bench of this kind
+    if "dark_slots" in parameters:  # release 0.1.0 knew no bench of this kind
         dark_slots, most = parameters.whole("dark_slots", 0, RULES["dark_slots"].high), RULES["average"].high
         chosen = replace(
             chosen,

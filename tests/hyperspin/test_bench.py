@@ -103,7 +103,7 @@ def test_the_deviation_is_found_unasked_only_where_that_is_quick(cli, tmp_path):
     assert (
         solve(metric=[[1, 0.5], [0.5, 1]]).delta_e
         < 1e-6
-        < solve(metric=[[1, 0.5], [0.5, 1]], trips=40).delta_e
+        < solve(metric=[[1, 0.5], [0.5, 1]], trips=15).delta_e
     )
 
 

@@ -30,7 +30,9 @@ class Memory:
     kernels; `detector`, `correcting` and `averaging` are None where the machine has no use for them.
     """
 
-    def __init__(self, machine: Machine, rules: Rules, groups: int, interleave: int, stretch: int) -> None:
+    def __init__(
+        self, machine: Machine, rules: Rules, groups: int, interleave: int, stretch: int = 1
+    ) -> None:
         law, n = machine.law, machine.n
         self._n, self._interleave, self._formats = n, interleave, rules.formats
         self.repeats = groups * interleave

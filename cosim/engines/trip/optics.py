@@ -54,7 +54,7 @@ def through_adc(optics: Optics[Array, Value], reading: Value, into: Array) -> Va
 
 def measure(
     trip: Value, row: Value, shape: Shape[Value], optics: Optics[Array, Value], pumps: Array, readings: Array,
-    filtered: bool,
+    filtered: bool = False,
 ) -> None:  # fmt: skip
     """Turn the light from A into B, and read it. Readings that are still to be `filtered` skip the ADC."""
     pump = pumps[row]

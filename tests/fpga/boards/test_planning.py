@@ -33,7 +33,7 @@ def test_the_pins_exist_and_none_is_used_twice(name):
     platform = platform_for(target)
     platform.prepare(Pads(target))
     pins = [pin for _, pin, _ in platform.iter_port_constraints_bits()]
-    assert len(set(pins)) == len(pins) == sum(widths.values()) + 10
+    assert len(set(pins)) == len(pins) == sum(widths.values()) + 10 + bool(board.header.pump)
     assert platform.default_clk_frequency == board.oscillator
     assert platform.device == board.chip.name
     assert sorted(rate for _, rate in platform.iter_port_clock_constraints()) == sorted(
@@ -89,7 +89,14 @@ def test_real_time_for_256_xy_spins():
     trip = timing.trip("core", Config(256, 2, 256))
     assert trip.cycles <= 576
     assert trip.latency <= 64
+    corrected = timing.trip("core", Config(256, 2, 256), corrected=True)
+    assert (corrected.cycles - trip.cycles, corrected.latency - trip.latency) == (18, 18)
     assert timing.trip("core", Config(1024, 2, 256)).lane_use >= 0.9
+
+
+def test_a_build_that_fitted_without_the_features_for_a_real_bench_still_does():
+    target = plan_target(BOARDS["ulx3s"], "core", {"spins": 132, "dim": 2, "weight_bits": 4})
+    assert (target.config.lanes, len(target.config.features)) == (132, 7)
 
 
 @pytest.mark.parametrize(

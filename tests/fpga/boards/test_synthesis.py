@@ -17,6 +17,7 @@ from fpga.host.driver import Driver
 from fpga.host.link import Link
 from fpga.sizing.estimate import estimate
 from fpga.sizing.planning import plan_target
+from fpga.terms import FEATURES
 from tests.conftest import missing
 from tests.fpga.boards.netlists import netlist_port
 from tests.fpga.boards.test_emulator import random_optics, run_beside_twin
@@ -72,13 +73,15 @@ def test_an_icebreaker_bitstream(cli, tmp_path):
 
 
 def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
-    target = plan_target(BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4}, clock=10e6)
+    target = plan_target(
+        BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES}, clock=10e6
+    )
     check_estimate(target, netlist(target, tmp_path, yosys))
     check_against_golden(target, tmp_path)
 
 
 def test_design_core_has_its_registers_in_the_pads(yosys, tmp_path):
-    sizes = {"spins": 96, "dim": 3, "lanes": 48, "features": ("chain", "integral")}
+    sizes = {"spins": 96, "dim": 3, "lanes": 48, "features": ("chain", "integral", "baseline", "average")}
     target = plan_target(BOARDS["ecpix5"], "core", sizes, pulse_rate=40e6)
     check_estimate(target, netlist(target, tmp_path, yosys))
     cells = cells_of(tmp_path)

@@ -123,7 +123,7 @@ def test_gaussian_weights_keep_the_graph_and_its_signs(density):
         ("[problem]\nspins = 5\nweights = 1", "binary, gaussian"),
         ("[problem]\nfile = 1", "in quotes"),
         ('[problem]\nfile = "absent.txt"', "absent.txt"),
-        ('[problem]\nfile = "a\\u0000"', "in quotes"),
+        ('[problem]\nfile = "a\\u0000"', "cannot be a file's name"),
         ('[problem]\nfile = "a.csv"\ncolumns = [1, 2, 2020-01-01]', "must list names or numbers"),
         ('[problem]\nfile = "a.csv"\nencoding = "\\u0000"', "NUL"),
         (GRAPHS + "[settings]\ntrips = 2020-01-01\n[cases.a]\ntrips = 9", "trips must be"),
