@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: run test slow lint docs bench all clean
 
-BENCH := sim:examples/bench-tabletop.toml
+BENCH := sim:examples/bench-untrimmed.toml
 
 # The paper's machine on a generated graph, with the gateware in the loop. Then the same graph on a virtual
 # bench that nobody has trimmed, through the board's serial link.

@@ -120,12 +120,15 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[
         "Equalizers",
         ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none",
     )
+    if np.isnan(trace.equalizers).all():
+        axes["equalizers"].set(title="Equalizers: a board does not give them", yticks=[])
     _draw_energy(axes["energy"], trips, trace.energy, "Energy", share=1)
     _draw_energy(axes["close"], trips, trace.energy, "Energy, close up", share=0.9)
     spread = np.ptp(amplitudes, axis=1) / amplitudes.mean(axis=1)
     axes["spread"].plot(trips, spread, color=_BLUE)
     axes["spread"].set(title="Heterogeneity", ylabel="(max S − min S) / mean S")
-    if (spread > 0).all() and spread.max() > 30 * spread.min():
+    spread = spread[np.isfinite(spread)]
+    if spread.size and (spread > 0).all() and spread.max() > 30 * spread.min():
         axes["spread"].set_yscale("log")
 
     starts = accumulate(phase["trips"] for phase in schedule)

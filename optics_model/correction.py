@@ -42,7 +42,7 @@ class Correction:
     def alone(self, slots: Floats, pulses: int) -> Floats:
         """The corrected pulses of one trip out of many, from them and the first of its dark slots."""
         taps = [*reversed(self.early), 1.0, *self.late]
-        # The two filters commute. In this order the slots before the first are dark, and so need not be known.
+        # The two filters commute. In this order the slots before the first are zero, and need not be known.
         restored = restored_baseline(slots - self.offset / sum(taps), self.droop)
         restored -= restored[pulses + self.dark.start :].mean() if self.dark_share else 0.0
         return np.asarray(np.convolve(restored, taps)[len(self.early) :][:pulses])

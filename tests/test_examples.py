@@ -19,18 +19,25 @@ def test_a_script_is_short_and_its_own_assertions_hold(name, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_table_top_bench_works_as_a_config_once_it_is_trimmed(tmp_path):
-    graph, text = paper_graph(32, seed=1), (EXAMPLES / "bench-tabletop.toml").read_text(encoding="utf-8")
-    with pytest.raises(
-        hyperspin.CheckFailed, match="inverted; bring injection_phase and dac_gain_error to 0"
-    ):
-        hyperspin.solve(graph, config=EXAMPLES / "bench-tabletop.toml", seed=1)
-    (tmp_path / "trimmed.toml").write_text(text.partition("[untrimmed]")[0], encoding="utf-8")
-    assert hyperspin.solve(graph, config=tmp_path / "trimmed.toml", seed=1).delta_e < 1e-6
+@pytest.mark.parametrize("name", ["tabletop", "kilometre"])
+def test_a_good_bench_works(name):
+    result = hyperspin.solve(paper_graph(32, seed=1), config=EXAMPLES / f"bench-{name}.toml", seed=1)
+    assert (result.delta_e < 1e-6, result.notices) == (True, ())
 
 
-def test_the_kilometre_works_and_the_poor_bench_does_not():
-    graph = paper_graph(32, seed=1)
-    assert hyperspin.solve(graph, config=EXAMPLES / "bench-kilometre.toml", seed=1).delta_e < 1e-6
-    with pytest.raises(hyperspin.CheckFailed, match="raise photons"):
-        hyperspin.solve(graph, config=EXAMPLES / "bench-poor.toml", seed=1)
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("untrimmed", "inverted; bring injection_phase and dac_gain_error to 0"), ("poor", "raise photons")],
+)
+def test_another_says_why_not(name, words):
+    with pytest.raises(hyperspin.CheckFailed, match=words):
+        hyperspin.solve(paper_graph(32, seed=1), config=EXAMPLES / f"bench-{name}.toml", seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "code", "words"), [("kilometre", 0, "bench is good"), ("poor", 1, "more photons")]
+)
+def test_they_are_virtual_benches_too(cli, name, code, words):
+    done = cli("calibrate", "--port", f"sim:{EXAMPLES / f'bench-{name}.toml'}")
+    assert (done.code, words in done.out + done.err) == (code, True)

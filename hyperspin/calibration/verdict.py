@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fpga.config import Config
 from fpga.terms import EARLY_TAPS, LATE_TAPS
 from hyperspin.calibration.record import Calibration
-from hyperspin.presets.auto import dimming, late_limit, late_pace, reach_pace
+from hyperspin.presets.auto import late_limit, late_pace, reach_pace, used_share
 from hyperspin.presets.bench import LEAST_AVERAGE, PULL_WEIGHT, TYPICAL_AMPLITUDE, trips_to_average
 from optics_model.correction import inverse_taps
 
@@ -108,7 +108,7 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
         return otherwise if build.has(feature) else f"build the core with feature {feature}"
 
     formats, errors = build.formats, bench.uncertainty
-    amplitude = TYPICAL_AMPLITUDE * (dimmed := dimming(bench.depletion))
+    amplitude = TYPICAL_AMPLITUDE * (dimmed := used_share(bench.depletion, bench.crosstalk, bench.droop))
     pace = reach_pace(bench.reach, bench.ring_gain) * late_pace(bench.feedback_delay, bench.ring_gain)
     trips = max(
         trips_to_average(bench.reading_noise / dimmed, bench.most_field_noise / dimmed, pace), LEAST_AVERAGE

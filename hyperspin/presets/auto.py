@@ -13,7 +13,7 @@ from dataclasses import replace
 from hyperspin.presets import paper, segments
 from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
 from hyperspin.presets.bench import PUMP_EXCESS as PUMP_EXCESS
-from hyperspin.presets.bench import TYPICAL_AMPLITUDE, pump_of, usual_excess
+from hyperspin.presets.bench import TYPICAL_AMPLITUDE, cavity_of, pump_of, usual_excess
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
@@ -42,6 +42,7 @@ _LATE_LENGTHENING = 2.0  # over the pace: it makes up for the smaller steps and 
 # The pump's depletion saturates each component alone, which turns vector spins: this much at full scale
 # costs a δE near 1e-7. Below the second, of the ADC's range, the saturation would leave its format.
 _MOST_DEPLETION, _DIMMEST = 2e-3, 0.35
+_MOST_OVERSHOOT = 1.3  # of a reading over its pulse, for which the ADC has room above `TYPICAL_AMPLITUDE`
 _DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
 
@@ -81,13 +82,14 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     schedule = replace(schedule, trips=round(schedule.trips * lengthening))
     # The S² that the segments call 1, from loop·b²β·S² = pace/9.
     power = pace / (segments.POWER_PER_GAIN * loop * b * b * settings.saturation)
-    saturation, dac_range = None, schedule.peak * math.sqrt(power / b)  # √b·X then spans what the ADC reads
-    if (adc_range := _fixed_range(settings)) is not None:
-        used = adc_range * (
-            dimming(depletion(pump, settings.interaction, adc_range)) if survey.dim > 1 else 1.0
-        )
-        saturation = settings.saturation * power / (used / schedule.peak) ** 2
-        power, dac_range = (used / schedule.peak) ** 2, adc_range / math.sqrt(b)
+    adc_range, saturation = _fixed_range(settings), None
+    used = _used_share(settings, pump, adc_range) if survey.dim > 1 else 1.0
+    if adc_range is None:
+        adc_range = schedule.peak * math.sqrt(power) / used
+        dac_range = schedule.peak * math.sqrt(power / b) / used  # √b·X then spans what the ADC reads
+    else:
+        fitted = (used * adc_range / schedule.peak) ** 2
+        saturation, power, dac_range = settings.saturation * power / fitted, fitted, adc_range / math.sqrt(b)
 
     def phase(segment: Segment) -> Phase:
         easing = 1.0  # below 1 only for a segment that does not set the pace
@@ -122,7 +124,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         ring_dim=ring_dim,
         phases=switched_on_at(phases, given(settings.equalize_from, 0)),
         repeats=repeats,
-        adc_range=two_digits(schedule.peak * math.sqrt(power)),
+        adc_range=two_digits(adc_range),
         dac_range=two_digits(dac_range),
         railed=True,
         # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
@@ -133,6 +135,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             "gain_max": segments.GAIN_MAX,
         },
         pace=pace,
+        used_range=used,
         saturation=saturation,
     )
 
@@ -150,9 +153,21 @@ def late_pace(delay: int, growth: float) -> float:
     return _LATE_PACE * max(limit - max(growth - 1, 0.0), limit / 10)
 
 
-def dimming(depleted: float) -> float:
-    """The share of the ADC's range to use, where the medium loses so much of its gain at full scale."""
-    return max(math.sqrt(_MOST_DEPLETION / max(depleted, _MOST_DEPLETION)), _DIMMEST)
+def used_share(depleted: float, crosstalk: tuple[float, ...], droop: float) -> float:
+    """Of the ADC's range, for vector spins. The medium loses `depleted` of its gain at full scale."""
+    # Neighbours add to a reading at worst in full. The AC coupling's charge has an rms of √(droop/2) pulses.
+    overshoot = (1 + sum(map(abs, crosstalk))) * (1 + 2 * math.sqrt(droop / 2))
+    return max(
+        min(math.sqrt(_MOST_DEPLETION / max(depleted, _MOST_DEPLETION)), _MOST_OVERSHOOT / overshoot),
+        _DIMMEST,
+    )
+
+
+def _used_share(settings: Settings, pump: float, adc_range: float | None) -> float:
+    """Where the preset sets the range itself, the amplitudes are the user's, and so is the depletion."""
+    faults = cavity_of(settings, pump, 1.0).faults
+    depleted = 0.0 if adc_range is None else depletion(pump, settings.interaction, adc_range)
+    return used_share(depleted, faults.crosstalk, faults.droop)
 
 
 def _fixed_range(settings: Settings) -> float | None:

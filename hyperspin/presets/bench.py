@@ -117,7 +117,7 @@ def _averaging(chosen: Parameters, cavity: Cavity, settings: Settings) -> Parame
     if average is None:
         # Without a calibration, nothing says that the board's build can average.
         knows_build = settings.calibration is not None or not settings.backend_kind.needs_port
-        average = trips_to_average(*noises_of(cavity, chosen.adc_range), chosen.pace)
+        average = trips_to_average(*noises_of(cavity, chosen.adc_range * chosen.used_range), chosen.pace)
         if settings.calibration is not None:  # there the answer is a reading in any case
             average = max(average, LEAST_AVERAGE)
         average *= settings.preset == "auto" and knows_build

@@ -24,6 +24,7 @@ class Parameters:
     railed: the schedule counts on the converters' ranges to bound its bursts.
     limits: the bounds of the equalizers' states, as keywords of `Law`.
     pace: below 1 where the steps are smaller than preset `auto` would like.
+    used_range: below 1 where the amplitudes are smaller, against the ADC's range, than it would like.
     saturation: β, where it is not the setting's.
     dark_slots, correction: the empty slots of a trip, and what undoes the detector.
     average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
@@ -42,6 +43,7 @@ class Parameters:
     railed: bool = False
     limits: dict[str, Any] = field(default_factory=dict)
     pace: float = 1.0
+    used_range: float = 1.0
     saturation: float | None = None
     dark_slots: int = 0
     correction: Correction | None = None

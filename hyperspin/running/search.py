@@ -117,6 +117,8 @@ class Search:
 
     def _started(self, indices: Sequence[int]) -> Traced:
         batch = start(self.plan.machine, self.settings.backend, self.seed, indices)
+        if is_live(self.engine):
+            batch.light.field[...] = 0.0
         return Traced.at_start(batch, fields=self.settings.trace_fields)
 
     def _open_batch(self) -> bool:
@@ -178,6 +180,10 @@ class Search:
             for name, light in (("fields", batch.light.field), ("quadratures", batch.light.quadrature)):
                 if name in samples:
                     samples[name].append(light.astype(np.float32))
+        if is_live(self.engine):  # a board does not give its equalizers, and its ring starts dark
+            samples["equalizers"][-1][...] = np.nan
+            if not batch.trips:
+                samples["energy"][-1][...] = np.nan
 
     def _close_batch(self, traced: Traced) -> None:
         began, batch, read = time.perf_counter(), traced.batch, self.readout

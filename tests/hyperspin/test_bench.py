@@ -83,9 +83,18 @@ def test_auto_bears_late_feedback(bench):
     assert solve(dim=1, **bench).energy == solve(dim=1, repeats=16).energy
 
 
-@pytest.mark.parametrize("bench", [{"gain_db": 7}, {"gain_db": 13}, {"dac_range": 2}, {"interaction": 0.1}])
-def test_auto_plans_for_the_declared_gain_drive_and_crystal(bench):
-    assert solve(**LAB, adc_range=4, **bench).delta_e < 1e-6
+@pytest.mark.parametrize(
+    "bench",
+    [
+        {"gain_db": 7},
+        {"gain_db": 13},
+        {"dac_range": 2},
+        {"interaction": 0.1},
+        {"crosstalk": [0.2, 0.3], "highpass": 3e6},
+    ],
+)
+def test_auto_plans_for_the_declared_gain_drive_crystal_and_detector(bench):
+    assert solve(**LAB | bench, adc_range=4).delta_e < 1e-6
 
 
 def test_a_noisy_state_is_not_called_settled_without_a_word():

@@ -21,7 +21,7 @@ def port_of(folder, name="bench", **bench):
 
 
 def random_bench(seed):
-    """Over the ranges that docs/bring-up.md states."""
+    """Over the ranges that docs/calibration.md states."""
     rng = np.random.default_rng([11, seed])
 
     def logarithmic(low, high):

@@ -24,9 +24,9 @@ from hyperspin.problems.graphs import paper_graph
 from tests.hyperspin.calibration.benches import EXAMPLES, port_of, random_bench
 from tests.release.pin import stop_after
 
-TABLE_TOP = EXAMPLES / "bench-tabletop.toml"
+UNTRIMMED = EXAMPLES / "bench-untrimmed.toml"
 LAB = {
-    key: value for part in tomllib.loads(TABLE_TOP.read_text("utf-8")).values() for key, value in part.items()
+    key: value for part in tomllib.loads(UNTRIMMED.read_text("utf-8")).values() for key, value in part.items()
 }
 GRAPH = paper_graph(12, density=0.6, seed=7)
 
@@ -51,7 +51,7 @@ def saved(tmp_path_factory):
 
 
 def test_the_table_top_bench_fails_as_it_is_and_works_once_calibrated(cli, tmp_path):
-    xy, ising, port = paper_graph(32, seed=5), paper_graph(20, seed=5), f"sim:{TABLE_TOP}"
+    xy, ising, port = paper_graph(32, seed=5), paper_graph(20, seed=5), f"sim:{UNTRIMMED}"
     with pytest.raises(CheckFailed, match="calibrate the bench first"):
         solve(port, None, xy)
     flags = ("-o", tmp_path / "cal.toml", "--plot", tmp_path / "cal.png", "--pulse-rate", "100MHz")
@@ -126,6 +126,7 @@ def test_the_host_reads_the_bench_only_to_build_its_optics(saved, tmp_path, monk
     result = solve(port, saved, repeats=3, samples=4)
     assert result.delta_e < 1e-6
     assert np.all(np.diff(result.trace.trips) > 0) and result.trace.trips[-1] == result.trips
+    assert not result.trace.amplitudes[0].any() and np.isnan(result.trace.equalizers).all()
     assert not Driver(Link(line)).status() & {"busy"}
 
 
