@@ -38,3 +38,5 @@ SIZES = by_name(
 )
 RANGES = {name: (size.lowest, size.highest) for name, size in SIZES.items()}
 ROUNDINGS = ("nearest", "truncate")
+# The fields of a build that decide the bits of a run, beside those of its weights.
+ARITHMETIC = ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")

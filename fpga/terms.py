@@ -32,7 +32,7 @@ class Feature:
     """A block that a build may leave out.
 
     luts, ffs, dsps: its logic with 18-bit words, without memories; fitted to synthesis for ECP5.
-    without: the setting under which a run does not need it, if there is one.
+    without: the setting, in TOML, under which a run does not need it, if there is one.
     """
 
     name: str
@@ -113,7 +113,7 @@ FEATURE_TABLE = by_name(
     Feature("row_gains", 100, 200, 1, without="row_gains = false"),
     Feature("metric", 100, 150, 0),
     Feature("momentum", 130, 160, 1, without="momentum = 0"),
-    Feature("monitor", 250, 300, 0),
+    Feature("monitor", 250, 300, 0, without="monitor = false"),
     Feature("baseline", 750, 900, 2, without="correct_detector = false"),
     Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
     Feature("average", 200, 220, 0, without="average = 0"),

@@ -10,6 +10,7 @@ from typing import Any
 from cosim.board.bench_optics import Bench
 from fpga.boards.registers import STRIDE_BITS
 from fpga.config import Config
+from fpga.sizes import ARITHMETIC
 from fpga.terms import FEATURES
 from hyperspin.errors import ConfigError, InputError
 from hyperspin.presets.assembly import check_buildable, check_pump
@@ -43,10 +44,7 @@ def read_bench(path: Path) -> Bench:
 
 
 def _bench(settings: Settings, marker: bool = True, stride: int = 1, features: str | None = None) -> Bench:
-    widths: dict[str, Any] = {
-        name: getattr(settings, name)
-        for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")
-    }
+    widths: dict[str, Any] = {name: getattr(settings, name) for name in ARITHMETIC}
     config = Config(
         given(settings.max_spins, _SPINS),
         given(settings.max_dim, _DIM),

@@ -27,7 +27,7 @@ class EmulatedOptics:
 
     def __init__(self, machine: Machine) -> None:
         cavity = machine.cavity
-        ideal = vars(Faults(vacuum_noise=cavity.faults.vacuum_noise))
+        ideal = vars(Faults(vacuum_noise=cavity.faults.vacuum_noise, pulse_rate=cavity.faults.pulse_rate))
         if lacking := [name for name, value in vars(cavity.faults).items() if value != ideal[name]]:
             raise ConfigError(
                 f"the emulator has no {lacking[0]}; of a bench's faults it has vacuum_noise alone"

@@ -24,6 +24,7 @@ from fpga.golden.cavity import Cavity
 from fpga.golden.state import State
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.link import Link, Port, open_port
+from fpga.sizes import ARITHMETIC
 from fpga.terms import FEATURE_TABLE
 from fpga.writes import average_writes
 
@@ -71,7 +72,7 @@ def fitted(machine: Machine, driver: Driver) -> Machine:
         result.program.check(built)
     except ConfigError as error:
         raise ConfigError(f"{error}. {_remedies(machine, driver)}") from None
-    for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding"):
+    for name in ARITHMETIC:
         if getattr(wanted, name) != getattr(built, name):
             _log.info("the board was built with %s = %s, so the run uses that", name, getattr(built, name))
     return result

@@ -109,14 +109,14 @@ class Meter:
 
     def __init__(self, probe: Probe, train: Shot, detector: Detector, noise: float) -> None:
         self.probe, self.train, self.detector = probe, train, detector
-        self._error = noise / math.sqrt(2 * train.pulses)  # of a response's amplitude
+        self.error = noise / math.sqrt(2 * train.pulses)  # of a response's amplitude
         self.delay = 0
 
     def find_delay(self, word: float, steady: float) -> None:
         """The whole trips by which the feedback is late. `steady` is the echo of `word` in the long run."""
         for self.delay in range(MOST_DELAY + 1):
             # In a ring that loses 0.2 dB or more, one trip brings over 2% of the steady echo.
-            if abs(self.echo(word, pumped=False)) * word > max(SIGNIFICANT * self._error, 0.02 * steady):
+            if abs(self.echo(word, pumped=False)) * word > max(SIGNIFICANT * self.error, 0.02 * steady):
                 return
         self.delay = 0  # the echo is too faint to tell
 
@@ -143,7 +143,7 @@ class Meter:
 
         limit = float(min(top * np.geomspace(1 / _SPAN, 100, 2000), key=misfit))
         lost = (1 - math.sin(top / limit) * limit / top) * np.abs(y).max()
-        is_real = lost > max(_COMPRESSED * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self._error))
+        is_real = lost > max(_COMPRESSED * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self.error))
         return limit * bool(is_real), x, y
 
     def depletion(self, word: float) -> Measured:
@@ -211,7 +211,7 @@ class Meter:
         fits = [[self.detector.fit(self.train, trip) for trip in pair] for pair in rows]
         before, after = (np.array([pair[k][0] for pair in fits]) / word for k in range(2))
         found, feedback = _least_squares(
-            np.column_stack([before, np.ones(len(fits))]), after, self._error / word
+            np.column_stack([before, np.ones(len(fits))]), after, self.error / word
         )
         left = np.array([late[1] - found.value * early[1] for early, late in fits])
         # A response is half the difference of two shots, which halves the variance.

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from fpga.terms import CORRECTIONS
 from hyperspin.calibration import gains
 from hyperspin.calibration.gains import BRIGHT, Measured, Meter, Step
 from hyperspin.calibration.probe import PATTERNS, Detector, Probe, Shot
-from hyperspin.calibration.record import MOST_DARK_TRIPS, Calibration, dark_trips
+from hyperspin.calibration.record import MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
 from hyperspin.calibration.timing import Aligner, check_fibre, find_period
 from hyperspin.calibration.verdict import LOUDEST, Verdict, judge, too_noisy
 from hyperspin.errors import CheckFailed, InputError, ToolError
@@ -31,7 +33,7 @@ _ECHOES = 10  # from which the gain's spread is taken
 _APART_SLOTS, _APART_TRIPS = 100_000, 600
 # Above this noise, of the ADC's range, offsets and taps need more shots to leave a δE below 1e-6.
 _QUIET, _MOST_PATIENCE = 1e-3, 4
-_STAGES = 7  # calls of `progress`
+_KEPT = (1e-3, 0.999)  # a fit beyond these losses, 60 dB and 0.01 dB, is noise
 
 
 @dataclass
@@ -68,123 +70,143 @@ def calibrate(
         most = driver.config.spins * driver.config.dim
         if pulses is not None and not 1 <= pulses <= most:
             raise InputError(f"pulses must be from 1 to the {most:,} that the build holds, not {pulses}")
-        probe, stages = Probe(driver, MOST_DARK_TRIPS // 2), iter(range(1, _STAGES + 1))
+        measurement = _Measurement(Probe(driver, MOST_DARK_TRIPS // 2), pulses or most, curves or Curves())
         unity = 2**GAIN_FRACTION
         neutral = {"adc_offset": 0, "adc_gain": unity, "dac_offset": 0, "dac_gain": unity, "sample_delay": 0}
         registers = {name: driver.read_signed(name) for name in (*neutral, "output_delay")}
         try:
             driver.write(clear=1, **neutral)
-            found = _measure(
-                probe,
-                pulses or most,
-                curves or Curves(),
-                lambda: progress and progress(next(stages), _STAGES),
-            )
+            for done, stage in enumerate(measurement.stages, 1):
+                stage()
+                if progress is not None:
+                    progress(done, len(measurement.stages))
+            found = measurement.calibration(pulse_rate)
             registers = found.registers()
         finally:
             with suppress(ToolError):  # it must not hide an error that is already being raised
                 driver.write(clear=1, probing=0, **registers)
-    found = replace(found, pulse_rate=pulse_rate)
     return found, judge(found, driver.config)
 
 
-def _measure(probe: Probe, pulses: int, curves: Curves, done: Callable[[], object]) -> Calibration:
-    driver, config = probe.driver, probe.driver.config
-    aligner = Aligner(probe, period := find_period(driver))
-    driver.write(output_delay=period)
-    level, noise = gains.dark_readings(probe, aligner.single)
-    if noise > 2 * LOUDEST:  # no echo would stand out of it
-        raise CheckFailed(too_noisy(noise))
-    probe.patience = min(math.ceil((noise / _QUIET) ** 2), _MOST_PATIENCE)
-    done()
+class _Measurement:
+    """The stages, in order. Each sets the board up for the next, and adds what it finds."""
 
-    echo, word = aligner.align_output()
-    curves.echo, steady, output_delay = echo.response, echo.peak / word, driver.read("output_delay")
-    if short := check_fibre(
-        config, aligner.stride, output_delay, pulses, corrected=config.builds(CORRECTIONS)
-    ):
-        raise CheckFailed(short.replace(" pulses at most", " pulses at most, with --pulses"))
-    curves.pump = aligner.align_samples(steady).response
-    done()
-
-    count = max(1, min(config.spins * config.dim, _MOST_PULSES, aligner.slots - CAPTURED_DARK))
-    train = Shot(aligner.single.trips, count, min(CAPTURED_DARK, aligner.slots - count), pattern=PATTERNS[0])
-    word = min(BRIGHT / steady, max(word, _LINEAR))
-    crosstalk, droop, curves.train = gains.detector_response(probe, train, word)
-    while crosstalk and not crosstalk[-1].value:
-        crosstalk.pop()
-    if droop.value >= 0.99 or any(abs(tap.value) >= 1 for tap in crosstalk):
-        raise CheckFailed("the detector does not tell one time slot from the next: it needs more bandwidth")
-    meter = Meter(probe, train, Detector(tuple(tap.value for tap in crosstalk), droop.value), noise)
-    done()
-
-    _, word = probe.unclipped(lambda word: meter.find_delay(word, steady * word), word)
-    first = abs(probe.unclipped(lambda word: meter.echo(word, pumped=False), word)[0]) or steady
-    limit, *curve = meter.modulator(first)
-    curves.modulator, most_word = (curve[0], curve[1]), min(_LINEAR * limit or 1.0, 0.9)
-    if limit:  # the words so far may have been past the sine's peak
-        linear = abs(probe.unclipped(lambda word: meter.echo(word, pumped=False), most_word)[0]) or first
-        first, steady = linear, steady * linear / first
-    passive = curves.steps["pump off"] = meter.step(
-        first, max(1 - first / steady, 0.0), most_word, pumped=False
-    )
-    keep = float(np.clip(passive.ring.value, 1e-3, 0.999))
-    probe.dark_trips = dark_trips(keep) + meter.delay
-    done()
-
-    dac_offset = meter.dac_offset(level.value, steady, most_word)
-    adc_offset, noise = gains.dark_readings(probe, train)
-    done()
-
-    gain, word = probe.unclipped(
-        lambda word: meter.echo(word, pumped=True), min(most_word, BRIGHT / first / 2)
-    )
-    guess = keep * abs(gain / (passive.feedback.value or first))
-    pumped = curves.steps["pump on"] = meter.step(abs(gain) or first, guess, most_word, pumped=True)
-    depletion = meter.depletion(min(1.5 * BRIGHT / (abs(gain) or first), limit or 1.0))
-    done()
-
-    curves.echoes, word = probe.unclipped(lambda word: _echoes(meter, word, aligner.slots), word)
-    feedback = Measured(float(curves.echoes.mean()), float(curves.echoes.std(ddof=1)) / math.sqrt(_ECHOES))
-    if not abs(feedback.value) > 3 * feedback.error or not pumped.ring.value > 0:
-        raise CheckFailed(
-            "the feedback has no steady sign, or the ring turns the light over: lock the phases of the "
-            "ring, the local oscillator and the feedback"
+    def __init__(self, probe: Probe, pulses: int, curves: Curves) -> None:
+        self.probe, self.driver, self.pulses, self.curves = probe, probe.driver, pulses, curves
+        self.stages = (
+            self.dark,
+            self.delays,
+            self.detector,
+            self.passive_ring,
+            self.offsets,
+            self.pumped_ring,
+            self.feedback,
         )
-    done()
+        self._values: dict[str, Any] = {}
+        self._errors: dict[str, Any] = {}
 
-    ring, echo_noise = pumped.ring.value, noise / math.sqrt(2 * count) / word
-    measured = {
-        "adc_offset": Measured(*(value / probe.adc.lsb for value in adc_offset)),
-        "dac_offset": Measured(*(value / probe.dac.lsb for value in dac_offset)),
-        "passive_gain": Measured(keep, passive.ring.error),
-        "ring_gain": pumped.ring,
-        "feedback_gain": feedback,
-        "depletion": depletion,
-        "droop": droop,
-    }
-    return Calibration(
-        adc_bits=config.adc_bits,
-        dac_bits=config.dac_bits,
-        coding=driver.read("coding"),
-        stride=aligner.stride,
-        period=period,
-        sample_delay=driver.read("sample_delay"),
-        output_delay=output_delay,
-        feedback_delay=meter.delay,
-        gain_spread=_excess(feedback.error * math.sqrt(_ECHOES), echo_noise) / abs(feedback.value),
-        modulator_limit=limit,
-        crosstalk=tuple(tap.value for tap in crosstalk),
-        reading_noise=noise,
-        field_noise=_excess(pumped.scatter, noise * math.hypot(1, ring)),
-        pulse_rate=0.0,
-        uncertainty={name: each.error for name, each in measured.items()}
-        | {"crosstalk": tuple(tap.error for tap in crosstalk)},
-        **{name: each.value for name, each in measured.items()},
-    )
+    def calibration(self, pulse_rate: float) -> Calibration:
+        config = self.driver.config
+        set_up: dict[str, Any] = {
+            name: self.driver.read(name) for name in ("coding", "stride", "sample_delay", "output_delay")
+        }
+        return Calibration(
+            config.adc_bits,
+            config.dac_bits,
+            **set_up,
+            **self._values,
+            pulse_rate=pulse_rate,
+            uncertainty=self._errors,
+        )
+
+    def _found(self, unit: float = 1.0, **measured: Measured) -> None:
+        self._values |= {name: each.value / unit for name, each in measured.items()}
+        self._errors |= {name: each.error / unit for name, each in measured.items()}
+
+    def _echo(self, word: float, *, pumped: bool) -> tuple[float, float]:
+        """Its size over the word, and the word that did not clip."""
+        gain, word = self.probe.unclipped(partial(self.meter.echo, pumped=pumped), word)
+        return abs(gain) or self.steady, word
+
+    def dark(self) -> None:
+        self._values["period"] = period = find_period(self.driver)
+        self.aligner = Aligner(self.probe, period)
+        self.driver.write(output_delay=period)
+        self.level, self.noise = gains.dark_readings(self.probe, self.aligner.single)
+        if self.noise > 2 * LOUDEST:  # no echo would stand out of it
+            raise CheckFailed(too_noisy(self.noise))
+        self.probe.patience = min(math.ceil((self.noise / _QUIET) ** 2), _MOST_PATIENCE)
+
+    def delays(self) -> None:
+        config, (echo, word) = self.driver.config, self.aligner.align_output()
+        self.curves.echo, self.steady = (
+            echo.response,
+            echo.peak / word,
+        )  # the light that a steady word builds up
+        self.word = min(BRIGHT / self.steady, max(word, _LINEAR))
+        delay, corrected = self.driver.read("output_delay"), config.builds(CORRECTIONS)
+        if short := check_fibre(config, self.aligner.stride, delay, self.pulses, corrected=corrected):
+            raise CheckFailed(short + ", with --pulses" * short.endswith("at most"))
+        self.curves.pump = self.aligner.align_samples(self.steady).response
+
+    def detector(self) -> None:
+        config, slots = self.driver.config, self.aligner.slots
+        count = max(1, min(config.spins * config.dim, _MOST_PULSES, slots - CAPTURED_DARK))
+        train = Shot(self.aligner.single.trips, count, min(CAPTURED_DARK, slots - count), pattern=PATTERNS[0])
+        taps, droop, self.curves.train = gains.detector_response(self.probe, train, self.word)
+        while taps and not taps[-1].value:
+            taps.pop()
+        crosstalk = self._values["crosstalk"] = tuple(tap.value for tap in taps)
+        self._errors["crosstalk"] = tuple(tap.error for tap in taps)
+        if droop.value >= MOST_DROOP or any(abs(share) >= 1 for share in crosstalk):
+            raise CheckFailed(
+                "the detector does not tell one time slot from the next: it needs more bandwidth"
+            )
+        self._found(droop=droop)
+        self.meter = Meter(self.probe, train, Detector(crosstalk, droop.value), self.noise)
+
+    def passive_ring(self) -> None:
+        meter = self.meter
+        _, word = self.probe.unclipped(lambda word: meter.find_delay(word, self.steady * word), self.word)
+        self.first = self._echo(word, pumped=False)[0]  # the light that one word leaves
+        limit, words, light = meter.modulator(self.first)
+        self.curves.modulator, self.most_word = (words, light), min(_LINEAR * limit or 1.0, 0.9)
+        if limit:  # the words so far may have been past the sine's peak
+            linear = self._echo(self.most_word, pumped=False)[0]
+            self.first, self.steady = linear, self.steady * linear / self.first
+        step = meter.step(self.first, max(1 - self.first / self.steady, 0.0), self.most_word, pumped=False)
+        self.curves.steps["pump off"], self.keep = step, float(np.clip(step.ring.value, *_KEPT))
+        self._found(passive_gain=step.ring._replace(value=self.keep))
+        self._values |= {"feedback_delay": meter.delay, "modulator_limit": limit}
+        self.probe.dark_trips = dark_trips(self.keep) + meter.delay
+
+    def offsets(self) -> None:
+        null = self.meter.dac_offset(self.level.value, self.steady, self.most_word)
+        level, self.noise = gains.dark_readings(self.probe, self.meter.train)
+        self._found(self.probe.adc.lsb, adc_offset=level)
+        self._found(self.probe.dac.lsb, dac_offset=null)
+        self._values["reading_noise"] = self.noise
+
+    def pumped_ring(self) -> None:
+        gain, self.word = self._echo(min(self.most_word, BRIGHT / self.first / 2), pumped=True)
+        step = self.meter.step(gain, self.keep * gain / self.first, self.most_word, pumped=True)
+        self.curves.steps["pump on"] = step
+        if not step.ring.value > 0:
+            raise CheckFailed("the ring turns the light over on each trip: lock its phase")
+        bright = min(1.5 * BRIGHT / gain, self._values["modulator_limit"] or 1.0)
+        self._found(ring_gain=step.ring, depletion=self.meter.depletion(bright))
+        self._values["field_noise"] = _excess(step.scatter, self.noise * math.hypot(1, step.ring.value))
+
+    def feedback(self) -> None:
+        echoes, word = self.probe.unclipped(partial(_echoes, self.meter, self.aligner.slots), self.word)
+        self.curves.echoes, mean, spread = echoes, float(echoes.mean()), float(echoes.std(ddof=1))
+        if not abs(mean) > spread:
+            raise CheckFailed("the feedback has no steady sign: lock its phase and the local oscillator's")
+        self._found(feedback_gain=Measured(mean, spread / math.sqrt(_ECHOES)))
+        self._values["gain_spread"] = _excess(spread, self.meter.error / word) / abs(mean)
 
 
-def _echoes(meter: Meter, word: float, slots: int) -> Floats:
+def _echoes(meter: Meter, slots: int, word: float) -> Floats:
     found = []
     for _ in range(_ECHOES):
         meter.probe.driver.rest(min(_APART_TRIPS, _APART_SLOTS // slots + 1))

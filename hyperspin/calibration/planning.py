@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import tomllib
 from contextlib import closing
 from dataclasses import fields, replace
 from typing import Any
@@ -16,7 +17,8 @@ from fpga.config import Config
 from fpga.files import at_home
 from fpga.host.driver import Driver
 from fpga.host.link import Link
-from fpga.terms import CORRECTIONS, EARLY_TAPS, FEWEST_DARK_SLOTS, LATE_TAPS
+from fpga.sizes import ARITHMETIC
+from fpga.terms import CORRECTIONS, EARLY_TAPS, FEATURE_TABLE, LATE_TAPS
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.calibration.timing import check_fibre
@@ -33,20 +35,12 @@ from optics_model.medium import depletion
 _log = logging.getLogger(__name__)
 
 _ADC_RANGE = 4.0  # any would do: the host knows the light only in codes, and the preset scales to it
-_WEAK_INTERACTION = 1e-3
+_WEAK_INTERACTION = 1e-3  # κL where no depletion was seen: it then costs under 1e-4 of the gain
 _FEWEST_ROUNDED_BITS = 8  # weights are rounded to a build's bits from these up, which costs a δE of 2e-5
 _BENCH = {item.name for item in fields(Faults)} - {"pulse_rate"} | {
     "adc_range", "dac_range", "loss_db", "gain_db", "pump_excess", "output_loss", "tap_ratio", "interaction",
     "adc_delay", "dac_delay",
 }  # fmt: skip
-# The setting under which a run does without each feature.
-_WITHOUT: dict[str, dict[str, Any]] = {
-    "chaotic": {"equalizer": "integral"},
-    "row_gains": {"row_gains": False},
-    "momentum": {"momentum": 0.0},
-    "monitor": {"monitor": False},
-    "average": {"average": 0},
-}
 
 
 def calibrated(problem: Problem, settings: Settings) -> Settings:
@@ -72,31 +66,21 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
     """One trip is light′ = ring_gain·light + feedback_gain·word in the model too."""
     most_gain = 10 ** (RULES["gain_db"].high / 20)
     keep = min(max(bench.passive_gain, bench.ring_gain / most_gain * 1.001), bench.ring_gain)
-    tap, gain = (
-        min(Settings.tap_ratio, max((1 - keep) / 2, 2 * RULES["tap_ratio"].low)),
-        bench.ring_gain / keep,
-    )
+    gain = bench.ring_gain / keep
+    # The host cannot know b. Any will do with which the couplers lose no more than the ring does.
+    tap = float(np.clip((1 - keep) / 2, 2 * RULES["tap_ratio"].low, Settings.tap_ratio))
     scale = abs(bench.dac_gain) / 2**GAIN_FRACTION
     crosstalk = bench.crosstalk if build.has("crosstalk") else ()
-    early, late, _ = inverse_taps(crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
-    # The filter's middle tap is 1, so it changes a pulse's own size a little.
-    filtered = 1 + float(np.dot(crosstalk[:1], late[: len(crosstalk[:1])]))
-    filtered += float(np.dot(crosstalk[1 : 1 + len(early)], early[: len(crosstalk[1:])]))
-    feedback = abs(bench.feedback_gain) * scale * filtered
+    feedback = abs(bench.feedback_gain) * scale * _filter_gain(crosstalk)
     dac_range = feedback * _ADC_RANGE * (1 - tap) / (bench.ring_gain * math.sqrt(tap))
     steps = bench.feedback_gain * build.formats.dac.lsb / math.sqrt(12)
-    # At a given gain the depletion goes with the square of κL. If none was seen, it is next to none.
-    unit = depletion(max(math.log(gain), 1e-3), 1.0, _ADC_RANGE)
-    interaction = float(
-        np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
-    )
+    unit = depletion(max(math.log(gain), 1e-3), 1.0, _ADC_RANGE)  # at a given gain it goes with (κL)²
+    interaction = np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
+    fine_offset = (bench.adc_offset - round(bench.adc_offset)) * build.formats.adc.lsb
     rate, restores = settings.pulse_rate or bench.pulse_rate or 1.0, build.has("baseline")
     return replace(
         settings,
-        **{
-            name: getattr(build, name)
-            for name in ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")
-        },
+        **{name: getattr(build, name) for name in ARITHMETIC},
         interaction=interaction,
         tap_ratio=tap,
         loss_db=-20 * math.log10(keep),
@@ -107,19 +91,23 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
         feedback_delay=bench.feedback_delay,
         detector_noise=bench.reading_noise * _ADC_RANGE,
         vacuum_noise=math.hypot(bench.most_field_noise, steps) * _ADC_RANGE / gain,
-        adc_offset=(bench.adc_offset - round(bench.adc_offset))
-        * build.formats.adc.lsb
-        * _ADC_RANGE
-        * restores,
+        adc_offset=fine_offset * _ADC_RANGE * restores,
         pulse_rate=rate,
         highpass=bench.corner * rate * restores,
         crosstalk=crosstalk,
     )
 
 
+def _filter_gain(crosstalk: tuple[float, ...]) -> float:
+    """The filter's middle tap is 1, so with the detector it changes a pulse's own size a little."""
+    early, late, _ = inverse_taps(crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
+    opposite = (late[0], *early)  # the tap that brings each share back into its pulse's slot
+    return 1 + float(sum(share * tap for share, tap in zip(crosstalk, opposite, strict=False)))
+
+
 def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: Config) -> Settings:
-    def short(pulses: int, corrected: bool) -> str | None:
-        return check_fibre(build, bench.stride, bench.output_delay, pulses, corrected=corrected)
+    def short(pulses: int) -> str | None:
+        return check_fibre(build, bench.stride, bench.output_delay, pulses, corrected=corrects)
 
     def unless_given(**changes: Any) -> Settings:
         free = {
@@ -131,21 +119,32 @@ def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: 
 
     wanted = plan(problem, settings)
     n, corrects = wanted.machine.n, settings.correct_detector is not False and build.builds(CORRECTIONS)
+    if n > build.spins or wanted.dim > build.dim:
+        return settings  # it is refused when it is loaded, with a build that would do
     if wanted.machine.weights.bits > build.weight_bits >= _FEWEST_ROUNDED_BITS:
         settings = unless_given(weight_bits=build.weight_bits)
-    for feature in sorted(_WITHOUT.keys() - set(build.features)):
-        if feature in wanted.machine.config.features:
-            _log.info("the build has no feature %s, so the run does without it", feature)
-            settings = unless_given(**_WITHOUT[feature])
-    ring_dim = plan(problem, settings).machine.law.dim
-    may_do_without = ring_dim > wanted.dim and settings.anneal_from is None
-    if may_do_without and (ring_dim > build.dim or short(n * ring_dim, corrects)):
+    for name in sorted(set(wanted.machine.config.features) - set(build.features)):
+        before, settings = settings, unless_given(**tomllib.loads(FEATURE_TABLE[name].without))
+        if settings != before:
+            _log.info("the build has no feature %s, so the run does without it", name)
+
+    law = plan(problem, settings).machine.law
+    pulses = n * law.dim
+    has_room = law.dim <= build.dim and len(law.phases) <= build.phases and not short(pulses)
+    if not has_room and law.dim > wanted.dim and settings.anneal_from is None:
         _log.info("the build or the ring has no room for a further component, so none is annealed away")
-        settings, ring_dim = replace(settings, anneal_from=wanted.dim), wanted.dim
-    # What the build cannot hold at all is refused when it is loaded, with a build that would do.
-    if n <= build.spins and ring_dim <= build.dim and (cause := short(n * ring_dim, corrects)):
+        settings, pulses = replace(settings, anneal_from=wanted.dim), n * wanted.dim
+    elif law.dim > build.dim:
+        return settings
+    if cause := short(pulses):
         raise CheckFailed(cause)
-    dark_slots = bench.slots - n * ring_dim
-    if corrects and FEWEST_DARK_SLOTS <= dark_slots <= RULES["dark_slots"].high:
+
+    dark_slots, most = bench.slots - pulses, RULES["dark_slots"].high
+    if corrects and dark_slots <= most:  # the feedback's latency alone leaves more than the fewest
         return replace(settings, dark_slots=dark_slots, correct_detector=True)
+    if corrects and (bench.droop or bench.crosstalk or settings.correct_detector):
+        raise InputError(
+            f"this problem leaves {dark_slots:,} slots of the ring dark, and the core undoes a detector over "
+            f"{most:,} at most: set correct_detector = false"
+        )
     return unless_given(correct_detector=False)

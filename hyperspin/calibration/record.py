@@ -20,6 +20,7 @@ FORMAT = 1  # a new key that an earlier reader can pass over does not change it
 _CYCLES, _CODES = 2**DELAY_BITS - 1, 2**17
 _USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
 _DARK_LEFT = 1e-4  # of a shot's light, when the next one is fired
+MOST_DROOP = 0.99  # at 1 a reading would hold nothing of the slots before it
 MOST_DARK_TRIPS = 100  # between two shots: enough for that in a ring that loses 0.8 dB
 
 
@@ -48,7 +49,7 @@ class Calibration:
     feedback_gain: float = _key(float, "the light that a word leaves, over that word", -1e6, 1e6)
     gain_spread: float = _key(float, "by how much of itself that wanders, rms", 0, 1e6)
     modulator_limit: float = _key(float, "the modulator gives limit·sin(word/limit); 0 is linear", 0, 1e3)
-    droop: float = _key(float, "the share of a reading that AC coupling takes from all later ones", 0, 0.99)
+    droop: float = _key(float, "the share of a reading that AC coupling takes from later ones", 0, MOST_DROOP)
     crosstalk: tuple[float, ...] = _key(list, "[early, late, later, …]", -1, 1, True)
     reading_noise: float = _key(float, "rms, in one reading", 0, 10)
     field_noise: float = _key(float, "rms, added to the light in one trip", 0, 10)

@@ -130,6 +130,17 @@ def test_the_host_reads_the_bench_only_to_build_its_optics(saved, tmp_path, monk
     assert not Driver(Link(line)).status() & {"busy"}
 
 
+def test_a_problem_that_is_too_large_is_given_a_build_for_this_bench(saved, tmp_path):
+    with pytest.raises(ValueError, match="--spins 30 --dim 3 .*baseline,crosstalk,average"):
+        solve(port_of(tmp_path, **LAB), saved, paper_graph(30, seed=1))
+
+
+def test_a_time_limit_and_linear_terms_on_a_bench(saved, tmp_path):
+    problem = hyperspin.load(np.diag([1, -1, 1]) + np.diag([1, -1], 1), reading="ising")
+    result = solve(port_of(tmp_path, **LAB), saved, problem, time_limit=30, trips=400, repeats=2)
+    assert result.energy == hyperspin.solve(problem, seed=1).energy
+
+
 def test_an_interrupted_run_on_a_bench_goes_on(saved, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         solve(
