@@ -228,7 +228,7 @@ class CoreDesignEngine(_BoardEngine):
                 machine.cavity.gain_db, machine.adc_range, machine.dac_range,
             )  # fmt: skip
         if "snapshots" not in driver.design_features:
-            _log.info("this bitstream takes no snapshots, so a reading mixes many trips: build it again")
+            _log.info("this bitstream takes no snapshots, so a reading mixes many trips")
         # A code at the ADC's rail has lost the offset, and been scaled, by the time that it is a sample.
         offset, gain = (abs(driver.read_signed(name)) for name in ("adc_offset", "adc_gain"))
         highest = driver.config.formats.adc.highest

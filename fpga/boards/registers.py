@@ -15,6 +15,8 @@ DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
 GAIN_BITS, GAIN_FRACTION = 16, 14  # gains within ±2, in the narrowest multiplier's operand
 DELAY_BITS, STRIDE_BITS = 24, 8  # delays of up to 168 ms at 100 MHz, and up to 255 cycles a pulse
 DESIGN_FEATURES = ("snapshots", "calibration")  # `snapshot` and `earlier`; `dark`, `unpumped` and `pattern`
+# What a lean build of design `core` leaves out, and with that all of DESIGN_FEATURES.
+NOT_IN_LEAN = ("dark", "unpumped", "pattern", "snapshot", "frozen", "earlier")
 NO_SNAPSHOT = 0xFFFF_FFFF
 CAPTURED_DARK = 32  # dark slots that `samples` has room for in any run: enough to see a detector's tail
 PATTERN_BITS = 32  # a bus word

@@ -30,7 +30,7 @@ def _rounded_up(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int, int]]:
+def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[tuple[int, int, int]]:
     """How many of each, its width and its depth."""
     f, word, pulses = config.formats, config.word_bits, rows * config.dim
     equalized = config.has_spin_state
@@ -48,13 +48,13 @@ def _memories(design: str, config: Config, rows: int) -> Iterator[tuple[int, int
     yield config.has("row_gains"), word + 5, rows
     yield config.has("momentum"), config.adc_bits, pulses
     yield config.has("monitor"), 1, 2 * _rounded_up(rows)
-    banks = 4 if design == "core" else 2  # a snapshot holds one of its own
+    banks = 4 if design == "core" and not lean else 2  # a snapshot holds one of its own
     yield config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32))
     yield config.has("average"), config.adc_bits + AVERAGE_BITS, pulses
     yield config.has("metric") * config.dim, word, config.dim
     yield 1, 8, 512  # the serial bridge's buffer
     if design == "core":
-        yield 1, config.adc_bits, 2 * (pulses + CAPTURED_DARK)
+        yield 1, config.adc_bits, pulses if lean else 2 * (pulses + CAPTURED_DARK)
         yield 1, config.dac_bits, pulses + 1
     else:
         yield 1, word, pulses
@@ -94,7 +94,9 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
     lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
     narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
     luts, ffs, brams = luts * narrower + lane_luts, ffs * narrower + lane_ffs, 0
-    for count, width, depth in _memories(design, config, rows or config.spins):
+    for count, width, depth in _memories(
+        design, config, rows or config.spins, FAMILIES[family].defaults.lean_core
+    ):
         if count:
             cost = _memory(width, depth, fabric)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]

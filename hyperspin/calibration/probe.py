@@ -122,5 +122,6 @@ def check_design(driver: Driver) -> None:
         raise InputError(f"the board on {driver.link.name} holds design {driver.design}, which has no bench")
     if "calibration" not in driver.design_features:
         raise InputError(
-            f"the bitstream on {driver.link.name} cannot be calibrated: build it again with 'hyperspin synth'"
+            f"the bitstream on {driver.link.name} cannot be calibrated: it is from release 0.1.0, or "
+            "for a chip with no room for that. Build it again with 'hyperspin synth'"
         )

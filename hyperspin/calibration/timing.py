@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +22,7 @@ _PERIODS = 4  # readings that must agree
 # Words and shots of each attempt to find an echo. A modulator's sine may have a zero at one of the words.
 _ATTEMPTS = ((0.2, 1), (0.7, 1), (0.7, 8))
 _PUMPED_TRIPS = (2, 9, 33)  # a weak pump needs more trips to stand out
+_LOUD = 0.01  # noise, of the ADC's range, that can hide the echo of a lossy ring
 _OFFSET_LIGHT = 0.1  # that the DAC's offset is set to give without the pump
 _MAD_TO_SIGMA = 1.4826  # of a normal distribution
 
@@ -101,10 +103,11 @@ class Aligner:
                 self.driver.write(sample_delay=self._phase, output_delay=delay)
                 self._centre(delay, word, scan.peak)
                 return scan, word
+        noise = float(scan.response.std()) * math.sqrt(2 * shots)
+        remedy = "check the laser, the modulator, the local oscillator and its phase, and the cables"
         raise CheckFailed(
             "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
-            f"{scan.response.std():.1g} of its range; check the laser, the modulator, the local oscillator "
-            "and its phase, and the cables"
+            f"{noise:.1g} of its range; {'give a pulse more photons, or ' * (noise > _LOUD)}{remedy}"
         )
 
     def align_samples(self, light_per_word: float) -> Scan:

@@ -132,11 +132,12 @@ def test_a_missing_port_is_exit_2(cli, tmp_path):
     assert (done.code, "cannot open" in done.err) == (2, True)
 
 
-def test_design_core_solves_a_problem_through_its_pins(monkeypatch):
+@pytest.mark.parametrize("lean", [False, True])
+def test_design_core_solves_a_problem_through_its_pins(monkeypatch, lean):
     """The floating-point optics stand for the bench, and pin `running` gates their pump."""
     settings = {"anneal_from": 2, "row_gains": False, "momentum": 0, "trips": 600, "repeats": 1}
     settings |= {"adc_bits": CORE_BUILD.adc_bits, "dac_bits": CORE_BUILD.dac_bits}
-    machine, pins = machine_for(**settings), Pins()
+    machine, pins = machine_for(**settings), Pins(lean=lean)
     ring, delay, period = machine.cavity, backend.Driver(backend.Link(pins)).read("output_delay"), 100
     light, trip = ring.light(np.random.default_rng(0).uniform(-0.01, 0.01, (8, 2))), {}
 

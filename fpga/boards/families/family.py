@@ -85,6 +85,7 @@ class Defaults:
     emulator_lanes: the most lanes of design `emulator`, which has no laser to keep up with.
     real_time_clock: of design `core` with a lane for each spin.
     clock: of every other build.
+    lean_core: design `core` has no room for snapshots and calibration.
     """
 
     design: str
@@ -93,6 +94,7 @@ class Defaults:
     emulator_lanes: int
     real_time_clock: float | None = None
     clock: float | None = None
+    lean_core: bool = False
 
 
 @dataclass(frozen=True)

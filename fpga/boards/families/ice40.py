@@ -90,7 +90,7 @@ ICE40 = Family(
         luts_per_ff=0.45,  # fitted: the flip-flops that find no LUT to share a cell with
     ),
     # The UP5K has 8 multipliers and 5,280 cells: too few for every feature, or for many lanes.
-    defaults=Defaults(design="emulator", word_bits=16, all_features=False, emulator_lanes=4),
+    defaults=Defaults(design="emulator", word_bits=16, all_features=False, emulator_lanes=4, lean_core=True),
     input_pins={"IO_STANDARD": "SB_LVCMOS"},
     output_pins={"IO_STANDARD": "SB_LVCMOS"},
 )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,6 +18,7 @@ class Capture(wiring.Component):
 
     Parameters:
         config: the build of the core.
+        lean: keep the latest trip's pulses alone, in one bank.
 
     Ports:
         sample   in   After offset and gain.
@@ -34,8 +35,9 @@ class Capture(wiring.Component):
     Delay: 2 cycles from `address` to `data`.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._depth, sample = captured(config), signed(config.adc_bits)
+    def __init__(self, config: Config, lean: bool = False) -> None:
+        self._lean, sample = lean, signed(config.adc_bits)
+        self._depth = config.spins * config.dim if lean else captured(config)
         strobes = {name: In(1) for name in ("strobe", "first", "last", "wanted", "thaw")}
         reading = {"address": In(range(self._depth)), "earlier": In(1), "data": Out(sample)}
         super().__init__({"sample": In(sample)} | strobes | {"picked": Out(1)} | reading)
@@ -56,6 +58,11 @@ class Capture(wiring.Component):
         with m.If(self.thaw):
             m.d.sync += [chosen.eq(0), self.picked.eq(0)]
 
+        if self._lean:
+            samples = Ram(m, "samples", self.sample.shape(), self._depth)
+            samples.write(self.strobe, Mux(self.first, 0, place + 1), self.sample)
+            m.d.sync += self.data.eq(samples.read(self.address))
+            return m
         samples = Ram(m, "samples", self.sample.shape(), 2 * self._depth)
         samples.write(strobe & recording & room, Cat(bank, place), sample)
         m.d.sync += self.data.eq(samples.read(Cat(bank ^ self.earlier, self.address)))

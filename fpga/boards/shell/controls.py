@@ -28,6 +28,7 @@ class Controls:
         bus: the register bus. `addr` and `w_data` must hold still until `ack`.
         design: one of DESIGNS.
         config: the build of the core.
+        lean: leave out the registers of `NOT_IN_LEAN`, and the core's snapshots.
 
     Ports:
         clear   out  Strobe: register `clear` was written.
@@ -39,19 +40,21 @@ class Controls:
     Delay: 4 cycles from a strobe on `bus` to `ack`. An access to the core takes 2 more than the core does.
     """
 
-    def __init__(self, m: Module, bus: Any, design: str, config: Config) -> None:
+    def __init__(self, m: Module, bus: Any, design: str, config: Config, lean: bool = False) -> None:
         self._m, self._bus, self._config = m, bus, config
         self._table: dict[str, Register | Window] = {
             **registers.REGISTERS[design],
             **registers.windows(design, config),
         }
+        for name in registers.NOT_IN_LEAN if lean else ():
+            del self._table[name]
         self._design = design
         self._writing = Signal(name="writing")
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
         self._readings: dict[str, Any] = {}
         self.clear, self.go, self.begin = Signal(name="clear"), Signal(name="go"), Signal(name="begin")
         self.begun = Signal(32, name="begun")
-        self.core = self.add("core", Core(config, snapshots=design == "core"))
+        self.core = self.add("core", Core(config, snapshots=design == "core" and not lean))
         m.d.sync += self.clear.eq(self.written("clear"))
         self.pulses = self.setting("pulses", Signal(range(config.spins * config.dim + 1), name="pulses"))
 

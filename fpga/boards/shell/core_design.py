@@ -46,6 +46,7 @@ class CoreDesign(wiring.Component):
         patience: cycles of `clock` after which `pulse_clock` counts as stopped; see `ClockWatch`.
         adc_coding, dac_coding: register `coding` at power-on, each one of CODINGS.
         stride: register `stride` at power-on.
+        lean: for a small chip: no snapshots, and nothing that calibration needs.
 
     Ports:
         clock        in   The board's own clock.
@@ -75,8 +76,10 @@ class CoreDesign(wiring.Component):
         adc_coding: str = CODINGS[0],
         dac_coding: str = CODINGS[0],
         stride: int = 1,
+        lean: bool = False,
     ) -> None:
         self.config, self.divisor, self.patience, self.stride = config, divisor, patience, stride
+        self.lean = lean
         self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
         ports = {"clock": In(1), "reset": In(1), "rx": In(1, init=1), "tx": Out(1, init=1)}
         ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(1), "adc": In(config.adc_bits)}
@@ -123,6 +126,8 @@ class CoreDesign(wiring.Component):
 
     def _run_setting(self, m: Module, controls: Controls, name: str, bits: int, init: int = 0) -> Signal:
         """A register that `clear` resets, so that a program that does not know it finds it at rest."""
+        if self.lean:
+            return Signal(bits, name=name, init=init)
         register = controls.setting(name, Signal(bits, name=name, init=init))
         with m.If(controls.clear):
             m.d.sync += register.eq(init)
@@ -200,7 +205,7 @@ class CoreDesign(wiring.Component):
         m = Module()
         config, depth = self.config, self.config.spins * self.config.dim
         bus, alive = self._host(m)
-        controls = Controls(m, bus, "core", config)
+        controls = Controls(m, bus, "core", config, self.lean)
         core = controls.core
         m.submodules.adc = adc = AdcInput(config.adc_bits)
         m.submodules.dac = dac = DacOutput(config.dac_bits, self.offset_binary[1])
@@ -209,7 +214,7 @@ class CoreDesign(wiring.Component):
         sampler = controls.add("sampler", Pacer(depth, lag=adc.latency - 2))
         player = controls.add("player", Pacer(depth, lag=-(adc.latency + 2 + dac.latency + _PAD_CYCLES)))
         gate = controls.add("gate", Pacer(depth, lag=-_GATE_CYCLES))  # it aims at the next marker
-        dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config))
+        dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config, self.lean))
         words = controls.add("words", SyncFIFOBuffered(width=config.dac_bits, depth=depth + 2))
         self._calibration(m, controls, adc=adc, dac=dac, sample=sampler, output=player)
         probing = controls.setting("probing", Signal())
@@ -224,7 +229,7 @@ class CoreDesign(wiring.Component):
             gate.delay.eq(period),
             gate.pulses.eq(controls.pulses),
             *(block.stride.eq(sampler.stride) for block in (gate, dark)),
-            dark.after.eq(sampler.last),
+            dark.after.eq(0 if self.lean else sampler.last),
             dark.count.eq(self._run_setting(m, controls, "dark", DARK_BITS)),
             capture.sample.eq(adc.sample),
             capture.strobe.eq(sampler.strobe | dark.strobe),
@@ -253,13 +258,9 @@ class CoreDesign(wiring.Component):
         active = (controls.go | sampler.busy | dark.busy | player.busy) & ~self.fault
         m.d.sync += [busy.eq(active), pumped.eq(active & ~unpumped), self.pump.eq(gate.strobe & pumped)]
         m.d.comb += self.running.eq(pumped & alive)
-        frozen = self._snapshots(m, controls, capture, dark, probing)
-        controls.finish(
-            status | {"busy": busy},
-            period=period,
-            samples=capture.data,
-            earlier=capture.data,
-            design_features=2 ** len(DESIGN_FEATURES) - 1,
-            frozen=frozen,
-        )
+        readings: dict[str, Any] = {"period": period, "samples": capture.data, "design_features": 0}
+        if not self.lean:
+            readings |= {"earlier": capture.data, "design_features": 2 ** len(DESIGN_FEATURES) - 1}
+            readings["frozen"] = self._snapshots(m, controls, capture, dark, probing)
+        controls.finish(status | {"busy": busy}, **readings)
         return m

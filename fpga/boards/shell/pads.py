@@ -116,6 +116,7 @@ class Pads(Elaboratable):
             adc_coding=target.adc_coding,
             dac_coding=target.dac_coding,
             stride=target.stride,
+            lean=target.family.defaults.lean_core,
         )
         clock = laser
         if (dividers := target.dividers) and target.pulse_rate:

@@ -90,9 +90,9 @@ extern "C" int pulse_edge(Vtop* top, int marker, int adc) {
 
 
 @cache
-def _core_design():
+def _core_design(lean):
     key = (CORE_BUILD, DIVISOR, CLOCK_PATIENCE)
-    text = build.verilog("core_design", key, lambda: CoreDesign(*key))
+    text = build.verilog("core_design", (*key, lean), lambda: CoreDesign(*key, lean=lean))
     library = ctypes.CDLL(build.simulator("core_design", {"core_design.v": text}, main=_SHIM, shared=True))
     library.create.restype = ctypes.c_void_p
     return library
@@ -104,8 +104,8 @@ class Pins:
     `inputs(c)` gives the marker and the ADC's pins in cycle c.
     """
 
-    def __init__(self, host_period=10, pulse_period=7):
-        self._library = _core_design()
+    def __init__(self, host_period=10, pulse_period=7, lean=False):
+        self._library = _core_design(lean)
         self._top = ctypes.c_void_p(self._library.create())
         self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0
         self._sending, self._heard, self._received = deque(), [], bytearray()

@@ -97,7 +97,7 @@ def paced(stride):
     return wiring, timing.trip("core", CORE_BUILD, stride).cycles
 
 
-@pytest.mark.parametrize("pins", [(10, 7), (10, 23), (40, 10)], indirect=True, ids=str)
+@pytest.mark.parametrize("pins", [(10, 7), (10, 23), (40, 10), (10, 7, True)], indirect=True, ids=str)
 @pytest.mark.parametrize(
     ("wiring", "period"), [paced(1), paced(2), paced(5), (SKEWED, SHORTEST + 31), (Wiring(coding=0b10), 200)]
 )

@@ -12,6 +12,8 @@ from fpga.golden.core import Core
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.link import Link
 from hyperspin import load
+from hyperspin.calibration.probe import check_design
+from hyperspin.errors import InputError
 from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.running.readout import Readout
@@ -73,6 +75,14 @@ def test_light_that_flips_on_every_trip_is_seen(pins):
         engine.advance(batch, 150)
         assert batch.trips == batch.feedback.trips[0] >= 150
         assert ("jump on every trip" in (Readout(planned, True).ailment(batch, 0) or "")) == flips
+
+
+def test_a_lean_build_says_that_it_has_neither_snapshots_nor_calibration():
+    with closing(Pins(lean=True)) as lean:
+        driver = Driver(Link(lean))
+        assert driver.design_features == set()
+        with pytest.raises(InputError, match="cannot be calibrated"):
+            check_design(driver)
 
 
 def test_a_pattern_is_played_and_the_dark_slots_are_read_with_the_pump_off(pins):

@@ -72,6 +72,12 @@ def test_an_icebreaker_bitstream(cli, tmp_path):
         assert not any(int(value, 2) for name, value in dsp["parameters"].items() if "REG" in name)
 
 
+def test_design_core_fits_the_icebreaker(cli, tmp_path):
+    flags = ["--design", "core", "--spins", 64, "--dim", 2, "--lanes", 4, "--attempts", 1]
+    done = cli("synth", "--board", "icebreaker", *flags, "-o", tmp_path, "--json")
+    assert (done.code, done.json.get("timing_met")) == (0, True), done.err
+
+
 def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
     target = plan_target(
         BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES}, clock=10e6

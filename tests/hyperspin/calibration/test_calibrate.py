@@ -2,8 +2,10 @@
 
 import itertools
 import math
+import multiprocessing
 import re
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -131,7 +133,7 @@ def test_the_host_reads_the_bench_only_to_build_its_optics(saved, tmp_path, monk
 
 
 def test_a_problem_that_is_too_large_is_given_a_build_for_this_bench(saved, tmp_path):
-    with pytest.raises(ValueError, match="--spins 30 --dim 3 .*baseline,crosstalk,average"):
+    with pytest.raises(ValueError, match=r"--spins 30 --dim 3 .*baseline,crosstalk,average"):
         solve(port_of(tmp_path, **LAB), saved, paper_graph(30, seed=1))
 
 
@@ -270,19 +272,20 @@ def test_other_kinds_of_bench_and_build(tmp_path, bench, pulses, most):
     assert solve(port, tmp_path / "cal.toml", dim=1, repeats=4).energy == optimum(GRAPH)
 
 
+def outcome_of(seed, folder):
+    """δE on a random bench, or the cause of its refusal."""
+    port, path = port_of(folder, f"bench-{seed}", **random_bench(seed)), folder / f"cal-{seed}.toml"
+    try:
+        write_calibration(path, calibrate(port)[0])
+        return solve(port, path, paper_graph(12, density=0.6, seed=seed)).delta_e
+    except CheckFailed as cause:
+        return str(cause)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("half", [0, 1])
-def test_of_fifty_random_benches_at_most_two_are_refused(tmp_path, half):
-    """In two halves, for two cores. No bench may give a poor answer."""
-    refused = []
-    for seed in range(half, 50, 2):
-        port = port_of(tmp_path, **random_bench(seed))
-        try:
-            write_calibration(tmp_path / "cal.toml", calibrate(port)[0])
-            deviation = solve(port, tmp_path / "cal.toml", paper_graph(12, density=0.6, seed=seed)).delta_e
-        except CheckFailed as cause:
-            refused.append((seed, cause))
-        else:
-            print(f"bench {seed}: δE {deviation:.1e}")
-            assert deviation <= 1e-5, seed
-    assert len(refused) <= 1, refused
+def test_of_fifty_random_benches_two_at_most_are_refused_and_none_gives_a_poor_answer(tmp_path):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        outcomes = list(pool.map(outcome_of, range(50), itertools.repeat(tmp_path)))
+    deviations = [each for each in outcomes if isinstance(each, float)]
+    print(f"{len(deviations)} reach δE {np.median(deviations):.1e}, at most {max(deviations):.1e}")
+    assert len(deviations) >= 48 and max(deviations) <= 1e-5, outcomes
