@@ -126,6 +126,7 @@ MOVED = {
     "fpga.golden.schedule:setting_at": "fpga.golden.schedule:scheduled_at",
     "fpga.host.driver:Board": "fpga.host.driver:Driver",
     "fpga.registers:RAMPS": "fpga.terms:RAMPS",
+    "hyperspin.presets.auto:PUMP_EXCESS": "hyperspin.presets.bench:PUMP_EXCESS",
     "hyperspin.presets.auto:recipe": "hyperspin.presets.auto:parameters",
     "hyperspin.presets.auto_schedules:Course": "hyperspin.presets.auto_schedules:SegmentSchedule",
     "hyperspin.presets.paper:recipe": "hyperspin.presets.paper:parameters",

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 from hyperspin.presets import paper, segments
 from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
-from hyperspin.presets.bench import PUMP_EXCESS as PUMP_EXCESS
 from hyperspin.presets.bench import TYPICAL_AMPLITUDE, cavity_of, pump_of, usual_excess
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at

@@ -39,6 +39,7 @@ def plan_of(
         "repeats": settings.repeats or 1,
         "settles": auto and dim > 1 and (settings.trips is None or settings.time_limit is not None),
         "railed": auto,
+        "average": 0,
         "limits": {name: value for name, value in _LIMITS.items() if name not in parameters},
     }
     if auto and settings.repeats is None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from hyperspin.presets import auto, auto_schedules, paper, segments, survey
+from hyperspin.presets import auto, auto_schedules, bench, paper, segments, survey
 
 
 def _other_segments(patch):
@@ -12,7 +12,7 @@ def _other_segments(patch):
         if isinstance(segment, segments.Segment):
             patch.setattr(segments, name, replace(segment, rate=segment.rate / 2, momentum=0.3))
     patch.setattr(segments, "GAIN_MAX", 5.0)
-    patch.setattr(auto, "PUMP_EXCESS", 0.15)
+    patch.setattr(bench, "PUMP_EXCESS", 0.15)
     patch.setitem(paper.RATES, "chain", 0.1)
 
 

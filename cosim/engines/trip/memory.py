@@ -144,7 +144,7 @@ class Memory:
         if self.optics.keys is not None:
             self._by_repeat(self.optics.keys)[:, : part.stop - part.start] = batch.light.key[part, None]
 
-    def store(self, batch: Batch, part: slice, trips: int) -> None:
+    def store(self, batch: Batch, part: slice, trips: int = 0) -> None:
         """`trips` have been made by now."""
         if self.averaging is not None:
             first, stop = self.averaging.window

@@ -79,7 +79,7 @@ def measure(
 
 
 def feed_back(
-    optics: Optics[Array, Value], trip: Value, at: Value, drive: Value, turns: Rotations | None
+    optics: Optics[Array, Value], trip: Value, at: Value, drive: Value, turns: Rotations | None = None
 ) -> None:
     """Turn the light from B into the next trip's A."""
     slots = drive.slots
