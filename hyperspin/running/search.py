@@ -22,6 +22,7 @@ from optics_model.couplings import Floats
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
 _WORTHWHILE_TRIPS = 250  # in one step: each copies the state in and out, which costs a few trips
 _FIRST_STRIDE, _STRIDE_GROWTH = 16, 16  # trips in the first step, and its growth from one to the next
+_LIVE_STRIDE = 2048  # trips between two snapshots of a board; not by the clock, so a virtual bench repeats
 _STEPS_A_LIMIT = 30  # so a time limit is overrun by less than the grace
 _USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
 _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
@@ -144,7 +145,8 @@ class Search:
 
     def _advance(self, traced: Traced, until: int) -> None:
         trips = traced.batch.trips
-        stop = min(until, trips + self._stride)
+        by_the_clock = self.settings.time_limit or not is_live(self.engine)
+        stop = min(until, trips + (self._stride if by_the_clock else _LIVE_STRIDE))
         if self._spacing and trips < self.plan.machine.trips:
             stop = min(stop, (trips // self._spacing + 1) * self._spacing)
         began = time.perf_counter()

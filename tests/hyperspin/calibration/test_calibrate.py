@@ -137,6 +137,12 @@ def test_a_problem_that_is_too_large_is_given_a_build_for_this_bench(saved, tmp_
         solve(port_of(tmp_path, **LAB), saved, paper_graph(30, seed=1))
 
 
+def test_a_virtual_bench_repeats_itself_however_fast_the_host_is(saved, tmp_path, monkeypatch):
+    first = solve(port_of(tmp_path, **LAB), saved)
+    monkeypatch.setattr("hyperspin.running.search._STEP_SECONDS", 1e-3)
+    assert np.array_equal(solve(port_of(tmp_path, **LAB), saved).spins, first.spins)
+
+
 def test_a_time_limit_and_linear_terms_on_a_bench(saved, tmp_path):
     problem = hyperspin.load(np.diag([1, -1, 1]) + np.diag([1, -1], 1), reading="ising")
     result = solve(port_of(tmp_path, **LAB), saved, problem, time_limit=30, trips=400, repeats=2)
