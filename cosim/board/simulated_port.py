@@ -33,18 +33,10 @@ def emulator_program(config: Config) -> Path:
     return build.simulator("emulator", {"emulator.v": text}, main=harness())
 
 
-class SimulatedPort:
-    """Time passes on the board only inside these calls; `cycles` counts it."""
+class BridgedPort:
+    """A serial port to a simulated board, through serial_bridge.h. Time passes only inside these calls."""
 
-    def __init__(self, program: Path, divisor: int = DIVISOR, *arguments: str) -> None:
-        self.cycles = 0
-        # Its own session shields it from Ctrl-C, so that a run can stop cleanly. It exits when stdin closes.
-        self._process: Any = subprocess.Popen(
-            [program, str(divisor), *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
+    _pause = 5 * PATIENCE  # cycles
 
     def write(self, data: bytes) -> int:
         self._call(data, 0, 0)
@@ -55,7 +47,25 @@ class SimulatedPort:
 
     def pause(self) -> None:
         """Let the board work for a while, as a host does between two polls."""
-        self._call(b"", 0, 5 * PATIENCE)
+        self._call(b"", 0, self._pause)
+
+    def _call(self, data: bytes, receive: int, patience: int) -> bytes:
+        """`Bridge::call`."""
+        raise NotImplementedError
+
+
+class SimulatedPort(BridgedPort):
+    """The board is a child process. `cycles` counts its time."""
+
+    def __init__(self, program: Path, divisor: int = DIVISOR, *arguments: str) -> None:
+        self.cycles = 0
+        # Its own session shields it from Ctrl-C, so that a run can stop cleanly. It exits when stdin closes.
+        self._process: Any = subprocess.Popen(
+            [program, str(divisor), *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
 
     def close(self) -> None:
         with suppress(BrokenPipeError):

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from cosim.board.bench_optics import ADC, Bench, optics_kernel
-from cosim.board.simulated_port import DIVISOR, PATIENCE, harness
+from cosim.board.simulated_port import DIVISOR, BridgedPort, harness
 from cosim.sim import build
 from fpga.config import Config
 
 _CLOCK_PATIENCE = 200  # cycles; the heartbeat has an edge every 32
 _WAKING = 400  # cycles in which the design sees its pulse clock and leaves reset
-_PAUSE = 2_000  # cycles between two polls: about as long as a poll takes
 
 
 @cache
@@ -39,11 +38,10 @@ def _library(config: Config, stride: int) -> ctypes.CDLL:
     return library
 
 
-class VirtualBench:
-    """A serial port, and nothing more, to a board that has just been switched on.
+class VirtualBench(BridgedPort):
+    """A serial port, and nothing more, to a board that has just been switched on."""
 
-    Time passes on the bench only inside these calls.
-    """
+    _pause = 2_000  # cycles between two polls: about as long as a poll takes
 
     def __init__(self, bench: Bench) -> None:
         self._library = library = _library(bench.config, bench.stride)
@@ -52,16 +50,6 @@ class VirtualBench:
         self._handle = library.bench_open(*self._optics.addresses, self._pins.ctypes.data, DIVISOR)
         self._free = weakref.finalize(self, library.bench_close, self._handle)
         self._call(b"", 0, _WAKING)
-
-    def write(self, data: bytes) -> int:
-        self._call(data, 0, 0)
-        return len(data)
-
-    def read(self, size: int = 1) -> bytes:
-        return self._call(b"", size, PATIENCE)
-
-    def pause(self) -> None:
-        self._call(b"", 0, _PAUSE)
 
     def close(self) -> None:
         self._free()

@@ -22,10 +22,11 @@ from fpga.terms import CORRECTIONS, EARLY_TAPS, FEATURE_TABLE, LATE_TAPS
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.calibration.timing import check_fibre
-from hyperspin.calibration.verdict import GOOD, judge
+from hyperspin.calibration.verdict import judge
 from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import open_line
 from hyperspin.presets import plan
+from hyperspin.presets.bench import GOOD_DEVIATION
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import RULES, Settings
 from optics_model.correction import inverse_taps
@@ -57,7 +58,7 @@ def calibrated(problem: Problem, settings: Settings) -> Settings:
     verdict = judge(bench, driver.config)
     if not verdict.works:
         raise CheckFailed(str(verdict))
-    if verdict.delta_e > GOOD:
+    if verdict.delta_e > GOOD_DEVIATION:
         _log.info("%s", verdict)
     return _for_build(problem, _as_model(bench, driver.config, settings), bench, driver.config)
 
@@ -76,7 +77,6 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
     steps = bench.feedback_gain * build.formats.dac.lsb / math.sqrt(12)
     unit = depletion(max(math.log(gain), 1e-3), 1.0, _ADC_RANGE)  # at a given gain it goes with (κL)²
     interaction = np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
-    fine_offset = (bench.adc_offset - round(bench.adc_offset)) * build.formats.adc.lsb
     rate, restores = settings.pulse_rate or bench.pulse_rate or 1.0, build.has("baseline")
     return replace(
         settings,
@@ -91,7 +91,7 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
         feedback_delay=bench.feedback_delay,
         detector_noise=bench.reading_noise * _ADC_RANGE,
         vacuum_noise=math.hypot(bench.most_field_noise, steps) * _ADC_RANGE / gain,
-        adc_offset=fine_offset * _ADC_RANGE * restores,
+        adc_offset=bench.fine_offset * build.formats.adc.lsb * _ADC_RANGE * restores,
         pulse_rate=rate,
         highpass=bench.corner * rate * restores,
         crosstalk=crosstalk,
@@ -117,7 +117,7 @@ def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: 
         }
         return replace(settings, **free)
 
-    wanted = plan(problem, settings)
+    asked, wanted = settings, plan(problem, settings)
     n, corrects = wanted.machine.n, settings.correct_detector is not False and build.builds(CORRECTIONS)
     if n > build.spins or wanted.dim > build.dim:
         return settings  # it is refused when it is loaded, with a build that would do
@@ -128,7 +128,7 @@ def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: 
         if settings != before:
             _log.info("the build has no feature %s, so the run does without it", name)
 
-    law = plan(problem, settings).machine.law
+    law = (wanted if settings == asked else plan(problem, settings)).machine.law
     pulses = n * law.dim
     has_room = law.dim <= build.dim and len(law.phases) <= build.phases and not short(pulses)
     if not has_room and law.dim > wanted.dim and settings.anneal_from is None:

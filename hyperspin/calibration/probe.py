@@ -17,7 +17,7 @@ from optics_model.couplings import Floats
 _Found = TypeVar("_Found")
 
 ALL_UP = 2**PATTERN_BITS - 1
-# Each has as many ones as zeros, and little likeness to itself a few slots on.
+# Each has about as many ones as zeros, and little likeness to itself a few slots on.
 PATTERNS = (0x1F35_A4C9, 0x6C8B_E253, 0xB417_59CE)
 SIGNIFICANT = 6.0  # standard deviations; noise alone gets there once in 500 million samples
 _FAINTEST = 2**-12  # a drive that still clips the ADC at this share of its first value is not the cause

@@ -79,6 +79,11 @@ class Calibration:
         return 20 * math.log10(self.ring_gain / self.passive_gain)
 
     @property
+    def fine_offset(self) -> float:
+        """The part of `adc_offset`, in codes, that its register cannot hold."""
+        return self.adc_offset - round(self.adc_offset)
+
+    @property
     def corner(self) -> float:
         """Of the AC coupling, over the pulse rate."""
         return -math.log1p(-self.droop) / (2 * math.pi)

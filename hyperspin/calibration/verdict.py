@@ -10,10 +10,16 @@ from fpga.config import Config
 from fpga.terms import EARLY_TAPS, LATE_TAPS
 from hyperspin.calibration.record import Calibration
 from hyperspin.presets.auto import late_limit, late_pace, reach_pace, used_share
-from hyperspin.presets.bench import LEAST_AVERAGE, PULL_WEIGHT, TYPICAL_AMPLITUDE, trips_to_average
+from hyperspin.presets.bench import (
+    GOOD_DEVIATION,
+    LEAST_AVERAGE,
+    PULL_WEIGHT,
+    TYPICAL_AMPLITUDE,
+    trips_to_average,
+)
 from optics_model.correction import inverse_taps
 
-GOOD, USABLE = 1e-6, 1e-4  # δE
+USABLE = 1e-4  # δE
 # δE over the square of each error, as a share of the amplitude. Fitted to XY runs of preset `auto` on the
 # paper's graphs; other graphs differ by a factor of 3 or so.
 _OF_READING, _OF_STEP, _OF_CROSSTALK, _OF_DEPLETION = 1.0, 0.07, 0.1, 0.2
@@ -43,7 +49,7 @@ class Verdict:
     def __str__(self) -> str:
         if not self.works:
             return f"this bench cannot work: {self.cause}"
-        quality = "good" if self.delta_e <= GOOD else "usable" if self.is_usable else "too poor"
+        quality = "good" if self.delta_e <= GOOD_DEVIATION else "usable" if self.is_usable else "too poor"
         return f"this bench is {quality}: expect δE near {self.delta_e:.0e}. Its limit is {self.cause}"
 
 
@@ -53,7 +59,7 @@ def judge(bench: Calibration, build: Config) -> Verdict:
     costs = list(_costs(bench, build))
     worst = max(costs, key=lambda cost: cost.delta_e)
     total = sum(cost.delta_e for cost in costs)
-    if total > GOOD and bench.gain_spread > _BLURRING and worst.limit in bench.uncertainty:
+    if total > GOOD_DEVIATION and bench.gain_spread > _BLURRING and worst.limit in bench.uncertainty:
         cause = (
             f"a gain that wanders by {bench.gain_spread:.0%}, and blurs {worst.limit}; lock the phases better"
         )
@@ -132,7 +138,7 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
         "dac_offset", of_pull, pull, "what is left of the DAC's offset; it needs more bits or less noise"
     )
     if not build.has("baseline"):
-        left = (bench.adc_offset - round(bench.adc_offset)) * formats.adc.lsb
+        left = bench.fine_offset * formats.adc.lsb
         yield cost("adc_offset", _OF_READING, left, f"the ADC's offset; {lacking('baseline', '')}")
         tilt = bench.droop * math.sqrt(build.spins * build.dim) * amplitude
         yield cost("droop", _OF_CROSSTALK, tilt, f"the detector's AC coupling; {lacking('baseline', '')}")

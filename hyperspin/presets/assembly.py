@@ -10,7 +10,7 @@ import numpy as np
 import hyperspin
 from cosim.setup.machine import Machine
 from fpga.config import Config
-from fpga.sizes import SIZES
+from fpga.sizes import ARITHMETIC, SIZES
 from hyperspin.errors import InputError
 from hyperspin.presets.bench import cavity_of
 from hyperspin.presets.parameters import Parameters, given
@@ -138,12 +138,8 @@ def _config(survey: Survey, settings: Settings, chosen: Parameters) -> Config:
         dim=given(settings.max_dim, chosen.ring_dim),
         lanes=given(settings.lanes, 0),
         weight_bits=survey.weights.bits,
-        adc_bits=settings.adc_bits,
-        dac_bits=settings.dac_bits,
-        word_bits=settings.word_bits,
-        equalizer_bits=settings.equalizer_bits,
-        rounding=settings.rounding,
         phases=max(SIZES["phases"].default, len(chosen.phases)),
+        **{name: getattr(settings, name) for name in ARITHMETIC},
     )
     if settings.backend_kind.builds_gateware:
         check_buildable(config, settings.backend)

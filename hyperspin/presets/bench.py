@@ -26,6 +26,7 @@ TYPICAL_AMPLITUDE = 0.65  # of the ADC's range, at which preset `auto` rests
 # An error in the light counts so many times as much as one in its reading, at full pace: the feedback must
 # first see it, and soft modes give way to it meanwhile. Fitted to XY runs on the paper's graphs.
 PULL_WEIGHT = 5.0
+GOOD_DEVIATION = 1e-6  # the δE above which a bench, or a state that is at rest, gets a notice
 _AIMED_DEVIATION = 4e-8  # the δE that averaging aims at: near what a 14-bit ADC leaves without noise
 # Trips. The fewest cost nothing, since settling takes longer. More than the most would outlast the search.
 LEAST_AVERAGE, _MOST_AVERAGE = 128, 4096

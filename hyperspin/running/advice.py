@@ -19,7 +19,6 @@ _WANDERING = 0.3  # radians rms, at which the gains swing by a tenth
 _DEPLETED = 5e-3  # of the medium's gain at full scale, which costs a δE near 1e-6
 _SOME_PHOTONS = 100  # times more: the noise is then a tenth
 _SPREAD = 4.0  # by which a graph's δE may exceed what `noisy_deviation` expects
-GOOD_DEVIATION = 1e-6  # the δE above which a state that is at rest gets a notice
 
 
 def misfit(machine: Machine) -> str | None:

@@ -13,6 +13,7 @@ import numpy as np
 from cosim.backends import SIMULATORS
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan, plan
+from hyperspin.presets.bench import GOOD_DEVIATION
 from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
 from hyperspin.running import advice, health
@@ -205,7 +206,7 @@ class Run:
             return None
         assert self.search.best is not None
         least = read.slack(read.spins(self.search.best.batch, 0)) / 2 if deviation is None else deviation
-        if not least > advice.GOOD_DEVIATION:
+        if not least > GOOD_DEVIATION:
             return None
         figure = f"{'about ' * (deviation is None)}{least:.1e}"
         return (

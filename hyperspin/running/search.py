@@ -48,7 +48,7 @@ class Traced:
             traced.samples |= {"fields": []} | ({"quadratures": []} if batch.light.quadrature.size else {})
         return traced
 
-    def trace(self, offset: float, switch: int | None = None) -> Trace | None:
+    def trace(self, offset: float, switch: int | None) -> Trace | None:
         """Of the first repeat. `offset` is the problem's."""
         if not self.samples["trips"]:
             return None
