@@ -84,11 +84,14 @@ def run_figure(
     else:
         (_draw_signs if result.dim == 1 else _draw_directions)(spins, result.spins, result.labels)
     if trace:
+        # An unfinished run has no result to say that it maximises, but its energy has risen from the start.
+        upward = bool(result.maximized if result else trace.energy[-1] > trace.energy[0])
         with np.errstate(all="ignore"):
             if trace.fields is not None:
                 _draw_fields(axes["fields"], axes.pop("train"), trace)
-            _draw_trace(axes, trace, parameters["schedule"])
-        if result is not None and result.dim == 1 and result.energy < trace.energy[-1]:
+            _draw_trace(axes, trace, parameters["schedule"], upward)
+        sign = -1 if upward else 1
+        if result is not None and result.dim == 1 and sign * result.energy < sign * trace.energy[-1]:
             _mark_best_seen(axes["energy"], result.energy)
     return figure
 
@@ -109,7 +112,9 @@ def _title(name: str, result: Result | None, failure: str) -> str:
     )
 
 
-def _draw_trace(axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[str, Any]]) -> None:
+def _draw_trace(
+    axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[str, Any]], upward: bool
+) -> None:
     trips, amplitudes = trace.trips, trace.amplitudes.astype(np.float64)
     kinds = list(dict.fromkeys(phase["equalizer"] for phase in schedule if phase["equalizer"] != "none"))
     _draw_curves(axes["amplitudes"], trips, amplitudes, "Amplitudes", "S")
@@ -122,8 +127,10 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[
     )
     if np.isnan(trace.equalizers).all():
         axes["equalizers"].set(title="Equalizers: a board does not give them", yticks=[])
-    _draw_energy(axes["energy"], trips, trace.energy, "Energy", share=1)
-    _draw_energy(axes["close"], trips, trace.energy, "Energy, close up", share=0.9)
+    _draw_energy(axes["energy"], trips, trace.energy, "Energy", shown=None)
+    _draw_energy(
+        axes["close"], trips, trace.energy, "Energy, close up", shown=(1, 0.1) if upward else (0, 0.9)
+    )
     spread = np.ptp(amplitudes, axis=1) / amplitudes.mean(axis=1)
     axes["spread"].plot(trips, spread, color=_BLUE)
     axes["spread"].set(title="Heterogeneity", ylabel="(max S − min S) / mean S")
@@ -168,15 +175,17 @@ def _draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str,
     panel.set(title=title + some, ylabel=symbol)
 
 
-def _draw_energy(panel: Axes, trips: np.ndarray, energy: Floats, title: str, share: float) -> None:
-    """The axis holds the lowest `share` of the samples."""
+def _draw_energy(
+    panel: Axes, trips: np.ndarray, energy: Floats, title: str, shown: tuple[float, float] | None
+) -> None:
+    """The axis holds the samples between the quantiles `shown`, of which the first is the best."""
     panel.plot(trips, energy, color=_BLUE)
     panel.set(title=title, ylabel="H")
     panel.ticklabel_format(axis="y", useOffset=False)
-    if (finite := energy[np.isfinite(energy)]).size and share < 1:
-        low, high = np.quantile(finite, [0, share])
-        if high - low > 1e-10 * abs(low):
-            panel.set_ylim(low - 0.08 * (high - low), high + 0.25 * (high - low))
+    if (finite := energy[np.isfinite(energy)]).size and shown:
+        best, worst = np.quantile(finite, shown)
+        if abs(span := worst - best) > 1e-10 * abs(best):
+            panel.set_ylim(*sorted((best - 0.08 * span, worst + 0.25 * span)))
 
 
 def _mark_best_seen(panel: Axes, energy: float) -> None:

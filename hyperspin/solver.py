@@ -79,7 +79,10 @@ def solve(
         from hyperspin.saving.runfile import read_run, write_run
 
         saved = read_run(at_home(resume))
-        check_same(saved, None if problem is None else load(problem, **reading), given)
+        again = (
+            load(saved.problem, maximize=reading["maximize"]) if problem is None else load(problem, **reading)
+        )
+        check_same(saved, again, given)
         loaded = saved.problem
         if keep_repeats and (saved.result is None or saved.result.repeat_spins is None):
             raise InputError("keep_repeats cannot be had from this run: it was saved without them")

@@ -21,6 +21,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, required: bool = T
     )
     add = parser.add_argument_group("reading the problem").add_argument
     add("--as", dest="reading", choices=READINGS, help="what the numbers mean (default: by format)")
+    add("--maximize", action="store_true", default=None, help="seek the largest objective or energy")
     add("--format", metavar="NAME", help=f"{', '.join(FORMATS)} (default: by content and extension)")
     add("--header", choices=("yes", "no"), help="whether the first row holds counts or column names")
     add("--columns", metavar="U,V[,W]", help="an edge list's columns, by name or by number from 1")

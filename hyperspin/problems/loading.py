@@ -20,6 +20,7 @@ from hyperspin.problems.readers.options import (
     columns_given,
     format_named,
     header_given,
+    maximize_given,
     one_of,
 )
 from hyperspin.problems.readers.source import opened
@@ -36,14 +37,16 @@ def load(
     variable: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    maximize: bool | None = None,
 ) -> Problem:
     """The problem in `source`, which is left as it is.
 
     `source` is a path, "-" for standard input, an open file, an array, a SciPy sparse matrix, a pandas
     data frame, a NetworkX graph or a dimod binary quadratic model. `reading` is the flag `--as`, and the
     other keywords are the flags of their names; for a graph, `variable` names the attribute that holds
-    the weights. What was assumed or changed is in the result's `notices`. Raises `InputError` for
-    content that is wrong or ambiguous, and `OSError` for a file that cannot be opened.
+    the weights. A `Problem` keeps its goal unless `maximize` is given. What was assumed or changed is in the
+    result's `notices`. Raises `InputError` for content that is wrong or ambiguous, and `OSError` for a file
+    that cannot be opened.
     """
     options = Options(
         one_of("the reading", reading, READINGS),
@@ -53,13 +56,20 @@ def load(
         variable,
         encoding,
         one_of("the decimal mark", decimal, ("point", "comma")),
+        maximize_given(maximize),
     )
+    problem = _problem_in(source, options)
+    return problem if options.maximize is None else problem.with_goal(maximize=options.maximize)
+
+
+def _problem_in(source: Any, options: Options) -> Problem:
+    reading = options.reading
     if isinstance(source, Problem):
-        if options.reading not in (None, source.reading):
+        if reading not in (None, source.reading):
             raise InputError(f"this problem was loaded as {source.reading}; load it again as {reading}")
         return source
     if isinstance(source, Couplings):
-        if options.reading not in (None, "couplings"):
+        if reading not in (None, "couplings"):
             raise InputError(f"Couplings are read as couplings; pass their matrix to read it as {reading}")
         return Problem(source, "couplings", range(source.n))
     if isinstance(source, str) and source == "-":
@@ -70,7 +80,7 @@ def load(
         return _load_file(at_home(os.fsdecode(source)), os.fsdecode(source), options)
     if callable(getattr(source, "read", None)):
         return _load_file(source, str(getattr(source, "name", "the stream")), options)
-    return interpret(read_object(source, options.reading, variable), options.reading, [], "")
+    return interpret(read_object(source, reading, options.variable), reading, [], "")
 
 
 def _load_file(origin: Any, name: str, options: Options) -> Problem:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from optics_model.couplings import Couplings, Floats
+from optics_model.couplings import Couplings, Floats, Matrix
+
+_Energy = TypeVar("_Energy", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,8 @@ class Problem:
 
     `maxcut` has J = −w/2. `qubo` has x = (1 + s)/2, and its energy is the objective.
     `notices` say what was changed or assumed while reading.
+    A problem that is `maximized` holds its couplings, fields and offset negated, so that the machine always
+    minimises. The methods give values with the user's sign.
     """
 
     couplings: Couplings
@@ -26,15 +30,35 @@ class Problem:
     offset: float = 0.0
     notices: tuple[str, ...] = ()
     name: str = ""
+    maximized: bool = False
 
     @property
     def n(self) -> int:
         return self.couplings.n
 
+    def reported(self, energy: _Energy) -> _Energy:
+        """What the user is told of the machine's `energy`, which lacks the offset and is always minimised."""
+        return 0.0 - (energy + self.offset) if self.maximized else energy + self.offset
+
+    def with_goal(self, *, maximize: bool) -> Problem:
+        """The same energy, to be maximised or minimised. The goal of `maxcut` is always the largest cut."""
+        if maximize == self.maximized:
+            return self
+        if self.reading == "maxcut":
+            notice = "--maximize changes nothing under the reading maxcut, which seeks the largest cut anyway"
+            return self if notice in self.notices else replace(self, notices=(*self.notices, notice))
+        return replace(
+            self,
+            couplings=Couplings(_negated(self.couplings.matrix), self.couplings.unit),
+            fields=None if self.fields is None else 0.0 - self.fields,
+            offset=0.0 - self.offset,
+            maximized=maximize,
+        )
+
     def energy(self, spins: Floats) -> float:
         """The energy of `spins`, an array of N rows of D components."""
         linear = 0.0 if self.fields is None else float(self.fields @ spins[:, 0])
-        return self.couplings.energy(spins) + linear + self.offset
+        return self.reported(self.couplings.energy(spins) + linear)
 
     def cut(self, energy: float) -> float:
         """The cut that has this energy, under the reading `maxcut`."""
@@ -49,3 +73,11 @@ class Problem:
         if self.reading == "qubo":
             return {"energy": energy, "objective": energy, "assignment": (spins[:, 0] > 0).astype(int)}
         return {"energy": energy}
+
+
+def _negated(matrix: Matrix) -> Matrix:
+    """In the matrix's own type, unless that cannot hold the negative of an entry, such as of −128."""
+    kind = matrix.dtype.kind
+    if kind in "bu" or (kind == "i" and matrix.min() == np.iinfo(matrix.dtype).min):
+        matrix = matrix.astype(np.float64)
+    return -matrix

@@ -22,7 +22,7 @@ def relaxed_dim(n: int) -> int:
 def with_bound(result: Result, problem: Problem, ring: Couplings, spins: Floats) -> Result:
     """`spins` are those of the ring, in any dimension."""
     certificate = certify(ring, spins)
-    bound = certificate.bound + problem.offset
+    bound = problem.reported(certificate.bound)
     cut_bound = problem.cut(bound) if problem.reading == "maxcut" else None
     answer, limit = (
         (result.energy, bound) if cut_bound is None or result.cut is None else (result.cut, cut_bound)

@@ -78,6 +78,7 @@ class Result:
     gain_db: float | None = None
     pulse_photons: float | None = None  # the mean over the pulses that leave the medium
     power_watts: float | None = None  # of those pulses, while they pass
+    maximized: bool | None = None  # True if the largest value was sought; `energy_bound` is then an upper one
 
     def to_dict(self) -> dict[str, Any]:
         hidden = ("trace", "repeat_spins", "plan")

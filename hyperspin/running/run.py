@@ -93,7 +93,11 @@ class Run:
         best, read = search.best.batch, search.readout
         ring_spins, amplitudes = read.spins(best, 0), read.amplitudes(best, 0)
         spins = problem_spins(problem, ring_spins)
-        scores = problem.scores(spins) if settings.metric is None else {"energy": read.energy(spins)}
+        scores = (
+            problem.scores(spins)
+            if settings.metric is None
+            else {"energy": problem.reported(read.energy(spins))}
+        )
         equalizers = [phase.equalizer for phase in self.plan.machine.law.phases if phase.equalizer != "none"]
         kept, spread = search.repeat_spins, health.heterogeneity(amplitudes)
         deviation = self._deviation(ring_spins)
@@ -119,13 +123,14 @@ class Run:
                 *self.plan.notices,
                 *self._notices(spread, bool(equalizers), deviation),
             ),
-            energies=np.array(search.energies) + problem.offset,
+            energies=problem.reported(np.array(search.energies)),
             heterogeneities=np.array(search.heterogeneities),
             trace=self.trace(),
             repeat_spins=None if kept is None else np.array([problem_spins(problem, each) for each in kept]),
             best_repeat=best.indices[0],
             plan=self.plan,
             delta_e=deviation,
+            maximized=problem.maximized or None,
             **self._light(best.light.field[0]),
             **scores,
             **self._report,
@@ -220,6 +225,5 @@ class Run:
             return None
         phases = self.plan.machine.law.phases
         open_trips = sum(phase.trips for phase in phases if phase.equalizer == "none")
-        return traced.trace(
-            self.problem.offset, None if open_trips == self.plan.machine.trips else open_trips
-        )
+        trace = traced.trace(0.0, None if open_trips == self.plan.machine.trips else open_trips)
+        return trace and replace(trace, energy=self.problem.reported(trace.energy))

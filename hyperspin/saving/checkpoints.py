@@ -123,6 +123,8 @@ def _next_step(steps: Iterator[tuple[float, float]], stop: threading.Event) -> t
 
 def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any]) -> None:
     """The problem and flags of the first command may be repeated beside `--resume`, but not changed."""
+    if problem is not None and problem.maximized != saved.problem.maximized:
+        raise InputError(f"the run to resume was saved with{'out' * problem.maximized} --maximize")
     if problem is not None and not _same_problem(saved.problem, problem):
         raise InputError("the run to resume was saved for another problem; leave PROBLEM out")
     for name, value in given.items():

@@ -141,6 +141,8 @@ def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace
                 stored.array(name, ())
             elif kind == "str":
                 stored.text(name)
+            elif name == "maximized":
+                stored.flag(name)
             known[name] = stored.take(name)
     known["notices"] = stored.texts("notices")
     spins = stored.array("spins", (problem.n, stored.whole("dim", 1, limits.MAX_DIM)))
@@ -174,6 +176,7 @@ def _problem_tree(problem: Problem) -> dict[str, Any]:
         "unit": float(problem.couplings.unit),
         "fields": problem.fields,
         "offset": float(problem.offset),
+        "maximized": problem.maximized or None,
         "notices": problem.notices,
         **_labels_tree(problem.labels),
     }
@@ -200,9 +203,8 @@ def _problem(stored: Entries) -> Problem:
     if len(labels) != n:
         raise InputError("its problem's matrix and labels differ in size")
     reading, offset = stored.text("reading", READINGS), stored.number("offset", -math.inf, math.inf)
-    return Problem(
-        couplings, reading, list(labels), linear, offset, stored.texts("notices"), stored.text("name")
-    )
+    notices, maximized = stored.texts("notices"), "maximized" in stored and stored.flag("maximized")
+    return Problem(couplings, reading, list(labels), linear, offset, notices, stored.text("name"), maximized)
 
 
 def _labels_tree(labels: Sequence[Hashable]) -> dict[str, Any]:

@@ -25,6 +25,11 @@ from optics_model.couplings import Couplings
 
 MAX_POINTS = 200_000  # a guard against slips: every point and every row is held in memory
 WEIGHTS = ("binary", "gaussian")
+_NOT_ONLY_TEXT: dict[str, tuple[Any, str]] = {
+    "header": (str | bool, "text"),
+    "columns": (str | list, "text"),
+    "maximize": (bool, "true or false"),
+}
 
 
 @dataclass(frozen=True)
@@ -86,8 +91,9 @@ def _files(table: Row, folder: Path) -> list[Source]:
     check_keys(table, ["file", *(option.name for option in fields(Options))], "[problem]")
     options = {key: value for key, value in table.items() if key != "file"}
     for key, value in options.items():
-        if not isinstance(value, {"header": str | bool, "columns": str | list}.get(key, str)):
-            raise InputError(f"{key} in [problem] must be text, not {value!r}")
+        kind, wanted = _NOT_ONLY_TEXT.get(key, (str, "text"))
+        if not isinstance(value, kind):
+            raise InputError(f"{key} in [problem] must be {wanted}, not {value!r}")
         if isinstance(value, str) and "\0" in value:
             raise InputError(f"{key} in [problem] has a NUL character")
         if isinstance(value, list) and not all(isinstance(item, str | int) for item in value):

@@ -34,6 +34,7 @@ class Options:
     variable: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    maximize: bool | None = None
 
 
 def one_of(what: str, value: Any, choices: Sequence[str]) -> str | None:
@@ -51,6 +52,12 @@ def header_given(header: bool | str | None) -> bool | None:
     if header is None or isinstance(header, bool):
         return header
     return one_of("header", header, ("yes", "no")) == "yes"
+
+
+def maximize_given(maximize: Any) -> bool | None:
+    if maximize is not None and maximize not in (True, False):
+        raise InputError(f"maximize is true or false, not {maximize!r}")
+    return None if maximize is None else bool(maximize)
 
 
 def columns_given(columns: str | Sequence[str | int] | None) -> tuple[str, ...] | None:
