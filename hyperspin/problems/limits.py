@@ -11,6 +11,9 @@ MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
 MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
 MAX_TEXT_BYTES = 2_000_000_000  # text is held in memory whole
 MAX_LINE_LENGTH = 1 << 22  # 83 characters an entry in the widest dense matrix
+# JSON, GML and GraphML are parsed into a tree of Python objects, which takes up to 30 times their size.
+MAX_TREE_TEXT = 200_000_000
+MAX_NESTING = 64  # real files have about 10 levels, and NetworkX takes two of Python's 1,000 frames for each
 # A small file may not unpack to something vast: real problems pack less than 200-fold.
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 1 << 28
@@ -42,6 +45,14 @@ def check_array_bytes(count: int) -> None:
 
 def check_text_bytes(count: int) -> None:
     _check(count, MAX_TEXT_BYTES, "bytes of text")
+
+
+def check_tree_text(count: int) -> None:
+    _check(count, MAX_TREE_TEXT, "characters of JSON, GML or GraphML")
+
+
+def check_nesting(depth: int) -> None:
+    _check(depth, MAX_NESTING, "levels of nesting")
 
 
 def check_unpacked(unpacked: int, packed: int) -> None:

@@ -15,11 +15,14 @@ from hyperspin.problems.readers import formats
 from hyperspin.problems.readers.meaning import interpret
 from hyperspin.problems.readers.objects import read_object
 from hyperspin.problems.readers.options import (
+    DUPLICATES,
     READINGS,
     Options,
+    chosen_instance,
     columns_given,
     format_named,
     header_given,
+    instance_given,
     maximize_given,
     one_of,
 )
@@ -38,6 +41,8 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
     maximize: bool | None = None,
+    instance: int | None = None,
+    duplicates: str | None = None,
 ) -> Problem:
     """The problem in `source`, which is left as it is.
 
@@ -57,6 +62,8 @@ def load(
         encoding,
         one_of("the decimal mark", decimal, ("point", "comma")),
         maximize_given(maximize),
+        instance_given(instance),
+        one_of("--duplicates", duplicates, DUPLICATES),
     )
     problem = _problem_in(source, options)
     return problem if options.maximize is None else problem.with_goal(maximize=options.maximize)
@@ -80,7 +87,8 @@ def _problem_in(source: Any, options: Options) -> Problem:
         return _load_file(at_home(os.fsdecode(source)), os.fsdecode(source), options)
     if callable(getattr(source, "read", None)):
         return _load_file(source, str(getattr(source, "name", "the stream")), options)
-    return interpret(read_object(source, reading, options.variable), reading, [], "")
+    chosen_instance(options.instance, 1)
+    return interpret(read_object(source, reading, options.variable), reading, [], "", options.duplicates)
 
 
 def _load_file(origin: Any, name: str, options: Options) -> Problem:
@@ -88,6 +96,6 @@ def _load_file(origin: Any, name: str, options: Options) -> Problem:
     try:
         with opened(origin, options.variable) as source:
             found = formats.read(source, options, notices)
-        return interpret(found, options.reading, notices, Path(name).name)
+        return interpret(found, options.reading, notices, Path(name).name, options.duplicates)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

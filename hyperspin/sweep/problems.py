@@ -29,6 +29,7 @@ _NOT_ONLY_TEXT: dict[str, tuple[Any, str]] = {
     "header": (str | bool, "text"),
     "columns": (str | list, "text"),
     "maximize": (bool, "true or false"),
+    "instance": (int, "a whole number"),
 }
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from hyperspin.errors import InputError
 from hyperspin.problems.readers.entries import Columns
@@ -44,6 +44,12 @@ def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
+def weight_columns(names: Sequence[str], among: Container[int] | None = None) -> list[int]:
+    """The places of those names that most plainly mean a weight."""
+    matches = ([k for k in _matching(names, p) if among is None or k in among] for p in _WEIGHT_NAMES)
+    return next(filter(None, matches), [])
+
+
 def chosen_columns(chosen: Sequence[str], names: Sequence[str], sample: Sequence[Row]) -> Columns:
     """The columns that `--columns` names or numbers."""
     width = max([len(names), *(len(row.cells) for row in sample)])
@@ -71,7 +77,7 @@ def named_columns(names: Sequence[str], sample: Sequence[Row], notices: list[str
     free = [k for k, name in enumerate(names) if name and not re.fullmatch(r"Unnamed: \d+", name)]
     ends = known_ends(names)
     rest = [k for k in free if k not in (ends or ())]
-    weights = next(filter(None, ([k for k in _matching(names, p) if k in rest] for p in _WEIGHT_NAMES)), [])
+    weights = weight_columns(names, rest)
     if ends is None:
         others = [k for k in free if k not in weights]
         text = [k for k in others if not numeric(k)]

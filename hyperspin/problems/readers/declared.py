@@ -15,6 +15,7 @@ from hyperspin.problems.readers.entries import Columns, Entries, check_count, re
 from hyperspin.problems.readers.found import Found, Pairs, Square
 from hyperspin.problems.readers.numbers import whole
 from hyperspin.problems.readers.options import Options
+from hyperspin.problems.readers.repeats import merged, originals
 from hyperspin.problems.readers.symmetric import check_square
 from hyperspin.problems.readers.table import Table
 from hyperspin.problems.readers.vertices import numbered
@@ -24,6 +25,7 @@ _COUNT = rf"{_GAP}(\d{{1,30}})"
 DIMACS_LINE = re.compile(rf"^[ \t]*p(?:{_GAP}([a-z]+))?{_COUNT}{_COUNT}[ \t,;]*$", re.I | re.M)
 QBSOLV_LINE = re.compile(rf"^[ \t]*p{_GAP}qubo{_GAP}\w+{_COUNT}{_COUNT}{_COUNT}[ \t,;]*$", re.I | re.M)
 BANNER = re.compile(r"^[ \t]*%+[ \t]*MatrixMarket\b(.*)", re.I | re.M)
+FORMULAS = ("cnf", "wcnf", "sat")  # what the line `p ...` of a DIMACS file may name in place of a graph
 
 
 def _entries_below(declaration: re.Match[str], table: Table, columns: Columns) -> Entries:
@@ -37,7 +39,7 @@ def read_dimacs(text: str, options: Options, notices: list[str], path: Path | No
     declaration = DIMACS_LINE.search(text)
     if not declaration:
         raise InputError("a DIMACS file needs the line 'p edge VERTICES EDGES'")
-    if (declaration[1] or "").lower() in ("cnf", "wcnf", "sat"):
+    if (declaration[1] or "").lower() in FORMULAS:
         raise InputError("this DIMACS file holds a formula, not a graph")
     n, promised = int(declaration[2]), int(declaration[3])
     limits.check_spins(n)
@@ -47,7 +49,12 @@ def read_dimacs(text: str, options: Options, notices: list[str], path: Path | No
     if "\nn " in text[: 1 << 20]:
         notices.append("the lines 'n ...', which describe vertices, are left out")
     pairs = numbered(entries, n)
-    check_count(entries, promised)
+    found = len(pairs.weights)
+    # A file that lists both directions and is cut in half would have this count too, but also repeats.
+    if promised == 2 * found > 0 and np.array_equal(originals(pairs), np.arange(found)):
+        notices.append(f"the header's {promised:,} is read as counting each of the {found:,} edges twice")
+    else:
+        check_count(entries, promised)
     return pairs
 
 
@@ -97,23 +104,23 @@ def read_matrix_market(table: Table) -> Found:
     if len(entries.weights) != sizes[2]:
         raise InputError(f"the header promises {sizes[2]:,} entries, and {len(entries.weights):,} were found")
     pairs = numbered(entries, sizes[0])
-    return _coordinates(pairs, symmetry != "general", table.options.reading)
+    return _coordinates(pairs, symmetry != "general", table.options.duplicates)
 
 
-def _coordinates(pairs: Pairs, symmetric: bool, reading: str | None) -> Found:
+def _coordinates(pairs: Pairs, symmetric: bool, duplicates: str | None) -> Found:
     if symmetric:  # one triangle is listed, and xᵀQx takes both
         return replace(pairs, counts_twice=True)
-    n, first, second = len(pairs.labels), pairs.first, pairs.second
     for k in np.flatnonzero(~np.isfinite(pairs.weights))[:1]:
         raise InputError(f"{pairs.place(k)}: the entry {pairs.weights[k]} is not a finite number")
-    matrix = sparse.csr_array((pairs.weights, (first, second)), shape=(n, n))
-    if matrix.nnz != len(first):
-        repeats = np.ones(len(first), bool)
-        repeats[np.unique(first.astype(np.int64) * n + second, return_index=True)[1]] = False
-        k = int(np.argmax(repeats))
-        entry = f"{pairs.labels[first[k]]}, {pairs.labels[second[k]]}"
-        raise InputError(f"{pairs.place(k)}: the pair {entry} repeats an earlier line")
+    matrix = _matrix(pairs)
+    if matrix.nnz != len(pairs.weights):
+        matrix = _matrix(merged(pairs, duplicates, ordered=True))
     return Square(matrix, pairs.labels, "maxcut")
+
+
+def _matrix(pairs: Pairs) -> sparse.csr_array:
+    n = len(pairs.labels)
+    return sparse.csr_array((pairs.weights, (pairs.first, pairs.second)), shape=(n, n))
 
 
 def _array(table: Table, start: int, n: int, symmetric: bool) -> Square:

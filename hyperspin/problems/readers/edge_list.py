@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
@@ -36,8 +35,6 @@ def read_edge_list(table: Table) -> Pairs:
     if pairs is None:
         entries = read_entries(table, start, columns)
         pairs = labelled(entries, any_number=bool(names or chosen or table.options.format == "edgelist"))
-    if declared := re.search(r"^#\s*vartype\s*[=:]\s*(spin|binary)", table.text[:1000], re.I | re.M):
-        return replace(pairs, reading="ising" if declared[1].lower() == "spin" else "qubo")  # dimod's COO
     return pairs
 
 

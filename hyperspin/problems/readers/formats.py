@@ -4,42 +4,36 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from pathlib import PurePosixPath
 from statistics import median_low
 
 import numpy as np
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
-from hyperspin.problems.readers import declared
+from hyperspin.problems.readers import declared, qubo_lists
 from hyperspin.problems.readers.arrays import read_npy, read_npz
 from hyperspin.problems.readers.column_names import known_ends
+from hyperspin.problems.readers.comments import DECLARED_WITHIN, declared_reading, with_constants
 from hyperspin.problems.readers.decoding import decode, encoding_shown
 from hyperspin.problems.readers.dense import names_of_rows_too, read_dense
 from hyperspin.problems.readers.edge_list import read_edge_list
+from hyperspin.problems.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
 from hyperspin.problems.readers.found import Found
+from hyperspin.problems.readers.graph_files import GML_START, GRAPHML_START, read_gml, read_graphml
+from hyperspin.problems.readers.json_models import JSON_START, read_json
 from hyperspin.problems.readers.matlab import HDF5_SIGNATURE, read_mat
 from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, whole
-from hyperspin.problems.readers.options import Options
+from hyperspin.problems.readers.options import BINARY_FORMATS, VARTYPES, Options, chosen_instance
 from hyperspin.problems.readers.source import Source
 from hyperspin.problems.readers.table import Table
 
-# The first bytes, and the suffixes, that name a format. The patterns below are of formats that are refused.
+# The first bytes, and the suffixes, that name a format.
 _MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", HDF5_SIGNATURE: "mat"}
-_SUFFIXES = {".sparse": "sparse", ".qubo": "qubo", ".edgelist": "edgelist", ".edges": "edgelist"}
-_FOREIGN_BYTES = {
-    rb"\x80[\x02-\x05]": "a pickle, which is never loaded: save the matrix with numpy.save",
-    rb"\xd0\xcf\x11\xe0": "a spreadsheet's own format: save the sheet as CSV",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "Zstandard, 7-Zip or RAR: unpack it first",
-    rb"version https://git-lfs": "a Git LFS pointer: fetch the file itself",
-}
+_SUFFIXES = {f".{name}": name for name in ("sparse", "qubo", "qs", "edgelist", "gml", "graphml")}
+_SUFFIXES[".edges"] = "edgelist"
+_TREE_STARTS = {"json": JSON_START, "graphml": GRAPHML_START, "gml": GML_START}
 _EITHER = "this could be a {size} × {size} matrix or {edges} edges; say --format dense or --format edgelist"
-_FOREIGN_TEXT = {
-    r"<[?!]?[a-z]+[^<>]*>\s*(<|$)": "XML or HTML",
-    r'\{\s*"': "JSON",
-    r"(creator .*\s+)?graph\s*\[|(strict )?(di)?graph\b.*\{\s*\n": "GML or DOT",
-    r"\*(vertices|network)": "Pajek",
-}
-_DECLARED_WITHIN = 1 << 17  # characters of comments that may stand above a declaration
 
 
 def read(source: Source, options: Options, notices: list[str]) -> Found:
@@ -47,6 +41,8 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     if not start:
         raise InputError("the file is empty")
     name = options.format or _binary_format(start, source.suffix)
+    if name in BINARY_FORMATS:
+        chosen_instance(options.instance, 1)
     if name == "npy":
         return read_npy(source)
     if name == "npz":
@@ -58,23 +54,57 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     text = decode(data, options.encoding, notices)
     path = source.path if data.isascii() and not encoding_shown(start) and b"\r\r" not in start else None
     del data
+    name = name or _text_format(text[:DECLARED_WITHIN], source.suffix)
+    if name in _TREE_STARTS:
+        return _read_tree(name, text, source, options, notices)
     if re.match(r"\s*\[[\s\[]*[-+.\d]", text[:1000]):  # nested lists as Python, NumPy and MATLAB print them
         text, path = re.sub(r"[\[\]]", " ", re.sub(r"(\] *,|;)(?! *\n)", "\n", text)), None
-    name = name or _text_format(text[:_DECLARED_WITHIN], source.suffix)
-    if name == "dimacs":
-        return declared.read_dimacs(text, options, notices, path)
-    if name == "qubo":
-        return declared.read_qbsolv(text, options, notices, path)
-    table = Table(text, options, notices, path)
+    found: Found
+    if name in ("dimacs", "qubo"):
+        chosen_instance(options.instance, 1)
+        found = (declared.read_dimacs if name == "dimacs" else declared.read_qbsolv)(
+            text, options, notices, path
+        )
+    else:
+        found = _read_table(name, Table(text, options, notices, path, "c" * (name == "qs")), source.suffix)
+    return with_constants(found, text, options, notices, lettered=name in ("dimacs", "qubo", "qs"))
+
+
+def _read_tree(name: str | None, text: str, source: Source, options: Options, notices: list[str]) -> Found:
+    if name == "json":
+        return read_json(text, options)
+    if options.variable in (source.name, PurePosixPath(source.name).name):  # it chose this file of an archive
+        options = replace(options, variable=None)
+    if name == "graphml":
+        return read_graphml(text, options, notices)
+    chosen_instance(options.instance, 1)
+    return read_gml(text, options, notices)
+
+
+def _read_table(name: str | None, table: Table, suffix: str) -> Found:
+    options = table.options
     if not table.head:
         raise InputError("the file is empty but for comments and blank lines")
+    if name == "orlib" or (name in (None, "table", "sparse") and qubo_lists.is_or_library(table)):
+        return qubo_lists.read_or_library(table)
+    chosen_instance(options.instance, 1)
     if name == "mtx":
         return declared.read_matrix_market(table)
+    if name == "qs":
+        return qubo_lists.read_qs(table)
     if name == "sparse":
         return replace(read_edge_list(table), reading="qubo", counts_twice=True)
-    if name == "dense" or (name != "edgelist" and _is_dense(table)):
+    if name == "dense":
         return read_dense(table)
-    return read_edge_list(table)
+    vartype = declared_reading(table.text)
+    is_coo = name == "coo" or vartype or (suffix == ".coo" and options.reading in VARTYPES.values())
+    if (
+        name not in ("edgelist", "coo")
+        and not (is_coo and qubo_lists.has_only_terms(table))
+        and _is_dense(table)
+    ):
+        return read_dense(table)
+    return qubo_lists.read_coo(table, vartype or options.reading) if is_coo else read_edge_list(table)
 
 
 def _binary_format(start: bytes, suffix: str) -> str | None:
@@ -84,24 +114,24 @@ def _binary_format(start: bytes, suffix: str) -> str | None:
     # Version 4 has no mark of its own, and MATLAB's `save -ascii` writes text under the same suffix.
     if re.match(rb"MATLAB \d\.\d MAT-file", start) or (suffix == ".mat" and b"\0\0" in start[:20]):
         return "mat"
-    for pattern, what in _FOREIGN_BYTES.items():
-        if re.match(pattern, start):
-            raise InputError(f"this is {what}")
+    refuse_foreign_bytes(start)
     return suffix[1:] if suffix in (".npy", ".npz") and b"\0\0" in start else None
 
 
 def _text_format(start: str, suffix: str) -> str | None:
+    for name, pattern in _TREE_STARTS.items():
+        if pattern.match(start):
+            return name
     if declared.BANNER.search(start):
         return "mtx"
     if declared.QBSOLV_LINE.search(start):
         return "qubo"
-    if (line := declared.DIMACS_LINE.search(start)) and len(line[1] or "") > 1:
+    kind = (line[1] or "").lower() if (line := declared.DIMACS_LINE.search(start)) else ""
+    if len(kind) > 1 and kind not in declared.FORMULAS:
         return "dimacs"
-    for pattern, what in _FOREIGN_TEXT.items():
-        if re.match(pattern, start.lstrip()[:1000], re.IGNORECASE):
-            raise InputError(
-                f"this is {what}, which is not read: save an edge list, or pass a graph in Python"
-            )
+    if qubo_lists.QS_COMMENT.search(start) and not declared_reading(start):
+        return "qs"
+    refuse_foreign_text(start, suffix)
     if suffix in (".col", ".clq", ".dimacs") and re.search(r"^[ep] ", start, re.MULTILINE):
         return "dimacs"
     return _SUFFIXES.get(suffix)

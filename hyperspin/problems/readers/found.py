@@ -17,6 +17,7 @@ class Pairs:
 
     `reading` is the format's default. `place(k)` says where entry k stands, such as "line 7".
     `counts_twice` marks Biq Mac's QUBO files, which list one half of a symmetric Q.
+    The value is `scale` × (`offset` + the terms). With `repeats_add`, the format sums a pair's entries.
     """
 
     first: NDArray[Any]
@@ -27,6 +28,8 @@ class Pairs:
     reading: str = "maxcut"
     counts_twice: bool = False
     offset: float = 0.0
+    scale: float = 1.0
+    repeats_add: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Square:
     labels: Sequence[Hashable] | None = None
     reading: str = "couplings"
     base: int = 0
+    offset: float = 0.0
+    scale: float = 1.0
 
 
 Found: TypeAlias = Pairs | Square

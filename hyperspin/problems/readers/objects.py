@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hyperspin.errors import InputError
 from hyperspin.problems.readers.found import Found, Pairs, Square
+from hyperspin.problems.readers.options import VARTYPES
 from hyperspin.problems.readers.symmetric import check_square
 
 
@@ -24,7 +25,7 @@ def read_object(value: Any, reading: str | None, weight: str | None) -> Found:
     if sparse.issparse(value):
         return Square(value)
     if _is(value, "networkx", "Graph"):
-        return _graph(value, weight or "weight")
+        return graph_edges(value, weight or "weight")
     if _is(value, "dimod", "BinaryQuadraticModel"):
         return _model(value, reading)
     if _is(value, "pandas", "DataFrame"):
@@ -61,9 +62,10 @@ def _looks_like_edges(rows: Sequence[Any], matrix: NDArray[Any]) -> bool:
     return isinstance(rows, list) and isinstance(rows[0], tuple) and not np.array_equal(matrix, matrix.T)
 
 
-def _graph(graph: Any, attribute: str) -> Pairs:
+def graph_edges(graph: Any, attribute: str, default: Any = 1) -> Pairs:
+    """`attribute` holds the weights, and `default` is that of an edge without it."""
     index = {node: k for k, node in enumerate(graph)}
-    edges = list(graph.edges(data=attribute, default=1))
+    edges = list(graph.edges(data=attribute, default=default))
 
     def place(k: int) -> str:
         return f"edge {edges[k][:2]!r}"
@@ -75,27 +77,43 @@ def _graph(graph: Any, attribute: str) -> Pairs:
                 raise TypeError
             weights[k] = float(weight)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{place(k)}: the weight {weight!r} is not a real number") from None
+            raise InputError(f"{place(k)}: the weight {weight!r:.40} is not a real number") from None
     first, second = (np.array([index[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     return Pairs(first, second, weights, list(index), place)
 
 
 def _model(model: Any, reading: str | None) -> Pairs:
-    own = "ising" if model.vartype.name == "SPIN" else "qubo"
-    if reading not in (None, own):
-        raise InputError(f"a dimod model of {model.vartype.name} variables is read as {own}, not {reading}")
     labels = list(model.variables)
-    linear, (rows, columns, quadratic), offset = model.to_numpy_vectors(labels)[:3]
+    linear, quadratic, offset = model.to_numpy_vectors(labels)[:3]
+    return model_terms(labels, linear, quadratic, offset, model.vartype.name, reading)
+
+
+def model_terms(
+    labels: Sequence[Hashable],
+    linear: NDArray[Any],
+    quadratic: tuple[NDArray[Any], NDArray[Any], NDArray[Any]],
+    offset: float,
+    vartype: Any,
+    reading: str | None,
+) -> Pairs:
+    """A binary quadratic model. `quadratic` has the places of each term's two variables, and its bias."""
+    if (own := VARTYPES.get(str(vartype).lower())) is None:
+        raise InputError(f"its variables are {vartype!r:.40}, and only spins and binary ones are read")
+    if reading not in (None, own):
+        raise InputError(f"a model of {vartype} variables is read as {own}, not {reading}")
+    rows, columns, biases = quadratic
     if not np.isfinite(float(offset)):
         raise InputError(f"the offset {offset} is not a finite number")
+    for k in np.flatnonzero(rows == columns)[:1]:
+        raise InputError(f"a quadratic term joins {labels[rows[k]]!r:.40} to itself")
     each = np.arange(len(labels))
     first, second = (np.concatenate([each, ends.astype(np.int64)]) for ends in (rows, columns))
-    weights = np.concatenate([linear, quadratic]).astype(np.float64)
+    weights = np.concatenate([linear, biases]).astype(np.float64)
 
     def place(k: int) -> str:
         return f"the term ({labels[first[k]]!r}, {labels[second[k]]!r})"
 
-    return Pairs(first, second, weights, labels, place, own, offset=float(offset))
+    return Pairs(first, second, weights, labels, place, own, offset=float(offset), repeats_add=True)
 
 
 def _frame(frame: Any) -> Square:

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from hyperspin.errors import InputError
 
 READINGS = ("maxcut", "couplings", "ising", "qubo")
-FORMATS = ("edgelist", "dense", "dimacs", "mtx", "sparse", "qubo", "npy", "npz", "mat")
+VARTYPES = {"spin": "ising", "binary": "qubo", "boolean": "qubo"}  # as dimod and bqpjson name them
+DUPLICATES = ("sum", "once")
+BINARY_FORMATS = ("npy", "npz", "mat")
+FORMATS = (
+    *("edgelist", "dense", "dimacs", "mtx", "sparse", "qubo", "qs", "coo", "orlib"),
+    *("json", "gml", "graphml", *BINARY_FORMATS),
+)
 # "table" is an edge list or a dense matrix, whichever the content shows.
 _OTHER_NAMES = {
     **dict.fromkeys(("edges", "gset", "rudy", "biqmac", "networkx"), "edgelist"),
@@ -18,6 +25,10 @@ _OTHER_NAMES = {
     "col": "dimacs",
     "matrixmarket": "mtx",
     "qubosparse": "sparse",
+    "mqlib": "sparse",
+    "qoblib": "qs",
+    "orlibrary": "orlib",
+    "bqpjson": "json",
     "qbsolv": "qubo",
     "matlab": "mat",
 }
@@ -35,6 +46,8 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     maximize: bool | None = None
+    instance: int | None = None
+    duplicates: str | None = None
 
 
 def one_of(what: str, value: Any, choices: Sequence[str]) -> str | None:
@@ -58,6 +71,26 @@ def maximize_given(maximize: Any) -> bool | None:
     if maximize is not None and maximize not in (True, False):
         raise InputError(f"maximize is true or false, not {maximize!r}")
     return None if maximize is None else bool(maximize)
+
+
+def instance_given(instance: Any) -> int | None:
+    if instance is not None and (
+        isinstance(instance, bool) or not isinstance(instance, Integral) or int(instance) < 1
+    ):
+        raise InputError(f"--instance is a whole number from 1, not {instance!r}")
+    return None if instance is None else int(instance)
+
+
+def chosen_instance(instance: int | None, count: int) -> int:
+    """Which of a file's `count` problems is meant, from 0."""
+    if not count:
+        raise InputError("it holds no problem")
+    if instance is None and count > 1:
+        raise InputError(f"it holds {count:,} problems: choose one with --instance K, from 1 to {count}")
+    if instance is not None and instance > count:
+        held = "one problem" if count == 1 else f"{count:,} problems"
+        raise InputError(f"--instance is {instance}, and it holds only {held}")
+    return (instance or 1) - 1
 
 
 def columns_given(columns: str | Sequence[str | int] | None) -> tuple[str, ...] | None:

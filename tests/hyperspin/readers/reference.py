@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 INPUTS = Path(__file__).parents[1] / "inputs"
+CASES = Path(__file__).parents[1] / "cases"
 EDGES = [
     (1, 2, 1.5),
     (1, 3, 2),
@@ -41,6 +42,11 @@ def weights(problem, names=None):
     order = [list(problem.labels).index(name) for name in names or problem.labels]
     assert len(order) == problem.n
     return problem.couplings.dense()[np.ix_(order, order)] * (-2 if problem.reading == "maxcut" else 1)
+
+
+def values(problem):
+    """The energy of each of `states`."""
+    return [problem.energy(s[:, None]) for s in states(problem.n)]
 
 
 def states(n):

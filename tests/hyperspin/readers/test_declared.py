@@ -25,6 +25,11 @@ def test_dimacs(read, text):
     assert np.array_equal(weights(read(text)), W)
 
 
+def test_a_dimacs_header_may_count_each_edge_twice(read):
+    problem = read("p edge 6 18\n" + edge_lines("e {p} {q} {w}"))
+    assert np.array_equal(weights(problem), W) and "each of the 9 edges twice" in problem.notices[0]
+
+
 @pytest.mark.parametrize("container", [np.asarray, sparse.coo_array])
 @pytest.mark.parametrize("symmetry", ["general", "symmetric"])
 @pytest.mark.parametrize("reading", [None, "couplings", "ising", "qubo"])
@@ -55,7 +60,8 @@ def test_a_pair_counts_once_for_qbsolv_and_twice_for_biq_mac(read):
 @pytest.mark.parametrize(
     ("text", "name", "message"),
     [
-        ("p edge 3 2\ne 1 2\n", "g", "promises 2 edges, and 1 were found"),
+        ("p edge 3 3\ne 1 2\n", "g", "promises 3 edges, and 1 were found"),
+        ("p edge 3 4\ne 1 2\ne 2 1\n", "g", "promises 4 edges, and 2 were found"),
         ("c\np edge 3 1\nc\ne 1 4\n", "g", "line 4: vertex 4"),
         ("p edge 3 1\nx 1 2\n", "g", "line 2.*does not begin with 'e'"),
         ("e 1 2\n", "g.col", "needs the line 'p edge"),

@@ -1,6 +1,7 @@
 """Whatever the bytes, `load` gives a sound problem or one line that says why not."""
 
 import io
+import json
 from unittest import mock
 
 import numpy as np
@@ -8,16 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hyperspin import InputError, load
-from hyperspin.problems.readers.options import FORMATS
+from hyperspin.problems.readers.options import BINARY_FORMATS, FORMATS
 
-from . import test_binary, test_dense, test_edge_list, test_text
-from .reference import INPUTS, weights
+from . import test_binary, test_dense, test_edge_list, test_graph_files, test_json_models, test_text
+from .reference import CASES, INPUTS, weights
 
 SAMPLES = [
     *(text.encode() for text in [*test_edge_list.NUMBERED.values(), *test_text.TEXTS.values()]),
     *(text.encode() for text, _ in [*test_edge_list.NAMED.values(), *test_dense.FORMS.values()]),
     *((INPUTS / name).read_bytes() for name in ("qbsolv.qubo", "networkx.edgelist", "couplings-int8.npy")),
     b"%%MatrixMarket matrix array real symmetric\n2 2\n0\n1\n0\n",
+    *(path.read_bytes() for path in sorted(CASES.iterdir()) if path.stat().st_size < 600),
+    *(text.encode() for text in (json.dumps(test_json_models.BQPJSON), *test_graph_files.WEIGHTED.values())),
 ]
 WORDS = [
     *"0123 \n\t\r,;|\"'#%{}()[].-+eEcp\0é²٣",
@@ -33,6 +36,10 @@ WORDS = [
         "target",
         "{'weight': ",
         "p edge 3 1\n",
+        "\n# offset: ",
+        "\nc scale : ",
+        "null",
+        "<a>",
     ],
 ]
 pieces = st.sampled_from([word.encode() for word in WORDS] + [b"\xff", b""])
@@ -40,7 +47,10 @@ options = st.fixed_dictionaries(
     {},
     optional={
         "header": st.booleans(),
-        "format": st.sampled_from(FORMATS[:6]),
+        "format": st.sampled_from([name for name in FORMATS if name not in BINARY_FORMATS]),
+        "instance": st.integers(1, 2),
+        "duplicates": st.sampled_from(["sum", "once"]),
+        "maximize": st.booleans(),
         "columns": st.sampled_from(["1,2", "2,1,3", "source,target"]),
         "decimal": st.sampled_from(["point", "comma"]),
     },
@@ -68,7 +78,7 @@ def check(content, keywords):
     assert np.isfinite(problem.energy(np.ones((problem.n, 1))))
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(damaged() | st.lists(pieces, max_size=20).map(b"".join), options)
 def test_damaged_files(content, keywords):
     check(content, keywords)

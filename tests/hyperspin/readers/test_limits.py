@@ -3,6 +3,7 @@
 import gzip
 import io
 import struct
+import sys
 import tracemalloc
 import zlib
 
@@ -14,6 +15,7 @@ from scipy import sparse
 from hyperspin import InputError, load
 from hyperspin.problems import limits
 
+from .reference import CASES
 from .test_binary import saved, zipped
 
 
@@ -38,6 +40,15 @@ VAST = {
     "edges": b"5 4000000000\n1 2 1\n",
     "dimacs": b"p edge 4000000000 0\n",
     "qbsolv": b"p qubo 0 4000000000 0 0\n",
+    "qs": b"# Vars Non-zeros\n4000000000 0\n",
+    "qs entries": b"# Vars Non-zeros\n5 4000000000\n",
+    "or-library": b"1\n4000000000 1\n1 2 1\n",
+    "json": b'{"num_variables": 4000000000}',
+    "json entries": b'{"num_interactions": 4000000000}',
+    "json nesting": b'{"a": ' * 100_000,
+    "json label": b'{"variable_ids": [' + b"[" * 500 + b"]" * 500 + b"]}",
+    "gml nesting": b"graph [" + b" a [" * 100_000,
+    "graphml nesting": b"<graphml>" + b"<a>" * 100_000,
     "coordinates": b"%%MatrixMarket matrix coordinate real general\n4000000000 4000000000 0\n",
     "array": b"%%MatrixMarket matrix array real general\n60000 60000\n1\n",
     "row": b"0 " * 60_000,
@@ -69,6 +80,16 @@ def test_a_small_file_may_not_unpack_to_a_vast_one(read, monkeypatch, pack):
     monkeypatch.setattr(limits, "MAX_PACKING_RATIO", 2)
     with pytest.raises(InputError, match="unpacks past the limit"):
         read(packed)
+
+
+@pytest.mark.parametrize("name", ["both-ways.coo", "offset.qs", "model.json", "ring.gml", "ring.graphml"])
+def test_limits_hold_for_what_is_counted_while_reading(monkeypatch, name):
+    is_tree = name.endswith(("json", "ml"))
+    for limit in ("MAX_SPINS", "MAX_EDGES", "MAX_TREE_TEXT" if is_tree else "MAX_TEXT_BYTES"):
+        with monkeypatch.context() as patch, pytest.raises(InputError, match="past the limit of 0"):
+            patch.setattr(limits, limit, 0)
+            patch.setitem(sys.modules, "networkx", None)  # the refusal comes before it is asked
+            load(CASES / name)
 
 
 def test_limits_hold_without_a_header_and_for_objects(read, monkeypatch):

@@ -1,7 +1,5 @@
 """Encodings, line ends and number spellings, which all text formats share."""
 
-import pickle
-
 import numpy as np
 import pytest
 
@@ -64,11 +62,6 @@ def test_number_spellings(read, cells, decimal, values):
         ("1 2 1\n", {"reading": "mincut"}, "the reading is one of maxcut"),
         ("1 2 1\n", {"columns": "1,1"}, "--columns takes two"),
         ("1 2 1\n", {"columns": "1,2,9"}, "no column '9'"),
-        (pickle.dumps([[0, 1], [1, 0]]), {}, "pickle"),
-        ("<?xml version='1.0'?>\n<graphml>\n", {}, "XML"),
-        ('{"nodes": []}', {}, "JSON"),
-        ("graph [\n  node [\n id 0\n]\n]\n", {}, "GML"),
-        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", {}, "Pajek"),
     ],
 )
 def test_what_cannot_be_read_says_why(read, content, options, message):

@@ -1,0 +1,137 @@
+"""GML and GraphML, through NetworkX. A first pass holds each file to the limits, since NetworkX has none."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from xml.parsers import expat
+
+from hyperspin.errors import InputError, ToolError
+from hyperspin.problems import limits
+from hyperspin.problems.readers.column_names import weight_columns
+from hyperspin.problems.readers.found import Pairs
+from hyperspin.problems.readers.objects import graph_edges
+from hyperspin.problems.readers.options import Options, chosen_instance
+from hyperspin.problems.readers.source import library_errors, listing
+from hyperspin.problems.readers.vertices import labels_of
+
+GML_START = re.compile(
+    r'(?:\s*(?:#[^\n]*\n|(?:Creator|Version)\s[^\n]*\n))*\s*(?:Creator\s+"[^"]*"\s*)?graph\s*\[', re.I
+)
+GRAPHML_START = re.compile(r"\s*<(?s:.*?)(?<=[<:])graphml\b")
+_GML_TOKEN = re.compile(
+    r'(?P<text>"[^"]*")|#.*|(?P<open>(?:\b(?P<name>graph|node|edge)\s*)?\[)|(?P<close>\])'
+    r"|(?<![\w.])(?P<digits>\d+)(?P<exponent>[eE][-+]?\d+)"
+)
+_NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
+
+
+class _Census:
+    """Counts a file's elements by name as they open, and refuses it at the first that is past a limit."""
+
+    def __init__(self, text: str) -> None:
+        limits.check_tree_text(len(text))
+        self.counts, self.depth = Counter[str](), 0
+
+    def open(self, name: str) -> None:
+        self.depth += 1
+        self.counts[name] += 1
+        limits.check_nesting(self.depth)
+        if name in ("node", "edge"):
+            (limits.check_spins if name == "node" else limits.check_edges)(self.counts[name])
+
+    def close(self) -> None:
+        self.depth -= 1
+
+
+def _networkx(what: str) -> Any:
+    try:
+        import networkx
+    except ImportError:
+        raise ToolError(f"reading {what} needs NetworkX: pip install networkx") from None
+    return networkx
+
+
+def read_gml(text: str, options: Options, notices: list[str]) -> Pairs:
+    census = _Census(text)
+
+    def mended(token: re.Match[str]) -> str:
+        if token["open"]:
+            census.open(token["name"] or "")
+            if token["name"] == "graph" and census.depth == 1:  # so that --duplicates decides about repeats
+                return token[0] + " multigraph 1 "
+        elif token["close"]:
+            census.close()
+        elif token["digits"]:  # NetworkX reads 1e-05 as 1, followed by an attribute e
+            return f"{token['digits']}.0{token['exponent']}"
+        return token[0].replace("\n", " ") if token["text"] else token[0]
+
+    text, networkx = _GML_TOKEN.sub(mended, text), _networkx("GML")
+    with library_errors("GML file"):
+        graph = networkx.parse_gml(text, label=None)
+    names = [name for _, name in graph.nodes(data="label")]
+    named = all(isinstance(name, str | int | float) for name in names) and len(set(names)) == len(names)
+    if not named and any(name is not None for name in names):
+        notices.append("not every node has a label of its own, so the ids are used")
+    return _weighted(graph, names if named else list(graph), {}, options, notices)
+
+
+def read_graphml(text: str, options: Options, notices: list[str]) -> Pairs:
+    census, text = _Census(text), text.lstrip()
+
+    def check_doctype(name: str, system: str | None, public: str | None, has_definitions: bool) -> None:
+        if has_definitions:
+            raise InputError("its DOCTYPE has definitions, such as entities, which are never expanded")
+
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.StartDoctypeDeclHandler = check_doctype
+    parser.StartElementHandler = lambda name, _: census.open(name.removeprefix(_NAMESPACE + " "))
+    parser.EndElementHandler = lambda _: census.close()
+    with library_errors("GraphML file"):
+        parser.Parse(text, True)
+    if _NAMESPACE not in text:
+        text = re.sub(r"<graphml\b", f'<graphml xmlns="{_NAMESPACE}"', text, count=1)
+    reader = _networkx("GraphML").GraphMLReader(force_multigraph=True)
+    with library_errors("GraphML file"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of ports and of untyped keys, which change no edge
+        graphs = list(reader(string=text))
+        keys, defaults = reader.find_graphml_keys(reader.xml)
+    graph = graphs[chosen_instance(options.instance, len(graphs))]
+    for name, count in (("node", sum(map(len, graphs))), ("edge", sum(each.size() for each in graphs))):
+        if count != census.counts[name]:
+            raise InputError(
+                f"it has {census.counts[name]:,} {name}s, and NetworkX finds {count:,}: an id is repeated or "
+                "undeclared, or one graph is nested in another"
+            )
+    of_edges = {
+        keys[k]["name"]: value for k, value in defaults.items() if keys[k]["for"] in ("edge", "all", None)
+    }
+    return _weighted(graph, list(graph), of_edges, options, notices)
+
+
+def _weighted(
+    graph: Any, names: Sequence[Hashable], defaults: Mapping[str, Any], options: Options, notices: list[str]
+) -> Pairs:
+    """The edges of `graph`. `names` are its nodes', and `defaults` fill in an edge's attributes."""
+    limits.check_spins(len(names))
+    attributes = [data for _, _, data in graph.edges(data=True)]
+    held = list(dict.fromkeys([*(key for data in attributes for key in data), *defaults]))
+    chosen = [held[k] for k in weight_columns(held)] if options.variable is None else [options.variable]
+    if len(chosen) > 1 or (chosen and chosen[0] not in held):
+        offered = listing(held) or "they have none"
+        raise InputError(f"--variable NAME chooses the weight among the edges' attributes: {offered}")
+    weight = chosen[0] if chosen else "weight"
+    lacking = 0 if weight in defaults else sum(weight not in data for data in attributes)
+    if chosen and lacking:
+        notices.append(f"edges without a weight count as 1: {lacking:,}")
+    if chosen and weight != "weight" and options.variable is None:
+        notices.append(f"the attribute {weight!r} is read as the weights; see --variable")
+    if not chosen and (unread := [key for key in held if key not in ("id", "label")]):
+        notices.append(f"each edge counts as 1; --variable NAME reads a weight from {listing(unread)}")
+    labels: Sequence[Hashable] = labels_of([str(name) for name in names])
+    labels = labels if len(set(labels)) == len(labels) else names  # "1" and "1.0" may be two nodes
+    return replace(graph_edges(graph, weight, defaults.get(weight, 1)), labels=labels)
