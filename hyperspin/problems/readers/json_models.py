@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-import math
 import re
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
@@ -21,13 +21,16 @@ from hyperspin.problems.readers.options import Options, chosen_instance
 from hyperspin.problems.readers.source import library_errors
 from optics_model.couplings import Floats
 
-JSON_START = re.compile(r"""\s*(?://.*\n\s*)*(?:\[\s*)?\{\s*["'}/]""")
+_ABOVE = re.compile(r"(?:\s*(?://|```).*\n)*")  # comments, or the fence of a block pasted from Markdown
+JSON_START = re.compile(_ABOVE.pattern + r"""\s*(?:\[\s*)?\{\s*["'}/]""")
 _DECLARED_SIZE = re.compile(r'"num_(variables|interactions)"\s*:\s*(\d{1,30})')
 _Object = dict[str, Any]
 
 
 def parsed_json(text: str) -> Any:
     limits.check_tree_text(len(text))
+    if (above := _ABOVE.match(text)) and above[0]:  # empty lines keep the parser's line numbers right
+        text = "\n" * above[0].count("\n") + text[above.end() :].rstrip().removesuffix("```")
     with library_errors("JSON file"):
         try:
             return json.loads(text)
@@ -36,10 +39,12 @@ def parsed_json(text: str) -> Any:
 
 
 def label_of(value: Any, depth: int = 0) -> Hashable:
-    """JSON writes a tuple as a list."""
+    """JSON writes a tuple as a list, and some writers make 7.0 of 7."""
     limits.check_nesting(depth)
     if isinstance(value, dict):
         raise InputError("a label must be a number, a text or a list of those, not an object")
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     return tuple(label_of(item, depth + 1) for item in value) if isinstance(value, list) else value
 
 
@@ -137,23 +142,25 @@ def _labels(model: _Object, key: str) -> list[Hashable]:
     return labels
 
 
-def _is_finite(value: Any) -> bool:
-    try:
-        return type(value) in (int, float) and math.isfinite(value)
-    except OverflowError:  # an integer past the range of a double
-        return False
+def _fault(value: Any) -> str | None:
+    """Why `value` is no coefficient."""
+    if isinstance(value, str):
+        return f"{value!r:.40} is text, where a number belongs"
+    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
+        return None
+    return f"{value!r:.40} is not a finite number"
 
 
 def _number(model: _Object, key: str, default: float) -> float:
-    if not _is_finite(value := model.get(key, default)):
-        raise InputError(f"{key}: {value!r:.40} is not a finite number")
+    if fault := _fault(value := model.get(key, default)):
+        raise InputError(f"{key}: {fault}")
     return float(value)
 
 
 def _numbers(values: list[Any], key: str) -> Floats:
     for k, value in enumerate(values):
-        if not _is_finite(value):
-            raise InputError(f"{key}[{k}]: {value!r:.40} is not a finite number")
+        if fault := _fault(value):
+            raise InputError(f"{key}[{k}]: {fault}")
     return np.array(values, np.float64)
 
 

@@ -40,6 +40,11 @@ def test_bqpjson_scales_the_terms_and_the_offset(read):
     assert values(read(json.dumps(BQPJSON | {"linear_terms": [], "quadratic_terms": []}))) == [5] * 4
 
 
+def test_json_that_was_pasted_or_rewritten(read):
+    text = json.dumps(BQPJSON | {"variable_ids": [7.0, 3.0]})
+    assert str(read(f"```json\n// saved today\n{text}\n```\n").labels) == "[7, 3]"
+
+
 def test_a_list_holds_several_problems(read):
     assert read(json.dumps([DIMOD, BQPJSON]), instance=2).labels == [7, 3]
     assert read("[[0, 1], [1, 0]]", "matrix.json").reading == "couplings"
@@ -55,7 +60,7 @@ def test_a_list_holds_several_problems(read):
         (DIMOD | {"variable_labels": ["a", {}]}, "not an object"),
         (DIMOD | {"linear_biases": [1]}, "variable_labels has 2 entries, and linear_biases 1"),
         (DIMOD | {"num_interactions": 2}, "num_interactions is 2, and quadratic_biases has 1"),
-        (DIMOD | {"linear_biases": [1, "2"]}, r"linear_biases\[1\]: '2' is not"),
+        (DIMOD | {"linear_biases": [1, "2"]}, r"linear_biases\[1\]: '2' is text"),
         (DIMOD | {"quadratic_biases": [float("nan")]}, "nan is not a finite"),
         (DIMOD | {"offset": 10**400}, "offset: .* is not a finite"),
         (DIMOD | {"quadratic_tail": [2]}, "2 is not the index"),
