@@ -13,11 +13,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import INSTANCES, timed
+from benchmarks.timing import timed
 from fpga.errors import ToolError
 from fpga.files import build_root, check_writable, replacing
 
-SIZED = ("trips", "kernels", "gset", "spheres")
+SIZED = ("trips", "kernels", "gset", "constraints", "large", "long", "spheres")
 PARTS = (*SIZED, "startup", "simulators", "reading")
 
 
@@ -33,10 +33,10 @@ def _arguments() -> argparse.Namespace:
 
 def _run(parts: list[str], quick: bool, folder: Path) -> bool:
     modules = {name: importlib.import_module(f"benchmarks.{name}") for name in parts}
-    from benchmarks import plots, tables
+    from benchmarks import plots, public, tables
 
-    if "gset" in parts and not quick and not INSTANCES.is_dir():
-        raise FileNotFoundError(f"part gset needs the public instances in {INSTANCES}")
+    if {"gset", "long"} & set(parts) and not quick:
+        public.check_present()
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / f"{parts[0]}.json")
     held = True

@@ -4,7 +4,7 @@
     hyperspin.solve(instance.problem).objective == instance.best
 
 All are minimised. A penalty's constant is kept, so a state that obeys the constraints scores its plain cost,
-such as the length of its tour. Each penalty is just heavy enough that no other state scores as low. The
+such as the length of its tour. Each penalty is heavy enough that no other state scores as low. The
 optima are found from the costs, never from the QUBO.
 
 Tuning may use seeds below 100. The races use `FIRST_SEED` and up.
@@ -21,6 +21,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 import hyperspin
+from hyperspin.problems.graphs import paper_graph
 from hyperspin.problems.problem import Problem
 from optics_model.couplings import Floats
 
@@ -35,6 +36,22 @@ class Instance:
     problem: Problem
     best: float | None = None
     proved: bool = False
+
+    @property
+    def sign(self) -> int:
+        """−1 where a larger value is better."""
+        return -1 if self.problem.reading == "maxcut" else 1
+
+    def value(self, energy: float) -> float:
+        return self.problem.cut(energy) if self.sign < 0 else energy
+
+    def energy(self, value: float) -> float:
+        return 2 * (self.problem.cut(0) - value) if self.sign < 0 else value
+
+    def gap(self, energy: float) -> float:
+        """How far this falls short of the best value, as a share of it."""
+        assert self.best is not None
+        return self.sign * (self.value(energy) - self.best) / abs(self.best)
 
 
 def tour(cities: int, seed: int) -> Instance:
@@ -100,7 +117,13 @@ def lattice(side: int, seed: int) -> Instance:
     sites = np.arange(side**3).reshape(side, side, side)
     ends = np.tile(sites.ravel(), 3), np.concatenate([np.roll(sites, 1, axis).ravel() for axis in range(3)])
     bonds = sparse.csr_array((np.random.default_rng(seed).normal(size=3 * sites.size), ends))
-    return Instance(f"lattice-{side}-{seed}", hyperspin.load((bonds + bonds.T) / 2, reading="couplings"))
+    return Instance(f"lattice-{side}-{seed}", hyperspin.load(sparse.triu(bonds + bonds.T), reading="ising"))
+
+
+def random_graph(vertices: int, seed: int) -> Instance:
+    """Max-Cut on one of the paper's graphs, as sparse as Gset's. It stands in for those in a quick run."""
+    problem = hyperspin.load(paper_graph(vertices, density=0.04, seed=seed).matrix, reading="maxcut")
+    return Instance(f"graph-{vertices}-{seed}", problem)
 
 
 def palubeckis(n: int, seed: int, *, density: int = 50) -> Instance:

@@ -16,6 +16,8 @@ _COLOURS = {
     "float": "#56b4e9",
     "pymanopt": "#009e73",
     "basin hopping": "#cc79a7",
+    "tabu": "#009e73",
+    "bifurcation": "#cc79a7",
 }
 _PEER = "#e69f00"
 
@@ -57,17 +59,34 @@ def _trips(results: dict[str, Any]) -> Figure:
     return _finish(figure, "spins N (the paper's graphs, D = 2)", "µs a trip")
 
 
-def _gset(results: dict[str, Any]) -> Figure:
-    figure, panels = _panels(len(results["graphs"]), 4)
-    for panel, (name, graph) in zip(panels, results["graphs"].items(), strict=False):
-        for solver in ("annealing", "hyperspin"):
-            seconds, cuts = np.array([[point["seconds"], point["cut"]] for point in graph[solver]]).T
-            gaps = 100 * (1 - cuts / graph["best_known"])
-            panel.plot(seconds, gaps, "o-", color=_COLOURS.get(solver, _PEER), label=solver, markersize=4)
-        panel.axhline(100 * (1 - results["target"]), color="grey", linewidth=0.6, linestyle=":")
-        panel.set_title(name, loc="left", fontsize=10)
-    _label_percentages(panels)
-    return _finish(figure, "seconds on one core", "cut below the best known, %")
+def _race(results: dict[str, Any]) -> Figure:
+    rows = [row for family in results["families"].values() for row in family["instances"]]
+    figure = Figure(figsize=(9, 1.4 + 0.4 * len(rows)), layout="constrained")
+    quality, speed = figure.subplots(1, 2, sharey=True)
+    solvers = results["solvers"]
+    # Each solver has a lane within its instance's band, so that equal values stay apart.
+    for solver, lane, marker in zip(solvers, np.linspace(-0.27, 0.27, len(solvers)), "osD^", strict=False):
+        entries = {k + lane: row["solvers"][solver] for k, row in enumerate(rows) if solver in row["solvers"]}
+        style = {"color": _COLOURS.get(solver, _PEER), "label": solver, "markersize": 5}
+        quality.plot([100 * entry["gap"] for entry in entries.values()], list(entries), marker, **style)
+        times = [entry["seconds_to_solution"] or np.nan for entry in entries.values()]
+        speed.plot(times, list(entries), marker, **style)
+    # Linear up to 0.01, so that it shows zero, and logarithmic beyond.
+    quality.set_xscale("symlog", linthresh=0.01)
+    quality.set_xlim(min(0, quality.dataLim.xmin) - 0.002, 2 * max(0.01, quality.dataLim.xmax))
+    quality.set_xlabel(f"gap to the best after {results['seconds']:g} s on one core, %")
+    quality.set_yticks(range(len(rows)), [row["name"] for row in rows])
+    quality.set_ylim(len(rows) - 0.5, -0.5)
+    speed.set_xscale("log")
+    speed.set_xlabel(f"seconds to solution at {results['confidence']:.0%} (no mark: never hit)")
+    for panel in (quality, speed):
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
+        for k in range(0, len(rows), 2):
+            panel.axhspan(k - 0.5, k + 0.5, color="0.95", zorder=0)
+    figure.legend(*quality.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    return figure
 
 
 def _spheres(results: dict[str, Any]) -> Figure:
@@ -89,6 +108,7 @@ def _spheres(results: dict[str, Any]) -> Figure:
 
 def save(part: str, results: dict[str, Any], folder: Path) -> None:
     """Draw `part`, if it has a picture."""
-    if draw := {"trips": _trips, "gset": _gset, "spheres": _spheres}.get(part):
+    pictures = {"trips": _trips, "gset": _race, "constraints": _race, "large": _race, "spheres": _spheres}
+    if draw := pictures.get(part):
         with replacing(folder / f"speed-{part}.png") as draft:
             draw(results).savefig(draft, dpi=100)

@@ -11,6 +11,10 @@ Report = tuple[str, list[str]]
 TRIP_RATIOS = {100: 6, 1000: 5, 10_000: 15}
 SIMULATOR_RATIOS = {"cocotb": 4, "verilator": 15}
 MOST_MEGABYTES, MOST_GROWTH, HELP_SECONDS, SHARE_AS_LOW = 1000, 15, 0.5, 4 / 5
+MOST_OVERRUN = 0.05  # of a time limit
+SAME_GAP = 1e-9  # mean gaps this close differ by rounding alone
+LEAST_SHARES = {"p3000.1": 0.9999}  # of the best known value, in the shorter time
+RELEASE_CUTS = {"G35": 7681, "G72": 6960, "K2000": 33_293}  # what release 0.1.0 finds in 10 s on one core
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -19,6 +23,16 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _short(number: float | None) -> str:
     return "–" if number is None else f"{float(f'{number:.3g}'):,.10g}"
+
+
+def _value(number: float) -> str:
+    """Whole if it is whole, and otherwise to five digits, or to one decimal if that is more."""
+    decimals = max(1, 5 - len(f"{abs(number):.0f}"))
+    return f"{number:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def _percent(share: float) -> str:
+    return _short(0 if abs(share) < SAME_GAP else 100 * share)
 
 
 def _failed(checks: dict[str, bool]) -> list[str]:
@@ -69,21 +83,53 @@ def kernels(results: Results) -> Report:
     return _table(heads, rows), []
 
 
-def gset(results: Results) -> Report:
-    solvers, means = ("annealing", "hyperspin"), results["mean_share_of_best_known"]
-    to_target = [f"{solver}, s to {results['target']:.1%}" for solver in solvers]
-    rows = [
-        [
-            name, f"{graph['best_known']:,.0f}", _short(graph["annealing"][0]["seconds"]),
-            _short(graph["hyperspin"][0]["with_tuning"]),
-            *(f"{graph[solver][0]['cut']:,.0f}" for solver in solvers),
-            *(_short(graph[f"{solver}_seconds_to_target"]) for solver in solvers),
-        ]
-        for name, graph in results["graphs"].items()
-    ]  # fmt: skip
-    rows.append(["mean share", 1, "", "", *(f"{means[solver]:.5f}" for solver in solvers), "", ""])
-    table = _table(["Graph", "best known", "budget, s", "`solve` in all, s", *solvers, *to_target], rows)
-    return table, _failed({"a mean cut no lower than annealing's": means["hyperspin"] >= means["annealing"]})
+def _race(results: Results) -> Report:
+    solvers, seeds, seconds = results["solvers"], ", ".join(map(str, results["seeds"])), results["seconds"]
+    quality, speed, checks = [], [], {}
+    for name, family in results["families"].items():
+        for row in family["instances"]:
+            entries = [row["solvers"].get(solver) for solver in solvers]
+            best = f"{_value(row['best'])} ({row['best_is']})"
+            quality.append([row["name"], best, *(_value(e["mean"]) if e else "" for e in entries)])
+            target = "optimum" if family["share"] == 1 else f"{100 * family['share']:g}% of the best"
+            times = [f"{_short(e['seconds_to_solution'])} ({e['hits']})" if e else "" for e in entries]
+            speed.append([row["name"], target, _short(entries[0]["trips_to_solution"]), *times])
+        gaps = family["mean_gap"]
+        percents = [_percent(gaps[solver]) if solver in gaps else "" for solver in solvers]
+        quality.append([f"**{name}**", "mean gap, %", *(f"**{text}**" if text else "" for text in percents)])
+        checks[f"{name}: no worse than annealing"] = gaps["hyperspin"] <= gaps["annealing"] + SAME_GAP
+    parts = [
+        f"Means after {seconds:g} s, seeds {seeds}. hyperspin's longest run took {results['longest']:.2f} s.",
+        _table(["Instance", "best", *solvers], quality),
+        f"Time to solution at {results['confidence']:.0%}, and in brackets how many runs hit the target.",
+        _table(["Instance", "target", "hyperspin, trips", *(f"{solver}, s" for solver in solvers)], speed),
+        *results["left_out"],
+    ]
+    return "\n\n".join(parts), _failed(checks)
+
+
+gset = constraints = large = _race
+
+
+def long(results: Results) -> Report:
+    rows, checks = [], {}
+    for name, row in results["instances"].items():
+        first, *longer = row["runs"]
+        for run in row["runs"]:
+            limit = f"{run['limit']:g}"
+            found = [_value(run["value"]), f"{1 - run['gap']:.5f}", _short(run["trips"])]
+            rows.append([name, _value(row["best"]), limit, f"{run['seconds']:.2f}", *found])
+            kept = run["seconds"] <= (1 + MOST_OVERRUN) * run["limit"]
+            checks[f"{name}: {limit} s kept within {MOST_OVERRUN:.0%}"] = kept
+        if least := LEAST_SHARES.get(name):
+            checks[f"{name}: {least} of the best known"] = 1 - first["gap"] >= least
+        if least := RELEASE_CUTS.get(name):
+            checks[f"{name}: the cut of release 0.1.0, {least:,}"] = first["value"] >= least
+        for run in longer:
+            better = run["gap"] < first["gap"] or first["gap"] <= 0
+            checks[f"{name}: better in {run['limit']:g} s than in {first['limit']:g} s"] = better
+    heads = ["Instance", "best known", "limit, s", "took, s", "found", "share", "trips"]
+    return _table(heads, rows), _failed(checks)
 
 
 def spheres(results: Results) -> Report:
