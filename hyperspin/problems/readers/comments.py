@@ -60,9 +60,10 @@ def with_constants(found: Found, text: str, options: Options, notices: list[str]
 
 def _declarations(text: str, lettered: bool) -> Iterator[tuple[int, str, str]]:
     """Line, name and value. Only the two ends of a long file are searched, to keep its reading quick."""
-    marks = "#+|%+|//" + r"|[cC](?=[ \t,;])" * lettered
+    marks = "#+|%+|//" + (r"|[cC](?=[ \t,;])" if lettered else "")
     comment = re.compile(rf'^[ \t"]*(?:{marks})(.{{0,{_LONGEST_COMMENT}}})$', re.M)
-    top = text.find("\n", DECLARED_WITHIN) % (len(text) + 1)  # the end of that line, or else of the text
+    if (top := text.find("\n", DECLARED_WITHIN)) < 0:
+        top = len(text)
     for start, end in ((0, top), (max(top, len(text) - DECLARED_WITHIN), len(text))):
         line, counted = 1, 0
         for match in comment.finditer(text, start, end):

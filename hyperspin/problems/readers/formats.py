@@ -62,11 +62,11 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     found: Found
     if name in ("dimacs", "qubo"):
         chosen_instance(options.instance, 1)
-        found = (declared.read_dimacs if name == "dimacs" else declared.read_qbsolv)(
-            text, options, notices, path
-        )
+        reader = declared.read_dimacs if name == "dimacs" else declared.read_qbsolv
+        found = reader(text, options, notices, path)
     else:
-        found = _read_table(name, Table(text, options, notices, path, "c" * (name == "qs")), source.suffix)
+        table = Table(text, options, notices, path, skipped="c" if name == "qs" else "")
+        found = _read_table(name, table, source.suffix)
     return with_constants(found, text, options, notices, lettered=name in ("dimacs", "qubo", "qs"))
 
 

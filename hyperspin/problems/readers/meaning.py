@@ -55,9 +55,8 @@ def interpret(
         )
     fields = fields * scale if fields is not None and fields.any() else None
     # H sums over both orders of a pair, and an edge's term counts once.
-    couplings = edges.scaled(
-        {"couplings": 1, "maxcut": 1 / 2, "ising": 1 / 2, "qubo": 1 / 8}[reading] * scale
-    )
+    share = {"couplings": 1, "maxcut": 1 / 2, "ising": 1 / 2, "qubo": 1 / 8}[reading]
+    couplings = edges.scaled(share * scale)
     return Problem(couplings, reading, labels, fields, offset * scale, tuple(notices), name)
 
 
@@ -69,9 +68,8 @@ def _checked_total(edges: Couplings, diagonal: Floats, offset: float, scale: flo
     values = matrix if isinstance(matrix, np.ndarray) else matrix.data[:, None]
     with np.errstate(over="ignore"):
         total = sum(np.abs(values[rows]).sum(dtype=np.float64) for rows in row_blocks(values))
-        total = float(
-            total * edges.unit / 2 + np.abs(diagonal).sum() + abs(offset)
-        )  # each edge is held twice
+        # The matrix holds each edge twice.
+        total = float(total * edges.unit / 2 + np.abs(diagonal).sum() + abs(offset))
         if not np.isfinite(4 * total * max(scale, 1)):
             raise InputError("the weights add up to more than a double can hold: scale them down")
     if 0 < edges.peak * edges.unit < _FAINTEST / min(scale, 1):
