@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cosim.engines.codegen.processor import vector_path
-from cosim.engines.coupling.storage import Storage
-from cosim.engines.ring import Ring, WrongWords
+from cosim.engines.codegen.stopwatch import LOADING
+from cosim.engines.ring import Ring, WrongWords, storage_of
 from cosim.engines.threads import default_threads, run_all
 from cosim.engines.trip.rules import GoldenRules
 from cosim.lockstep import Lockstep, lockstep
@@ -46,7 +45,7 @@ class _Loop:
         self._ring, self._window = None, (0, 0)  # the trips that the simulator was told to average
         if compiled and (native := pair.simulator.native):
             rules = GoldenRules(machine)
-            storage = Storage(rules.matrix, rules.sample_bits, vector_path())
+            storage = storage_of(rules)
             weights = storage.weights(storage.prefers_dense(1))
             self._ring = Ring(machine, rules, weights, 1, 1, 1, (native.function, native.handle))
 
@@ -158,9 +157,10 @@ def gateware_engine(
     with ExitStack() as stack:
 
         def simulated(waveform: Path | None = None) -> Lockstep:
-            return stack.enter_context(
-                lockstep(machine.config, backend, waveform, None, machine.program.dark_slots)
-            )
+            with LOADING:  # Verilator's build
+                return stack.enter_context(
+                    lockstep(machine.config, backend, waveform, None, machine.program.dark_slots)
+                )
 
         threads = 1 if trace else threads or default_threads()
         engine = GatewareEngine(

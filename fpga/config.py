@@ -11,6 +11,8 @@ from fpga.formats import Formats
 from fpga.sizes import RANGES, ROUNDINGS, SIZES
 from fpga.terms import FEATURES, SPIN_EQUALIZERS
 
+LARGEST_LINEAR = 2**31 - 1
+
 
 @dataclass(frozen=True)
 class Config:
@@ -79,6 +81,11 @@ class Config:
     @property
     def largest_weight(self) -> int:
         return (1 << (self.weight_bits - 1)) - 1
+
+    @property
+    def largest_linear(self) -> int:
+        """A linear term of this size outweighs any row of J, so none need be larger. It fits a bus word."""
+        return min(self.spins * self.largest_weight, LARGEST_LINEAR) if self.has("signs") else 0
 
     @property
     def sum_bits(self) -> int:

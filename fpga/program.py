@@ -12,7 +12,7 @@ from scipy import sparse
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.formats import Format, Integers
-from fpga.registers import RAMP_BITS, SHIFT_BITS
+from fpga.registers import RAMP_BITS, REGISTERS, SHIFT_BITS
 from fpga.terms import (
     AVERAGE_BITS,
     CONSTANTS,
@@ -56,13 +56,15 @@ class Phase:
     extra_coupling: Ramp = Ramp()
     bias: Ramp = Ramp()
     target: Ramp = Ramp()
+    fatigue_target: Ramp = Ramp()
+    dither: Ramp = Ramp()
 
 
 @dataclass(frozen=True)
 class Scheduled(Generic[_Number]):
     """What the schedule gives one trip: after `monitor`, the codes of `fpga.terms.SCHEDULED`.
 
-    fresh: the trip before had another equalizer, or there was none, so u and e start anew.
+    fresh: the trip before had another equalizer, or there was none, so u, e and z start anew.
     """
 
     equalizer: str
@@ -74,6 +76,8 @@ class Scheduled(Generic[_Number]):
     extra_coupling: _Number | int = 0
     bias: _Number | int = 0
     target: _Number | int = 0
+    fatigue_target: _Number | int = 0
+    dither: _Number | int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +92,10 @@ class RowGains:
 class Program:
     """One problem with all its coefficients. The scalars are the registers of the same names.
 
-    weights: N × N integers, a dense int8 or int16 array or a CSR array.
+    weights: N × N integers, a dense array or a CSR array.
     y: the chain's equalizers at trip 0, N − 1 rows of two.
     dark_slots: above 0, the core takes a stream of time slots and corrects it for the detector.
+    linear: h, in the weights' unit. The force of `signs` and the monitor take it; nothing else does.
     """
 
     weights: NDArray[Any] | sparse.csr_array
@@ -121,6 +126,9 @@ class Program:
     late_4: int = 0
     average_from: int = 0
     average: int = 0
+    force_limit: int = 0
+    seed: int = 0
+    linear: Integers | None = None
 
     @property
     def n(self) -> int:
@@ -139,6 +147,7 @@ class Program:
             "metric": self.metric is not None,
             "monitor": any(phase.monitor for phase in self.phases),
             "average": self.average > 0,
+            "signs": self.linear is not None,
         }
         used |= dict.fromkeys(self._corrections, True)
         for name, term in SCHEDULED.items():
@@ -182,6 +191,7 @@ class Program:
         self._check_tables(config)
         _within("average", self.average, 0, (1 << AVERAGE_BITS) - 1)
         _within("average_from", self.average_from, 0, (1 << 32) - 1)
+        _within("seed", self.seed, 0, (1 << REGISTERS["seed"].bits) - 1)
         if self.dark_slots or self._corrections:
             _within("with a correction, dark_slots", self.dark_slots, FEWEST_DARK_SLOTS, (1 << DARK_BITS) - 1)
             if not config.builds(CORRECTIONS):
@@ -193,6 +203,9 @@ class Program:
             _fits("y", _shaped("y", self.y, (self.n - 1, 2)), config.formats.y)
         if self.metric is not None:
             _fits("metric", _shaped("metric", self.metric, (self.dim, self.dim)), factor)
+        if self.linear is not None:
+            most = config.largest_linear
+            _within("the linear terms", _shaped("linear", self.linear, (self.n,)), -most, most)
         if (gains := self.row_gains) is not None:
             _within("row mantissas", _shaped("row mantissas", gains.mantissas, (self.n,)), 0, factor.highest)
             _within("row shifts", _shaped("row shifts", gains.shifts, (self.n,)), 0, (1 << SHIFT_BITS) - 1)

@@ -17,6 +17,7 @@ from fpga.terms import (
     CONSTANTS,
     CORRECTIONS,
     DARK_BITS,
+    DITHER_BITS,
     EQUALIZERS,
     FEATURES,
     SCHEDULED,
@@ -29,6 +30,7 @@ RAMP_BITS = 32  # a bus word: the bits below a value's own let it move by less t
 SHIFT_BITS = 5  # up to 31, more than a row's sum can exceed a sample by
 ROW_SHIFT_POSITION = 24  # the top byte, clear of the widest mantissa
 MONITOR_BIT = 1 << 2  # of a row's `mode`; the equalizer's code goes round it
+SWITCHED_TABLES = ("row_gains", "metric", "linear")  # each acts only while its flag in `control` is set
 
 
 @dataclass(frozen=True)
@@ -119,10 +121,10 @@ REGISTERS = by_name(
     Register("build", 0x18, "ro", "From the lowest byte: equalizer bits, schedule rows, 1 if it truncates."),
     Register("features", 0x1C, "ro", "The blocks that were built.", flags=FEATURES),
     Register("control", 0x20, "rw", "`run` lets samples in; the others switch a loaded table on.",
-             flags=("run", "row_gains", "metric")),
+             flags=("run", *SWITCHED_TABLES)),
     Register("restart", 0x24, "pulse",
-             "Back to trip 0: resets schedule, u, e, the mean, the previous samples, monitor, counters and "
-             "flags. J, Y and the tables stay."),
+             "Back to trip 0: resets schedule, u, e, z, the dither, the mean, the previous samples, monitor, "
+             "counters and flags. J, Y and the tables stay."),
     Register("flags", 0x28, "w1c", "Set when the counter of the same cause counts.",
              flags=("overrun", "framing", "adc_clip", "dac_clip", "saturation")),
     Register("spins", 0x30, "rw", "N in use."),
@@ -140,8 +142,8 @@ REGISTERS = by_name(
     Register("saturated_trips", 0x74, "ro", "Trips in which a number inside the datapath saturated."),
     Register("best_trip", 0x80, "ro", "The trip of the best state, from 0; all ones while there is none.",
              feature="monitor"),
-    Register("best_alignment_low", 0x84, "ro", "sᵀJs of the best state, in weight units: bits 0 to 31.",
-             feature="monitor"),
+    Register("best_alignment_low", 0x84, "ro",
+             "sᵀJs + 2·h·s of the best state, in weight units: bits 0 to 31.", feature="monitor"),
     Register("best_alignment_high", 0x88, "ro", "Bits 32 to 63 of the same, signed.", feature="monitor"),
     Register("average_from", 0x90, "rw",
              "The trip, from 0, on which `sums` begins, or the next one if that has passed. It may be "
@@ -151,6 +153,7 @@ REGISTERS = by_name(
     Register("dark_slots", 0x9C, "rw",
              "Samples between two trips; one comes before the first trip. 0 bypasses the corrections.",
              feature=CORRECTIONS, bits=DARK_BITS),
+    Register("seed", 0xD0, "rw", "The key of the dither.", feature="signs", bits=2 * DITHER_BITS),
 )
 # fmt: on
 REGISTERS = by_name(*sorted(REGISTERS.values(), key=lambda register: register.address))
@@ -188,13 +191,15 @@ def windows(config: Config) -> dict[str, Window]:
          "The two equalizers between spins `link` and `link` + 1, in format `y`."),
         ("weights", "wo", "",
          (("row", spin), ("pass", _bits(config.passes)), ("word", _bits(config.words_per_pass))),
-         "Two's-complement weights in slots of 2, 4, 8 or 16 bits from bit 0, starting at column "
+         "Two's-complement weights in slots of 2, 4, 8, 16 or 32 bits from bit 0, starting at column "
          "`pass`·lanes + `word`·slots."),
     ]  # fmt: skip
     # These came after release 0.1.0. Each takes the first gap that is wide enough, so that no other moves.
     later = [
         ("sums", "ro", "average", (("pulse", _bits(config.spins * config.dim)),),
          "The sum of each pulse's corrected samples. Read it once `averaged` has reached `average`."),
+        ("linear", "wo", "signs", (("spin", spin),),
+         "The linear terms h, in weight units, up to ± the build's spins times its largest weight."),
     ]  # fmt: skip
     placed: dict[str, Window] = {}
     end = _FIRST_WINDOW

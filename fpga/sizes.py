@@ -24,8 +24,9 @@ SIZES = by_name(
     # A sum of so many squares of 18 bits has 46, which the compiled engine's float64 still holds exactly.
     Size("dim", 1, 1024, 0, "the most components, annealed ones included"),
     Size("lanes", 1, 1 << 24, 0, "columns of J handled in one clock"),
-    # Weights and samples are held as int16.
-    Size("weight_bits", 2, 16, 2, "2 is ternary; wider weights take a multiplier for each lane"),
+    # A row's sum then has up to 53 bits with 32,768 spins, which the compiled engine's float64 holds exactly.
+    Size("weight_bits", 2, 24, 2, "2 is ternary; wider weights take a multiplier for each lane"),
+    # Samples are held as int16.
     Size("adc_bits", 4, 16, 14, "width of the ADC"),
     # A word is narrowed from products of `word_bits` operands, so more bits would add nothing.
     Size("dac_bits", 4, 18, 16, "width of the DAC"),

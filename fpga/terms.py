@@ -25,6 +25,7 @@ class Unit(Enum):
     COUPLING = auto()  # multiplies J·v, so it also carries J's scale
     RATE = auto()  # the `rate_unit` of the phase's equalizer
     AMPLITUDE = auto()  # a reading
+    DRIVE = auto()  # a term of the drive as it stands
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Equalizer:
 
     state: its array in the `State` of either model. format, unit: of that array. symbol, title: for people.
     start: each spin's value when the equalizer is switched on. None: it is loaded, and lies on the links.
-    lowest, highest: the constants that bound it. Without `lowest` the bound is ± `highest`.
+    lowest, highest: the constants that bound it. Without `lowest` the bound is ± `highest`, and without
+        either it is the format's.
     """
 
     name: str
@@ -117,6 +119,7 @@ FEATURE_TABLE = by_name(
     Feature("baseline", 750, 900, 2, without="correct_detector = false"),
     Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
     Feature("average", 200, 220, 0, without="average = 0"),
+    Feature("signs", 900, 1100, 2, without='course = "chaos"'),
 )
 
 # The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so
@@ -131,6 +134,7 @@ EQUALIZER_TABLE = by_name(
               start=0, highest="trim_limit"),
     Equalizer("chaotic", "gain", "state", Unit.PLAIN, Unit.PER_POWER, "e", "coupling gain e",
               start=1, lowest="gain_min", highest="gain_max"),
+    Equalizer("signs", "fatigue", "state", Unit.DRIVE, Unit.PLAIN, "z", "fatigue z", start=0),
 )
 
 CONSTANTS = by_name(
@@ -153,12 +157,14 @@ CONSTANTS = by_name(
                   (-0.1) ** (k + 1), "crosstalk", address=0xB0 + 4 * k) for k, name in enumerate(EARLY_TAPS)),
     *(Coefficient(name, f"Adds this share of the sample {k + 1} before.", "factor", Unit.PLAIN,
                   (-0.2) ** (k + 1), "crosstalk", address=0xC0 + 4 * k) for k, name in enumerate(LATE_TAPS)),
+    Coefficient("force_limit", "The force of `signs` stays within ± this.", "coefficient", Unit.DRIVE, 0.2,
+                "signs", signed=False, address=0xD4),
 )
 
 # A new entry needs a feature: a driver written for an earlier release does not load it.
 SCHEDULED = by_name(
-    Coefficient("rate", "Multiplies the equalizer's error (δ_eq, k or ξ).", "coefficient", Unit.RATE, 0.4,
-                setting="equalizer_rate"),
+    Coefficient("rate", "Multiplies the equalizer's error (δ_eq, k, ξ or ε).", "coefficient", Unit.RATE,
+                0.4, setting="equalizer_rate"),
     Coefficient("momentum", "Multiplies a pulse's change since the last trip.", "coefficient", Unit.GAIN,
                 0.15, "momentum"),
     Coefficient("coupling", "Multiplies the shifted J·v.", "coefficient", Unit.COUPLING, (0.5, 0.7)),
@@ -168,6 +174,10 @@ SCHEDULED = by_name(
                 (-0.1, 0.1)),
     Coefficient("target", "The S² that `chaotic` aims at.", "power", Unit.POWER, (0.1, 0.3), "chaotic",
                 signed=False),
+    Coefficient("fatigue_target", "The z that `signs` aims at, times the spin's sign (κ).", "coefficient",
+                Unit.DRIVE, (0.1, 0.3), "signs"),
+    Coefficient("dither", "Under `signs`, multiplies a number that is uniform in ±1 (σ).", "coefficient",
+                Unit.DRIVE, (0.2, 0.05), "signs"),
 )
 # fmt: on
 
@@ -182,6 +192,12 @@ SPIN_EQUALIZERS = by_name(*(each for each in EQUALIZER_TABLE.values() if each.st
 DARK_HEAD, DARK_TAIL = 4, 10
 FEWEST_DARK_SLOTS = DARK_HEAD + 4 + DARK_TAIL  # half the mean of four is a gain that format `share` holds
 DARK_BITS, AVERAGE_BITS = 16, 16  # of the registers `dark_slots` and `average`: a sum then fits a bus word
+
+# The dither is a keyed mix of a 32-bit count, in two halves. Each round adds, rotates by these two amounts,
+# and xors, as the cipher Speck32 does. After six, no bit of the count shows in the result.
+DITHER_BITS, DITHER_ROUNDS, DITHER_ROTATIONS = 16, 6, (7, 2)
+# Under `signs` the coupled term counts 2 to this power times. A field at its rail then outweighs any z.
+FORCE_SHIFT = 3
 
 
 def dark_window(dark_slots: int) -> range:

@@ -15,6 +15,7 @@ from fpga.registers import (
     PHASE_REGISTERS,
     REGISTERS,
     ROW_SHIFT_POSITION,
+    SWITCHED_TABLES,
     equalizer_code,
     row_words,
     windows,
@@ -29,7 +30,7 @@ def register_writes(config: Config, program: Program, *, weights: bool = True) -
     """Stop the core, load `program`, restart and run. Without `weights`, the J already loaded stays."""
     program.check(config)
     control = REGISTERS["control"]
-    tables = program.features & {"row_gains", "metric"}
+    tables = [name for name in SWITCHED_TABLES if getattr(program, name) is not None]
     writes = [
         (control.address, 0),
         *_scalars(config, program),
@@ -63,7 +64,7 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
         for name, word in phase_words(phase).items():
             if (place := PHASE_REGISTERS[name].address // 4) < row_words(config):
                 yield window["schedule"].address(row, place), word
-    for name, table in (("metric", program.metric), ("y", program.y)):
+    for name, table in (("metric", program.metric), ("y", program.y), ("linear", program.linear)):
         if table is not None and name in window:
             for index, entry in np.ndenumerate(table):
                 yield window[name].address(*index), int(entry)
@@ -87,7 +88,7 @@ def _weights(config: Config, program: Program) -> Iterator[Write]:
 
 
 def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, int, Integers]:
-    """The monitor's trip, sᵀJs and signs (±1), through `read(address)`. With no state yet: −1, 0, all +1."""
+    """The monitor's trip, alignment and signs (±1), through `read(address)`. Before any: −1, 0, all +1."""
     trip = read(REGISTERS["best_trip"].address)
     if trip == _WORD:
         return -1, 0, np.ones(n, dtype=np.int64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from fpga.files import at_home
 from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
+    from fpga.config import Config
     from fpga.host.link import Port
 
 
@@ -32,3 +34,12 @@ def open_line(port: str) -> Port:
     from hyperspin.bench_file import read_bench
 
     return VirtualBench(read_bench(path))
+
+
+def build_on(port: str) -> Config:
+    """The build of the board on `port`."""
+    from fpga.host.driver import Driver
+    from fpga.host.link import Link
+
+    with closing(open_line(port)) as line:
+        return Driver(Link(line, port)).config

@@ -56,7 +56,7 @@ class Rule:
         noun, spec = ("a whole number", ",") if self.kind is int else ("a number", "g")
         low, high = format(self.low, spec), format(self.high, spec)
         if self.high == math.inf:
-            return f"{noun} from {low}"
+            return noun if self.low == -math.inf else f"{noun} from {low}"
         return f"{noun} between {low} and {high}" if self.strict else f"{noun} from {low} to {high}"
 
     def accept(self, name: str, value: Any) -> Any:

@@ -20,6 +20,8 @@ from hyperspin.rules import Rule
 
 MAX_TRIPS = 2**32 - 1  # what the core's registers count
 _MOST_SLOTS = 2**DARK_BITS - 1
+# The schedules of preset `auto` for Ising spins. All but the first couple signs.
+COURSES = ("chaos", "anneal", "lattice", "permutation", "selection", "knapsack", "colouring", "conflict")
 _MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
 # Pairs that set the same quantity, of which only one may be given.
 ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess"}
@@ -48,7 +50,7 @@ class Settings:
     pump_excess: float | None = _rule(None, float, "δh, the pump's share above threshold", -1, 100, True)
     trips: int | None = _rule(None, int, "round trips in each repeat", 1, MAX_TRIPS)
     repeats: int | None = _rule(None, int, "independent starts; the best is reported", 1, 10**7)
-    time_limit: float | None = _rule(None, float, "seconds of solving, in place of a count", 0, 1e8, True)
+    time_limit: float | None = _rule(None, float, "seconds, with planning; in place of counts", 0, 1e8, True)
     seed: int | None = _rule(None, int, "drawn and reported if absent", 0)
     bound: bool = _rule(False, bool, "also compute the certificate")
     port: str | None = _rule(None, str, "the serial port of backend `board`, `sim` or `sim:BENCH.toml`")
@@ -60,7 +62,7 @@ class Settings:
     adc_bits: int = _size("adc_bits")
     dac_bits: int = _size("dac_bits")
     lanes: int | None = _rule(None, int, "columns of J per clock: N", 1, MAX_SPINS)
-    weight_bits: int | None = _rule(None, int, "the fewest that hold J exactly, else the most",
+    weight_bits: int | None = _rule(None, int, "the fewest that are exact, else 16 or 24",
                                     *RANGES["weight_bits"])
     word_bits: int = _size("word_bits")
     equalizer_bits: int = _size("equalizer_bits")
@@ -75,7 +77,7 @@ class Settings:
     output_loss: float = _rule(0.1, float, "d, the field that the output coupler takes out", 0, 0.99)
     saturation: float = _rule(10.0, float, "β, the strength of W", 1e-6, 1e9)
     top_eigenvalue: float | None = _rule(None, float, "λ_max, to which J is scaled", 1e-6, 1e4)
-    equalizer_rate: float | None = _rule(None, float, "δ_eq, k or ξ, whichever the equalizer has", 0, 100)
+    equalizer_rate: float | None = _rule(None, float, "δ_eq, k, ξ or ε, whichever the equalizer has", 0, 100)
     momentum: float | None = _rule(None, float, "γ, times a pulse's change since the last trip", 0, 1)
     row_gains: bool | None = _rule(None, bool, "divide each row's coupling by its norm")
     watched: int | None = _rule(None, int, "components that the equalizer sees: all", 1, MAX_DIM)
@@ -122,6 +124,9 @@ class Settings:
     calibration: str | None = _rule(None, str, "the file that `hyperspin calibrate` wrote for the board")
     delta_e: bool | None = _rule(None, bool, "report δE for D > 1; it is done anyway where it is quick")
     trace_fields: bool = _rule(False, bool, "the trace holds each pulse's field too")
+    course: str | None = _rule(None, str, "the schedule of preset auto for Ising spins", choices=COURSES)
+    target: float | None = _rule(None, float, "stop once the cut, objective or energy is this good")
+    dither: float | None = _rule(None, float, "times the course's own σ, under signs", 0, 4)
     # fmt: on
 
     def __post_init__(self) -> None:

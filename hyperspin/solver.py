@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.backends import SIMULATED_PORT
 from cosim.setup.batch import program_of
 from fpga import writes
 from fpga.config import Config
@@ -14,10 +15,14 @@ from fpga.files import at_home, check_writable
 from fpga.terms import FEATURES
 from fpga.writes import Write
 from hyperspin.errors import CheckFailed, InputError
-from hyperspin.ports import bench_path
+from hyperspin.ports import bench_path, build_on
 from hyperspin.presets import plan
+from hyperspin.presets.planning import within_build
+from hyperspin.presets.survey import dim_of
 from hyperspin.problems.loading import load
+from hyperspin.problems.problem import Problem
 from hyperspin.problems.readers.options import Options
+from hyperspin.running.clock import Clock
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result
 from hyperspin.running.run import Run
@@ -25,6 +30,7 @@ from hyperspin.settings import RULES, Settings, check_names, overridden, read_co
 
 if TYPE_CHECKING:
     from optics_model.cavity import Cavity
+    from optics_model.couplings import Floats
     from optics_model.feedback import Feedback
 
 _SAMPLES = 200  # of the trace, where it is drawn or saved: about one for every two pixels of a panel
@@ -42,6 +48,7 @@ def solve(
     keep_repeats: bool = False,
     optics: type[Cavity] | None = None,
     feedback: type[Feedback] | None = None,
+    initial: Any = None,
     **keywords: Any,
 ) -> Result:
     """Run the machine on `problem`: anything that `load` takes.
@@ -50,8 +57,9 @@ def solve(
     TOML file `config`. `out` saves the run as it goes, `resume` goes on from such a file, `plot` draws it and
     `trace` saves the gateware's waveform. `progress(done, total)` is called a few times a second. With
     `keep_repeats` the result has every repeat's spins. `optics` and `feedback` are subclasses of your own, to
-    run in the place of ours. Raises `InputError` for bad input, `ToolError` for a missing tool, and
-    `CheckFailed` for a mismatch, for a bench that has changed, or for amplitudes that died or diverged.
+    run in the place of ours. `initial` is a state to start from: a file, a result, an array or a mapping.
+    Raises `InputError` for bad input, `ToolError` for a missing tool, and `CheckFailed` for a mismatch, for a
+    bench that has changed, or for amplitudes that died or diverged.
     """
     reading, given = _sorted(keywords, config)
     parts = OwnParts(optics, feedback)
@@ -59,7 +67,7 @@ def solve(
         given.setdefault("backend", "float")
     outputs = {"out": out, "plot": plot, "trace": trace}
     paths = {name: at_home(path) for name, path in outputs.items() if path is not None}
-    inputs = {"the problem": problem, "config": config, "resume": resume}
+    inputs = {"the problem": problem, "config": config, "resume": resume, "initial": initial}
     check_outputs(
         paths, inputs | {"calibration": given.get("calibration"), "the bench": bench_path(given.get("port"))}
     )
@@ -68,17 +76,20 @@ def solve(
         if out is not None or plot is not None or given.get("trace_fields"):
             given.setdefault("samples", _SAMPLES)
         settings, loaded = Settings(**given), load(problem, **reading)
-        if settings.calibration is not None:
-            from hyperspin.calibration.planning import calibrated
-
-            settings = calibrated(loaded, settings)
-        run = Run(loaded, settings, waveform=paths.get("trace"), keep_repeats=keep_repeats, parts=parts)
+        states = None if initial is None else _initial_states(initial, loaded, settings)
+        clock = Clock(settings.time_limit)
+        run = Run(
+            loaded, _for_board(loaded, parts.fitted(loaded, settings)), waveform=paths.get("trace"),
+            keep_repeats=keep_repeats, parts=parts, initial=states, clock=clock,
+        )  # fmt: skip
         result = _finish(run, paths.get("out"), paths.get("plot"), progress)
     else:
-        from hyperspin.saving.checkpoints import check_same, resumed
+        from hyperspin.saving.checkpoints import check_same, check_same_start, resumed
         from hyperspin.saving.runfile import read_run, write_run
 
         saved = read_run(at_home(resume))
+        if initial is not None:
+            check_same_start(saved, _initial_states(initial, saved.problem, Settings.gather(saved.settings)))
         again = (
             load(saved.problem, maximize=reading["maximize"]) if problem is None else load(problem, **reading)
         )
@@ -111,9 +122,27 @@ def register_writes(
     """
     reading, given = _sorted(keywords, config)
     settings = Settings.gather(given | {"backend": "golden", "port": None})
-    machine = plan(load(problem, **reading), settings).machine
+    loaded = load(problem, **reading)
+    machine = plan(loaded, within_build(loaded, settings, lambda: build) if build else settings).machine
     machine = replace(machine, config=build or replace(machine.config, features=FEATURES))
     return writes.register_writes(machine.config, program_of(machine, settings.seed or 0, 0))
+
+
+def _initial_states(source: Any, problem: Problem, settings: Settings) -> Floats:
+    from hyperspin.saving.initial import initial_spins
+
+    return initial_spins(source, problem, dim_of(problem, settings))
+
+
+def _for_board(problem: Problem, settings: Settings) -> Settings:
+    """Fitted to the bench and the build behind the port, if there is one."""
+    if settings.calibration is not None:
+        from hyperspin.calibration.planning import calibrated
+
+        return calibrated(problem, settings)
+    if (port := settings.port) is None or port == SIMULATED_PORT:
+        return settings
+    return within_build(problem, settings, lambda: build_on(port))
 
 
 def _sorted(keywords: dict[str, Any], config: str | Path | None) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -52,15 +52,22 @@ class Couplings:
         """H = −Σ J_pq σ_p·σ_q over both orders of each pair."""
         return 0.0 - float(np.sum(spins * self.apply(spins)))
 
-    def row_norms(self, order: int) -> Floats:
-        """The 1-norm or 2-norm of each row of `matrix`, without the unit."""
+    def row_norms(self, order: float) -> Floats:
+        """The 1-norm, 2-norm or ∞-norm of each row of `matrix`, without the unit."""
         matrix = self.matrix
+        if order == np.inf:
+            ends = [
+                end if isinstance(end, np.ndarray) else end.toarray()
+                for end in (matrix.max(1), matrix.min(1))
+            ]
+            return np.asarray(np.abs(np.array(ends, np.float64)).max(axis=0).ravel())
         if isinstance(matrix, np.ndarray):
-            blocks = (np.abs(matrix[rows].astype(np.float64)) ** order for rows in row_blocks(matrix))
+            blocks = (np.abs(matrix[rows], dtype=np.float64) ** order for rows in row_blocks(matrix))
             sums = np.concatenate([block.sum(axis=1) for block in blocks])
         else:
-            rows = np.repeat(np.arange(self.n), np.diff(matrix.indptr))
-            sums = np.bincount(rows, np.abs(matrix.data.astype(np.float64)) ** order, self.n)
+            sizes = np.abs(matrix.data, dtype=np.float64) ** order
+            rows = sparse.csr_array((sizes, matrix.indices, matrix.indptr), matrix.shape)
+            sums = np.asarray(rows @ np.ones(self.n))
         return np.asarray(sums if order == 1 else np.sqrt(sums), dtype=np.float64)
 
     @property

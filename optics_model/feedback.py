@@ -9,6 +9,7 @@ import numpy as np
 
 from optics_model.correction import Correction
 from optics_model.couplings import Couplings, Floats
+from optics_model.dither import dither
 from optics_model.schedule import Moment, Phase, moment_at
 
 
@@ -19,10 +20,14 @@ class Law:
     m is the reading and w = g·m. Each of g, u and e is neutral unless its equalizer is on, and acts on
     the first `watched` components. With g alone this is exactly the paper's map.
 
+    Under `signs` the first term is limited(b·α·r·(J·s + h) − z) + σ·dither, with s the sign of G·w. It acts
+    on the first component alone.
+
     couplings: J, scaled as the machine runs it. dim: components in the ring. kept: those not annealed away.
     saturation: β. chain_strength: δ_eq. row_gains: r. metric: G.
     correction: turns a trip's stream of time slots into m. Without one, m is what the detector gave.
     average: the trips at the end of the schedule whose readings are summed for the answer.
+    force_limit: of `signs`. linear: h, at J's scale. The force of `signs` and the monitor take it.
     """
 
     couplings: Couplings
@@ -40,6 +45,13 @@ class Law:
     metric: Floats | None = None
     correction: Correction | None = None
     average: int = 0
+    force_limit: float = 0.0
+    linear: Floats | None = None
+
+    @property
+    def couples_signs(self) -> bool:
+        """In some phase."""
+        return any(phase.equalizer == "signs" for phase in self.phases)
 
     @property
     def average_from(self) -> int:
@@ -58,7 +70,7 @@ class State:
     mean: Floats  # of the watched S² of the trip before
     trips: np.ndarray
     best_trip: np.ndarray  # −1 while the monitor has seen nothing
-    best_alignment: Floats  # sᵀJs
+    best_alignment: Floats  # sᵀJs + 2·h·s
     history: Floats = field(default_factory=lambda: np.zeros(0))  # the last readings, for the correction
     baseline: Floats = field(default_factory=lambda: np.zeros(()))
     # (N, D): of the readings of `average` trips from `average_from` on, of which `averaged` have passed.
@@ -66,9 +78,11 @@ class State:
     average_from: np.ndarray = field(default_factory=lambda: np.array(0))
     average: np.ndarray = field(default_factory=lambda: np.array(0))
     averaged: np.ndarray = field(default_factory=lambda: np.array(0))
+    fatigue: Floats = field(default_factory=lambda: np.zeros(0))  # (N,): z; empty where no phase has `signs`
+    seed: np.ndarray = field(default_factory=lambda: np.array(0))  # of the dither
 
     @classmethod
-    def at_start(cls, law: Law, y: Floats | None = None) -> State:
+    def at_start(cls, law: Law, y: Floats | None = None, seed: int = 0) -> State:
         n, correction = law.couplings.n, law.correction
         return cls(
             y=np.zeros((n - 1, 2)) if y is None else y.astype(np.float64),
@@ -84,6 +98,8 @@ class State:
             sums=np.zeros((n, law.dim) if law.average else 0),
             average_from=np.array(law.average_from),
             average=np.array(law.average),
+            fatigue=np.zeros(n * law.couples_signs),
+            seed=np.array(seed),
         )
 
 
@@ -114,11 +130,15 @@ class Feedback:
         moment = moment_at(law.phases, int(state.trips))
         phase = moment.phase
         if moment.fresh:
-            state.trim[...], state.gain[...] = 0.0, 1.0
+            state.trim[...], state.gain[...], state.fatigue[...] = 0.0, 1.0, 0.0
 
         amplified = reading * self._equalizer(phase, "chain")
         samples = amplified if law.metric is None else amplified @ law.metric.T
-        pull = law.couplings.apply(samples)
+        signs, linear = np.where(samples[:, :1] < 0, -1.0, 1.0), 0.0 if law.linear is None else law.linear
+        if phase.equalizer == "signs":
+            pull = law.couplings.apply(signs) + np.reshape(linear, (-1, 1))
+        else:
+            pull = law.couplings.apply(samples)
         alphas = np.where(
             np.arange(law.dim) < law.kept, moment.value(phase.coupling), moment.value(phase.extra_coupling)
         )
@@ -131,7 +151,7 @@ class Feedback:
             - b * b * law.saturation * powers[:, None]
         )
         drive: Floats = (
-            loop_gain * pull
+            (self._kicked(moment, loop_gain * pull) if phase.equalizer == "signs" else loop_gain * pull)
             + self_gain * amplified
             + (1 - b) * (amplified - reading)
             + phase.momentum * (reading - state.previous)
@@ -146,9 +166,20 @@ class Feedback:
         }
 
         if phase.monitor:
-            self._observe(np.where(samples[:, 0] < 0, -1.0, 1.0))
+            self._observe(signs[:, 0])
+        if phase.equalizer == "signs":
+            aim = moment.value(phase.fatigue_target) * np.where(reading[:, 0] < 0, -1.0, 1.0)
+            state.fatigue[...] += phase.rate * (aim - state.fatigue)
         self._equalize(moment, np.sum(reading[:, : law.watched] ** 2, axis=1))
         return drive
+
+    def _kicked(self, moment: Moment, coupled: Floats) -> Floats:
+        """The limited force and the dither, for each pulse."""
+        state, limit, kicks = self.state, self.law.force_limit, np.zeros_like(coupled)
+        noise = dither(int(state.seed), int(state.trips), len(coupled))
+        force = np.clip(coupled[:, 0] - state.fatigue, -limit, limit)
+        kicks[:, 0] = force + moment.value(moment.phase.dither) * noise
+        return kicks
 
     def _equalizer(self, phase: Phase, equalizer: str) -> Floats:
         """g, u or e for each pulse."""
@@ -179,8 +210,8 @@ class Feedback:
         state.mean[...] = powers.mean()
 
     def _observe(self, signs: Floats) -> None:
-        state = self.state
-        alignment = -self.law.couplings.energy(signs)
+        state, linear = self.state, self.law.linear
+        alignment = -self.law.couplings.energy(signs) + (0.0 if linear is None else 2 * linear @ signs)
         if state.best_trip < 0 or alignment > state.best_alignment:
             state.best_trip[...] = state.trips
             state.best_alignment[...] = alignment

@@ -12,12 +12,13 @@ Ramp: TypeAlias = tuple[float, float]  # on the first and on the last trip of a 
 class Phase:
     """A stretch of trips under one equalizer. The last phase of a run holds its last values for ever.
 
-    rate: δ_eq, k or ξ, whichever the equalizer has.
+    rate: δ_eq, k, ξ or ε, whichever the equalizer has.
     monitor: keep the best Ising state seen.
     momentum: γ, which multiplies a pulse's change since the trip before.
     coupling, extra_coupling: α of the components that are kept, and of those being annealed away.
     bias: a gain common to all pulses, beside u. It acts as a change of the pump does.
     target: the S² that `chaotic` aims at.
+    fatigue_target, dither: κ and σ of `signs`.
     """
 
     trips: int
@@ -29,11 +30,13 @@ class Phase:
     extra_coupling: Ramp = (1.0, 1.0)
     bias: Ramp = (0.0, 0.0)
     target: Ramp = (0.0, 0.0)
+    fatigue_target: Ramp = (0.0, 0.0)
+    dither: Ramp = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Moment:
-    """Where a trip lies in the schedule. `fresh`: the equalizer has just changed, so u and e start anew."""
+    """Where a trip lies in the schedule. `fresh`: the equalizer has just changed, and starts anew."""
 
     phase: Phase
     share: float

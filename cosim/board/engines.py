@@ -217,6 +217,8 @@ class CoreDesignEngine(_BoardEngine):
     is_live = True
 
     def __init__(self, machine: Machine, driver: Driver, guard: Guard | None = None) -> None:
+        if machine.initial is not None:
+            raise ConfigError("real light starts from the dark, so design core takes no initial state")
         super().__init__(machine, driver)
         self._guard = guard
         if guard is not None:

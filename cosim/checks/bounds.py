@@ -16,6 +16,7 @@ from fpga.formats import Format
 from fpga.golden.narrowing import Stage
 from fpga.program import Scheduled
 from fpga.registers import RAMP_BITS
+from fpga.terms import FORCE_SHIFT
 from optics_model.couplings import Floats
 
 
@@ -46,13 +47,22 @@ def _loaded(codes: Any, format: Format) -> _Near:
 
 
 class Bounds:
-    """`errors` by stage, in the core's units. `row_norms` are the 1-norms of the integer weights' rows."""
+    """`errors` by stage, in the core's units. `row_norms` are the 1-norms of the integer weights' rows.
+
+    `fatigue` is the z that the trip began with, in codes.
+    """
 
     def __init__(
-        self, machine: Machine, scheduled: Scheduled[int], stages: dict[str, Stage], row_norms: Floats
+        self,
+        machine: Machine,
+        scheduled: Scheduled[int],
+        stages: dict[str, Stage],
+        row_norms: Floats,
+        fatigue: Any = (),
     ) -> None:
         self._machine, self._scheduled, self._stages = machine, scheduled, stages
         self._f, self._program = machine.config.formats, machine.program
+        self._fatigue = np.abs(self._f.state.decode(fatigue)) * (not scheduled.fresh)
         self.errors: dict[str, Any] = {}
         f, program = self._f, self._program
 
@@ -71,7 +81,10 @@ class Bounds:
         local += (
             self._stage("self gain", (self._ramp(scheduled.bias, f.coefficient) + drain).error) * amplified
         )
-        self._stage("dac", (local + self._loop_gain() * self._field(amplified, row_norms)).error)
+        if scheduled.equalizer == "signs":
+            self._stage("dac", (local + self._kick(self._loop_gain(), amplified)).error)
+        else:
+            self._stage("dac", (local + self._loop_gain() * self._field(amplified, row_norms)).error)
         watched = pulse[:, : program.watched]
         self._equalizer(self._stage("watched power", (watched * watched).total().error))
 
@@ -96,11 +109,30 @@ class Bounds:
         ends = np.concatenate(([0.0], push.error, [0.0]))
         return self._stage("chain gain", ends[1:] + ends[:-1], exact=True)
 
+    def _sample(self, amplified: _Near) -> _Near:
+        if (metric := self._program.metric) is not None:
+            amplified = (amplified[:, None, :] * _loaded(metric, self._f.factor)).total()
+        return self._stage("sample", amplified.error)
+
+    def _kick(self, loop_gain: _Near, amplified: _Near) -> _Near:
+        """The force and the dither of `signs`, where both models see the same signs."""
+        f, program, stages = self._f, self._program, self._stages
+        self._sample(amplified)
+        # Each rounded weight, and h, is within half a unit, and a sign counts half.
+        rounding = (program.n + 1) / 4 * bool(self._machine.weights.error)
+        field = self._stage("field", rounding / 2.0**program.shifts)
+        force, limit = (
+            _Near(2.0**FORCE_SHIFT, 0.0) * loop_gain * field,
+            _loaded(program.force_limit, f.coefficient),
+        )
+        # A field at its rail gives the full force, unless its gain is too weak for that.
+        railed = np.abs(stages["field"].codes) >= f.field.highest
+        short = np.maximum(limit.size + self._fatigue[:, None] - force.size, 0.0)
+        dither = self._ramp(self._scheduled.dither, f.coefficient) * self._stage("noise", 0.0, exact=True)
+        return _Near(limit.size, force.error + limit.error + railed * short) + dither
+
     def _field(self, amplified: _Near, row_norms: Floats) -> _Near:
-        program = self._program
-        if program.metric is not None:
-            amplified = (amplified[:, None, :] * _loaded(program.metric, self._f.factor)).total()
-        sample = self._stage("sample", amplified.error)
+        program, sample = self._program, self._sample(amplified)
         error = row_norms[:, None] * sample.error.max(axis=0)
         if self._machine.weights.error:  # each weight is within half a unit
             error = error + 0.5 * (sample.size + sample.error).sum(axis=0)
@@ -130,3 +162,6 @@ class Bounds:
         elif scheduled.equalizer == "chaotic":
             step = self._stage("step", (rate * (power + self._ramp(scheduled.target, f.power))).error)
             self._stage("gain", (self._stage("gain operand", 0.0) * step).error + rounding)
+        elif scheduled.equalizer == "signs":
+            gap = self._stage("fatigue gap", self._ramp(scheduled.fatigue_target, f.coefficient).error)
+            self._stage("fatigue", (rate * gap).error + rounding)

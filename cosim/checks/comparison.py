@@ -11,11 +11,11 @@ import numpy as np
 from cosim.checks.bounds import Bounds
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
-from cosim.setup.quantize import metric_size
+from cosim.setup.quantize import field_size, metric_size
 from fpga.golden.core import Core
 from fpga.golden.schedule import scheduled_at
 from fpga.golden.state import State
-from fpga.terms import EQUALIZER_TABLE
+from fpga.terms import EQUALIZER_TABLE, FORCE_SHIFT, Unit
 from optics_model import feedback
 from optics_model.couplings import Floats
 
@@ -72,13 +72,15 @@ class Comparison:
         core.step(machine.adc.encode(reading))
         if machine.law.correction is not None:  # the stages begin after it, from the pulses that it gave
             reading = machine.adc.decode(state.previous)
-        expected = self._in_floating_point(before, reading)
+        elif scheduled.equalizer == "signs":  # a reading that the ADC rounds to 0 counts as positive
+            reading = np.where(state.previous == 0, 0.0, reading)
+        expected = self._in_floating_point(before, reading, scheduled.equalizer)
         clips = int(state.adc_clips) - clips
         saturated = bool(clips or any(stage.saturations for stage in core.stages.values()))
         self.trips += 1
         self.saturated_trips += saturated
 
-        bounds = Bounds(machine, scheduled, core.stages, self._row_norms).errors
+        bounds = Bounds(machine, scheduled, core.stages, self._row_norms, before.fatigue).errors
         for name in TITLES.keys() & core.stages.keys():
             stage = core.stages[name]
             format = machine.config.formats.adc if name == "pulse" else stage.format
@@ -93,13 +95,15 @@ class Comparison:
                 report.bound = max(report.bound, float(bounds[name].max(initial=0)) / format.limit)
                 report.holds &= bool(np.all(errors <= bounds[name] + 1e-12))  # float64's own rounding
 
-    def _in_floating_point(self, state: State, reading: Floats) -> dict[str, Any]:
+    def _in_floating_point(self, state: State, reading: Floats, equalizer: str) -> dict[str, Any]:
         """The stages of the floating-point trip from golden's state, in the core's units."""
         machine, f, units = self.machine, self.machine.config.formats, self.machine.units
-        twin, equalizers = feedback.State.at_start(machine.law), EQUALIZER_TABLE.values()
-        for equalizer in equalizers:
-            codes = getattr(state, equalizer.state)
-            getattr(twin, equalizer.state)[...] = machine.physical_state(equalizer, codes)
+        twin, equalizers = (
+            feedback.State.at_start(machine.law, seed=int(state.seed)),
+            EQUALIZER_TABLE.values(),
+        )
+        for each in equalizers:
+            getattr(twin, each.state)[...] = machine.physical_state(each, getattr(state, each.state))
         twin.previous[...] = machine.adc.decode(state.previous)
         twin.mean[...] = f.power.decode(state.mean) * units.power
         twin.trips[...] = state.trips
@@ -107,14 +111,18 @@ class Comparison:
         drive = model.drive(reading)
 
         size = metric_size(machine.law)
-        field_unit = machine.weights.couplings.unit * size * 2.0**machine.program.shifts
+        field_unit = machine.weights.couplings.unit * 2.0**machine.program.shifts
+        field_unit = field_unit * field_size(machine.law, units, equalizer)
+        field = model.stages["field"] / field_unit
+        if equalizer == "signs":
+            field = np.clip(field / 2**FORCE_SHIFT, -f.field.limit, f.field.limit - f.field.lsb)
         return {
             "pulse": reading / units.adc_range,
             "amplified": model.stages["amplified"] / units.adc_range,
             "sample": model.stages["sample"] / (units.adc_range * size),
             "power": model.stages["power"] / units.power,
-            "field": model.stages["field"] / (units.adc_range * field_unit),
-            "loop gain": model.stages["loop gain"] * units.gain * field_unit,
+            "field": field,
+            "loop gain": model.stages["loop gain"] * units.factor(Unit.DRIVE) * field_unit,
             "self gain": model.stages["self gain"] * units.gain,
             "dac": drive / units.dac_range,
             **{each.state: getattr(twin, each.state) * units.factor(each.unit) for each in equalizers},

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from cosim.engines.codegen.stopwatch import LOADING
 
 if TYPE_CHECKING:
     from cosim.loop import Engine
@@ -12,22 +12,32 @@ if TYPE_CHECKING:
     from optics_model.couplings import Couplings
 
 _WORTH_PACKING = 1000  # spins: below this, loading numba costs more than the products that it would speed up
+_FULL = 0.25  # of its entries, from which compressed rows take more time and memory than packed ones
 
 
 def compiled_engine(
-    machine: Machine, backend: str, threads: int | None = None, repeats: int | None = None
+    machine: Machine,
+    backend: str,
+    threads: int | None = None,
+    repeats: int | None = None,
+    stored: dict[Any, Any] | None = None,
 ) -> Engine:
-    """An engine for `golden` or `float`, ready for `repeats` in batches of its `width`, and for one alone."""
-    from cosim.engines.engine import CompiledEngine  # numba takes a while to load
+    """An engine for `golden` or `float`, ready for `repeats` in batches of its `width`.
 
-    return CompiledEngine(machine, backend, threads, repeats)
+    Engines that are given the same `stored` pack their J only once.
+    """
+    with LOADING:
+        from cosim.engines.engine import CompiledEngine  # numba takes a while to load
+
+    return CompiledEngine(machine, backend, threads, repeats, stored)
 
 
 def for_many_products(couplings: Couplings) -> Couplings:
-    """The same J. A large dense one of narrow integers gets a compiled `apply`, some 30 times quicker."""
+    """The same J. A large, full one of narrow integers gets a compiled `apply`, some 30 times quicker."""
     matrix = couplings.matrix
-    if not isinstance(matrix, np.ndarray) or matrix.dtype.kind != "i" or couplings.n < _WORTH_PACKING:
+    if matrix.size < _FULL * couplings.n**2 or matrix.dtype.kind != "i" or couplings.n < _WORTH_PACKING:
         return couplings
-    from cosim.engines.coupling.packed import PackedCouplings
+    with LOADING:
+        from cosim.engines.coupling.packed import PackedCouplings
 
     return couplings if isinstance(couplings, PackedCouplings) else PackedCouplings(couplings)

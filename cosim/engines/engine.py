@@ -8,9 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from cosim.backends import backend_named
-from cosim.engines.codegen.processor import vector_path
-from cosim.engines.coupling.storage import Storage
-from cosim.engines.ring import Ring
+from cosim.engines.ring import Ring, storage_of
 from cosim.engines.threads import default_threads, run_all
 from cosim.engines.trip.rules import FloatRules, GoldenRules
 from cosim.setup.batch import Batch
@@ -20,6 +18,7 @@ _INTERLEAVES = (8, 16)  # repeats side by side over a sparse J: half a vector of
 _FEWEST_SIDE_BY_SIDE = 3  # fewer repeats would leave most of 8 slots unused, and run one by one
 _CACHED_BYTES = 1 << 20  # a J this small is as near as the repeats' own state, so few need share a pass
 _MOST_PULSES = 1 << 22  # on one thread: at some 50 bytes each, 200 MB
+_CACHED_PULSES = 4096  # at some 50 bytes each, they stay in the second-level cache
 _CYCLES_WORTH_SHARING = 50_000  # of one product, for each further thread: well above the cost of a hand-over
 _DENSE_REPEATS = {"cached": 4, "far": 16}  # that share one pass over a dense J
 
@@ -31,21 +30,28 @@ class _RingSize(NamedTuple):
 
 
 class CompiledEngine:
-    """`golden` or `float`, with everything compiled for a batch of `repeats` (default: `width`) and of one.
+    """`golden` or `float`, with everything compiled for a batch of `repeats` (default: `width`).
 
     A batch of another size may compile more.
     """
 
     def __init__(
-        self, machine: Machine, backend: str, threads: int | None = None, repeats: int | None = None
+        self,
+        machine: Machine,
+        backend: str,
+        threads: int | None = None,
+        repeats: int | None = None,
+        stored: dict[Any, Any] | None = None,
     ) -> None:
         self._machine, self._threads = machine, threads or default_threads()
         self._rules = GoldenRules(machine) if backend_named(backend).has_converters else FloatRules(machine)
-        self._storage = Storage(self._rules.matrix, self._rules.sample_bits, vector_path())
+        self._storage = storage_of(self._rules, stored)
         self._idle: dict[_RingSize, list[Ring]] = defaultdict(list)
         self._lock = threading.Lock()
         room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
-        if self._storage.prefers_dense(_INTERLEAVES[-1]):
+        if self._storage.by_flips:  # small repeats go many to a call, whose own cost they then share
+            self._side_by_side, share = False, max(1, min(_INTERLEAVES[-1], _CACHED_PULSES // machine.n))
+        elif self._storage.prefers_dense(_INTERLEAVES[-1]):
             self._side_by_side = False
             share = min(
                 room, _DENSE_REPEATS["cached" if self._storage.dense_bytes <= _CACHED_BYTES else "far"]
@@ -54,10 +60,7 @@ class CompiledEngine:
             share = max((interleave for interleave in _INTERLEAVES if interleave <= room), default=1)
             self._side_by_side = share > 1
         self.width = share * self._threads
-        for count in {1, min(repeats or self.width, self.width), (repeats or 0) % self.width} - {0}:
-            sizes = [size for _, size in self._deal(count)]
-            for size, ring in [(size, self._take(size)) for size in sizes]:
-                self._idle[size].append(ring)
+        self._put_back(self._take_all(min(repeats or self.width, self.width)))
 
     def _deal(self, count: int) -> list[tuple[slice, _RingSize]]:
         """Parts of nearly equal size, at least one for each thread where there are repeats enough."""
@@ -86,16 +89,19 @@ class CompiledEngine:
             dense = size.groups > 1 or (size.interleave == 1 and self._storage.prefers_dense(1))
             return Ring(self._machine, self._rules, self._storage.weights(dense), *size)
 
-    def _advance_part(self, batch: Batch, part: slice, size: _RingSize, first: int, trips: int) -> None:
-        ring = self._take(size)
-        ring.advance(batch, part, first, trips)
-        self._idle[size].append(ring)
+    def _take_all(self, count: int) -> list[tuple[slice, _RingSize, Ring]]:
+        return [(part, size, self._take(size)) for part, size in self._deal(count)]
+
+    def _put_back(self, dealt: list[tuple[slice, _RingSize, Ring]]) -> None:
+        for _, size, ring in dealt:
+            self._idle[size].append(ring)
 
     def advance(self, batch: Batch, trips: int) -> None:
-        jobs = [
-            partial(self._advance_part, batch, *deal, batch.trips, trips) for deal in self._deal(len(batch))
-        ]
-        run_all(jobs, self._threads)
+        dealt = self._take_all(len(batch))
+        run_all(
+            [partial(ring.advance, batch, part, batch.trips, trips) for part, _, ring in dealt], self._threads
+        )
+        self._put_back(dealt)
         batch.light.trips[...] += trips
         batch.feedback.trips[...] += trips
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import Kernel, aligned_zeros
+from cosim.engines.codegen.processor import vector_path
 from cosim.engines.codegen.vector import Array, Value, loop, when
-from cosim.engines.coupling.storage import StoredWeights
+from cosim.engines.coupling.storage import Storage, StoredWeights
 from cosim.engines.layout import Product
 from cosim.engines.threads import SharedRows
 from cosim.engines.trip.arguments import Exchange
@@ -36,6 +37,17 @@ class WrongWords(Exception):
 
     def __init__(self, trip: int, words: NDArray[Any], expected: NDArray[Any]) -> None:
         self.trip, self.words, self.expected = trip, words, expected
+
+
+def storage_of(rules: Rules, stored: dict[Any, Any] | None = None) -> Storage:
+    """`stored` keeps it for later engines, whose J must then be unchanged."""
+    stored = {} if stored is None else stored
+    kind = (rules.sample_bits, vector_path(), rules.only_signs)
+    if (
+        key := (id(rules.matrix), kind)
+    ) not in stored:  # the storage holds the matrix, so its id stays its own
+        stored[key] = Storage(rules.matrix, *kind)
+    return cast(Storage, stored[key])
 
 
 def _go_round(first: Value, last: Value, kernels: list[Callable], wrong_trip: Array) -> None:
@@ -100,13 +112,15 @@ class Ring:
                 kernels.append(kernel(shape_samples, rules=numbers, memory=arrays))
             else:
                 arrays = replace(arrays, samples=readings)
-            if (kind := (shaped, phase.monitor)) not in products:
-                product = weights.bind(arrays.samples, interleave, phase.monitor)
+            couples_signs = phase.equalizer == "signs"
+            if (kind := (shaped, phase.monitor or couples_signs)) not in products:
+                product = weights.bind(arrays.samples, interleave, kind[1])
                 products[kind] = product, SharedRows(product, threads)
             product, rows = products[kind]
             driving = kernel(
                 drive, rules=numbers, memory=arrays, optics=memory.optics, ramps=self._ramps,
-                fields=product.fields, sign_fields=product.sign_fields, exchange=self._exchange,
+                fields=product.sign_fields if couples_signs else product.fields,
+                sign_fields=product.sign_fields if phase.monitor else None, exchange=self._exchange,
             )  # fmt: skip
             trips = Kernel(_go_round, kernels=[*kernels, rows.kernel, driving], wrong_trip=self._wrong_trip)
             self.loops.append((trips, rows))

@@ -12,6 +12,7 @@ from cosim.backends import backend_named
 from cosim.setup.machine import Machine
 from fpga.golden.state import State as GoldenState
 from fpga.program import Program
+from fpga.registers import REGISTERS
 from optics_model.cavity import Light
 from optics_model.feedback import State as FloatState
 
@@ -79,29 +80,33 @@ def start(machine: Machine, backend: str, seed: int, indices: Sequence[int]) -> 
     """Trip 0. A repeat depends on the seed and on its own number alone."""
     lights, states = [], []
     for index in indices:
-        light, y = _draw(machine, seed, index)
+        light, y, key = _draw(machine, seed, index)
         lights.append(light)
         if not backend_named(backend).has_converters:
-            states.append(FloatState.at_start(machine.law, y))
+            states.append(FloatState.at_start(machine.law, y, key))
         else:
-            states.append(GoldenState.at_restart(machine.config, _with_y(machine, y)))  # type: ignore[arg-type]
+            states.append(GoldenState.at_restart(machine.config, _program(machine, y, key)))  # type: ignore[arg-type]
     return Batch(seed, tuple(indices), _stack(lights), _stack(states))
 
 
 def program_of(machine: Machine, seed: int, index: int) -> Program:
     """What a core is loaded with for this repeat."""
-    return _with_y(machine, _draw(machine, seed, index)[1])
+    return _program(machine, *_draw(machine, seed, index)[1:])
 
 
-def _with_y(machine: Machine, y: np.ndarray) -> Program:
-    program = machine.program
+def _program(machine: Machine, y: np.ndarray, key: int) -> Program:
+    program = replace(machine.program, seed=key)
     return program if program.y is None else replace(program, y=machine.config.formats.y.encode(y, "start_y"))
 
 
-def _draw(machine: Machine, seed: int, index: int) -> tuple[Light, np.ndarray]:
+def _draw(machine: Machine, seed: int, index: int) -> tuple[Light, np.ndarray, int]:
+    """The light, the chain's Y and the dither's seed."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
     key = int(rng.integers(1 << 63))
     y = 2.0 * rng.random((machine.n - 1, 2)) - 1.0
-    field = 2.0 * rng.random((machine.n, machine.law.dim)) - 1.0
+    field = (2.0 * rng.random((machine.n, machine.law.dim)) - 1.0) * machine.start_field
     y = np.copysign(np.maximum(np.abs(y), _SMALLEST_Y), y)
-    return machine.cavity.light(field * machine.start_field, key), y * machine.start_y
+    if machine.initial and (given := machine.initial.of(index)) is not None:
+        field[:, : given.shape[1]] = given
+    dither_seed = int(rng.integers(1 << REGISTERS["seed"].bits)) if machine.law.couples_signs else 0
+    return machine.cavity.light(field, key), y * machine.start_y, dither_seed

@@ -20,12 +20,27 @@ from optics_model.feedback import Law
 
 
 @dataclass(frozen=True, eq=False)
+class Initial:
+    """fields: A at trip 0, as states × N × components. Further components start at random, as ever.
+
+    for_all: the repeats take the states in turn. Otherwise only the first repeats take one each.
+    """
+
+    fields: Floats
+    for_all: bool = True
+
+    def of(self, repeat: int) -> Floats | None:
+        return self.fields[repeat % len(self.fields)] if self.for_all or repeat < len(self.fields) else None
+
+
+@dataclass(frozen=True, eq=False)
 class Machine:
     """`weights` is `law.couplings` as the core holds it, at the same scale.
 
     adc_range, dac_range: full scale, in units of B and of X.
     start_field, start_y: A and Y start uniform within ± these.
     railed: backend `float`, which has no converters, keeps to their ranges all the same.
+    initial: where some repeats start instead.
     """
 
     cavity: Cavity
@@ -37,6 +52,7 @@ class Machine:
     start_field: float = 0.01
     start_y: float = 0.5
     railed: bool = False
+    initial: Initial | None = None
 
     @property
     def n(self) -> int:
@@ -61,8 +77,8 @@ class Machine:
 
     @cached_property
     def program(self) -> Program:
-        """The law in the core's integers, with Y at zero: each repeat has its own."""
-        program = quantize(self.law, self.weights.couplings, self.config, self.units)
+        """The law in the core's integers, with Y and the seed at zero: each repeat has its own."""
+        program = quantize(self.law, self.weights.couplings, self.config, self.units, self.weights.linear)
         program.check(self.config)
         return program
 

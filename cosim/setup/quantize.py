@@ -12,7 +12,16 @@ from fpga import program as core
 from fpga.config import Config
 from fpga.formats import Integers
 from fpga.registers import SHIFT_BITS
-from fpga.terms import CONSTANTS, EARLY_TAPS, EQUALIZER_TABLE, LATE_TAPS, SCHEDULED, Coefficient, Unit
+from fpga.terms import (
+    CONSTANTS,
+    EARLY_TAPS,
+    EQUALIZER_TABLE,
+    FORCE_SHIFT,
+    LATE_TAPS,
+    SCHEDULED,
+    Coefficient,
+    Unit,
+)
 from optics_model.couplings import Couplings, Floats
 from optics_model.feedback import Law
 from optics_model.schedule import Phase
@@ -44,6 +53,7 @@ class Units:
             Unit.PLAIN: 1.0,
             Unit.AMPLITUDE: 1 / self.adc_range,
             Unit.GAIN: self.gain,
+            Unit.DRIVE: self.gain / self.adc_range,
             Unit.POWER: 1 / self.power,
             Unit.PER_POWER: self.power,
             Unit.GAIN_PER_POWER: self.gain * self.power,
@@ -71,14 +81,22 @@ def metric_size(law: Law) -> float:
     return 1.0 if law.metric is None else float(np.abs(law.metric).sum(axis=1).max())
 
 
-def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core.Program:
-    """`weights` is the law's J with an integer matrix."""
+def field_size(law: Law, units: Units, equalizer: str) -> float:
+    """The physical sample that the core counts as 1. A sign is half of that, and its term is shifted up."""
+    return 2.0 ** (1 - FORCE_SHIFT) if equalizer == "signs" else units.adc_range * metric_size(law)
+
+
+def quantize(
+    law: Law, weights: Couplings, config: Config, units: Units, linear: Integers | None = None
+) -> core.Program:
+    """`weights` is the law's J with an integer matrix, and `linear` its h in the same unit."""
     f, b = config.formats, law.tap_ratio
     used = {phase.equalizer for phase in law.phases}
     size = metric_size(law)
-    strongest = (
-        max(abs(end) for phase in law.phases for end in (*phase.coupling, *phase.extra_coupling)) or 1.0
-    )
+    # Each phase's coupling, against that of a phase which couples amplitudes.
+    factors = [field_size(law, units, p.equalizer) / field_size(law, units, "none") for p in law.phases]
+    ends = [max(map(abs, (*phase.coupling, *phase.extra_coupling))) for phase in law.phases]
+    strongest = float(np.max(np.multiply(ends, factors))) or 1.0
     rows = np.ones(1) if law.row_gains is None else law.row_gains
     room = f.loop_gain.limit / law.gain_max if "chaotic" in used else f.loop_gain.limit
     peak, shifts, mantissas = _split(
@@ -94,7 +112,10 @@ def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core
         dim=law.dim,
         kept=law.kept,
         watched=law.watched,
-        phases=tuple(_phase(phase, config, units, peak / strongest) for phase in law.phases),
+        phases=tuple(
+            _phase(phase, config, units, peak / strongest * factor)
+            for phase, factor in zip(law.phases, factors, strict=True)
+        ),
         field_shift=int(shifts[0]),
         **constants,
         y=np.zeros((weights.n - 1, 2), np.int64) if "chain" in used else None,
@@ -105,6 +126,7 @@ def quantize(law: Law, weights: Couplings, config: Config, units: Units) -> core
         dark_slots=law.correction.dark_slots if law.correction else 0,
         average_from=law.average_from,
         average=law.average,
+        linear=linear,
     )
 
 

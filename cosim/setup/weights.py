@@ -6,38 +6,61 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from fpga.sizes import SIZES
+from fpga.config import LARGEST_LINEAR
+from fpga.formats import Integers
 from optics_model.couplings import Couplings, Floats, Matrix, row_blocks
 
-_MOST_BITS = SIZES["weight_bits"].highest
+# Rounding to so many bits costs vector spins a δE below 1e-9, and a weight still fits one hard multiplier.
+USUAL_BITS = 16
 _SAME = 1e-12  # relative to the largest weight: the error of a decimal number held as a float
 
 
 @dataclass(frozen=True)
 class Weights:
-    """`couplings` has an int8 or int16 matrix. `error`: the worst rounding over the largest weight, or 0."""
+    """`couplings` has an integer matrix, and `linear` is h in its unit.
+
+    error: the worst rounding over the largest weight, or 0.
+    """
 
     couplings: Couplings
     bits: int
     error: float
+    linear: Integers | None = None
 
 
-def quantize_weights(couplings: Couplings, bits: int | None = None) -> Weights:
-    """Exact where `bits` allow it. Without `bits`, the fewest that are exact, else the most there are."""
+def quantize_weights(
+    couplings: Couplings,
+    bits: int | None = None,
+    linear: Floats | None = None,
+    *,
+    exact_bits: int = USUAL_BITS,
+    rounded_bits: int = USUAL_BITS,
+) -> Weights:
+    """Exact where `bits` allow it. Without them: the fewest up to `exact_bits` that are, else `rounded_bits`.
+
+    `linear` is h, in the unit of `couplings.matrix`. It is at most N times the largest weight, or 1.
+    """
     matrix = couplings.matrix
     peak = couplings.peak or 1.0
-    most = (1 << ((bits or _MOST_BITS) - 1)) - 1
-    exact = _exact_levels(matrix, peak, most)
-    levels = exact or most
+    shares = np.zeros(0) if linear is None else linear / peak
+    room = int(LARGEST_LINEAR / np.abs(shares).max(initial=1.0))
+
+    def most(bits: int) -> int:
+        return min((1 << (bits - 1)) - 1, room)
+
+    exact = _exact_levels(matrix, peak, shares, most(bits or exact_bits))
+    levels = exact or most(bits or rounded_bits)
     bits = bits or levels.bit_length() + 1
-    dtype = np.int8 if levels < 128 else np.int16
+    dtype = np.min_scalar_type(-1 - levels)
     error = 0.0
     if not exact:
-        error = max(float(np.abs(_rounding(block / peak, levels)).max()) for block in _entries(matrix))
+        blocks = chain((block / peak for block in _entries(matrix)), [shares])
+        error = max(float(np.abs(_rounding(block, levels)).max(initial=0.0)) for block in blocks)
 
     integers: Matrix
     if not isinstance(matrix, np.ndarray):
@@ -50,7 +73,8 @@ def quantize_weights(couplings: Couplings, bits: int | None = None) -> Weights:
         integers = np.empty(matrix.shape, dtype)
         for rows in row_blocks(matrix):
             integers[rows] = np.rint(matrix[rows].astype(np.float64) / peak * levels)
-    return Weights(Couplings(integers, couplings.unit * peak / levels), bits, error)
+    whole = None if linear is None else np.rint(shares * levels).astype(np.int64)
+    return Weights(Couplings(integers, couplings.unit * peak / levels), bits, error, whole)
 
 
 def _entries(matrix: Matrix) -> Iterator[Floats]:
@@ -64,14 +88,18 @@ def _rounding(shares: Floats, levels: int) -> Floats:
     return shares - np.rint(shares * levels) / levels
 
 
-def _exact_levels(matrix: Matrix, peak: float, most: int) -> int | None:
-    """The least L for which every weight is a whole multiple of peak / L, if there is one up to `most`."""
-    if matrix.dtype.kind in "iu" and peak == 1:
-        return 1
+def _exact_levels(matrix: Matrix, peak: float, linear: Floats, most: int) -> int | None:
+    """The least L for which every weight is a whole multiple of peak / L, if there is one up to `most`.
+
+    So are the shares `linear` of the peak. Each is a sum of many numbers, and carries the errors of all.
+    """
+    ternary = matrix.dtype.kind in "iu" and peak == 1
+    blocks = [] if ternary else _entries(matrix)
+    weights = (block[(block != 0) & (np.abs(block) != peak)] / peak for block in blocks)
     levels = 1
-    for block in _entries(matrix):
-        shares = block[block != 0] / peak
-        while (off := shares[np.abs(_rounding(shares, levels)) > _SAME * np.abs(shares)]).size:
+    for shares, least in chain(((block, 0.0) for block in weights), [(linear, 1.0)]):
+        allowed = _SAME * np.maximum(np.abs(shares), least)
+        while (off := shares[np.abs(_rounding(shares, levels)) > allowed]).size:
             finer = math.lcm(levels, Fraction(float(off[0])).limit_denominator(most).denominator)
             if not levels < finer <= most:
                 return None

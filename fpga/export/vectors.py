@@ -79,8 +79,9 @@ def _stream(trips: list[Integers], format: Format, dark_slots: int = 0) -> str:
 def exercise(config: Config, seed: int = 0) -> Program:
     """A random problem of the build's full size, whose schedule visits as many of its blocks as it can."""
     rng, f, n, dim = np.random.default_rng(seed), config.formats, config.spins, config.dim
-    upper = np.triu(rng.integers(-config.largest_weight, config.largest_weight + 1, (n, n), np.int16), 1)
-    shift = (config.largest_weight**2 * n).bit_length() // 2  # brings a typical row's sum near a sample
+    largest = config.largest_weight
+    upper = np.triu(rng.integers(-largest, largest + 1, (n, n), np.int16 if largest < 2**15 else np.int32), 1)
+    shift = (largest**2 * n).bit_length() // 2  # brings a typical row's sum near a sample
 
     def example(coefficient: Coefficient) -> Any:
         format, name = getattr(f, coefficient.format), coefficient.name
@@ -108,6 +109,8 @@ def exercise(config: Config, seed: int = 0) -> Program:
         y=f.y.encode(rng.uniform(-0.5, 0.5, (n - 1, 2)), "y") if config.has("chain") else None,
         row_gains=gains if config.has("row_gains") else None,
         metric=metric if config.has("metric") else None,
+        seed=int(rng.integers(1 << 32)),
+        linear=rng.integers(-largest, largest + 1, n) if config.has("signs") else None,
     )
 
 

@@ -94,6 +94,7 @@ class Core(wiring.Component):
         connect(m, registers.y, inward.y)
         connect(m, registers.metric, inward.metric)
         connect(m, registers.weights, coupling.weight)
+        connect(m, registers.linear, coupling.linear)
         connect(m, registers.row_gains, outward.row_gains)
         connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)
         connect(m, counters.tallies, registers.tallies)
@@ -126,6 +127,8 @@ class Core(wiring.Component):
             inward.drained.eq(sequencer.drained),
             coupling.last_spin.eq(registers.settings.last_spin),
             coupling.last_component.eq(registers.settings.last_component),
+            coupling.has_linear.eq(registers.settings.linear),
+            coupling.couples_signs.eq(schedule.scheduled.signs),
             coupling.room.eq(queue.room),
             queue.issued.eq(coupling.issued.valid),
             outward.sums.eq(coupling.o.payload.field),

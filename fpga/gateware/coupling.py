@@ -14,6 +14,8 @@ from fpga.gateware.lanes import LaneGroup, lane_read, sample_write, sums_layout,
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.ports import table_writes
 from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.ram import Ram
+from fpga.gateware.signs import sign_shift
 
 
 class Coupling(wiring.Component):
@@ -29,12 +31,15 @@ class Coupling(wiring.Component):
     Ports
         i               in   the lane samples
         weight          in   the host's writes to J
+        linear          in   the host's writes to h
+        has_linear      in   that table is switched on
+        couples_signs   in   the samples are signs, so h joins `field` too; taken at `start`
         last_spin       in   N − 1
         last_component  in   D − 1
         start           in   strobe: sweep the trip that came last
         room            in   the sweep pauses while it is low
         issued          out  announces a pulse, whose row has made its last pass
-        o               out  its J·v as `field`, and for the monitor its J·sign(v) as `signs`
+        o               out  its J·v as `field`, and for the monitor its J·sign(v) + 2·h as `signs`
 
     Delay
         A pulse takes one cycle for each pass over the lanes, and `timing.coupling` from `issued` to `o`.
@@ -46,6 +51,9 @@ class Coupling(wiring.Component):
             {
                 "i": In(pulses(sample=signed(config.adc_bits))),
                 "weight": In(table_writes(config, "weights")),
+                "linear": In(table_writes(config, "linear")),
+                "has_linear": In(1),
+                "couples_signs": In(1),
                 "last_spin": In(range(config.spins)),
                 "last_component": In(range(config.dim)),
                 "start": In(1),
@@ -127,6 +135,25 @@ class Coupling(wiring.Component):
                     m.d.sync += [spin.eq(spin + 1), row.eq(row + config.passes), active.eq(~last)]
         return reading, read
 
+    def _linear_terms(self, chain: PulsePipeline, cycle: int) -> dict[str, Staged]:
+        """What h adds to each sum, at `cycle`. It is 0 but for a row's final pass."""
+        m, config, written = chain.m, self._config, self.linear.payload
+        table = Ram(m, "linear", signed(config.largest_linear.bit_length() + 1), config.spins)
+        table.write(self.linear.valid, written.spin, written.value)
+        in_field = Signal(reset_less=True)
+        with m.If(self.start):
+            m.d.sync += in_field.eq(self.couples_signs)
+        stored, shift = chain.read(table, chain.spin(cycle - timing.FETCH)), sign_shift(config.formats.sample)
+
+        def term(name: str, on: Value, shift: int) -> Staged:
+            held = chain.stage(f"linear_{name}", lambda h, final: Mux(final & on, h, 0), stored, chain.valid)
+            return chain.wire(lambda h: h.shift_left(shift), held)
+
+        return {
+            "field": term("field", self.has_linear & in_field, shift),
+            "signs": term("signs", self.has_linear, 1),
+        }
+
     def elaborate(self, platform: object) -> Module:
         m, config = Module(), self._config
         bank = Signal()
@@ -158,8 +185,10 @@ class Coupling(wiring.Component):
         done, totals = len(groups) - 1 + groups[-1].latency, {}
         adding = chain.at(Staged(reading, is_strobe=True), done)
         row_ends = chain.at(chain.valid, done)
+        linear = self._linear_terms(chain, groups[0].latency - 1) if config.has("signs") else {}
         for name in ("field", "signs") if config.has("monitor") else ("field",):
-            m.d.comb += groups[0].earlier[name].eq(-sum(group.biases[name] for group in groups))
+            first = linear[name].value if linear else 0
+            m.d.comb += groups[0].earlier[name].eq(first - sum(group.biases[name] for group in groups))
             total = Signal(self.o.payload[name].shape(), name=name, reset_less=True)
             fresh = Signal(init=1, name=f"{name}_fresh")
             with m.If(adding):

@@ -15,6 +15,7 @@ from fpga.gateware.pipeline import Operand, Staged
 from fpga.gateware.power import mean_power, power
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram, read_port
+from fpga.gateware.signs import sign_sample
 
 
 def trip_memory(config: Config) -> wiring.Signature:
@@ -47,7 +48,7 @@ class InputPass(wiring.Component):
         drained    in   strobe: the trip's last state is written; change banks and find the mean
         prepare    in   strobe: find the chain's gains for the next trip
         i          in   framed ADC codes
-        o          out  lane samples
+        o          out  lane samples; under `signs`, their signs
         trip       in   the output pass's reads of x, w and S²
         signs      in   the monitor's reads of each spin's sign
         mean       out  the mean of the trip's watched S², ready by the next `start`
@@ -99,7 +100,12 @@ class InputPass(wiring.Component):
             )
             cycle = timing.input_pass(config, config.dim)
         p = narrow.p
-        p.emit(self.o, cycle, sample=samples)
+        emitted = samples
+        if config.has("signs"):
+            emitted = p.wire(
+                lambda x: sign_sample(x, self.scheduled.signs, f.sample), p.since(samples, cycle)
+            )
+        p.emit(self.o, cycle, sample=emitted)
         if config.has("monitor"):
             self._keep(p, "signs", p.wire(lambda sample: sample[-1], samples), p.spin_first)
         return saturated.any()

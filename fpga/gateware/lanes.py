@@ -22,9 +22,14 @@ from fpga.gateware.timing import FETCH, LANE
 WORD_BITS = 32  # of the register bus, over which the weights arrive
 
 
+def largest_pull(config: Config) -> int:
+    """Of J·sign(v) + 2·h."""
+    return config.spins * config.largest_weight + 2 * config.largest_linear
+
+
 def sums_layout(config: Config) -> data.StructLayout:
-    """J·v, and J·sign(v) for the monitor. A sign is smaller than a sample by all but one of its bits."""
-    signs = config.sum_bits - config.adc_bits + 1 if config.has("monitor") else 0
+    """J·v, and J·sign(v) + 2·h for the monitor."""
+    signs = largest_pull(config).bit_length() + 1 if config.has("monitor") else 0
     return data.StructLayout({"field": config.sum_bits, "signs": signs})
 
 

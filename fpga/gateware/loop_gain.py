@@ -23,14 +23,14 @@ def _shifted(value: Value, amount: Value, place: int) -> Value:
     return Mux(amount[place], Cat(value[:lost].any(), value.shift_right(lost)).as_signed(), value)
 
 
-def field(narrow: Narrower, sums: Staged, shift: Operand) -> Staged:
-    """`sums / 2**shift` in format `field`, `timing.FIELD` cycles later."""
+def field(narrow: Narrower, sums: Staged, shift: Operand, counts: Operand = 1) -> Staged:
+    """`sums / 2**shift` in format `field`, `timing.FIELD` cycles later. `counts`: a saturation does."""
     p, f = narrow.p, narrow.formats
     value = p.wire(lambda x: x.shift_left(f.field.fraction - f.sample.fraction + _GUARD_BITS), sums)
     for place in reversed(range(SHIFT_BITS)):
         step = p.stage if place in _REGISTERED_STEPS else p.net
         value = step(f"field_shifted_{place}", _shifted, value, shift, place)
-    return narrow("field", value, f.field.fraction + _GUARD_BITS, f.field)
+    return narrow("field", value, f.field.fraction + _GUARD_BITS, f.field, counts)
 
 
 def loop_gain(narrow: Narrower, couplings: Staged, rows: Staged | None, gains: Staged | None) -> Staged:

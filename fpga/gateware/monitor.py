@@ -1,4 +1,4 @@
-"""The energy monitor: keeps the Ising state with the largest sᵀJs, the earliest among equals."""
+"""The energy monitor: keeps the Ising state with the largest sᵀJs + 2·h·s, the earliest among equals."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fpga.config import Config
 from fpga.gateware import timing
-from fpga.gateware.lanes import WORD_BITS, sums_layout
+from fpga.gateware.lanes import WORD_BITS, largest_pull, sums_layout
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline, pulses
 from fpga.gateware.ram import Ram, read_port
@@ -21,14 +21,14 @@ def best_state(config: Config) -> wiring.Signature:
     return wiring.Signature(
         {
             "trip": Out(32, init=2**32 - 1),
-            "alignment": Out(signed((config.spins**2 * config.largest_weight).bit_length() + 1)),
+            "alignment": Out(signed((config.spins * largest_pull(config)).bit_length() + 1)),
             "signs": In(read_port(-(-config.spins // WORD_BITS), WORD_BITS)),
         }
     )
 
 
 class Monitor(wiring.Component):
-    """Sums sᵀJs over each trip, and keeps the best.
+    """Sums the alignment sᵀJs + 2·h·s over each trip, and keeps the best.
 
     Each trip's signs go into a spare bank of a memory, and a better trip only changes the bank that is read.
 
@@ -42,9 +42,9 @@ class Monitor(wiring.Component):
         start     in   strobe: a trip's output pass begins
         trips     in   the number of that trip
         issued    in   a pulse whose row has entered the lanes
-        sums      in   its J·s, `timing.coupling` cycles after `issued`
+        sums      in   its J·s + 2·h, `timing.coupling` cycles after `issued`
         negative  out  reads each spin's sign from the input pass
-        best      out  the best state, its trip and its sᵀJs
+        best      out  the best state, its trip and its alignment
 
     Delay
         `best` is up to date when the trip's last word is.

@@ -15,7 +15,7 @@ from amaranth.lib.wiring import In, Out, PureInterface
 from amaranth.utils import ceil_log2
 
 from fpga.config import Config
-from fpga.gateware import ports, timing
+from fpga.gateware import ports, signs, timing
 from fpga.gateware.input_pass import trip_memory
 from fpga.gateware.loop_gain import GAIN_FACTOR, field, loop_gain
 from fpga.gateware.narrowing import Narrower, shape_of
@@ -95,6 +95,7 @@ LOCAL_TERMS = (
 class OutputPass(wiring.Component):
     """word = loop gain·field + self gain·w + bypass·(w − x) + momentum·(x − x of the trip before).
 
+    Under `signs` the first term is limited, and a dither joins it (`signs.py`).
     Every factor but the field is fetched and formed while the lanes work, just in time.
 
     Parameters
@@ -178,11 +179,19 @@ class OutputPass(wiring.Component):
         rows, shift = self._row_gains(p, cycle) if has_rows else (None, self.settings.field_shift)
         kept = p.below("kept", self.settings.kept, cycle - 1)
         couplings = p.stage("coupling", Mux, kept, scheduled.coupling, scheduled.extra_coupling)
-        fields = field(narrow, Staged(self.sums, timing.coupling(self._config)), shift)
+        counts = ~scheduled.signs if self._config.has("signs") else 1  # its force is limited in any case
+        fields = field(narrow, Staged(self.sums, timing.coupling(self._config)), shift, counts)
         return p.product("coupled", loop_gain(narrow, couplings, rows, gains), fields)
 
-    def _operands(self, p: PulsePipeline, scheduled: PureInterface, cycle: int) -> Operands:
-        f = p.config.formats
+    @property
+    def _terms(self) -> list[LocalTerm]:
+        return [term for term in LOCAL_TERMS if self._config.builds(term.feature)]
+
+    def _operands(self, p: PulsePipeline, scheduled: PureInterface) -> Operands:
+        f, built, lead = p.config.formats, self._terms, PRODUCT
+        if built:  # the slowest term, and a tree of adders that is at least one level deep
+            lead = max(term.cycles for term in built) + ADD * max(1, ceil_log2(len(built)))
+        cycle = self._self_term_due - max(lead, signs.FATIGUE_LEAD * p.config.has("signs"))
         assert cycle - FETCH >= timing.COUNT, "the local terms take longer than this build's lanes"
         pulse = p.fetch("pulse", self.trip.pulse, p.pulse(cycle - FETCH))
         codes = p.wire(lambda pulse: pulse.code, pulse)
@@ -190,18 +199,14 @@ class OutputPass(wiring.Component):
         amplified = p.wire(lambda pulse: pulse.amplified, pulse) if p.config.has("chain") else measured
         return Operands(self.settings, scheduled, codes, measured, amplified, self.finished)
 
-    def _local(self, narrow: Narrower, scheduled: PureInterface, trims: Staged | None) -> Staged:
+    def _local(self, narrow: Narrower, given: Operands, trims: Staged | None) -> Staged:
         """The sum of the terms that need no other spin: those of LOCAL_TERMS, and self gain·w."""
-        p, built = narrow.p, [term for term in LOCAL_TERMS if self._config.builds(term.feature)]
-        lead = PRODUCT
-        if built:  # the slowest term, and a tree of adders that is at least one level deep
-            lead = max(term.cycles for term in built) + ADD * max(1, ceil_log2(len(built)))
-        given = self._operands(p, scheduled, self._self_term_due - lead)
+        p = narrow.p
         if self._config.has("average"):
             p.emit(self.sent, given.codes.cycle, code=given.codes)
-        terms = [term.form(narrow, given) for term in built]
+        terms = [term.form(narrow, given) for term in self._terms]
         powers = p.fetch("power", self.trip.power, p.spin(self._powers_due - FETCH))
-        gain = self_gain(narrow, powers, self.settings.saturation, scheduled.bias, trims)
+        gain = self_gain(narrow, powers, self.settings.saturation, given.scheduled.bias, trims)
         total = p.sum("local", [*terms, p.product("self_term", gain, given.amplified)])
         assert total.cycle <= self._due + PRODUCT, "a local term takes more than its `cycles`"
         return total
@@ -210,21 +215,25 @@ class OutputPass(wiring.Component):
         m, config, f = Module(), self._config, self._config.formats
         p, (scheduled, mean) = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
         narrow, done = Narrower(p), timing.output_pass(config)
-        trims = gains = None
+        given = self._operands(p, scheduled)
+        trims = gains = fatigue = None
         if config.has_spin_state:
             # u is due with the powers, in the self gain. e is due sooner, as a factor of the loop gain.
             cycle = self._due - GAIN_FACTOR - GAIN_OPERAND if config.has("chaotic") else self._powers_due
             state = SpinState(narrow, self.settings, scheduled, cycle)
-            trims, gains = state.trims, state.gains
+            trims, gains, fatigue = state.trims, state.gains, state.fatigue
             powers = p.fetch("watched_power", self.trip.watched_power, p.spin(cycle - FETCH))
-            written = state.update(powers, mean)
+            written = state.update(powers, mean, given.codes)
             assert written <= done
 
         fraction = f.coefficient.fraction + f.amplitude.fraction
         spare = fraction - f.loop_gain.fraction - f.field.fraction
-        local, coupled = self._local(narrow, scheduled, trims), self._coupled(narrow, scheduled, gains)
-        exact = p.stage("word_exact", lambda a, b: a + b.shift_left(spare), local, coupled)
-        wide = narrow.round("word", exact, fraction, f.dac)
+        local, coupled = self._local(narrow, given, trims), self._coupled(narrow, scheduled, gains)
+        coupled = p.wire(lambda x: x.shift_left(spare), coupled)
+        if fatigue is None:
+            wide = narrow.round("word", p.stage("word_exact", operator.add, local, coupled), fraction, f.dac)
+        else:
+            wide = signs.limited_word(narrow, local, coupled, fatigue, self.settings, scheduled)
         p.emit(self.o, done, word=p.stage("word", saturated, wide, shape_of(f.dac)))
         m.d.sync += [
             self.dac_clip.eq(p.at(p.valid, wide.cycle) & overflows(wide.value, shape_of(f.dac))),

@@ -45,7 +45,7 @@ def settings(config: Config) -> wiring.Signature:
 def scheduled(config: Config) -> wiring.Signature:
     """What the schedule holds for one trip: each coefficient, and a flag for each equalizer and the monitor.
 
-    `fresh`: the equalizer has changed, so u and e start anew. What the build leaves out is 0.
+    `fresh`: the equalizer has changed, so its state starts anew. What the build leaves out is 0.
     """
     values = {name: register_shape(config, PHASE_REGISTERS[name]) for name in SCHEDULED}
     flags = dict.fromkeys((*EQUALIZER_TABLE, "monitor", "fresh"), unsigned(1))

@@ -13,7 +13,7 @@ from fpga.gateware.counters import COUNTERS, tallies
 from fpga.gateware.monitor import best_state
 from fpga.registers import REGISTERS, address_bits, identity_words, windows
 
-TABLES = ("schedule", "metric", "row_gains", "y", "weights")
+TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
 # An access is held in cycle 1 and decoded in 2. A word of a memory is in its register in 3, and the
 # answer in 4.
@@ -48,6 +48,7 @@ class RegisterFile(wiring.Component):
         row_gains  out  writes to the row gains
         y          out  writes to the chain's equalizers
         weights    out  writes to J
+        linear     out  writes to h
 
     Delay
         Four cycles from an access to `bus.ack`.
@@ -133,6 +134,7 @@ class RegisterFile(wiring.Component):
             "y": {"link": spins},
             "weights": {"row": spins, "pass": config.passes, "word": config.words_per_pass},
             "sums": {"pulse": spins * dim},
+            "linear": {"spin": spins},
         }
         for name, window in windows(config).items():
             fields, position = {}, 2

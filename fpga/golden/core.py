@@ -6,7 +6,7 @@ import numpy as np
 
 from fpga.config import Config
 from fpga.formats import Integers
-from fpga.golden import average, chain, correction, coupling, monitor, spin_equalizers
+from fpga.golden import average, chain, correction, coupling, monitor, signs, spin_equalizers
 from fpga.golden.metric import lane_samples
 from fpga.golden.narrowing import Narrower, Stage
 from fpga.golden.power import mean_power, power
@@ -50,24 +50,41 @@ class Core:
         if scheduled.equalizer == "chain":
             amplified = chain.amplify(narrow, measured, state.y, program.chain_strength, program.watched)
         samples = lane_samples(narrow, amplified, program.metric)
-        field, gains = coupling.field(narrow, program, samples), self._gains(narrow, scheduled, amplified)
-        pulse = Pulse(codes, state.previous, measured, amplified, field, *gains)
+        if scheduled.equalizer == "signs":
+            field, kick = self._sign_field(narrow, samples), self._kick(narrow)
+        else:
+            field, kick = coupling.field(narrow, program, samples), None
+        loop_gain, own_gain = self._gains(narrow, scheduled, amplified)
+        pulse = Pulse(codes, state.previous, measured, amplified, field, loop_gain, own_gain, kick)
         words = np.asarray(dac_word(narrow, constants, scheduled, pulse))
 
         if scheduled.equalizer == "chain":
             state.y[...] = chain.next_y(narrow, state.y, watched_powers, scheduled.rate)
         elif (held := self._spin_state(scheduled)) is not None:
-            held[...] = np.asarray(
-                spin_equalizers.next_state(narrow, constants, scheduled, held, watched_powers, state.mean)
-            )
+            seen = (watched_powers, state.mean, signs.signs_of(codes[:, 0]))
+            held[...] = np.asarray(spin_equalizers.next_state(narrow, constants, scheduled, held, *seen))
         if scheduled.monitor:
-            monitor.observe(state, program.weights, samples)
+            monitor.observe(state, program.weights, samples, program.linear)
         self.stages = narrow.stages
         state.mean[...] = mean_power(watched_powers)
         state.previous[...] = codes
         average.accumulate(state, codes)
         self._count(taken)
         return words
+
+    def _sign_field(self, narrow: Narrower, samples: Integers) -> Integers:
+        """A column: only the first component's is used."""
+        program = self.program
+        pulls = coupling.row_sums(program.weights, signs.signs_of(samples[:, :1]))
+        linear = 0 if program.linear is None else program.linear[:, None]
+        return np.asarray(signs.field(narrow, pulls + linear, program.shifts))
+
+    def _kick(self, narrow: Narrower) -> signs.Kick:
+        """The other components get no force and no dither."""
+        program, state, first = self.program, self.state, np.arange(self.program.dim) == 0
+        counts = (state.trips * program.n + np.arange(program.n)).astype(np.uint32)
+        noise = signs.noise(narrow, signs.mixed(counts, state.seed.astype(np.uint32))[:, None] * first)
+        return signs.Kick(state.fatigue[:, None], noise, program.force_limit * first)
 
     def _spin_state(self, scheduled: Scheduled[int]) -> Integers | None:
         """The array of the trip's equalizer, if that holds one number for each spin."""

@@ -30,6 +30,7 @@ class Narrow(Protocol):
     formats: Formats
 
     def __call__(self, name: str, value: Any, fraction: Any, format: Format) -> Any: ...
+    def clamped(self, name: str, value: Any, fraction: Any, format: Format) -> Any: ...
     def increment(self, value: Any, fraction: int, format: Format) -> Any: ...
     def limit(self, value: Any, lowest: Any, highest: Any) -> Any: ...
 
@@ -56,6 +57,11 @@ class Narrower:
         rounded = drop_bits(value, fraction - format.fraction)
         codes: Integers = np.minimum(np.maximum(rounded, format.lowest), format.highest)
         self.stages[name] = Stage(format, codes, int(np.count_nonzero(codes != rounded)))
+        return codes
+
+    def clamped(self, name: str, value: Any, fraction: Any, format: Format) -> Integers:
+        """The same, for a number that is meant to reach the ends of its format. That is no saturation."""
+        self.stages[name] = Stage(format, codes := self(name, value, fraction, format), 0)
         return codes
 
     def increment(self, value: Any, fraction: int, format: Format) -> Integers:

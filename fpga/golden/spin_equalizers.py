@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from fpga.golden import chaotic, integral
+from fpga.golden import chaotic, integral, signs
 from fpga.golden.narrowing import Codes, Narrow
 from fpga.program import Scheduled
 
@@ -31,11 +31,17 @@ def next_state(
     state: Codes,
     power: Codes,
     mean: Codes,
+    sign: Codes = 1,
 ) -> Codes:
-    """`power` is the spin's watched S², and `mean` that of all spins on the trip before."""
+    """`power` is the spin's watched S², and `mean` that of all spins on the trip before.
+
+    `sign` is that of its first pulse, ±1.
+    """
     if scheduled.equalizer == "integral":
         return integral.next_trim(narrow, state, power, mean, scheduled.rate, constants["trim_limit"])
     if scheduled.equalizer == "chaotic":
         limits = (constants["gain_min"], constants["gain_max"])
         return chaotic.next_gain(narrow, state, power, scheduled.target, scheduled.rate, limits)
+    if scheduled.equalizer == "signs":
+        return signs.next_fatigue(narrow, state, sign * scheduled.fatigue_target, scheduled.rate)
     raise NotImplementedError(scheduled.equalizer)

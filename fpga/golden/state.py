@@ -42,6 +42,8 @@ class State:
     average_from: Integers = field(default_factory=_zero)
     average: Integers = field(default_factory=_zero)
     averaged: Integers = field(default_factory=_zero)
+    fatigue: Integers = field(default_factory=_empty)  # (N,): z; empty where no phase has `signs`
+    seed: Integers = field(default_factory=_zero)
 
     @classmethod
     def at_restart(cls, config: Config, program: Program) -> State:
@@ -66,6 +68,8 @@ class State:
             sums=filled(0, n, program.dim) if program.average else filled(0, 0),
             average_from=filled(program.average_from),
             average=filled(program.average),
+            fatigue=filled(0, n * ("signs" in program.features)),
+            seed=filled(program.seed),
         )
 
     def start_equalizers(self, formats: Formats) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fpga.golden.narrowing import Codes, Narrow
+from fpga.golden.signs import Kick, kicked
 from fpga.program import Scheduled
 
 
@@ -20,6 +21,7 @@ class Pulse:
     field: Codes  # J·v, shifted
     loop_gain: Codes
     self_gain: Codes
+    kick: Kick | None = None  # under `signs`
 
 
 def amplitude(narrow: Narrow, code: Codes) -> Codes:
@@ -34,6 +36,8 @@ def dac_word(
     f = narrow.formats
     fraction = f.coefficient.fraction + f.amplitude.fraction
     coupled = (pulse.loop_gain * pulse.field) << (fraction - f.loop_gain.fraction - f.field.fraction)
+    if pulse.kick is not None:
+        coupled = kicked(narrow, coupled, pulse.kick, scheduled.dither)
     total = pulse.self_gain * pulse.amplified + coupled
     if scheduled.equalizer == "chain":
         excess = narrow("excess", pulse.amplified - pulse.measured, f.amplitude.fraction, f.amplitude)

@@ -51,6 +51,7 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[tu
     banks = 4 if design == "core" and not lean else 2  # a snapshot holds one of its own
     yield config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32))
     yield config.has("average"), config.adc_bits + AVERAGE_BITS, pulses
+    yield config.has("signs"), config.largest_linear.bit_length() + 1, rows
     yield config.has("metric") * config.dim, word, config.dim
     yield 1, 8, 512  # the serial bridge's buffer
     if design == "core":
@@ -80,7 +81,7 @@ def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
     return (
         config.lanes * luts + groups * 40,
         config.lanes * ffs + groups * 110,
-        0 if ternary else config.lanes,
+        0 if ternary else config.lanes * -(-weight // fabric.multiplier_bits),
     )
 
 

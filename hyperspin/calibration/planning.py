@@ -27,6 +27,7 @@ from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import open_line
 from hyperspin.presets import plan
 from hyperspin.presets.bench import GOOD_DEVIATION
+from hyperspin.presets.planning import within_build
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import RULES, Settings
 from optics_model.correction import inverse_taps
@@ -117,6 +118,7 @@ def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: 
         }
         return replace(settings, **free)
 
+    settings = within_build(problem, settings, lambda: build)
     asked, wanted = settings, plan(problem, settings)
     n, corrects = wanted.machine.n, settings.correct_detector is not False and build.builds(CORRECTIONS)
     if n > build.spins or wanted.dim > build.dim:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fpga.export.vectors import Recorder
 
 PROBLEM_TRIPS = 32  # of the problem's run that become vectors
-_RUN_FLAGS = ("preset", "equalizer", "anneal_from", "trips", "seed")
+_RUN_FLAGS = ("preset", "course", "equalizer", "anneal_from", "trips", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,10 +48,11 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
     """The problem's writes and first trips on the build that `sizes` ask for, and what the optics must be."""
     from cosim import loop
     from cosim.setup import batch
-    from fpga.config import FEATURES
+    from fpga.config import FEATURES, Config
     from fpga.export.export import check_size
     from fpga.export.vectors import Recorder
     from hyperspin.presets import plan
+    from hyperspin.presets.planning import within_build
     from hyperspin.settings import Settings, read_config
 
     given: dict[str, Any] = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
@@ -62,7 +63,10 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
         given.setdefault("anneal_from", given["dim"])
         sizes = sizes | {"dim": max(sizes["dim"], given["anneal_from"])}
     settings = Settings.gather(given | {"backend": "golden", "port": None})
-    planned = plan(load_problem(arguments), settings)
+    problem = load_problem(arguments)
+    if "features" in sizes and "signs" not in sizes["features"]:
+        settings = within_build(problem, settings, lambda: Config(1, 1, features=sizes["features"]))
+    planned = plan(problem, settings)
     for notice in planned.notices:
         terminal.notice(notice)
     sizes = {"lanes": settings.lanes or 0, "features": FEATURES, **sizes}

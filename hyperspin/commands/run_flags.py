@@ -13,9 +13,9 @@ from hyperspin.settings import RULES, Settings
 # Every other parameter is a key of --config.
 FLAGS = {
     "the run": (
-        "dim", "backend", "preset", "equalizer", "equalize_from", "anneal_from", "watched", "pump_excess",
-        "trips", "repeats", "time_limit", "seed", "bound", "delta_e", "average", "trace_fields", "threads",
-        "engine",
+        "dim", "backend", "preset", "course", "equalizer", "equalize_from", "anneal_from", "watched",
+        "pump_excess", "trips", "repeats", "time_limit", "target", "seed", "bound", "delta_e", "average",
+        "trace_fields", "threads", "engine",
     ),
     "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port", "calibration"),
 }  # fmt: skip
@@ -25,11 +25,13 @@ _METAVARS = {
     "watched": "D",
     "equalize_from": "TRIP",
     "time_limit": "SECONDS",
+    "target": "VALUE",
     "average": "TRIPS",
     "calibration": "CAL.toml",
 }
 _FILES = {
     "config": ("FILE.toml", "any parameter of docs/parameters.md; flags win"),
+    "initial": ("FILE", "start from this state: a saved run, or the JSON or CSV of one"),
     "out": ("RUN.h5", "save the run, with checkpoints on the way"),
     "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
     "trace": ("FILE.vcd", "save the gateware's waveform"),

@@ -48,18 +48,26 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
     coupling = f"λ_max {derived['top_eigenvalue']:.3g}, {derived['weight_bits']}-bit weights"
     phases = (f"{phase['trips']:,} {phase['equalizer']}" for phase in derived["schedule"])
     work = f"{result.trips:,} trips, best of {result.repeats:,}, {result.seconds:.3g} s"
-    yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}"
+    goal = ", maximised" if result.maximized else ""
+    yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}{goal}"
     yield "machine", f"preset {result.preset}, {pump}, {coupling}"
     if result.gain_db is not None and "loss_db" in derived:
         yield (
             "optics",
             f"gain {result.gain_db:.3g} dB against a loss of {derived['loss_db']:.3g} dB{_light(result)}",
         )
+    if "course" in derived:
+        tried = [trial["course"] for trial in derived.get("trials", ())]
+        yield "course", derived["course"] + f", after trials of {', '.join(tried)}" * (len(tried) > 1)
     yield "schedule", "trips: " + ", then ".join(phases)
     yield "run", f"backend {result.backend}, seed {result.seed}, {work}"
     for name in ("energy", "cut", "objective", "energy_bound", "cut_bound"):
         if (value := getattr(result, name)) is not None:
             yield name.replace("_", " "), f"{value:.12g}"
+    if result.reached is not None:
+        yield "target", "reached" if result.reached else "not reached"
+    if result.agreeing is not None and result.repeats > 1:
+        yield "found by", f"{result.agreeing:,} of {result.repeats:,} repeats"
     if result.delta_e is not None:
         averaged = f", averaged over {derived['average']:,} trips" if derived.get("average", 0) > 1 else ""
         yield "δE", f"{result.delta_e:.1e} above the bottom of its basin{averaged}"

@@ -1,6 +1,7 @@
 """From a problem and settings to a machine: `plan`, and the presets that choose what the user left open.
 
     Survey       what is known of the problem         survey.py, spectrum.py
+    course       a schedule of `auto` for Ising spins choosing.py, sign_courses.py
     Parameters   what a preset chooses for it         paper.py; auto.py, auto_schedules.py, segments.py
     Plan         that machine, and how often it runs  assembly.py
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import hyperspin
-from cosim.setup.machine import Machine
+from cosim.setup.machine import Initial, Machine
 from fpga.config import Config
 from fpga.sizes import ARITHMETIC, SIZES
 from hyperspin.errors import InputError
@@ -33,6 +33,9 @@ class Plan:
     parameters: what was derived, as it is reported and saved. version: of the hyperspin that derived it.
     average: trips that the answer is averaged over while it settles.
     feedback: the class that computes the law for backend `float`.
+    longest: the trips beyond which more repeats do better, where that is not the schedule's length.
+    agreeing: the repeats stop early once so many have found the best value; 0 runs them all.
+    provisional: trial runs are still to choose the course or the counts.
     """
 
     machine: Machine
@@ -44,6 +47,9 @@ class Plan:
     version: str = field(default_factory=lambda: hyperspin.__version__)
     average: int = 0
     feedback: type[Feedback] = Feedback
+    longest: int = 0
+    agreeing: int = 0
+    provisional: bool = False
 
     @property
     def dim(self) -> int:
@@ -55,12 +61,24 @@ class Plan:
         return type(self.machine.cavity) is not Cavity or self.feedback is not Feedback
 
 
-def assemble(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Plan:
+def assemble(
+    survey: Survey, settings: Settings, chosen: Parameters, scale: float, initial: Initial | None = None
+) -> Plan:
     """`scale` is the coupling of one whole weight, as the machine runs it."""
-    machine = _machine(survey, settings, chosen, scale)
+    machine = replace(_machine(survey, settings, chosen, scale), initial=initial)
     repeats = given(settings.repeats, chosen.repeats)
     parameters, notices = _parameters(machine, chosen), _notices(machine, settings)
-    return Plan(machine, survey, repeats, chosen.settles, parameters, notices, average=chosen.average)
+    return Plan(
+        machine,
+        survey,
+        repeats,
+        chosen.settles,
+        parameters,
+        notices,
+        average=chosen.average,
+        longest=chosen.longest,
+        agreeing=chosen.agreeing if settings.repeats is None else 0,
+    )
 
 
 def check_pump(settings: Settings, pump: float) -> None:
@@ -90,8 +108,10 @@ def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: floa
         raise InputError(f"watched is {watched}, and the ring has only {chosen.ring_dim} components")
     whole = survey.weights.couplings
     chain_rates = [phase.rate for phase in chosen.phases if phase.equalizer == "chain"]
+    unit = scale * (survey.couplings.unit / whole.unit)
     law = Law(
-        couplings=Couplings(survey.couplings.matrix, scale * (survey.couplings.unit / whole.unit)),
+        couplings=Couplings(survey.couplings.matrix, unit),
+        linear=None if survey.linear is None else survey.linear * unit,
         dim=chosen.ring_dim,
         kept=survey.dim,
         watched=watched,
@@ -169,6 +189,7 @@ def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
         "correct_detector": law.correction is not None,
         "average": chosen.average,
         "lanes": machine.config.lanes,
+        **({"course": chosen.course} if chosen.course else {}),
         **chosen.limits,
         "schedule": [vars(phase) for phase in law.phases],
     }

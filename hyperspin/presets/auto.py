@@ -16,6 +16,7 @@ from hyperspin.presets.bench import TYPICAL_AMPLITUDE, cavity_of, pump_of, usual
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
+from hyperspin.presets.sign_courses import SIGN_COURSES
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import threshold
@@ -45,12 +46,21 @@ _MOST_OVERSHOOT = 1.3  # of a reading over its pulse, for which the ADC has room
 _DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
 
-def parameters(survey: Survey, settings: Settings) -> Parameters:
+def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parameters:
+    """`warm`: the repeats start from a state that is to be improved, and not forgotten."""
     coupled = survey.weights.couplings.peak > 0
     equalizer = given(settings.equalizer, "chaotic" if survey.dim == 1 and coupled else "integral")
+    if settings.course in SIGN_COURSES:
+        equalizer = "signs"
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.parameters(survey, settings)
-    return _in_physical_units(schedule_for(survey, settings, equalizer), survey, settings)
+    if warm and settings.anneal_from is None:  # a further component would let the state go
+        schedule = schedule_for(survey, replace(settings, anneal_from=survey.dim), equalizer).cooled(
+            survey.dim
+        )
+    else:
+        schedule = schedule_for(survey, settings, equalizer)
+    return _in_physical_units(schedule, survey, settings)
 
 
 def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Settings) -> Parameters:
@@ -62,7 +72,8 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     planned = usual if settings.gain_db is None else excess
     loop = (1 - settings.ring_loss) * math.exp(settings.interaction * (1 + planned) * uncoupled)
     late = late_pace(settings.feedback_delay, growth=loop * (1 - b))
-    spectrum = survey.spectrum(schedule.norm if given(settings.row_gains, True) else 0)
+    spectrum = survey.spectrum((schedule.norm or 2) if given(settings.row_gains, bool(schedule.norm)) else 0)
+    signs = first.equalizer == "signs"  # its force is limited, so no mode can grow
 
     def momentum(segment: Segment) -> float:
         if settings.momentum is not None:
@@ -75,7 +86,8 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         return min(segment.coupling) * most_gain / (1 + momentum(segment))
 
     stiffest = max(stiffness(segment) for _, segment in schedule.parts if segment.sets_pace)
-    pace = min(1.0, _FLIP_LIMIT / (spectrum.skew * stiffest), _affordable_pace(settings, loop)) * late
+    stable_pace = 1.0 if signs else _FLIP_LIMIT / (spectrum.skew * stiffest)
+    pace = min(1.0, stable_pace, _affordable_pace(settings, loop)) * late
     lengthening = min(max(_SLOW_PACE * late / pace, 1.0), _MOST_LENGTHENING)
     lengthening *= _LATE_LENGTHENING / late if settings.feedback_delay else 1.0
     schedule = replace(schedule, trips=round(schedule.trips * lengthening))
@@ -90,14 +102,16 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         fitted = (used * adc_range / schedule.peak) ** 2
         saturation, power, dac_range = settings.saturation * power / fitted, fitted, adc_range / math.sqrt(b)
 
+    drive = pace * math.sqrt(power) / loop  # the term of √b·X that adds `pace` to a segment's amplitude
+
     def phase(segment: Segment) -> Phase:
         easing = 1.0  # below 1 only for a segment that does not set the pace
-        if spectrum.skew >= _BALANCED:
+        if spectrum.skew >= _BALANCED and not signs:
             easing = min(1.0, _FLIP_LIMIT * late / (spectrum.skew * pace * stiffness(segment)))
         coupling = _scaled(segment.coupling, easing / first.coupling[0])  # λ_max carries the first c
         # ξ changes e, a plain number. k changes u, a gain like p.
         slowing = (pace / late) ** _CHAOTIC_SLOWING if segment.equalizer == "chaotic" else pace / loop
-        rate = segment.rate * slowing * late / power
+        rate = segment.rate * (pace if signs else slowing * late / power)
         return Phase(
             1,
             segment.equalizer,
@@ -108,6 +122,9 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             extra_coupling=(segment.extra[0] * coupling[0], segment.extra[1] * coupling[1]),
             bias=_scaled(segment.gain, pace / loop, 1 / loop - (1 - b)),  # loop·(1 − b + bias) = 1 + pace·p
             target=_scaled(segment.target, power),
+            fatigue_target=_scaled(segment.fatigue, drive),
+            # Random steps add up as their squares.
+            dither=_scaled(segment.dither, given(settings.dither, 1.0) * drive / math.sqrt(pace)),
         )
 
     ring_dim = given(settings.anneal_from, survey.dim + schedule.extra_dims)
@@ -115,9 +132,12 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     phases = shared_out(
         given(settings.trips, trips), [(share, phase(segment)) for share, segment in schedule.parts]
     )
+    top = pace * first.coupling[0] / (loop * b)
+    if signs:  # a sign is 1 and not an amplitude, and the coupling counts in rows and not in λ_max
+        top *= math.sqrt(power) * (spectrum.highest or 1.0) / schedule.row
     return Parameters(
         spectrum,
-        top_eigenvalue=given(settings.top_eigenvalue, pace * first.coupling[0] / (loop * b)),
+        top_eigenvalue=given(settings.top_eigenvalue, top),
         pump=pump,
         pump_excess=excess,
         ring_dim=ring_dim,
@@ -132,10 +152,14 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             "trim_limit": _TRIM_LIMIT * pace,
             "gain_min": segments.GAIN_MIN,
             "gain_max": segments.GAIN_MAX,
+            **({"force_limit": drive * schedule.force_limit} if signs else {}),
         },
         pace=pace,
         used_range=used,
         saturation=saturation,
+        course=settings.course,
+        longest=round(schedule.longest * lengthening),
+        agreeing=schedule.agreeing,
     )
 
 

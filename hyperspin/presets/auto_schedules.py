@@ -9,11 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hyperspin.presets import segments
 from hyperspin.presets.parameters import given
 from hyperspin.presets.segments import Segment
+from hyperspin.presets.sign_courses import QUENCH_SHARE, SIGN_COURSES
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 
@@ -21,8 +20,15 @@ FEW_NEIGHBOURS = 5.0  # between a square lattice's 4 and a cubic one's 6
 _TINY, _SMALL = 20, 64  # spins up to which fewer repeats are run
 _MOST_WORK = 3e9  # in pulses times trips, over all repeats; it bounds the time of a default run
 _ENTRIES_PER_PULSE = 200  # a row of J with so many entries costs about as much as the rest of a pulse's trip
+_FLIPPED = 0.1  # under `signs` only the columns of the spins that flip count: this share at most
 _FEWEST_TRIPS = 3000  # to which a large problem's are cut
 _BATCH = 16  # repeats that the engines run side by side
+_FEWEST_SIGN_TRIPS, _MOST_TRIPS = 1000, 40_000  # of a default run
+_SIGN_WORK = 5e8  # in pulses times trips: a few seconds, for a problem on which the repeats never agree
+_BOARD_REPEATS = 32
+_WARM_SHARE = 0.3  # the end of a schedule, in which a good state changes only in places
+# So many hits on one value all come before the first on a better one, a tenth as likely, in 1 run of 450.
+_AGREEING = 64
 _CONVEX_DIM = 16  # from this D, a problem of any size is treated as convex
 
 
@@ -31,8 +37,11 @@ class SegmentSchedule:
     """parts: segments with their shares of `trips`.
 
     extra_dims: components that are added at the start, and annealed away.
-    norm: the row norm, 1 or 2, that the row gains divide by.
+    norm: the row norm, 1 or 2, that the row gains divide by; 0 for no row gains.
     peak: the largest amplitude that the ADC must read, in the segments' units. More room coarsens its step.
+    force_limit, row: of a schedule that couples signs; `row` is in whole weights.
+    longest: the trips beyond which more repeats do better, where that is not `trips`.
+    agreeing: repeats stop once so many have found the best value; 0 runs them all.
     """
 
     parts: list[tuple[float, Segment]]
@@ -41,12 +50,28 @@ class SegmentSchedule:
     extra_dims: int = 0
     norm: int = 2
     peak: float = 4.0
+    force_limit: float = 0.0
+    row: float = 1.0
+    longest: int = 0
+    agreeing: int = 0
+
+    def cooled(self, dim: int) -> SegmentSchedule:
+        """For a warm start: only its end. Vector spins just come to rest, alike in every repeat."""
+        if dim > 1:
+            return replace(self, parts=self.parts[-1:], repeats=1, extra_dims=0)
+        parts, left = [], _WARM_SHARE
+        for share, segment in reversed(self.parts):
+            if left > 0:
+                parts.append((min(share, left), segment.last(min(1.0, left / share))))
+            left -= share
+        return replace(self, parts=parts[::-1])
 
     def affordable(self, pulses: int, row_entries: float) -> tuple[int, int]:
         """Trips and repeats within `_MOST_WORK`.
 
         The repeats are cut first, down to one batch; then the trips, down to `_FEWEST_TRIPS`; then the batch.
         """
+        row_entries *= _FLIPPED if self.force_limit else 1.0
         all_trips = _MOST_WORK / (pulses * (1 + row_entries / _ENTRIES_PER_PULSE))
         whole_batches = _BATCH * (all_trips // self.trips // _BATCH)
         repeats = int(min(self.repeats, max(whole_batches, min(_BATCH, all_trips // _FEWEST_TRIPS), 1)))
@@ -54,9 +79,7 @@ class SegmentSchedule:
 
 
 def neighbours(survey: Survey) -> float:
-    """How many bonds hold the typical spin, counting weak ones for less: (‖row‖₁ / ‖row‖₂)²."""
-    sums, lengths = (survey.weights.couplings.row_norms(order) for order in (1, 2))
-    return float(np.median((sums[sums > 0] / lengths[sums > 0]) ** 2)) if sums.any() else 0.0
+    return survey.rows.neighbours
 
 
 def _is_convex(n: int, dim: int) -> bool:
@@ -80,7 +103,7 @@ def chaos(survey: Survey, settings: Settings) -> SegmentSchedule:
         search = replace(search, extra=(1.0, 0.0))
     end = (0.02, segments.FREEZE if survey.dim == 1 else segments.REST)
     # N²/2 up to 100 spins and 50·N from there, twice that with unequal weights.
-    trips = min(300 + n * min(n, 100) * (2 if weighted else 1) // 2, 40_000)
+    trips = min(300 + n * min(n, 100) * (2 if weighted else 1) // 2, _MOST_TRIPS)
     repeats = 8 if n <= _TINY else 16 if n <= _SMALL and not weighted else 64
     if neighbours(survey) >= FEW_NEIGHBOURS:
         polish = 0.25 if weighted else 0.07
@@ -94,6 +117,25 @@ def chaos(survey: Survey, settings: Settings) -> SegmentSchedule:
     turning = [(0.3, segments.STIR), (0.25, segments.UNWIND)]
     parts = [*turning, (0.1, search), (0.25, segments.CHURN), (0.08, segments.POLISH), end]
     return SegmentSchedule(parts, 2 * trips, repeats if n <= _SMALL else 2 * repeats, extra_dims=1)
+
+
+def signs(survey: Survey, settings: Settings) -> SegmentSchedule:
+    """One of `sign_courses`, in many short repeats. They stop when enough of them agree."""
+    assert settings.course is not None
+    course, n = SIGN_COURSES[settings.course], survey.n
+    trips = min(_FEWEST_SIGN_TRIPS + course.trips_a_spin * n, _MOST_TRIPS)
+    # A board takes a fraction of a second to start each repeat, whatever its length.
+    most = _BOARD_REPEATS if settings.backend_kind.needs_port else _SIGN_WORK / (trips * max(n, _BATCH))
+    return SegmentSchedule(
+        [(1 - QUENCH_SHARE, course.search), (QUENCH_SHARE, course.quench)],
+        trips,
+        repeats=_BATCH * max(1, int(most // _BATCH)),
+        norm=2 if course.row == "norm" else 0,
+        force_limit=course.force_limit,
+        row=getattr(survey.rows, course.row),
+        longest=_FEWEST_SIGN_TRIPS + course.most_a_spin * n,
+        agreeing=_AGREEING,
+    )
 
 
 def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedule:
@@ -113,7 +155,7 @@ def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedu
 
 
 # The equalizers that have a schedule of their own.
-SCHEDULES: dict[str, Callable[[Survey, Settings], SegmentSchedule]] = {"chaotic": chaos}
+SCHEDULES: dict[str, Callable[[Survey, Settings], SegmentSchedule]] = {"chaotic": chaos, "signs": signs}
 
 
 def schedule_for(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedule:

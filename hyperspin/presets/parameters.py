@@ -28,6 +28,7 @@ class Parameters:
     saturation: β, where it is not the setting's.
     dark_slots, correction: the empty slots of a trip, and what undoes the detector.
     average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
+    course, longest, agreeing: as in `Plan`.
     """
 
     spectrum: Spectrum
@@ -49,6 +50,9 @@ class Parameters:
     correction: Correction | None = None
     average: int = 0
     repeat_average: int = 0
+    course: str | None = None
+    longest: int = 0
+    agreeing: int = 0
 
 
 def given(value: _Value | None, default: _Value) -> _Value:

@@ -2,30 +2,83 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from cosim.setup.machine import Initial
+from cosim.setup.weights import USUAL_BITS
+from fpga.config import Config
 from fpga.terms import SCHEDULED
 from hyperspin.presets import auto, paper
 from hyperspin.presets.assembly import Plan, assemble
 from hyperspin.presets.bench import on_bench
-from hyperspin.presets.survey import Survey
+from hyperspin.presets.choosing import couples_signs, courses_for, survey_for
+from hyperspin.presets.survey import Survey, dim_of
 from hyperspin.problems.limits import check_pulses
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import Settings
+from optics_model.couplings import Floats
 from optics_model.schedule import Phase
 
+# Of the ADC's range, the amplitude at which a given state starts. It is about what either preset rests at, or
+# half of it, and leaves room for the first trip's momentum.
+_INITIAL_SHARE = 0.3
 
-def plan(problem: Problem, settings: Settings, survey: Survey | None = None) -> Plan:
-    """Pass the `survey` of an earlier plan that differs in trips or repeats alone."""
+
+def plan(
+    problem: Problem,
+    settings: Settings,
+    survey: Survey | None = None,
+    *,
+    initial: Floats | None = None,
+    found: Floats | None = None,
+) -> Plan:
+    """Pass the `survey` of an earlier plan that differs in course, trips or repeats alone.
+
+    initial: states × N × D, which the repeats take in turn. Preset `auto` then leaves out its hottest part.
+    found: N × D, the best state of trial runs. The first repeat starts from it, so that it is not lost.
+    """
     check_pulses(problem.n * max(settings.dim or 1, settings.anneal_from or 1))
-    survey = survey or Survey(problem, settings)
-    chosen = (paper if settings.preset == "paper" else auto).parameters(survey, settings)
+    survey = survey_for(problem, settings, [survey] if survey else [])
+    if courses := courses_for(problem, settings, survey):
+        settings = replace(settings, course=courses[0])
+        survey = survey_for(problem, settings, [survey])
+    if settings.preset == "paper":
+        chosen = paper.parameters(survey, settings)
+    else:
+        chosen = auto.parameters(survey, settings, initial is not None)
     chosen = replace(chosen, phases=_with_given_terms(chosen.phases, settings))
     chosen = on_bench(chosen, survey, settings)
-    return assemble(survey, settings, chosen, scale=chosen.top_eigenvalue / (chosen.spectrum.highest or 1.0))
+    planned = assemble(survey, settings, chosen, chosen.top_eigenvalue / (chosen.spectrum.highest or 1.0))
+    states = initial if found is None else found[None]
+    if states is None:
+        return planned
+    machine, extra = planned.machine, np.tile(np.eye(1, survey.dim), (len(states), survey.n - problem.n, 1))
+    amplitude = _INITIAL_SHARE * machine.adc_range * chosen.used_range / machine.cavity.gain
+    start = Initial(np.concatenate([states, extra], axis=1) * amplitude, for_all=found is None)
+    return replace(planned, machine=replace(machine, initial=start))
+
+
+def within_build(problem: Problem, settings: Settings, build: Callable[[], Config]) -> Settings:
+    """Preset `auto` uses `signs` and weights of over 16 bits only where a given build has them.
+
+    `build` is called only if the plan has either.
+    """
+    if settings.preset != "auto" or dim_of(problem, settings) > 1:
+        return settings
+    wanted = plan(problem, settings).machine
+    if not wanted.law.couples_signs and wanted.weights.bits <= USUAL_BITS:
+        return settings
+    built = build()
+    if not built.has("signs") and couples_signs(problem, settings) is None:
+        settings = replace(settings, course="chaos")
+        wanted = plan(problem, settings).machine
+    if settings.weight_bits is None and wanted.weights.bits > built.weight_bits >= USUAL_BITS:
+        settings = replace(settings, weight_bits=built.weight_bits)
+    return settings
 
 
 def _with_given_terms(phases: tuple[Phase, ...], settings: Settings) -> tuple[Phase, ...]:

@@ -1,13 +1,15 @@
 """Schedule segments of preset `auto`: one equalizer and its ramps each.
 
 Their constants are those of the map m′ = m + (p + u − S²/9)·m + c·e·(C·m)/λ_max + γ·(m − m before), so they
-hold for any couplers and loss. They are tuned, not derived: evolution strategies found them on generated
-instances and on part of the public ones; docs/equalizers.md says which.
+hold for any couplers and loss. Under `signs` the coupling's term is limited(c·(J·s + h)/row − z) + σ·dither,
+where `row` is the size of a typical row of J. They are tuned, not derived: evolution strategies found them on
+generated instances and on part of the public ones; docs/equalizers.md says which.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from optics_model.schedule import Ramp
 
@@ -22,10 +24,11 @@ GAIN_MIN, GAIN_MAX = 0.025, 8.0
 class Segment:
     """One phase of a schedule, in the units of the map above, and without its length.
 
-    rate: k or ξ. momentum: γ. coupling: c. gain: p. target: the S² that `chaotic` aims at.
+    rate: k, ξ or ε. momentum: γ. coupling: c. gain: p. target: the S² that `chaotic` aims at.
     extra: α of the annealed components, relative to the others'.
     sets_pace: on a dense antiferromagnet, the whole schedule slows down until this segment is stable.
     Otherwise only its own coupling is cut.
+    fatigue, dither: κ and σ of `signs`.
     """
 
     equalizer: str
@@ -36,6 +39,14 @@ class Segment:
     target: Ramp = (0.0, 0.0)
     extra: Ramp = (0.0, 0.0)
     sets_pace: bool = True
+    fatigue: Ramp = (0.0, 0.0)
+    dither: Ramp = (0.0, 0.0)
+
+    def last(self, share: float) -> Segment:
+        """This share of it, up to its end."""
+        ramps = {name: ramp for name, ramp in vars(self).items() if isinstance(ramp, tuple)}
+        cut: dict[str, Any] = {name: (b + (a - b) * share, b) for name, (a, b) in ramps.items()}
+        return replace(self, **cut)
 
 
 # Ising spins. Fast error signals suit graphs of high degree; slow ones on a hard-driven ring turn whole

@@ -32,7 +32,7 @@ def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -
 
     They are rounded to four digits, so that a run does not hang on the last bits of a BLAS.
     """
-    n, plain = couplings.n, Couplings(couplings.matrix)
+    n, plain = couplings.n, couplings if couplings.unit == 1 else Couplings(couplings.matrix)
     roots = np.ones(n) if row_gains is None else np.sqrt(row_gains)
     if plain.peak == 0:
         return 0.0, 0.0

@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
-from cosim.setup.weights import Weights, quantize_weights
+from cosim.engines import for_many_products
+from cosim.setup.weights import USUAL_BITS, Weights, quantize_weights
+from fpga.sizes import SIZES
 from hyperspin.errors import InputError
 from hyperspin.presets.parameters import given
+from hyperspin.presets.rows import Rows
 from hyperspin.presets.spectrum import Spectrum, extreme_eigenvalues
-from hyperspin.problems.embedding import ring_couplings
+from hyperspin.problems.embedding import linear_terms, ring_couplings
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import Settings
+from optics_model.couplings import Couplings, Floats
+
+_MOST_BITS = SIZES["weight_bits"].highest
+
+
+def dim_of(problem: Problem, settings: Settings) -> int:
+    return given(settings.dim, 2 if problem.reading == "couplings" else 1)
 
 
 class Survey:
     """A problem's properties, each worked out once. No eigenvalue is computed until `spectrum` is called.
 
-    n, couplings: of the ring, which has one more spin for linear terms. offset: the problem's constant.
-    weights: `couplings` as the core holds them. The spectrum is theirs.
+    n, couplings: of the ring. It has one more spin for linear terms, unless the core `holds_linear` terms.
+    linear: those, as h in the unit of `couplings.matrix`; or None. offset, reported: the problem's.
+    weights: both as the core holds them. The spectrum is that of their J, and `rows` measures it.
     dim, metric: D and G of the answer.
+    stored: where the compiled engines keep the forms of J that they have made.
     """
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.dim = given(settings.dim, 2 if problem.reading == "couplings" else 1)
+    def __init__(self, problem: Problem, settings: Settings, holds_linear: bool = False) -> None:
+        self.dim = dim_of(problem, settings)
         self.metric = None if settings.metric is None else np.array(settings.metric)
         if self.metric is not None and len(self.metric) != self.dim:
             raise InputError(f"the metric has {len(self.metric)} rows, and dim is {self.dim}")
@@ -30,20 +45,51 @@ class Survey:
             raise InputError(f"a metric needs the reading couplings, not {problem.reading}")
         if given(settings.anneal_from, self.dim) < self.dim:
             raise InputError(f"anneal_from is {settings.anneal_from}: it must be at least dim, {self.dim}")
-        self.couplings = ring_couplings(problem)
-        self.n, self.offset = self.couplings.n, problem.offset
-        self.weights: Weights = quantize_weights(self.couplings, settings.weight_bits)
+        self._fields = problem.fields if holds_linear else None
+        self.couplings = problem.couplings if holds_linear else ring_couplings(problem)
+        self.linear = linear_terms(problem) if holds_linear else None
+        self.n, self.offset, self.reported = self.couplings.n, problem.offset, problem.reported
+        self.weights: Weights = quantize_weights(
+            self.couplings,
+            settings.weight_bits,
+            self.linear,
+            # Ising spins feel the last bit of a weight, and the more so where h cancels most of J·s.
+            exact_bits=_MOST_BITS if settings.preset == "auto" and self.dim == 1 else USUAL_BITS,
+            rounded_bits=_MOST_BITS if holds_linear else USUAL_BITS,
+        )
+        self.rows = Rows(self.weights)
+        self.stored: dict[Any, Any] = {}
         self._spectra: dict[int, Spectrum] = {}
+
+    def energy(self, spins: Floats) -> float:
+        """Of the ring's spins, from the weights as given: the problem's, less its offset."""
+        if self.metric is not None:
+            return -float(np.sum(spins @ self.metric * self.couplings.apply(spins)))
+        linear = 0.0 if self._fields is None else float(self._fields @ spins[:, 0])
+        if self.dim == 1 and not self.weights.error:  # the same number, and for a large J far sooner
+            return self.whole.energy(spins) * self.weights.couplings.unit + linear
+        return self.couplings.energy(spins) + linear
+
+    @cached_property
+    def whole(self) -> Couplings:
+        """The weights without their unit, ready for many products."""
+        return for_many_products(Couplings(self.weights.couplings.matrix))
+
+    @cached_property
+    def energy_range(self) -> float:
+        """No state's energy is larger in size, but for the rounding of the weights."""
+        linear = 0.0 if self._fields is None else float(np.abs(self._fields).sum())
+        return float(self.rows.norms(1).sum()) * abs(self.weights.couplings.unit) + linear
 
     def spectrum(self, norm: int = 0) -> Spectrum:
         """With each row divided by its 1-norm or 2-norm; 0 leaves the rows as they are."""
         if norm not in self._spectra:
             gains = None
             if norm:  # the median row keeps gain 1, and so does an empty one
-                norms = self.weights.couplings.row_norms(norm)
-                typical = float(np.median(norms[norms > 0])) if norms.any() else 1.0
+                norms = self.rows.norms(norm)
+                typical = self.rows.typical(norms)
                 gains = typical / np.where(norms > 0, norms, typical)
-            ends = np.array(extreme_eigenvalues(self.weights.couplings, gains))
+            ends = np.array(extreme_eigenvalues(self.whole, gains))
             if self.metric is not None:
                 ends = np.outer(ends, np.linalg.eigvalsh(self.metric))
             self._spectra[norm] = Spectrum(float(ends.min()), float(ends.max()), gains)

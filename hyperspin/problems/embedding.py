@@ -1,4 +1,4 @@
-"""A problem as the ring holds it: linear terms become couplings to one extra spin."""
+"""A problem as the ring holds it: linear terms become couplings to one extra spin, or the core's h."""
 
 from __future__ import annotations
 
@@ -25,6 +25,18 @@ def ring_couplings(problem: Problem) -> Couplings:
     return Couplings(sparse.csr_array(sparse.block_array(blocks, format="csr")))
 
 
+def linear_terms(problem: Problem) -> Floats:
+    """h, with energy −sᵀJs − 2·h·s, in the unit of the problem's matrix.
+
+    A term that outweighs its whole row decides its spin whatever its size. It becomes the row's 1-norm plus
+    the largest weight, so it fits the core, and the ground states stay the same.
+    """
+    assert problem.fields is not None
+    couplings = problem.couplings
+    terms, norms = -problem.fields / (2 * couplings.unit), couplings.row_norms(1)
+    return np.where(np.abs(terms) > norms, np.sign(terms) * (norms + (couplings.peak or 1.0)), terms)
+
+
 def directions(amplitudes: Floats) -> Floats:
     """Unit vectors along the rows. A row of zeros points along the first axis."""
     lengths = np.sqrt(np.sum(amplitudes**2, axis=1, keepdims=True))
@@ -35,7 +47,7 @@ def directions(amplitudes: Floats) -> Floats:
 
 def problem_spins(problem: Problem, ring_spins: Floats) -> Floats:
     """The problem's own spins, reflected so that the extra spin, if any, lies along the first axis."""
-    if problem.fields is None:
+    if len(ring_spins) == problem.n:
         return ring_spins
     spins, extra = ring_spins[:-1], ring_spins[-1]
     side = 1.0 if extra[0] >= 0 else -1.0

@@ -54,4 +54,6 @@ def open_engine(
         return nullcontext(PlainEngine(plan.machine, settings.backend, plan.feedback))
     from cosim.engines import compiled_engine
 
-    return nullcontext(compiled_engine(plan.machine, settings.backend, settings.threads, plan.repeats))
+    return nullcontext(
+        compiled_engine(plan.machine, settings.backend, settings.threads, plan.repeats, plan.survey.stored)
+    )

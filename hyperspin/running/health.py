@@ -12,7 +12,7 @@ from optics_model.couplings import Floats
 
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
 _STEADY = 0.9  # the least cosine between two trips' states: near 1 at rest, −1 for a mode that flips
-_START_UP = 100  # trips in which growing light may turn faster than that
+START_UP = 100  # trips in which growing light may turn faster than that; no time limit cuts them
 _ABOVE_NOISE = 5.0  # standard deviations that the longest spin must reach to count as light
 
 
@@ -56,9 +56,10 @@ def _symptom(machine: Machine, field: Floats, feedback: Any, converted: bool) ->
     )
     if longest < noise:
         return "the amplitudes died in the noise", more or advice.for_noise(machine)
-    steady = _STEADY if feedback.trips >= _START_UP and not monitored else 0.0
+    steady = _STEADY if feedback.trips >= START_UP and not monitored else 0.0
     previous = feedback.previous.astype(np.float64)
-    if np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
+    restless = machine.law.phases[-1].equalizer == "signs"  # a spin with no field goes on flipping
+    if not restless and np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
         if faults.is_noisy and longest < _ABOVE_NOISE * noise:
             return "the amplitudes jump on every trip", more or advice.for_noise(machine)
         return "the amplitudes jump on every trip", less or "lower top_eigenvalue or --pump-excess"

@@ -8,6 +8,8 @@ from typing import Any
 
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
+from hyperspin.presets.choosing import couples_signs
+from hyperspin.problems.problem import Problem
 from hyperspin.settings import Settings
 from optics_model.cavity import Cavity
 from optics_model.feedback import Feedback
@@ -38,6 +40,11 @@ class OwnParts:
             if (before := parameters.get(name)) != self.names.get(name):
                 wanted = f"give {name}={before} again" if before else f"it had no {name} of its own"
                 raise InputError(f"cannot resume this run: {wanted}")
+
+    def fitted(self, problem: Problem, settings: Settings) -> Settings:
+        """A feedback of the user's own is written for amplitudes, unless they ask for a course."""
+        free = self.feedback is not None and couples_signs(problem, settings) is None
+        return replace(settings, course="chaos") if free else settings
 
     def put_into(self, plan: Plan, settings: Settings) -> Plan:
         if self.optics and settings.backend_kind.needs_port:

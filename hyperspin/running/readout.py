@@ -11,7 +11,7 @@ from fpga.terms import EQUALIZER_TABLE, SPIN_EQUALIZERS
 from hyperspin.presets import Plan
 from hyperspin.problems.embedding import directions
 from hyperspin.running import health
-from optics_model.couplings import Couplings, Floats
+from optics_model.couplings import Floats
 from optics_model.schedule import moment_at
 
 
@@ -36,10 +36,7 @@ class Readout:
             return directions((sums.astype(np.float64) if averaged else light)[:, : self.plan.dim])
 
     def energy(self, spins: Floats) -> float:
-        couplings, metric = self.plan.survey.couplings, self.plan.survey.metric
-        if metric is None:
-            return couplings.energy(spins)
-        return -float(np.sum(spins @ metric * couplings.apply(spins)))
+        return self.plan.survey.energy(spins)
 
     def amplitudes(self, batch: Batch, position: int) -> Floats:
         with np.errstate(all="ignore"):
@@ -68,7 +65,7 @@ class Readout:
 
     def is_local_minimum(self, signs: Floats) -> bool:
         """No single flip lowers the energy, by the weights that the machine ran."""
-        machine = self.plan.machine
-        whole = Couplings(machine.weights.couplings.matrix)
+        machine, whole = self.plan.machine, self.plan.survey.whole
         sign = 1.0 if self.plan.survey.metric is None else np.sign(self.plan.survey.metric[0, 0])
-        return bool(np.all(sign * signs * whole.apply(signs) >= 0))
+        linear = 0 if machine.weights.linear is None else machine.weights.linear[:, None]
+        return bool(np.all(sign * signs * (whole.apply(signs) + linear) >= 0))

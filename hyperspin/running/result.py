@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The best repeat at some trips, for every spin of the ring: the extra one for linear terms comes last.
+    """The best repeat at some trips, for every spin of the ring: an extra one for linear terms comes last.
 
-    amplitudes: S, one row per trip. equalizers: the chain's Y₁² − Y₂² (the last is 0), u or e, by the
+    amplitudes: S, one row per trip. equalizers: the chain's Y₁² − Y₂² (the last is 0), u, e or z, by the
     equalizer of that trip, in physical units; 0 while there is none. switch: the trip on which it closed.
     fields: with `trace_fields`, each pulse's A, as trips × spins × components: the pulse train's order.
     quadratures: the part of it that is out of phase with the pump, on a bench that has one.
@@ -79,6 +79,9 @@ class Result:
     pulse_photons: float | None = None  # the mean over the pulses that leave the medium
     power_watts: float | None = None  # of those pulses, while they pass
     maximized: bool | None = None  # True if the largest value was sought; `energy_bound` is then an upper one
+    reached: bool | None = None  # the `target`
+    agreeing: int | None = None  # the repeats that ended on the best value, for Ising spins
+    total_trips: int | None = None  # of all repeats and trial runs together
 
     def to_dict(self) -> dict[str, Any]:
         hidden = ("trace", "repeat_spins", "plan")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,18 +12,24 @@ from typing import Any
 import numpy as np
 
 from cosim.backends import SIMULATORS
+from cosim.loop import Engine
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan, plan
 from hyperspin.presets.bench import GOOD_DEVIATION
-from hyperspin.problems.embedding import problem_spins
+from hyperspin.presets.choosing import courses_for, survey_for
+from hyperspin.presets.survey import Survey
+from hyperspin.problems.embedding import problem_spins, ring_couplings
 from hyperspin.problems.problem import Problem
 from hyperspin.running import advice, health
 from hyperspin.running.backends import open_engine
+from hyperspin.running.clock import Clock
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result, Trace
 from hyperspin.running.search import Search
 from hyperspin.running.settling import MOST_WINDOWS
+from hyperspin.running.target import target_energy
 from hyperspin.running.time_limit import fitted
+from hyperspin.running.trials import Trials
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 from optics_model.medium import amplify
@@ -30,10 +37,16 @@ from optics_model.medium import amplify
 # The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
 # equalizer, and below 0.01 with one that works.
 _UNEQUAL = 0.05
+_FEW = 3  # repeats that agree: with fewer, a value that is twice as rare may well have been missed
 _SEED_BITS = 32  # a seed that is drawn is short enough to type again
 # δE is found unasked up to so many entries of J, and so many spins, each times D: it takes under a second.
+# Under a time limit, as much of that second must be left as the problem has of these sizes.
 _QUICK_ENTRIES, _QUICK_PULSES = 2_000_000, 2000
 _PHOTON_JOULES = 1.986445857e-16  # Planck's constant times the speed of light, over 1 nm
+
+
+def drawn_seed() -> int:
+    return secrets.randbelow(1 << _SEED_BITS)
 
 
 class Run:
@@ -41,7 +54,8 @@ class Run:
 
     Between two steps, the problem, `settings` and `snapshot()` are enough for another Run to go on to the
     same bits. `settings` then holds the seed, and under a time limit the counts that were planned.
-    Given a plan as `planned`, the run follows it and consults no preset.
+    Given a plan as `planned`, the run follows it and consults no preset. While the plan is `provisional`
+    there is no snapshot. `initial` holds the states to start from, as states × N × D.
     """
 
     def __init__(
@@ -54,37 +68,87 @@ class Run:
         keep_repeats: bool = False,
         planned: Plan | None = None,
         parts: OwnParts | None = None,
+        initial: Floats | None = None,
+        clock: Clock | None = None,
     ) -> None:
         if waveform is not None and not settings.backend_kind.simulates_gateware:
             raise InputError(f"a waveform needs backend {' or '.join(SIMULATORS)}, not {settings.backend}")
         if settings.bound and settings.metric is not None:
             raise InputError("the certificate holds only without a metric")
         self.problem = problem
-        self.settings = (
-            replace(settings, seed=secrets.randbelow(1 << _SEED_BITS)) if settings.seed is None else settings
-        )
+        self.settings = replace(settings, seed=drawn_seed()) if settings.seed is None else settings
         self._parts = parts or OwnParts()
-        self.plan = self._parts.put_into(planned or plan(problem, self.settings), self.settings)
-        self._needs_fitting = bool(settings.time_limit) and planned is None and snapshot is None
+        self._clock, self._initial = clock or Clock(settings.time_limit), initial
+        self._surveys: list[Survey] = []
+        if planned is not None:
+            self.plan = self._parts.put_into(planned, self.settings)
+        else:
+            self.plan = self._planned(self.settings)
+            choosing = snapshot is None and (bool(settings.time_limit) or len(self._courses()) > 1)
+            self.plan = replace(self.plan, provisional=choosing)
         self.resumed_from, self._waveform, self._keep_repeats = snapshot, waveform, keep_repeats
-        self._report: dict[str, Any] = {}
+        self._reports: list[dict[str, Any]] = []
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all."""
-        if self._needs_fitting:
-            self.settings = fitted(self.plan, self.settings)
-            self.plan = self._parts.put_into(
-                plan(self.problem, self.settings, self.plan.survey), self.settings
-            )
+        if self.plan.provisional:
+            yield from self._choose()
+            if hasattr(self, "search"):
+                return
         with open_engine(self.plan, self.settings, self._waveform) as engine:
-            self.search = Search(self.plan, self.settings, engine, keep_repeats=self._keep_repeats)
+            self.search = self._search(self.plan, self.settings, engine, clock=self._clock)
             if self.resumed_from is not None:
                 self.search.restore(self.resumed_from)
             yield from self.search.steps()
-            self._report = engine.report()
+            self._reports.append(engine.report())
 
-    def snapshot(self) -> dict[str, np.ndarray]:
-        return self.search.snapshot()
+    def _planned(self, settings: Settings, found: Floats | None = None) -> Plan:
+        survey = survey_for(self.problem, settings, self._surveys)
+        planned = plan(self.problem, settings, survey, initial=self._initial, found=found)
+        self._surveys = list({id(each): each for each in (*self._surveys, survey, planned.survey)}.values())
+        return self._parts.put_into(planned, settings)
+
+    def _search(self, planned: Plan, settings: Settings, engine: Engine, clock: Clock) -> Search:
+        target = target_energy(self.problem, settings.target)
+        return Search(planned, settings, engine, keep_repeats=self._keep_repeats, clock=clock, target=target)
+
+    def _courses(self) -> tuple[str, ...]:
+        """Those that get a trial. Given trips are the exact work, and a board cannot hand its light on."""
+        settings = self.settings
+        if settings.trips is not None or settings.backend_kind.needs_port or self._initial is not None:
+            return ()
+        courses = courses_for(self.problem, settings, survey_for(self.problem, settings, self._surveys))
+        # The speed of `signs` depends on how many spins flip, so only a whole schedule tells it.
+        if len(courses) < 2 and settings.time_limit and self.plan.machine.law.couples_signs:
+            return (self.plan.parameters["course"],)
+        return courses if len(courses) > 1 else ()
+
+    def _choose(self) -> Iterator[tuple[float, float]]:
+        """Settle the course and the counts. A trial that reaches the target becomes the run's own search."""
+        problem, settings, limit = self.problem, self.settings, self.settings.time_limit
+        trying = Trials(self._planned, self._search)
+        if courses := self._courses():
+            for _ in trying.steps(courses, settings, self._clock):
+                yield (self._clock.seconds, limit) if limit else (0, 1)
+        trials, found = trying.done, None
+        if trials:
+            best = min((trial.search for trial in trials), key=lambda search: search.lowest)
+            assert best.best is not None
+            found = problem_spins(problem, best.readout.spins(best.best.batch, 0))
+            settings = replace(settings, course=trials[0].search.settings.course)
+        self._reports = [trial.report for trial in trials]
+        if trials and trials[0].search.reached and self._waveform is None:
+            self.search, self.search.clock = trials.pop(0).search, self._clock
+            settings, planned = replace(self.search.settings, time_limit=limit), self.search.plan
+        else:
+            if limit:
+                settings = fitted(self._planned(settings), settings, self._clock, trying.speeds)
+            planned = self._planned(settings, found)
+        told = {"trials": [trial.summary(problem) for trial in trials]} if trials else {}
+        self.settings, self.plan = settings, replace(planned, parameters=planned.parameters | told)
+
+    def snapshot(self) -> dict[str, np.ndarray] | None:
+        return None if self.plan.provisional else self.search.snapshot()
 
     def result(self) -> Result:
         search, problem, settings = self.search, self.problem, self.settings
@@ -101,6 +165,7 @@ class Run:
         equalizers = [phase.equalizer for phase in self.plan.machine.law.phases if phase.equalizer != "none"]
         kept, spread = search.repeat_spins, health.heterogeneity(amplitudes)
         deviation = self._deviation(ring_spins)
+        tried = sum(trial["total_trips"] for trial in self.plan.parameters.get("trials", ()))
         result = Result(
             n=problem.n,
             dim=self.plan.dim,
@@ -114,7 +179,6 @@ class Run:
             heterogeneity=spread,
             amplitude=float(amplitudes.mean()),
             settled=search.settled,
-            seconds=search.seconds,
             spins=spins,
             labels=problem.labels,
             parameters=self.plan.parameters,
@@ -131,9 +195,13 @@ class Run:
             plan=self.plan,
             delta_e=deviation,
             maximized=problem.maximized or None,
+            reached=None if settings.target is None else read.energy(ring_spins) <= search.target,
+            agreeing=search.hits(search.lowest) if self.plan.dim == 1 else None,
+            total_trips=search.total_trips + max(0, best.trips - self.plan.machine.trips) + tried,
+            seconds=search.seconds,
             **self._light(best.light.field[0]),
             **scores,
-            **self._report,
+            **_merged(self._reports),
         )
         return self._bounded(result, ring_spins) if settings.bound else result
 
@@ -141,7 +209,8 @@ class Run:
         """The certificate is tight only from a state at large D, so other answers get a second run."""
         from hyperspin.running.bounding import relaxed_dim, with_bound
 
-        ring = self.plan.survey.couplings
+        survey = self.plan.survey
+        ring = survey.couplings if survey.linear is None else ring_couplings(self.problem)
         dim = relaxed_dim(ring.n)
         if self.plan.dim >= dim and self.plan.settles and result.settled:
             return with_bound(result, self.problem, ring, ring_spins)
@@ -163,9 +232,10 @@ class Run:
     def _deviation(self, ring_spins: Floats) -> float | None:
         """δE. It only judges the answer, which stays the machine's own."""
         survey, asked = self.plan.survey, self.settings.delta_e
-        quick = (
-            survey.couplings.matrix.size * survey.dim <= _QUICK_ENTRIES and ring_spins.size <= _QUICK_PULSES
+        size = max(
+            survey.couplings.matrix.size * survey.dim / _QUICK_ENTRIES, ring_spins.size / _QUICK_PULSES
         )
+        quick = size <= min(1.0, (self.settings.time_limit or math.inf) - self.search.seconds)
         if survey.dim == 1 or not (quick if asked is None else asked):
             return None
         from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
@@ -191,6 +261,9 @@ class Run:
         search, settings = self.search, self.settings
         if failed := int(np.isnan(search.energies).sum()):
             yield f"in {failed} of {len(search.energies)} repeats {search.ailment}"
+        yield from self._doubts()
+        if search.reached:
+            return
         if settings.preset == "auto" and not search.settled:
             waited = len(search.settling) > MOST_WINDOWS
             yield f"the state has not settled: {advice.for_unrest(self.plan, settings, waited=waited)}"
@@ -202,6 +275,18 @@ class Run:
                 yield f"the search may have missed better states: {cause}"
         elif search.settled and (notice := self._floor(deviation)):
             yield notice
+
+    def _doubts(self) -> Iterator[str]:
+        """Why a better state may exist."""
+        search, settings = self.search, self.settings
+        more = "a longer --time-limit" if settings.time_limit else "more --repeats or a --time-limit"
+        if settings.target is not None:
+            if not search.reached:
+                yield f"the target {settings.target:.12g} was not reached: give {more}"
+        elif self.plan.dim == 1 and settings.preset == "auto":
+            hits, count = search.hits(search.lowest), len(search.energies)
+            if hits < min(_FEW, count) or (count == 1 and settings.repeats != 1):
+                yield f"only {hits} of {count:,} repeats found this value, so a better may exist: give {more}"
 
     def _floor(self, deviation: float | None) -> str | None:
         """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
@@ -225,5 +310,12 @@ class Run:
             return None
         phases = self.plan.machine.law.phases
         open_trips = sum(phase.trips for phase in phases if phase.equalizer == "none")
-        trace = traced.trace(0.0, None if open_trips == self.plan.machine.trips else open_trips)
-        return trace and replace(trace, energy=self.problem.reported(trace.energy))
+        return traced.trace(
+            self.problem.reported, None if open_trips == self.plan.machine.trips else open_trips
+        )
+
+
+def _merged(reports: list[dict[str, Any]]) -> dict[str, Any]:
+    """The engines' counts added up, with the latency of the last."""
+    totals = {key: sum(report[key] for report in reports) for key in reports[-1]} if reports else {}
+    return totals | {key: reports[-1][key] for key in totals if key == "latency_cycles"}

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +12,8 @@ from cosim.loop import Engine, NoAnswer, is_live
 from cosim.setup.batch import Batch, start
 from hyperspin.presets import Plan
 from hyperspin.running import health
+from hyperspin.running.clock import Clock
+from hyperspin.running.health import START_UP
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Trace
 from hyperspin.running.settling import LOOKS, MOST_WINDOWS, aim_average, at_bottom, at_rest, window_end
@@ -20,16 +21,20 @@ from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
+_SHORTEST_STEP = 0.005  # seconds, of which the call itself takes a tenth
 _WORTHWHILE_TRIPS = 250  # in one step: each copies the state in and out, which costs a few trips
 _FIRST_STRIDE, _STRIDE_GROWTH = 16, 16  # trips in the first step, and its growth from one to the next
 _LIVE_STRIDE = 2048  # trips between two snapshots of a board; not by the clock, so a virtual bench repeats
-_STEPS_A_LIMIT = 30  # so a time limit is overrun by less than the grace
+_STEPS_A_LIMIT = 30  # so that a step which is twice as slow as the last overruns a time limit by little
+_TARGET_LOOKS = 20  # in one schedule, so a run goes on for a twentieth of it at most after it has the target
+_ROUND = 16  # repeats between two counts of those that agree; fixed, so that the threads have no say
+_SAME = 1e-13  # of the largest energy: the rounding of its sum
 _USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
 _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
-_GRACE = 1.05  # of a time limit: a plan that is nearly done may finish
+_GRACE = 1.02  # of a time limit: a plan that is nearly done may finish
 _BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
 _TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 arrays: 160 MB
-_FIGURES = ("energies", "heterogeneities", "settling", "seconds")
+_FIGURES = ("energies", "heterogeneities", "settling")
 
 
 @dataclass(eq=False)
@@ -48,12 +53,12 @@ class Traced:
             traced.samples |= {"fields": []} | ({"quadratures": []} if batch.light.quadrature.size else {})
         return traced
 
-    def trace(self, offset: float, switch: int | None) -> Trace | None:
-        """Of the first repeat. `offset` is the problem's."""
+    def trace(self, reported: Callable[[Floats], Floats], switch: int | None) -> Trace | None:
+        """Of the first repeat. `reported` is the problem's."""
         if not self.samples["trips"]:
             return None
         samples = {name: np.array([row[0] for row in rows]) for name, rows in self.samples.items()}
-        return Trace(**samples | {"energy": samples["energy"] + offset}, switch=switch)
+        return Trace(**samples | {"energy": reported(samples["energy"])}, switch=switch)
 
     def only(self, position: int) -> Traced:
         samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}
@@ -65,9 +70,17 @@ class Traced:
 
 
 class Search:
-    """Iterate over `steps`; between two of them `snapshot` is all that is needed to go on elsewhere."""
+    """Iterate over `steps`; between two of them `snapshot` is all that is needed to go on elsewhere.
 
-    def __init__(self, plan: Plan, settings: Settings, engine: Engine, *, keep_repeats: bool = False) -> None:
+    clock: what the time limit is held to. target: the ring's energy at which the search stops.
+    total_trips: of all the repeats that have ended. busy: the seconds that repeats have taken.
+    advancing: those of the engine alone, in this process.
+    """
+
+    def __init__(
+        self, plan: Plan, settings: Settings, engine: Engine, *, keep_repeats: bool = False,
+        clock: Clock | None = None, target: float = -math.inf,
+    ) -> None:  # fmt: skip
         assert settings.seed is not None
         self.plan, self.settings, self.engine, self.seed = plan, settings, engine, settings.seed
         self.readout = Readout(plan, converted=settings.backend_kind.has_converters)
@@ -79,7 +92,10 @@ class Search:
         self.best: Traced | None = None
         self.ailment = ""
         self.ailing: Traced | None = None  # the repeat that had it, while there is no best
-        self.seconds = 0.0
+        self.clock, self.target = clock or Clock(settings.time_limit), target
+        self.total_trips, self.busy, self.advancing = 0, 0.0, 0.0
+        self._deadline = self.clock.deadline(settings.time_limit or math.inf)
+        self._reading = 0.0  # seconds that it takes to read one repeat out
         self._stride = _FIRST_STRIDE
         machine = plan.machine
         self.width = batch_width(plan, engine)
@@ -87,12 +103,24 @@ class Search:
         samples = min(settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // values))
         self._spacing = math.ceil(machine.trips / samples) if samples else 0
 
+    @property
+    def seconds(self) -> float:
+        return self.clock.seconds
+
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all, in trips or in seconds."""
+        yield from self.repeat_steps()
+        if self.best is None:
+            raise NoAnswer(self.ailment)
+        if not is_live(self.engine):
+            yield from ((1, 1) for _ in self._settling_steps())
+
+    def repeat_steps(self) -> Iterator[tuple[float, float]]:
+        """The first part of `steps`. If every repeat fails, `best` stays None."""
         machine = self.plan.machine
         while self.current is not None or self._open_batch():
             assert self.current is not None
-            while self.current.batch.trips < machine.trips and not self._out_of_time():
+            while self.current.batch.trips < machine.trips and not self._stops_early():
                 self._advance(self.current, machine.trips)
                 done = len(self.energies) + len(self.current.batch) * self.current.batch.trips / machine.trips
                 yield self._progress(done)
@@ -101,14 +129,33 @@ class Search:
             if is_live(self.engine) and self.best is not before:  # its light will not come back
                 self.settling = []
                 yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
+
+    @property
+    def lowest(self) -> float:
+        """The best repeat's energy, as far as it has settled."""
         if self.best is None:
-            raise NoAnswer(self.ailment)
-        if not is_live(self.engine):
-            yield from ((1, 1) for _ in self._settling_steps())
+            return math.inf
+        return self.settling[-1] if self.settling else self.energies[self.best.batch.indices[0]]
+
+    @property
+    def reached(self) -> bool:
+        return self.lowest <= self.target
+
+    def hits(self, energy: float) -> int:
+        """How many repeats ended on this energy, or below."""
+        return int(np.sum(np.array(self.energies) <= energy + _SAME * self.plan.survey.energy_range))
+
+    def _agreed(self) -> bool:
+        wanted = self.plan.agreeing and self.target == -math.inf and not len(self.energies) % _ROUND
+        return bool(wanted) and self.hits(self.lowest) >= self.plan.agreeing
 
     def _progress(self, repeats: float) -> tuple[float, float]:
         limit = self.settings.time_limit
-        return (self.seconds, limit) if limit else (min(repeats, self.plan.repeats), self.plan.repeats)
+        return (
+            (min(self.seconds, limit), limit)
+            if limit
+            else (min(repeats, self.plan.repeats), self.plan.repeats)
+        )
 
     def _settling_steps(self) -> Iterator[None]:
         assert self.best is not None
@@ -125,34 +172,59 @@ class Search:
     def _open_batch(self) -> bool:
         done, limit = len(self.energies), self.settings.time_limit
         count = min(self.width, self.plan.repeats - done)
-        if count <= 0 or (self.settling and not is_live(self.engine)):
+        if count <= 0 or (self.settling and not is_live(self.engine)) or self.reached or self._agreed():
             return False
         needed = _USEFUL_SHARE if self.plan.machine.law.phases[0].monitor else 1.0
-        if limit and done and self.seconds * (1 + needed * count / done) > limit * repeats_share(self.plan):
+        if (
+            limit
+            and done
+            and self.seconds + self.busy * needed * count / done > self._deadline * repeats_share(self.plan)
+        ):
             return False
-        began = time.perf_counter()
+        began = self.seconds
         self.current = self._started(range(done, done + count))
-        self.seconds += time.perf_counter() - began
+        self.busy += self.seconds - began
+        if limit and not self._reading:
+            began = self.seconds
+            self.readout.energy(self.readout.spins(self.current.batch, 0))
+            self._reading = self.seconds - began
         self._sample(self.current)
         return True
 
-    def _out_of_time(self) -> bool:
+    def _time_left(self) -> float:
+        """Until the repeats must be read out, and the result made of the best: three readings more."""
+        readings = 3 + (len(self.current.batch) if self.current else 0)
+        return _GRACE * self._deadline - self.seconds - readings * self._reading
+
+    @property
+    def _target_spacing(self) -> int:
+        """Trips between two looks for the target. They are fixed, so that a seed repeats such a run."""
+        looks = self.target > -math.inf and self.plan.dim == 1
+        return max(self.plan.machine.trips // _TARGET_LOOKS, START_UP) * looks
+
+    def _stops_early(self) -> bool:
         """Only a run with a monitor has an answer before its schedule ends."""
         assert self.current is not None
-        limit = self.settings.time_limit
-        late = limit is not None and self.seconds >= _GRACE * limit
-        return late and bool(self.current.batch.feedback.best_trip[0] >= 0)
+        batch, spacing = self.current.batch, self._target_spacing
+        if batch.feedback.best_trip[0] < 0:
+            return False
+        if spacing and (batch.trips % spacing == 0 or is_live(self.engine)):
+            spins = self.readout.spins(batch, int(np.argmax(batch.feedback.best_alignment)))
+            if self.readout.energy(spins) <= self.target:
+                return True
+        return batch.trips >= START_UP and self._time_left() <= 0
 
     def _advance(self, traced: Traced, until: int) -> None:
         trips = traced.batch.trips
         by_the_clock = self.settings.time_limit or not is_live(self.engine)
         stop = min(until, trips + (self._stride if by_the_clock else _LIVE_STRIDE))
-        if self._spacing and trips < self.plan.machine.trips:
-            stop = min(stop, (trips // self._spacing + 1) * self._spacing)
-        began = time.perf_counter()
+        for spacing in (self._spacing, self._target_spacing):
+            if spacing and trips < self.plan.machine.trips:
+                stop = min(stop, (trips // spacing + 1) * spacing)
+        began = self.seconds
         self.engine.advance(traced.batch, stop - trips)
-        spent = time.perf_counter() - began
-        self.seconds += spent
+        spent = self.seconds - began
+        self.busy, self.advancing = self.busy + spent, self.advancing + spent
         self._stride = max(
             1, min(_STRIDE_GROWTH * self._stride, self._fitting_stride((stop - trips) / max(spent, 1e-9)))
         )
@@ -162,7 +234,9 @@ class Search:
 
     def _fitting_stride(self, trips_a_second: float) -> int:
         if limit := self.settings.time_limit:
-            return int(trips_a_second * min(_STEP_SECONDS, limit / _STEPS_A_LIMIT))
+            seconds = max(min(_STEP_SECONDS, limit / _STEPS_A_LIMIT), _SHORTEST_STEP)
+            left = self._time_left()
+            return int(trips_a_second * (min(seconds, left) if left > 0 else seconds))
         # A large problem may take up to four times as long over a step, to make it worthwhile.
         usual = int(trips_a_second * _STEP_SECONDS)
         return max(usual, min(_WORTHWHILE_TRIPS, 4 * usual))
@@ -188,7 +262,7 @@ class Search:
                 samples["energy"][-1][...] = np.nan
 
     def _close_batch(self, traced: Traced) -> None:
-        began, batch, read = time.perf_counter(), traced.batch, self.readout
+        began, batch, read = self.seconds, traced.batch, self.readout
         for position in range(len(batch)):
             spins, energy, spread = read.spins(batch, position), math.nan, math.nan
             if ailment := read.ailment(batch, position):
@@ -201,12 +275,15 @@ class Search:
             self.heterogeneities.append(spread)
             if self.repeat_spins is not None:
                 self.repeat_spins.append(spins)
+            self.total_trips += batch.trips
+            if self._agreed():
+                break
         self.current = None
-        self.seconds += time.perf_counter() - began
+        self.busy += self.seconds - began
 
     def _may_settle(self) -> bool:
-        in_time = self.seconds < _GRACE * (self.settings.time_limit or math.inf)
-        return self.plan.settles and in_time and len(self.settling) <= MOST_WINDOWS
+        wanted = self.plan.settles and not self.reached
+        return wanted and self._time_left() > 0 and len(self.settling) <= MOST_WINDOWS
 
     def _settle(self, best: Traced) -> None:
         """One step towards the end of the next window."""
@@ -235,6 +312,7 @@ class Search:
     def snapshot(self) -> dict[str, np.ndarray]:
         """Arrays of numbers, by name. Some are the live ones: store them before the next step."""
         arrays = {name: np.array(getattr(self, name), np.float64) for name in _FIGURES}
+        arrays |= {name: np.array(getattr(self, name)) for name in ("seconds", "busy", "total_trips")}
         arrays["ailment"] = np.frombuffer(self.ailment.encode(), np.uint8)
         for name in ("current", "best"):
             if (traced := getattr(self, name)) is not None:
@@ -244,6 +322,9 @@ class Search:
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         for name in _FIGURES:
             setattr(self, name, np.asarray(snapshot[name]).tolist())
+        self.clock.before = float(snapshot["seconds"])
+        self.busy = float(snapshot.get("busy", self.clock.before))  # release 0.1.0 kept neither
+        self.total_trips = int(snapshot.get("total_trips", len(self.energies) * self.plan.machine.trips))
         self.ailment = bytes(snapshot["ailment"]).decode()
         for name in ("current", "best"):
             if f"{name}.indices" in snapshot:

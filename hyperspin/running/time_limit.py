@@ -4,45 +4,78 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cosim.setup.batch import start
 from hyperspin.presets import Plan
 from hyperspin.running.backends import open_engine
+from hyperspin.running.clock import Clock
+from hyperspin.running.health import START_UP
 from hyperspin.running.search import batch_width, repeats_share
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
-_BRISK = 1000  # trips: below that, fewer repeats do better
-_SHORTEST = 100  # trips, even past the limit: the first hundred are the abrupt start of the light
-_PLANNED_SHARE = 0.95  # of the limit; the rest is a margin for reading out, and for a slower pace than timed
-# The fastest of so many timings counts. Each lasts this share of the budget, or so many seconds if that is
-# less. Longer ones are steadier, and delay the run.
-_TIMINGS, _TIMED_SHARE, _TIMED_SECONDS = 3, 1 / 80, 0.25
+_BRISK, _BRISK_SIGNS = 1000, 300  # trips: below that, fewer repeats do better
+_PLANNED_SHARE = 0.95  # of the time left; the rest is for reading out, and for a slower pace than timed
+# The fastest of so many timings counts. Each lasts this share of the limit, or so many seconds if that is
+# less. Longer ones are steadier, and take time from the run.
+_TIMINGS, _TIMED_SHARE, _TIMED_SECONDS = 3, 1 / 200, 0.1
+_CALL_SECONDS = 1e-3  # in less, the cost of the call itself would be timed
 _UNLIMITED = int(RULES["repeats"].high)
 
 
-def fitted(plan: Plan, settings: Settings) -> Settings:
-    """`settings` with both counts filled in. Those that the user gave stay."""
-    assert settings.time_limit is not None
+@dataclass(frozen=True)
+class Speed:
+    """`width` repeats, side by side, make so many `trips_a_second`. `is_full`: the engine takes no more."""
+
+    width: int
+    trips_a_second: float
+    is_full: bool
+
+    def holds_for(self, repeats: int) -> bool:
+        return repeats == self.width or (self.is_full and repeats > self.width)
+
+
+def fitted(
+    plan: Plan, settings: Settings, clock: Clock | None = None, speeds: dict[bool, Speed] | None = None
+) -> Settings:
+    """`settings` with both counts filled in, for its limit or what `clock` leaves of it. Given ones stay.
+
+    `speeds` holds the latest that were measured, by whether the machine couples signs. It spares timings.
+    """
+    limit, speeds, kind = (
+        settings.time_limit,
+        {} if speeds is None else speeds,
+        plan.machine.law.couples_signs,
+    )
+    assert limit is not None
     repeats = settings.repeats or _UNLIMITED
     if settings.trips is not None:
         return replace(settings, repeats=repeats)
-    budget = _PLANNED_SHARE * settings.time_limit * repeats_share(plan)
-    longest = plan.machine.trips  # past the preset's own length, more repeats do better than more trips
-    width, trips = _affordable(replace(plan, repeats=settings.repeats or plan.repeats), settings, budget)
+
+    def affordable(repeats: int) -> tuple[int, float]:
+        if kind not in speeds or not speeds[kind].holds_for(repeats):
+            speeds[kind] = _timed(replace(plan, repeats=repeats), settings)
+        seconds = (
+            _PLANNED_SHARE * repeats_share(plan) * (clock.deadline(limit) - clock.seconds if clock else limit)
+        )
+        return speeds[kind].width, max(seconds * speeds[kind].trips_a_second, 1.0)
+
+    brisk = _BRISK_SIGNS if kind else _BRISK
+    longest = plan.longest or plan.machine.trips
+    width, trips = affordable(settings.repeats or plan.repeats)
     if settings.repeats is not None:
         trips /= math.ceil(repeats / width)
         longest = MAX_TRIPS if settings.preset == "auto" else longest
-    elif trips < min(_BRISK, longest) and width > 1:
-        repeats = max(1, int(width * trips / _BRISK))
-        trips = _affordable(replace(plan, repeats=repeats), settings, budget)[1]
+    elif trips < min(brisk, longest) and width > 1:
+        repeats = max(1, int(width * trips / brisk))
+        trips = affordable(repeats)[1]
     else:
         trips /= math.ceil(trips / longest)
-    return replace(settings, trips=min(max(int(trips), _SHORTEST), longest), repeats=repeats)
+    return replace(settings, trips=min(max(int(trips), START_UP), longest), repeats=repeats)
 
 
-def _affordable(plan: Plan, settings: Settings, budget: float) -> tuple[int, float]:
-    """How many repeats run together, and how many trips they would make in `budget` seconds."""
+def _timed(plan: Plan, settings: Settings) -> Speed:
+    assert settings.time_limit is not None
     with open_engine(plan, settings) as engine:
         width = batch_width(plan, engine)
         batch, trips = start(plan.machine, settings.backend, 0, range(width)), 1
@@ -54,7 +87,7 @@ def _affordable(plan: Plan, settings: Settings, budget: float) -> tuple[int, flo
             spent = max(time.perf_counter() - began, 1e-9)
             rates.append(trips / spent)
             # One slow call proves little: the system may have paused, or the first call paid for set-up.
-            if spent < min(_TIMED_SHARE * budget, _TIMED_SECONDS):
+            if spent < max(min(_TIMED_SHARE * settings.time_limit, _TIMED_SECONDS), _CALL_SECONDS):
                 trips, rates = 2 * trips, []
-            enough = len(rates) == _TIMINGS or (len(rates) > 1 and spent > budget)
-    return width, budget * max(rates)
+            enough = len(rates) == _TIMINGS or (len(rates) > 1 and spent > settings.time_limit)
+    return Speed(width, max(rates), width < plan.repeats)

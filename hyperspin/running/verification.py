@@ -116,8 +116,7 @@ def _same_ending(result: Result, golden: Ending, ring_spins: Floats) -> bool:
     light = (golden.amplitude, golden.heterogeneity) == (result.amplitude, result.heterogeneity)
     assert result.plan is not None
     survey = result.plan.survey
-    size = abs(survey.offset) + float(survey.couplings.row_norms(1).sum()) * abs(survey.couplings.unit)
-    size *= metric_size(result.plan.machine.law)
+    size = (abs(survey.offset) + survey.energy_range) * metric_size(result.plan.machine.law)
     return bool(spins and light and abs(golden.energy - result.energy) <= _SUMMING_ERROR * size)
 
 
@@ -125,5 +124,5 @@ def _ending(plan: Plan, batch: Batch, *, converted: bool) -> Ending:
     read = Readout(plan, converted)
     if ailment := read.ailment(batch, 0):
         return Ending(np.nan, np.nan, np.nan, ailment)
-    amplitudes, energy = read.amplitudes(batch, 0), read.energy(read.spins(batch, 0)) + plan.survey.offset
+    amplitudes, energy = read.amplitudes(batch, 0), plan.survey.reported(read.energy(read.spins(batch, 0)))
     return Ending(energy, health.heterogeneity(amplitudes), float(amplitudes.mean()), None)

@@ -18,14 +18,17 @@ from scipy import sparse
 
 from fpga.errors import ConfigError
 from hyperspin.errors import InputError
+from hyperspin.problems.embedding import directions
 from hyperspin.problems.problem import Problem
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result
 from hyperspin.running.run import Run
+from hyperspin.saving.entries import Entries
 from hyperspin.saving.runfile import SavedRun, write_run
-from hyperspin.saving.stored_plan import plan_tree, stored_plan
+from hyperspin.saving.stored_plan import plan_tree, stored_initial, stored_plan
 from hyperspin.saving.stored_state import stored_state
 from hyperspin.settings import Settings
+from optics_model.couplings import Floats
 
 # A kill costs a tenth of the run so far, within these bounds, unless saving would take over 5% of the time.
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
@@ -134,6 +137,19 @@ def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any
             raise InputError(f"{name} cannot change from {was} to {value} when a run is resumed")
 
 
+def _given_start(saved: SavedRun) -> Floats | None:
+    """The states that the user gave, as `initial_spins` does."""
+    if (initial := stored_initial(Entries("plan", saved.plan or {}))) is None or not initial.for_all:
+        return None
+    return np.array([directions(state[: saved.problem.n]) for state in initial.fields])
+
+
+def check_same_start(saved: SavedRun, initial: Floats) -> None:
+    before = _given_start(saved)
+    if before is None or before.shape != initial.shape or not np.allclose(before, initial):
+        raise InputError("initial cannot change when a run is resumed")
+
+
 def _same_problem(one: Problem, other: Problem) -> bool:
     def parts(problem: Problem) -> list[Any]:
         matrix = problem.couplings.matrix
@@ -159,8 +175,10 @@ def resumed(
     with _naming_the_file(saved):
         settings = Settings.gather(saved.settings)
     settings = replace(settings, **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
-    if settings.time_limit and saved.state is None:  # it was saved before its counts were fitted to the limit
-        return Run(saved.problem, settings, waveform=waveform, parts=parts)
+    if saved.state is None and (settings.time_limit or "provisional" in (saved.plan or {})):
+        with _naming_the_file(saved):  # it was saved before its course and counts were chosen
+            initial = _given_start(saved)
+        return Run(saved.problem, settings, waveform=waveform, parts=parts, initial=initial)
     with _naming_the_file(saved):
         planned = stored_plan(saved, settings)
         state = None if saved.state is None else stored_state(saved.state, planned, settings)

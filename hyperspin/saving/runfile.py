@@ -113,6 +113,9 @@ def _check_reported(parameters: Entries) -> None:
     for phase in parameters.groups("schedule"):
         phase.whole("trips", 1, MAX_TRIPS)
         phase.text("equalizer", EQUALIZERS)
+    for trial in parameters.groups("trials") if "trials" in parameters else ():
+        trial.whole("total_trips", 0, math.inf)
+        trial.text("course")
 
 
 def _trace(trace: Entries) -> Trace:
@@ -141,7 +144,7 @@ def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace
                 stored.array(name, ())
             elif kind == "str":
                 stored.text(name)
-            elif name == "maximized":
+            elif name in ("maximized", "reached"):
                 stored.flag(name)
             known[name] = stored.take(name)
     known["notices"] = stored.texts("notices")

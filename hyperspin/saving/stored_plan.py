@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import hyperspin
+from cosim.setup.machine import Initial
 from fpga.sizes import RANGES
 from fpga.terms import (
     CONSTANTS,
@@ -56,6 +57,10 @@ _PLAN_ENTRIES = (
     "limits",
     "average",
     "correction",
+    "linear",
+    "agreeing",
+    "initial",
+    "provisional",
 )
 
 
@@ -72,6 +77,10 @@ def plan_tree(plan: Plan) -> dict[str, Any]:
         "limits": {name: getattr(law, name) for name in _LIMITS if name not in plan.parameters},
         "average": law.average,
         "correction": law.correction and vars(law.correction) | {"dark": None},
+        "linear": law.linear is not None or None,
+        "agreeing": plan.agreeing or None,
+        "initial": plan.machine.initial and vars(plan.machine.initial),
+        "provisional": plan.provisional or None,
     }
 
 
@@ -96,7 +105,8 @@ def stored_plan(saved: SavedRun, settings: Settings) -> Plan:
         adc_range=None,
         dac_range=None,
     )
-    survey = Survey(saved.problem, fixed)
+    holds_linear = "linear" in (saved.plan or {}) and saved.problem.fields is not None
+    survey = Survey(saved.problem, fixed, holds_linear)
     weights = survey.weights
     if not math.isclose(weights.error, parameters.number("weight_error"), rel_tol=1e-6):
         raise InputError(f"its weights, in {weights.bits} bits, are not those that it was planned for")
@@ -125,6 +135,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         settles=plan.flag("settles"),
         railed=plan.flag("railed"),
         limits=_limits(parameters, plan.group("limits")),
+        agreeing=plan.whole("agreeing", 1, RULES["repeats"].high) if "agreeing" in plan else 0,
     )
     if "dark_slots" in parameters:  # release 0.1.0 knew no bench of this kind
         dark_slots, most = parameters.whole("dark_slots", 0, RULES["dark_slots"].high), RULES["average"].high
@@ -138,7 +149,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         )
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            built = assemble(survey, settings, chosen, scale)
+            built = assemble(survey, settings, chosen, scale, stored_initial(plan, survey.n, survey.dim))
     except (ValueError, ArithmeticError) as error:  # numbers that are possible one by one, but not together
         raise InputError(f"its parameters make no machine: {error}") from None
     _check_bounds(built.machine.law)
@@ -149,6 +160,16 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         notices += (f"hyperspin {version} planned this run; {hyperspin.__version__} went on with that plan",)
     reported = {**parameters.held, "schedule": built.parameters["schedule"]}
     return replace(built, parameters=reported, notices=notices, version=version)
+
+
+def stored_initial(plan: Entries, n: int | None = None, dim: int | None = None) -> Initial | None:
+    if "initial" not in plan:
+        return None
+    stored = plan.group("initial")
+    fields = stored.array("fields", (None, n, dim)).astype(np.float64)
+    if not fields.size or not np.isfinite(fields).all():
+        raise stored.fault("fields", "finite numbers")
+    return Initial(fields, stored.flag("for_all"))
 
 
 def _check_known(entries: Entries, known: Collection[str]) -> None:

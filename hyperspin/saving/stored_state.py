@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,7 +25,8 @@ def stored_state(held: Mapping[str, np.ndarray], plan: Plan, settings: Settings)
     done = len(state.array("energies", (None,)))
     state.array("heterogeneities", (done,))
     windows = len(state.array("settling", (None,)))
-    state.number("seconds", 0, math.inf)
+    for name in ("seconds", *(name for name in ("busy", "total_trips") if name in state)):
+        state.number(name, 0)
     text = bytes(state.array("ailment", (None,), whole=True).astype(np.uint8)).decode(errors="replace")
     snapshot = {**held, "ailment": np.frombuffer(text.encode(), np.uint8)}
 

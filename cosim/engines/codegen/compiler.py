@@ -24,6 +24,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
+from cosim.engines.codegen.stopwatch import LOADING
 from cosim.engines.codegen.vector import BUILDER, Array, Value, constant, llvm_type
 from fpga.files import build_root
 
@@ -172,7 +173,8 @@ def _compiled(write: Callable[..., None], layout: tuple) -> Any:
     text = str(_write(write, layout, ir.Module()).module)
     name = f"{write.__name__.strip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
     if name not in _LOADED:
-        _LOADED[name] = _load_or_compile(name, write, layout)
+        with LOADING:
+            _LOADED[name] = _load_or_compile(name, write, layout)
     return _LOADED[name]
 
 

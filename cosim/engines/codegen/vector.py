@@ -152,6 +152,14 @@ class Value:
         half = self.slots // 2
         return combine(self.pick(range(half)), self.pick(range(half, 2 * half))).fold(slots, combine)
 
+    def as_bits(self) -> Value:
+        """64 truth values as one uint64, the first in bit 0."""
+        return Value(BUILDER.get().bitcast(self.ir, llvm_type(np.uint64)), np.uint64)
+
+    def lowest_bit(self) -> Value:
+        """The place of the lowest bit that is set. There must be one."""
+        return Value(BUILDER.get().cttz(self.ir, constant(True, bool).ir), self.dtype)
+
     def any(self) -> Value:
         bits = BUILDER.get().bitcast(self.ir, ir.IntType(self.slots))
         return Value(BUILDER.get().icmp_unsigned("!=", bits, bits.type(0)), bool)

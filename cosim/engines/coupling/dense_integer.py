@@ -46,7 +46,7 @@ class _Work(Arguments, Generic[Table, Number]):
 class DenseIntegers:
     """Weights as unsigned bytes, [tile of rows, layer, four columns, register].
 
-    Ternary weights take two bits, as w + 1. Wider ones take one or two layers of bytes, the top one
+    Ternary weights take two bits, as w + 1. Wider ones take one to three layers of bytes, the top one
     offset by 128.
     """
 
@@ -58,13 +58,12 @@ class DenseIntegers:
         self.tiles = -(-self.n // height)
         self.words = aligned_zeros((self.tiles, layers, quads, blocks * height // 4), np.uint32)
         for tile in range(self.tiles):
-            rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if layers == 1 else np.int16)
+            rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if layers == 1 else np.int32)
             if bits == 2:
                 planes = [ternary_bytes(rows)]
             else:
-                planes = [rows.astype(np.uint8)] * (layers - 1) + [
-                    (rows >> (bits - 8)).astype(np.uint8) ^ 128
-                ]
+                planes = [(rows >> 8 * layer).astype(np.uint8) for layer in range(layers)]
+                planes[-1] ^= 128
             for layer, plane in enumerate(planes):
                 self.words[tile, layer] = plane.view(np.uint32).T
         self._steps = SmallSteps(matrix, path) if bits == 2 and self.n >= FEWEST_SPINS else None

@@ -10,21 +10,29 @@ from scipy import sparse
 from cosim.engines.codegen.processor import VectorPath
 from cosim.engines.coupling.dense_float import DenseFloats
 from cosim.engines.coupling.dense_integer import MAX_SPINS, DenseIntegers
+from cosim.engines.coupling.flips import Flips
 from cosim.engines.coupling.sparse import SparseRows
 from optics_model.couplings import Matrix, row_blocks
 
-StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows
+StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows | Flips
 
 _CSR_ENTRY_BYTES = 12  # as a problem is read: a float64 and an index
 # Measured clock cycles for one weight and one column.
 _TERNARY_CYCLES = {"avx512": 1 / 80, "avx2": 1 / 25, "portable": 1 / 4}
-_WIDTH_COST = {2: 1, 8: 1.5, 16: 3}  # of a weight of so many bits, against a ternary one
+_WIDTH_COST = {2: 1, 8: 1.5, 16: 3, 24: 4.5}  # of a weight of so many bits, against a ternary one
+_FLIPPED = 0.05  # the share of the spins that flip in a typical trip
+_ENTRY_BYTES = 24  # a dense column of so many bytes is added in the time of one compressed entry
 
 
 class Storage:
-    """The forms of one J, for samples of `sample_bits` bits (None: float64). Each is made when first used."""
+    """The forms of one J, for samples of `sample_bits` bits (None: float64). Each is made when first used.
 
-    def __init__(self, matrix: Matrix, sample_bits: int | None, path: VectorPath) -> None:
+    only_signs: J·v is never asked for. A J of whole numbers then has a form that gives J·s alone.
+    """
+
+    def __init__(
+        self, matrix: Matrix, sample_bits: int | None, path: VectorPath, only_signs: bool = False
+    ) -> None:
         self._matrix, self._sample_bits, self._path = matrix, sample_bits, path
         self._made: dict[bool, StoredWeights] = {}
         parts = (
@@ -34,6 +42,7 @@ class Storage:
         self._bits = max(_bits_needed(part) for part in parts)
         copies = 2 if sample_bits is not None and self._bits == 2 else 1  # one is for small steps
         self.dense_bytes = copies * matrix.shape[0] ** 2 * self._bits // 8
+        self.by_flips = only_signs and matrix.dtype.kind == "i"
 
     def _dense_cycles(self) -> float:
         weights = self._matrix.shape[0] ** 2
@@ -57,9 +66,18 @@ class Storage:
 
     def cycles(self, interleave: int) -> float:
         """Roughly what one component of one repeat costs, when `interleave` repeats may lie side by side."""
+        if self.by_flips:
+            return self._dense_cycles() * _FLIPPED if self._has_dense_columns() else 0.0
         return self._dense_cycles() if self.prefers_dense(interleave) else self._sparse_cycles(interleave)
 
+    def _has_dense_columns(self) -> bool:
+        weight_bytes = {2: 1, 8: 1, 16: 2, 24: 4}[self._bits]
+        return self._matrix.shape[0] ** 2 * weight_bytes <= self._entries * _ENTRY_BYTES
+
     def weights(self, dense: bool) -> StoredWeights:
+        if self.by_flips and not self._made:
+            flips = Flips(self._matrix, self._bits, self._has_dense_columns(), self._path)
+            self._made = {True: flips, False: flips}
         if dense not in self._made:
             self._made[dense] = self._dense() if dense else SparseRows(_rows(self._matrix), self._sample_bits)
         return self._made[dense]
@@ -69,7 +87,7 @@ class Storage:
             return DenseIntegers(self._matrix, self._bits, self._path)
         wide = np.float32 if self._matrix.dtype == np.float32 else np.float64
         return DenseFloats(
-            self._matrix, {2: None, 8: np.int8, 16: np.int16, 64: wide}[self._bits], self._path
+            self._matrix, {2: None, 8: np.int8, 16: np.int16, 24: np.int32, 64: wide}[self._bits], self._path
         )
 
 
@@ -77,7 +95,7 @@ def _bits_needed(entries: Any) -> int:
     if entries.dtype.kind == "f" and not np.array_equal(entries, np.rint(entries)):
         return 64
     low, high = entries.min(initial=0), entries.max(initial=0)
-    ranges = {2: (-1, 1), 8: (-128, 127), 16: (-32768, 32767)}
+    ranges = {2: (-1, 1), 8: (-128, 127), 16: (-32768, 32767), 24: (-(2**23), 2**23 - 1)}
     return min((bits for bits, ends in ranges.items() if ends[0] <= low and high <= ends[1]), default=64)
 
 

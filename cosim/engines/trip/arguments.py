@@ -45,7 +45,7 @@ class Arrays(Arguments, Generic[Table]):
     powers: Table  # spins: the watched S² before the chain's gain
     y: Table  # two planes of spins: the link after each, and 0 from the last spin on
     pushes: Table  # one group of spins: the P of the link before each
-    spin_states: dict[str, Table]  # spins: u and e, by the name of their equalizer
+    spin_states: dict[str, Table]  # spins: u, e and z, by the name of their equalizer
     best_signs: Table  # spins (int8)
     best_alignment: Table  # repeats
     best_trip: Table  # repeats (int64)
@@ -55,6 +55,7 @@ class Arrays(Arguments, Generic[Table]):
     saturated_trips: Table  # repeats (int64)
     saturations: Table  # [group, slots] (int64): not 0 where shaping this trip's samples saturated
     partial_sums: Table  # two `Total`s
+    seeds: Table  # repeats (uint32): of the dither
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,14 @@ class PhaseRules(Arguments, Generic[Table, Number]):
     constants: dict[str, Bounded[Number]]
     steady: dict[str, Bounded[Number]]  # the scheduled coefficients that are no ramps; not those switched off
     ramp_ranges: dict[str, Range]  # the same for ramps, whose values come in a table of trips
-    state_range: Range  # of the phase's u or e
+    state_range: Range  # of the phase's u, e or z
     row_gains: Bounded[Table] | None  # [spin]
     field_scale: Table | Number | None  # 2^−shift, for each spin or for all
     metric: Table | None  # [row, column]
     drive_unit: Number  # the drive X of a word of 1
     energy_unit: Number  # the weight of a stored 1
     corrected: bool  # the readings come from `stream.correct`, which also counts the ADC's clips
+    linear: Table | None = None  # [spin]: h, in stored weights
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,15 @@ from cosim.engines.trip.optics import feed_back, rotations_of
 from cosim.engines.trip.rules import RAMP_COLUMNS
 from cosim.engines.trip.samples import Pass, exact, is_shaped
 from cosim.engines.trip.totals import Total, observe, set_mean
-from fpga.golden import chain, coupling, spin_equalizers
+from fpga.formats import Format
+from fpga.golden import chain, coupling, signs, spin_equalizers
 from fpga.golden.narrowing import Codes
 from fpga.golden.saturation import pulse_self_gain
 from fpga.golden.word import Pulse, dac_word
 from fpga.program import Scheduled
-from fpga.terms import CONSTANTS, RAMPS, SCHEDULED, SPIN_EQUALIZERS
+from fpga.terms import CONSTANTS, DITHER_BITS, RAMPS, SCHEDULED, SPIN_EQUALIZERS
+
+_UNIFORM = Format("uniform", DITHER_BITS, DITHER_BITS - 1)  # what `signs.mixed` gives
 
 
 class _Drive(Pass):
@@ -59,18 +62,39 @@ class _Drive(Pass):
         mantissa = self.codes(mantissas, self.f.factor, gains.range)
         return exact(coupling.row_gain(self.narrow, strength, mantissa)).picked(order)
 
-    def field(self, fields: Array, place: Value, at: Value) -> Codes:
-        sums, scale = Exact(fields.load(at, self.slots).astype(np.float64)), self.rules.field_scale
-        if isinstance(scale, Array):
-            scales, order = self.per_row(scale, place)
-            scale = scales.pick(order)
-        return coupling.shifted_field(self.narrow, sums, 0 if scale is None else RunTimeShift(scale))
+    def of_rows(self, table: Array, place: Value) -> Value:
+        entries, order = self.per_row(table, place)
+        return entries.pick(order)
 
-    def word(self, at: Value, field: Codes, loop_gain: Codes, self_gain: Codes) -> Exact:
+    def shift(self, place: Value) -> RunTimeShift | int:
+        if (scale := self.rules.field_scale) is None:
+            return 0
+        return RunTimeShift(self.of_rows(scale, place) if isinstance(scale, Array) else scale)
+
+    def field(self, fields: Array, place: Value, at: Value) -> Codes:
+        sums = Exact(fields.load(at, self.slots).astype(np.float64))
+        return coupling.shifted_field(self.narrow, sums, self.shift(place))
+
+    def pulls(self, sign_fields: Array, place: Value, at: Value, times: int) -> Value:
+        """J·s + `times`·h."""
+        pulls, linear = sign_fields.load(at, self.slots), self.rules.linear
+        return pulls if linear is None else pulls.astype(np.float64) + self.of_rows(linear, place) * times
+
+    def kick(self, trip: Value, group: Value, place: Value, fatigue: Codes) -> signs.Kick:
+        repeats = self.shape.interleave
+        spins = constant([slot // repeats for slot in range(self.slots)], np.uint32, self.slots)
+        counts = spins + (trip * self.shape.n + place // repeats).astype(np.uint32)
+        uniform = signs.mixed(counts, self.memory.seeds.load(group * repeats, repeats).spread(self.slots))
+        noise = Exact.of(uniform, _UNIFORM) << self.f.amplitude.fraction
+        return signs.Kick(fatigue, noise, self.constants["force_limit"])
+
+    def word(
+        self, at: Value, field: Codes, loop_gain: Codes, self_gain: Codes, kick: signs.Kick | None
+    ) -> Exact:
         f, memory = self.f, self.memory
         readings = memory.readings.load(at, self.slots)
         code, previous = self.codes(readings, f.adc), self.load(memory.previous, at, f.adc)
-        pulse = Pulse(code, previous, self.pulse(at), self.amplified(at), field, loop_gain, self_gain)
+        pulse = Pulse(code, previous, self.pulse(at), self.amplified(at), field, loop_gain, self_gain, kick)
         word = dac_word(self.narrow, self.constants, self.scheduled, pulse)
         if self.remembers:
             memory.previous[at] = readings
@@ -96,9 +120,19 @@ class _Drive(Pass):
         return powers, self.power(self.pulse, at, shape.watched) if shape.watched < shape.dim else powers
 
     def spins(
-        self, place: Value, at: Value, mean: Exact, fields: Array, emit: Callable[[Value, Exact], None]
+        self,
+        trip: Value,
+        group: Value,
+        place: Value,
+        mean: Exact,
+        fields: Array,
+        emit: Callable[[Value, Exact], None],
     ) -> Exact:
-        """For a vector of spins: `emit` each pulse's word, move the equalizers, return the watched S²."""
+        """For a vector of spins: `emit` each pulse's word, move the equalizers, return the watched S².
+
+        Under `signs`, `fields` is J·s.
+        """
+        at = group * self.shape.stride + place
         narrow, shape, scheduled, name = self.narrow, self.shape, self.scheduled, self.rules.equalizer
         with narrow.watching(self.spins_from(place)):
             powers, watched_powers = self.powers(at)
@@ -107,18 +141,30 @@ class _Drive(Pass):
                 states, format = self.memory.spin_states[name], getattr(self.f, SPIN_EQUALIZERS[name].format)
                 state = self.load(states, at, format, self.rules.state_range)
                 corrections = spin_equalizers.corrections(narrow, name, state)
-            # Components differ only in whether they are kept and watched: up to three runs share their gains.
-            for first, last in pairwise(sorted({0, shape.kept, shape.watched, shape.dim})):
+            # Components differ only in whether they are kept, watched or kicked. Each run shares its gains.
+            for first, last in pairwise(
+                sorted({0, int(name == "signs"), shape.kept, shape.watched, shape.dim})
+            ):
                 trim, gain = corrections if first < shape.watched else neutral
                 loop_gain = coupling.pulse_loop_gain(narrow, self.row_gain(first, place), gain)
                 self_gain = pulse_self_gain(
                     narrow, powers, self.constants["saturation"], scheduled.bias, trim
                 )
                 with self.components(at, first, last) as pulse:
-                    emit(pulse, self.word(pulse, self.field(fields, place, pulse), loop_gain, self_gain))
+                    field: Codes = Exact.whole(0)
+                    kick = None
+                    if name != "signs":
+                        field = self.field(fields, place, pulse)
+                    elif first == 0:
+                        pulls = Exact(self.pulls(fields, place, at, 1).astype(np.float64))
+                        field = signs.field(narrow, pulls, self.shift(place))
+                        kick = self.kick(trip, group, place, state)
+                    emit(pulse, self.word(pulse, field, loop_gain, self_gain, kick))
             if name in SPIN_EQUALIZERS:
+                negative = self.memory.readings.load(at, self.slots) < 0
+                sign = Exact(select(negative, constant(-1, np.float64), 1.0), 0, (-1, 1))
                 moved = spin_equalizers.next_state(
-                    narrow, self.constants, scheduled, state, watched_powers, mean
+                    narrow, self.constants, scheduled, state, watched_powers, mean, sign
                 )
                 self.store(states, at, moved, format)
         if name == "chain":
@@ -147,7 +193,10 @@ def drive(
     optics: Optics[Array, Value], ramps: Array, fields: Array, sign_fields: Array | None,
     exchange: Exchange[Array, Value] | None = None,
 ) -> None:  # fmt: skip
-    """`row` is this trip's in `ramps`. `fields` is J·v, and `sign_fields` J·s for the monitor."""
+    """`row` is this trip's in `ramps`. `fields` is J·v, or J·s under `signs`.
+
+    `sign_fields` is J·s for the monitor.
+    """
     on = _Drive(shape, rules, memory, ramps + row * RAMP_COLUMNS)
     f, slots, repeats = on.f, on.slots, shape.interleave
 
@@ -166,10 +215,10 @@ def drive(
         )
         with loop(0, shape.span, slots) as place:
             at = group * shape.stride + place
-            powers = on.spins(place, at, mean, fields, emit) >> f.power.fraction
+            powers = on.spins(trip, group, place, mean, fields, emit) >> f.power.fraction
             total_power.add(place, powers.value(powers.scale))
             if sign_fields is not None:
-                pulls = sign_fields.load(at, slots)
+                pulls = on.pulls(sign_fields, place, at, 2)
                 alignment.add(place, select(memory.samples.load(at, slots) < 0, -pulls, pulls))
         set_mean(
             means, total_power.total() * 2.0**-powers.scale, shape.n, f.power if rules.fixed_point else None

@@ -62,6 +62,7 @@ class Memory:
             saturated_trips=aligned_zeros(self.repeats, np.int64),
             saturations=aligned_zeros((groups, slots), np.int64),
             partial_sums=aligned_zeros(2 * VECTOR * interleave),
+            seeds=aligned_zeros(self.repeats, np.uint32),
         )
         rotations = (stretch, len(Rotations._fields), self.repeats)
         self.optics = _optics(machine, pulses, rotations, railed=machine.railed and not rules.fixed_point)
@@ -134,6 +135,7 @@ class Memory:
             self.arrays.y[...] = 0  # a repeat that diverged has left NaN in the links past the chain's end
         for theirs, ours, format in self._pieces(batch, part):
             ours[...] = theirs * format.lsb if format and format.fraction else theirs
+        self.arrays.seeds[: part.stop - part.start] = batch.feedback.seed[part]
         self.keys[: part.stop - part.start] = batch.light.key[part]
         if self.averaging is not None:  # all repeats of a batch have the same window
             state, now = batch.feedback, batch.light.trips[part.start]

@@ -45,13 +45,18 @@ class VectorNarrower:
         self.saturations.value |= select(real, self._changed.value, 0)
 
     def __call__(self, name: str, value: Exact, fraction: int | RunTimeShift, format: Format) -> Exact:
+        return self.clamped(name, value, fraction, format, counts=True)
+
+    def clamped(
+        self, name: str, value: Exact, fraction: int | RunTimeShift, format: Format, counts: bool = False
+    ) -> Exact:
         if not self._fixed_point:
             return value.narrowed(None)
         if isinstance(fraction, RunTimeShift):
             value, fraction = Exact(fraction.scale) * value, fraction.bits
         rounded = (value >> fraction).rounded(format)
         narrowed = rounded.narrowed(format)
-        if narrowed.range != rounded.range:
+        if counts and narrowed.range != rounded.range:
             self._record(name, rounded.value(rounded.scale), narrowed.value(rounded.scale))
         return narrowed << format.fraction
 

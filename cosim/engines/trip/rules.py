@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from cosim.engines.layout import VECTOR
 from cosim.engines.trip.arguments import Bounded, PhaseRules
-from cosim.engines.trip.exact import ANY, Range, outer_range
+from cosim.engines.trip.exact import ANY, Range, limits, outer_range
 from cosim.setup.machine import Machine
 from cosim.setup.quantize import physical_constants
 from fpga import program as core
-from fpga.formats import Format, Formats
+from fpga.formats import Format, Formats, Integers
 from fpga.registers import RAMP_BITS
-from fpga.terms import CONSTANTS, RAMPS, SCHEDULED, SPIN_EQUALIZERS, Coefficient, Unit
+from fpga.terms import CONSTANTS, FORCE_SHIFT, RAMPS, SCHEDULED, SPIN_EQUALIZERS, Coefficient, Unit
 from optics_model import schedule
 from optics_model.couplings import Floats, Matrix
 
@@ -46,6 +46,12 @@ class Rules:
     drive_unit: float
     energy_unit = 1.0
     corrected: bool
+    linear: Floats | Integers | None
+
+    @property
+    def only_signs(self) -> bool:
+        """No phase needs J·v."""
+        return all(phase.equalizer == "signs" for phase in self.phases)
 
     def range(self, *values: float) -> Range:
         return ANY
@@ -67,6 +73,8 @@ class Rules:
     def _state_range(self, name: str) -> Range:
         if (equalizer := SPIN_EQUALIZERS.get(name)) is None:
             return ANY
+        if not equalizer.highest:
+            return self.range(*limits(getattr(self.formats, equalizer.format)))
         highest = self.constants[equalizer.highest]
         return self.range(equalizer.start or 0, self.constants.get(equalizer.lowest, -highest), highest)
 
@@ -79,14 +87,21 @@ class Rules:
             for name, values in (steady | ends).items()
             if SCHEDULED[name].is_optional_term and not np.any(values)
         ]
+        numbers = {name: self.number(value) for name, value in (self.constants | steady).items()}
+        ranges = {name: self.range(*values) for name, values in ends.items() if name not in off}
+        if phase.equalizer == "signs":  # a run tries several such courses, and they are to share a kernel
+            ranges = dict.fromkeys(ranges, self.range(*limits(self.formats.coefficient)))
+            numbers |= {
+                name: replace(numbers[name], range=ranges["bias"]) for name in (*steady, "force_limit")
+            }
         return PhaseRules(
             self.formats,
             self.fixed_point,
             self.truncate,
             phase.equalizer,
-            constants={name: self.number(value) for name, value in self.constants.items()},
-            steady={name: self.number(value) for name, value in steady.items() if name not in off},
-            ramp_ranges={name: self.range(*values) for name, values in ends.items() if name not in off},
+            constants={name: numbers[name] for name in self.constants},
+            steady={name: numbers[name] for name in steady if name not in off},
+            ramp_ranges=ranges,
             state_range=self._state_range(phase.equalizer),
             row_gains=None if self.row_gains is None else self.number(self.row_gains),
             field_scale=self.field_scale,
@@ -94,6 +109,7 @@ class Rules:
             drive_unit=np.float64(self.drive_unit),
             energy_unit=np.float64(self.energy_unit),
             corrected=self.corrected,
+            linear=None if self.linear is None else self.number(self.linear).value,
         )
 
 
@@ -105,7 +121,7 @@ class GoldenRules(Rules):
         self.formats, self.matrix, self.phases = f, program.weights, program.phases
         self.sample_bits, self.truncate = config.adc_bits, config.rounding == "truncate"
         self.constants = {name: getattr(program, name) * self._lsb(each) for name, each in CONSTANTS.items()}
-        gains = program.row_gains
+        gains, self.linear = program.row_gains, program.linear
         self.row_gains = None if gains is None else f.factor.decode(gains.mantissas)
         self.field_scale = self.number(np.ldexp(1.0, -(gains.shifts if gains else program.field_shift))).value
         self.metric = (
@@ -137,18 +153,23 @@ class FloatRules(Rules):
         # Exact weights are the same J, in a fraction of the memory.
         couplings = machine.weights.couplings if machine.weights.error == 0 else law.couplings
         self.matrix, self.energy_unit, self.phases = couplings.matrix, couplings.unit, law.phases
+        self.linear = machine.weights.linear
+        if machine.weights.error and law.linear is not None:
+            self.linear = law.linear / couplings.unit
         self.constants, self.row_gains = physical_constants(law), law.row_gains
         self.metric = None if law.metric is None else np.ascontiguousarray(law.metric, np.float64)
         self.drive_unit, self.corrected = 1 / math.sqrt(law.tap_ratio), law.correction is not None
-        self._scales = {
-            name: law.tap_ratio * couplings.unit if coefficient.unit is Unit.COUPLING else 1.0
-            for name, coefficient in SCHEDULED.items()
-        }
+        self._coupling = law.tap_ratio * couplings.unit
 
     def ramps(self, phase: schedule.Phase, elapsed: NDArray[np.int64]) -> Floats:
         first, last = np.array([getattr(phase, name) for name in RAMPS], np.float64).T
         values = first + np.outer(elapsed / max(1, phase.trips - 1), last - first)
-        return np.asarray(values * [self._scales[name] for name in RAMPS])
+        return np.asarray(values * [self._scale(name, phase) for name in RAMPS])
 
     def rates(self, phase: schedule.Phase) -> tuple[float, ...]:
-        return tuple(getattr(phase, name) * self._scales[name] for name in _STEADY)
+        return tuple(getattr(phase, name) * self._scale(name, phase) for name in _STEADY)
+
+    def _scale(self, name: str, phase: schedule.Phase) -> float:
+        if SCHEDULED[name].unit is not Unit.COUPLING:
+            return 1.0
+        return self._coupling / 2**FORCE_SHIFT if phase.equalizer == "signs" else self._coupling

@@ -22,7 +22,12 @@ from optics_model.schedule import Phase
 PAPER = (Phase(9), Phase(30, "chain", rate=0.2))
 ISING = (Phase(40, "chaotic", rate=0.05, monitor=True, momentum=0.3, target=(0.5, 1.5), bias=(0.0, 0.1)),)
 ANNEALED = (Phase(40, "integral", rate=0.01, momentum=0.3, extra_coupling=(1.0, 0.0)),)
+SIGNS = (
+    Phase(25, "signs", 0.1, True, 0.3, coupling=(5.0, 20.0), fatigue_target=(0.3, 0.1), dither=(0.6, 0.2)),
+    Phase(15, "signs", 1.0, coupling=(30.0, 10.0), bias=(0.0, -0.1), fatigue_target=(0.5, 0.5)),
+)
 EVERY_MODE = (
+    Phase(5, "signs", 0.3, True, coupling=(3.0, 9.0), fatigue_target=(0.3, 0.1), dither=(0.5, 0.4)),
     Phase(7, "integral", rate=0.01, monitor=True, coupling=(1.0, 0.6), extra_coupling=(0.9, 0.1)),
     Phase(1, "integral", rate=0.02, momentum=-0.2),
     Phase(8, "chain", rate=0.2, monitor=True, momentum=0.1),
@@ -38,7 +43,7 @@ REAL_BENCH = replace(
 def graph(rng, n, density, largest=1):
     upper = np.triu(rng.integers(-largest, largest + 1, (n, n)) * (rng.random((n, n)) < density), 1)
     upper[0, -1] = largest * (n > 1)
-    matrix = (upper + upper.T).astype(np.int16)
+    matrix = (upper + upper.T).astype(np.int32 if largest >> 15 else np.int16)
     return matrix if density > 0.1 else sparse.csr_array(matrix)
 
 
@@ -55,11 +60,15 @@ def machine_of(
     ranges=(4, 8),
     corrected=False,
     average=0,
+    linear=False,
     **build,
 ):
     rng, n = np.random.default_rng(0), matrix.shape[0]
     couplings = Couplings(matrix, 1 / max(1, np.sqrt((matrix.astype(float) ** 2).sum(axis=1).max())))
+    if linear:  # a power of two, so that `float` finds equal energies equal
+        couplings = Couplings(matrix, 2 ** np.round(np.log2(couplings.unit)))
     square = rng.normal(size=(dim, dim))
+    terms = rng.integers(-n, n + 1, n) * (couplings.peak // 2 or 1) if linear else None
     law = Law(
         couplings, dim, kept or dim, watched or dim, phases,
         row_gains=np.geomspace(1, 0.05, n) if row_gains else None,
@@ -67,10 +76,10 @@ def machine_of(
         correction=Correction(
             21, dark_window(21), (-0.02, 1e-3, 2e-4), (-0.1, 0.02, -3e-3, 4e-4), 0.006, 0.5, 0.01
         ) if corrected else None,
-        average=average,
+        average=average, force_limit=0.4, linear=None if terms is None else terms * couplings.unit,
     )  # fmt: skip
-    weights = quantize_weights(couplings)
-    config = Config(n, dim, weight_bits=weights.bits, **build)
+    weights = quantize_weights(couplings, linear=terms, exact_bits=24)
+    config = Config(n, dim, weight_bits=weights.bits, **{"phases": 8} | build)
     cavity = Cavity(1.4 * threshold(0.01, 0.1, 0.1), faults=faults or Faults(), streams=corrected)
     return Machine(cavity, law, weights, config, *ranges, start_field=0.5)
 

@@ -24,6 +24,7 @@ from tests.cosim.engines.machines import (
     EVERY_MODE,
     ISING,
     PAPER,
+    SIGNS,
     assert_same,
     compare,
     graph,
@@ -41,7 +42,7 @@ builds = st.fixed_dictionaries(
         "word_bits": st.sampled_from([18, 16, 17]),
         "equalizer_bits": st.sampled_from([20, 26, 8, 13]),
         "rounding": st.sampled_from(["nearest", "truncate"]),
-        "weight_bits": st.sampled_from([2, 6, 16]),
+        "weight_bits": st.sampled_from([2, 6, 16, 24]),
     }
 )
 
@@ -49,7 +50,12 @@ MODES = {
     "paper": (PAPER, 2, {}),
     "ising": (ISING, 1, {"row_gains": True}),
     "annealed": (ANNEALED, 5, {"kept": 3, "row_gains": True}),
-    "everything": (EVERY_MODE, 3, {"kept": 1, "watched": 2, "metric": True, "faults": EVERY_FAULT}),
+    "signs": (SIGNS, 1, {"linear": True, "row_gains": True}),
+    "everything": (
+        EVERY_MODE,
+        3,
+        {"kept": 1, "watched": 2, "metric": True, "linear": True, "faults": EVERY_FAULT},
+    ),
 }
 
 
@@ -77,7 +83,8 @@ def check_random_program(seed, build, reach, side_by_side):
     program = random_program(rng, config, reach, n, dim)
     if side_by_side:
         program = replace(program, weights=sparse.csr_array(program.weights * (rng.random((n, n)) < 0.03)))
-    law = replace(machine.law, kept=program.kept, watched=program.watched)
+    phases = (Phase(1, "signs"),) if "signs" in program.features else PAPER  # such a run draws a seed
+    law = replace(machine.law, kept=program.kept, watched=program.watched, phases=phases)
     machine = replace(machine, config=config, law=law, start_y=min(3.99, 8 * reach))
     vars(machine)["program"] = program
     compare(machine, "golden", seed, 5 if side_by_side else 1, [5, 15])
@@ -143,6 +150,22 @@ def test_every_vector_path(path, monkeypatch):
     monkeypatch.setenv("HYPERSPIN_VECTORS", path.name)
     for backend in ("golden", "float"):
         compare(mode_machine("ising", 1, 70, 0.9), backend, 1, 3, [40])
+        compare(mode_machine("signs", 1, 70, 0.9), backend, 1, 3, [40])
+
+
+@pytest.mark.parametrize("largest", [1, 127, 2**15 - 1, 2**23 - 1])
+@pytest.mark.parametrize(("n", "density"), [(700, 0.9), (130, 0.01), (1, 1)])
+def test_signs_that_flip_by_the_hundred_with_weights_of_every_width(largest, n, density):
+    machine = machine_of(graph(np.random.default_rng(0), n, density, largest), SIGNS, 1, linear=n < 200)
+    compare(machine, "golden", 0, 2, [1, 12])
+
+
+def test_the_sums_of_flips_do_not_wrap():
+    """Half of 600 spins turn negative on the first trip, and every weight is the largest of its width."""
+    for largest in (127, 2**23 - 1):
+        matrix = largest * (1 - np.eye(600, dtype=np.int32))
+        matrix[0, 1] = matrix[1, 0] = 1
+        compare(machine_of(matrix, SIGNS, 1), "golden", 0, 1, [3])
 
 
 @pytest.mark.parametrize("processor", ["generic", pytest.param("haswell", marks=pytest.mark.slow)])

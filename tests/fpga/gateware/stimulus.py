@@ -44,7 +44,7 @@ def _phase(rng, config, reach, equalizer):
 def random_program(rng, config, reach, n=None, dim=None):
     f, largest = config.formats, config.largest_weight
     n, dim = n or int(rng.integers(1, config.spins + 1)), dim or int(rng.integers(1, config.dim + 1))
-    weights = rng.integers(-largest, largest + 1, (n, n)).astype(np.int16)
+    weights = rng.integers(-largest, largest + 1, (n, n)).astype(np.int32)
     if reach == 1:
         weights[0], weights[-1] = largest, -largest
     fitting_shift = (largest * int(n**0.5)).bit_length()
@@ -61,6 +61,8 @@ def random_program(rng, config, reach, n=None, dim=None):
 
     mantissas = size(f.factor, n) if reach == 1 else f.factor.one + numbers(rng, f.factor, reach, n)
     spread = int(size(f.state))
+    most = config.largest_linear if reach == 1 else min(config.largest_linear, 2 * largest)
+    linear = np.clip(rng.integers(-2 * most, 2 * most + 1, n), -most, most)
     return Program(
         weights,
         dim,
@@ -77,6 +79,9 @@ def random_program(rng, config, reach, n=None, dim=None):
         y=numbers(rng, f.y, min(1, 2 * reach), (n - 1, 2)),
         row_gains=sometimes("row_gains", RowGains(mantissas, shifts)),
         metric=sometimes("metric", numbers(rng, f.factor, min(1, 3 * reach), (dim, dim))),
+        force_limit=int(size(f.coefficient)) // int(rng.choice([1, 8])),
+        seed=int(rng.integers(1 << 32)),
+        linear=sometimes("signs", linear),
     )
 
 

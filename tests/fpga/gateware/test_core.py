@@ -29,6 +29,9 @@ BUILDS = {
         rounding="truncate",
         features=("chain", "integral", "monitor", "crosstalk"),
     ),
+    "signs alone, with the widest weights": Config(
+        9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
+    ),
     "one spin": Config(1, 1, adc_bits=4, dac_bits=4, equalizer_bits=8, phases=1),
     "one lane of the widest numbers": Config(
         4,
@@ -69,14 +72,14 @@ def test_random_programs_give_goldens_words_counters_and_best_state(config):
 def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
     saturating, words, clipped = Counter(), 0, 0
     with lockstep(EVERYTHING, "verilator") as pair:
-        for seed in range(80):
+        for seed in range(160):
             rng, reach = np.random.default_rng(seed), REACHES[seed % len(REACHES)]
             pair.load(program := random_program(rng, EVERYTHING, reach))
             for _ in range(6):
                 words += pair.step(codes_for(rng, EVERYTHING, program, reach)).size
                 clipped += pair.golden.stages["dac"].saturations
                 saturating.update({name: stage.saturations for name, stage in pair.golden.stages.items()})
-    cannot_saturate = {"pulse", "row gain", "trim", "gain"}
+    cannot_saturate = {"pulse", "row gain", "trim", "gain", "noise", "fatigue"}
     assert {name for name, count in saturating.items() if not count} <= cannot_saturate | {"gain operand"}
     assert clipped < 0.6 * words
 

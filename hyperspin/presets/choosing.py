@@ -1,0 +1,95 @@
+"""Which courses of preset `auto` may suit a problem. Where there are several, a run tries each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hyperspin.errors import InputError
+from hyperspin.presets.sign_courses import SIGN_COURSES
+from hyperspin.presets.survey import Survey, dim_of
+from hyperspin.problems.problem import Problem
+from hyperspin.settings import Settings
+
+_FOR_PENALTIES = tuple(name for name, course in SIGN_COURSES.items() if course.row != "norm")
+# These say how amplitudes are to be coupled or equalized, so whoever gives one means a course that does that.
+_OF_AMPLITUDES = ("equalize_from", "watched", "metric", "top_eigenvalue", "equalizer_rate")
+# A penalty is a square, so it adds to one end of the spectrum only. Of |λ_min|/λ_max: random couplings stay
+# below the first, and a QUBO above the second is mostly penalties. Without linear terms it takes the third to
+# tell them from a graph's cut.
+_EVEN, _PENALISED, _LOPSIDED = 1.25, 2.0, 10.0
+_MANY_NEIGHBOURS = 20.0  # from here a trip that couples signs costs a fraction of one that does not
+_LATTICE_NEIGHBOURS = 7.0  # above a cubic lattice's 6
+_EQUAL = 0.9  # of a row's entries: with so many effective neighbours, its weights are about equal
+_REWARDS = (1.05, 1.5)  # in peaks: up to 1 for an independent set, and near 2 for a permutation
+
+
+def couples_signs(problem: Problem, settings: Settings) -> bool | None:
+    """What the settings say of that, or None if they leave it open. InputError if they are at odds."""
+    asked = "--equalizer signs" if settings.course is None else f"--course {settings.course}"
+    obstacles = {
+        "is for Ising spins: give --dim 1": dim_of(problem, settings) > 1,
+        "needs preset auto": settings.preset != "auto",
+        f"does not run equalizer {settings.equalizer}": settings.equalizer
+        not in (None, "chaotic" if settings.course == "chaos" else "signs"),
+    }
+    if settings.course != "chaos":
+        obstacles["anneals no further components"] = (settings.anneal_from or 1) > 1
+        obstacles |= {f"takes no {name}": getattr(settings, name) is not None for name in _OF_AMPLITUDES[:3]}
+    obstacle = next((text for text, holds in obstacles.items() if holds), None)
+    if settings.course is not None or settings.equalizer == "signs":
+        if obstacle:
+            raise InputError(f"{asked} {obstacle}")
+        return settings.course != "chaos"
+    return False if obstacle or any(getattr(settings, name) is not None for name in _OF_AMPLITUDES) else None
+
+
+def survey_for(problem: Problem, settings: Settings, known: Sequence[Survey] = ()) -> Survey:
+    """One of `known` if it will do. Linear terms stay as they are for a course that couples signs."""
+    holds_linear = problem.fields is not None and couples_signs(problem, settings) is not False
+    fitting = [survey for survey in known if (survey.linear is not None) == holds_linear]
+    return fitting[0] if fitting else Survey(problem, settings, holds_linear)
+
+
+def courses_for(problem: Problem, settings: Settings, survey: Survey) -> tuple[str, ...]:
+    """The likeliest first. Empty where the settings leave nothing to choose."""
+    wanted = couples_signs(problem, settings)
+    if wanted is False or settings.course is not None:
+        return ()
+    courses = _by_properties(survey, has_linear=problem.fields is not None, timed=bool(settings.time_limit))
+    return tuple(name for name in courses if name != "chaos") or ("anneal",) if wanted else courses
+
+
+def _by_properties(survey: Survey, *, has_linear: bool, timed: bool) -> tuple[str, ...]:
+    rows = survey.rows
+    if not survey.weights.couplings.peak:
+        return ("anneal",) if has_linear else ()
+    skew = survey.spectrum(2).skew
+    if skew < _EVEN and rows.neighbours >= _MANY_NEIGHBOURS:
+        for_random: tuple[str, ...] = ("anneal",)
+    else:
+        for_random = ("lattice" if rows.neighbours < _LATTICE_NEIGHBOURS else "anneal", "chaos")
+    if not has_linear:  # then `chaos` is the surest for the trips that a default run makes
+        usual = for_random if timed else ("chaos",)
+        return (*usual, "selection", "knapsack") if skew > _LOPSIDED else usual
+    if len(for_random) == 1:
+        return for_random
+    return (*_for_penalties(survey), *(for_random if skew < _PENALISED else ()))
+
+
+def _for_penalties(survey: Survey) -> tuple[str, ...]:
+    rows = survey.rows
+    if _is_complete(survey):  # one constraint holds all the spins
+        likeliest = "selection" if rows.neighbours > _EQUAL * (survey.n - 1) else "knapsack"
+    else:  # a variable's reward counts the constraints that ask for one in so many, and that it is part of
+        likeliest = ("conflict", "colouring", "permutation")[
+            int(np.digitize(rows.reward / rows.peak, _REWARDS))
+        ]
+    return (likeliest, *(name for name in _FOR_PENALTIES if name != likeliest))
+
+
+def _is_complete(survey: Survey) -> bool:
+    matrix = survey.weights.couplings.matrix
+    entries = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz
+    return bool(entries == survey.n * (survey.n - 1))

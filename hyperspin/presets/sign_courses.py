@@ -1,0 +1,88 @@
+"""The courses of preset `auto` that couple signs: one segment each, and a quench.
+
+The constants are those of the map in `segments.py`, and are tuned in the same way, on generated instances.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hyperspin.presets.segments import Segment
+
+QUENCH_SHARE = 0.03  # of a schedule: 30 trips or more, in which each spin follows its field
+_QUENCH_GAIN = 3.0  # by which the coupling rises meanwhile; more would coarsen the search's own
+_QUENCH_RATE = 0.5  # z is gone within ten trips
+
+
+@dataclass(frozen=True)
+class SignCourse:
+    """force_limit: of the map. trips_a_spin, most_a_spin: its default length, and the most that is of use.
+
+    row: the measure of `rows.py` that its coupling counts in.
+    """
+
+    search: Segment
+    force_limit: float
+    trips_a_spin: int
+    most_a_spin: int
+    row: str
+
+    @property
+    def quench(self) -> Segment:
+        """The dither fades slowly enough to keep the spins that pull on each other from flipping together."""
+        search = self.search
+        return replace(
+            search,
+            rate=_QUENCH_RATE,
+            coupling=(search.coupling[1], _QUENCH_GAIN * search.coupling[1]),
+            gain=(search.gain[1], search.gain[1]),
+            fatigue=(0.0, 0.0),
+            dither=(search.dither[1], 0.0),
+        )
+
+
+def _course(
+    force_limit: float, rate: float, momentum: float, *, trips: tuple[int, int] = (60, 200),
+    row: str = "peak", **ramps: Any,
+) -> SignCourse:  # fmt: skip
+    return SignCourse(Segment("signs", rate, momentum, **ramps), force_limit, *trips, row)
+
+
+SIGN_COURSES = {
+    # Random couplings, many to a spin. Fatigue and dither both fall, as a temperature does.
+    "anneal": _course(
+        1.5, 0.5, 0.5, coupling=(0.4, 1.0), gain=(-0.3, -0.5), fatigue=(0.45, -0.05), dither=(0.3, 0.13),
+        trips=(20, 50), row="norm",
+    ),
+    # Walls between domains wander for as long as there is dither, so hardly any run is too long.
+    "lattice": _course(
+        2.1, 0.15, 0.535, coupling=(0.6, 0.83), gain=(-1.33, -0.24), fatigue=(-0.07, 0.12),
+        dither=(0.32, 0.01), trips=(20, 2000), row="norm",
+    ),
+    # Tours and assignments. With hardly any net gain each pulse adds its field up over the trips, and z takes
+    # off the two penalties that a step costs. A spin is then up for a share of the time, as in a relaxation.
+    "permutation": _course(
+        0.29, 0.47, -0.41, coupling=(0.066, 0.018), gain=(0.026, 0.026), fatigue=(0.141, 0.036),
+        dither=(0.003, 0.016),
+    ),
+    # A given count of items. z cancels the one penalty of a step, which leaves the objective in view.
+    "selection": _course(
+        0.38, 0.56, 0.33, coupling=(5.744, 0.018), gain=(0.06, 0.06), fatigue=(5.77, 0.035),
+        dither=(0.006, 0.005),
+    ),
+    # Weighted sums. The dither is far above the force, so the spins move one at a time.
+    "knapsack": _course(
+        0.35, 0.09, 0.02, coupling=(1.8, 4.5), gain=(0.17, 0.17), fatigue=(0.6, 1.16), dither=(0.83, 0.8)
+    ),
+    # One choice for each of many items, and conflicts between them.
+    "colouring": _course(
+        0.24, 0.34, 0.15, coupling=(0.3, 0.058), gain=(0.006, 0.006), fatigue=(0.48, 0.047),
+        dither=(0.155, 0.027),
+    ),
+    # Conflicts between pairs, as in an independent set: a steady, mild heat. The limit hides the penalty.
+    "conflict": _course(
+        0.92, 0.69, 0.07, coupling=(0.43, 0.69), gain=(-0.09, -0.09), fatigue=(0.32, 0.49),
+        dither=(0.78, 0.81), row="reward",
+    ),
+}  # fmt: skip
