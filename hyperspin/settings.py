@@ -21,7 +21,10 @@ from hyperspin.rules import Rule
 MAX_TRIPS = 2**32 - 1  # what the core's registers count
 _MOST_SLOTS = 2**DARK_BITS - 1
 # The schedules of preset `auto` for Ising spins. All but the first couple signs.
-COURSES = ("chaos", "anneal", "lattice", "permutation", "selection", "knapsack", "colouring", "conflict")
+COURSES = (
+    "chaos", "dense", "graph", "sparse", "lattice",
+    "permutation", "selection", "knapsack", "colouring", "conflict",
+)  # fmt: skip
 _MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
 # Pairs that set the same quantity, of which only one may be given.
 ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess"}

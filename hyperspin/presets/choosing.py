@@ -19,6 +19,7 @@ _OF_AMPLITUDES = ("equalize_from", "watched", "metric", "top_eigenvalue", "equal
 # below the first, and a QUBO above the second is mostly penalties. Without linear terms it takes the third to
 # tell them from a graph's cut.
 _EVEN, _PENALISED, _LOPSIDED = 1.25, 2.0, 10.0
+_SWINGING = 2.5  # from a little above it, course `graph` falls into turning all spins over on every trip
 _MANY_NEIGHBOURS = 20.0  # from here a trip that couples signs costs a fraction of one that does not
 _LATTICE_NEIGHBOURS = 7.0  # above a cubic lattice's 6
 _EQUAL = 0.9  # of a row's entries: with so many effective neighbours, its weights are about equal
@@ -58,24 +59,30 @@ def courses_for(problem: Problem, settings: Settings, survey: Survey) -> tuple[s
     if wanted is False or settings.course is not None:
         return ()
     courses = _by_properties(survey, has_linear=problem.fields is not None, timed=bool(settings.time_limit))
-    return tuple(name for name in courses if name != "chaos") or ("anneal",) if wanted else courses
+    return tuple(name for name in courses if name != "chaos") or ("dense",) if wanted else courses
 
 
 def _by_properties(survey: Survey, *, has_linear: bool, timed: bool) -> tuple[str, ...]:
-    rows = survey.rows
     if not survey.weights.couplings.peak:
-        return ("anneal",) if has_linear else ()
+        return ("dense",) if has_linear else ()
     skew = survey.spectrum(2).skew
-    if skew < _EVEN and rows.neighbours >= _MANY_NEIGHBOURS:
-        for_random: tuple[str, ...] = ("anneal",)
-    else:
-        for_random = ("lattice" if rows.neighbours < _LATTICE_NEIGHBOURS else "anneal", "chaos")
+    for_random = _for_random(survey, skew)
     if not has_linear:  # then `chaos` is the surest for the trips that a default run makes
         usual = for_random if timed else ("chaos",)
         return (*usual, "selection", "knapsack") if skew > _LOPSIDED else usual
-    if len(for_random) == 1:
+    if for_random == ("dense",):
         return for_random
     return (*_for_penalties(survey), *(for_random if skew < _PENALISED else ()))
+
+
+def _for_random(survey: Survey, skew: float) -> tuple[str, ...]:
+    rows, matrix = survey.rows, survey.weights.couplings.matrix
+    if rows.neighbours >= _MANY_NEIGHBOURS and skew < _EVEN:
+        return ("dense",)
+    if rows.neighbours >= _LATTICE_NEIGHBOURS:
+        return ("chaos", "graph") if skew < _SWINGING else ("chaos",)
+    is_lattice = (matrix.min(), matrix.max()) == (-1, 1) and not np.ptp(rows.norms(1))
+    return ("lattice",) if is_lattice and survey.linear is None else ("sparse", "chaos")
 
 
 def _for_penalties(survey: Survey) -> tuple[str, ...]:

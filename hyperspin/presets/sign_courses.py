@@ -50,15 +50,26 @@ def _course(
 
 
 SIGN_COURSES = {
-    # Random couplings, many to a spin. Fatigue and dither both fall, as a temperature does.
-    "anneal": _course(
-        1.5, 0.5, 0.5, coupling=(0.4, 1.0), gain=(-0.3, -0.5), fatigue=(0.45, -0.05), dither=(0.3, 0.13),
-        trips=(20, 50), row="norm",
+    # Random couplings of both signs, many to a spin. Fatigue and dither both fall, as a temperature does.
+    "dense": _course(
+        1.09, 1.0, 0.25, coupling=(0.69, 1.04), gain=(-0.76, -0.515), fatigue=(0.51, 0.1),
+        dither=(0.23, 0.066), trips=(20, 50), row="norm",
     ),
-    # Walls between domains wander for as long as there is dither, so hardly any run is too long.
+    # A graph's cut. The coupling is weaker, so that the spins do not all turn over together.
+    "graph": _course(
+        1.55, 0.95, 0.39, coupling=(0.35, 1.1), gain=(0.075, -0.84), fatigue=(0.54, -0.17),
+        dither=(0.35, 0.17), trips=(20, 200), row="norm",
+    ),
+    # Few bonds to a spin, of any weights. Here and in the next, walls between domains wander for as long as
+    # there is dither, so hardly any run is too long.
+    "sparse": _course(
+        1.2, 0.256, 0.54, coupling=(1.0, 0.62), gain=(-0.66, -0.89), fatigue=(-0.07, -0.15),
+        dither=(0.945, 0.147), trips=(20, 2000), row="norm",
+    ),
+    # Bonds of ±1, equally many to each spin. z all but cancels the smallest field that is not 0.
     "lattice": _course(
-        2.1, 0.15, 0.535, coupling=(0.6, 0.83), gain=(-1.33, -0.24), fatigue=(-0.07, 0.12),
-        dither=(0.32, 0.01), trips=(20, 2000), row="norm",
+        1.47, 0.34, 0.24, coupling=(1.99, 1.65), gain=(0.025, 0.032), fatigue=(1.64, 0.84),
+        dither=(0.51, 0.52), trips=(20, 2000), row="norm",
     ),
     # Tours and assignments. With hardly any net gain each pulse adds its field up over the trips, and z takes
     # off the two penalties that a step costs. A spin is then up for a share of the time, as in a relaxation.

@@ -24,6 +24,7 @@ _SHORTEST = 0.02  # seconds: setting a trial up takes half as long again
 _TELLING_TRIPS = 250  # a shorter schedule says little about a long one
 # Without a time limit: repeats, and pulses times trips in all, which is a few tenths of a second.
 _REPEATS, _WORK, _FEWEST_TRIPS = 16, 4e7, 1000
+_MOST_REPEATS = 64  # under a time limit: more would hardly change the choice
 _COMPARED = 4  # the best repeats of a trial, whose mean counts: one alone may be luck
 _SURE = 0.75  # of its repeats. Once two courses find the same best value this often, the problem is easy
 
@@ -77,6 +78,7 @@ class Trials:
             except ConfigError:  # its coefficients do not fit these converters
                 continue
             own = fitted(plan, own, speeds=self.speeds) if limit else _sized(plan, own)
+            own = replace(own, repeats=min(own.repeats or 1, _MOST_REPEATS))
             if (own.trips or 0) < _TELLING_TRIPS:
                 break
             yield from self._run(own)

@@ -9,7 +9,7 @@ import hyperspin
 from cosim.loop import PlainEngine
 from hyperspin.problems.embedding import directions
 from hyperspin.problems.graphs import paper_graph
-from hyperspin.running import run, search, time_limit
+from hyperspin.running import clock, run, search, time_limit
 
 GRAPH = paper_graph(24, seed=1)
 
@@ -76,7 +76,7 @@ def test_a_chain_that_has_not_equalized_says_so():
 @pytest.mark.parametrize(("dim", "limit"), [(1, 0.5), (1, 4.0), (2, 4.0)])
 def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
     """On a clock that ticks a millisecond a trip, and stalls twice while the trips are being timed."""
-    now, stalls = [0.0], [0.3, 0.0, 0.3]
+    now, stalls = [0.0], [0.05 * limit, 0.0, 0.05 * limit]
 
     class Ticking(PlainEngine):
         def advance(self, batch, trips):
@@ -84,7 +84,7 @@ def test_a_time_limit_plans_whole_schedules(monkeypatch, dim, limit):
             now[0] += 1e-3 * trips + (stalls.pop() if stalls else 0)
 
     monkeypatch.setattr("hyperspin.running.backends.PlainEngine", Ticking)
-    for module in (search, time_limit):
+    for module in (clock, time_limit):
         monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     result = hyperspin.solve(paper_graph(10, seed=1), dim=dim, time_limit=limit, engine="plain", seed=1)
     assert 0.7 * limit < result.seconds <= limit

@@ -66,8 +66,8 @@ def test_a_time_limit_is_fitted_once(tmp_path, monkeypatch):
     path = tmp_path / "run.h5"
     monkeypatch.setattr(run, "fitted", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        solve(REAL, dim=1, seed=2, time_limit=1e6, out=path)
-    monkeypatch.setattr(run, "fitted", lambda _, settings: replace(settings, trips=321, repeats=5))
+        solve(REAL, dim=1, seed=2, time_limit=1e6, course="chaos", out=path)
+    monkeypatch.setattr(run, "fitted", lambda _, settings, *more: replace(settings, trips=321, repeats=5))
     with pytest.raises(KeyboardInterrupt):
         solve(resume=path, progress=stop_at(0))
     monkeypatch.setattr(run, "fitted", lambda *_: pytest.fail("fitted again"))
