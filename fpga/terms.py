@@ -193,9 +193,10 @@ DARK_HEAD, DARK_TAIL = 4, 10
 FEWEST_DARK_SLOTS = DARK_HEAD + 4 + DARK_TAIL  # half the mean of four is a gain that format `share` holds
 DARK_BITS, AVERAGE_BITS = 16, 16  # of the registers `dark_slots` and `average`: a sum then fits a bus word
 
-# The dither is a keyed mix of a 32-bit count, in two halves. Each round adds, rotates by these two amounts,
-# and xors, as the cipher Speck32 does. After six, no bit of the count shows in the result.
-DITHER_BITS, DITHER_ROUNDS, DITHER_ROTATIONS = 16, 6, (7, 2)
+# The dither is a mix of a 32-bit count, in two halves. Each round adds, rotates by these two amounts, and
+# xors, as the cipher Speck32 does. The seed is xored in after the first. With these amounts, counts or seeds
+# that differ in one bit give numbers with no correlation that we could measure.
+DITHER_BITS, DITHER_ROUNDS, DITHER_ROTATIONS = 16, 6, (4, 3)
 # Under `signs` the coupled term counts 2 to this power times. A field at its rail then outweighs any z.
 FORCE_SHIFT = 3
 

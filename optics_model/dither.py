@@ -5,14 +5,16 @@ import numpy as np
 from optics_model.couplings import Floats
 
 # These are the core's, so that a trip in floating point can be compared with one of its trips.
-_HALF, _ROUNDS, _RIGHT, _LEFT = 1 << 16, 6, 1 << 7, 1 << 2
+_HALF, _ROUNDS, _RIGHT, _LEFT = 1 << 16, 6, 1 << 4, 1 << 3
 
 
 def dither(seed: int, trip: int, n: int) -> Floats:
-    """Uniform in [−1, 1), from rounds of an addition, two rotations and two xors on the halves of a count."""
+    """Uniform in [−1, 1), from rounds of an addition, two rotations and an xor on the halves of a count."""
     high, low = np.divmod((trip * n + np.arange(n)) % _HALF**2, _HALF)
     for k in range(_ROUNDS):
         rotated = high // _RIGHT + high % _RIGHT * (_HALF // _RIGHT)
-        high = (rotated + low) % _HALF ^ (seed // _HALF if k % 2 else seed % _HALF)
+        high = (rotated + low) % _HALF
         low = (low * _LEFT % _HALF + low * _LEFT // _HALF) ^ high
+        if k == 0:
+            high, low = np.divmod((high * _HALF + low) ^ seed, _HALF)
     return np.asarray((2 * high / _HALF + 1) % 2 - 1)

@@ -31,15 +31,15 @@ def _noise(p: PulsePipeline, seed: Value, cycle: int) -> Staged:
     """A uniform number for each spin at `cycle`, from the count of the spins that were sent before it."""
     right, left = DITHER_ROTATIONS
 
-    def mixed(state: Value, key: Value) -> Value:
+    def mixed(state: Value, key: Value | int) -> Value:
         low, high = state[:DITHER_BITS], state[DITHER_BITS:]
-        added = (high.rotate_right(right) + low)[:DITHER_BITS] ^ key
-        return Cat(low.rotate_left(left) ^ added, added)
+        added = (high.rotate_right(right) + low)[:DITHER_BITS]
+        return Cat(low.rotate_left(left) ^ added, added) ^ key
 
     first = p.since(p.spin_first, cycle - DITHER_ROUNDS - COUNT)
     state = p.running("spins_sent", len(seed), operator.add, first, init=2 ** len(seed) - 1)
     for k in range(DITHER_ROUNDS):
-        state = p.stage(f"dither_{k}", mixed, state, seed.word_select(k % 2, DITHER_BITS))
+        state = p.stage(f"dither_{k}", mixed, state, 0 if k else seed)
     return p.wire(lambda state: state[DITHER_BITS:].as_signed(), state)
 
 

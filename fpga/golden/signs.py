@@ -39,8 +39,10 @@ def mixed(count: Any, seed: Any) -> Any:
 
     (y, x), keys, (right, left) = halves(count), halves(seed), DITHER_ROTATIONS
     for k in range(DITHER_ROUNDS):
-        x = ((x >> right | x << (DITHER_BITS - right)) + y) ^ keys[k % 2]
+        x = (x >> right | x << (DITHER_BITS - right)) + y
         y = (y << left | y >> (DITHER_BITS - left)) ^ x
+        if k == 0:
+            y, x = y ^ keys[0], x ^ keys[1]
     return x.view(np.int16)
 
 

@@ -17,7 +17,8 @@ from fpga.terms import CORRECTIONS, FEATURES
 
 # What a small chip is given, best first: more would use up its multipliers or its cells.
 _SMALL_FEATURES = (("integral", "momentum"), ("integral",))
-_FOR_A_REAL_BENCH = ("baseline", "crosstalk", "average")  # the first to go where a large chip is full
+# What goes where a large chip is full, and in this order: first `signs`, and then what a real bench needs.
+_DISPENSABLE = (("signs",), ("signs", "baseline", "crosstalk", "average"))
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
@@ -93,7 +94,7 @@ def plan_target(
     if not usual.all_features and "features" not in sizes:
         choices = [replace(config, features=features) for features in _SMALL_FEATURES]
     elif "features" not in sizes:
-        choices.append(replace(config, features=tuple(set(config.features) - set(_FOR_A_REAL_BENCH))))
+        choices += [replace(config, features=tuple(set(config.features) - set(out))) for out in _DISPENSABLE]
     if kind == "emulator" and "lanes" not in sizes:
         choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
         choices = [_most_lanes(choice, fits) or choice for choice in choices]

@@ -116,7 +116,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
             1,
             segment.equalizer,
             rate=given(settings.equalizer_rate, rate) if segment.equalizer == first.equalizer else rate,
-            monitor=survey.dim == 1 and settings.monitor,
+            monitor=survey.suits_monitor and settings.monitor,
             momentum=momentum(segment) / loop,
             coupling=coupling,
             extra_coupling=(segment.extra[0] * coupling[0], segment.extra[1] * coupling[1]),

@@ -23,9 +23,10 @@ _ENTRIES_PER_PULSE = 200  # a row of J with so many entries costs about as much 
 _FLIPPED = 0.1  # under `signs` only the columns of the spins that flip count: this share at most
 _FEWEST_TRIPS = 3000  # to which a large problem's are cut
 _BATCH = 16  # repeats that the engines run side by side
-_FEWEST_SIGN_TRIPS, _MOST_TRIPS = 1000, 40_000  # of a default run
+_FEWEST_SIGN_TRIPS, _MOST_TRIPS = 3000, 40_000  # of a default run
 _SIGN_WORK = 5e8  # in pulses times trips: a few seconds, for a problem on which the repeats never agree
-_BOARD_REPEATS = 32
+_SPARE_PULSES, _REPEAT_WORK = 16, 70_000  # what a trip and a repeat cost in themselves, in the same units
+_BOARD_TRIPS, _BOARD_REPEATS = 1000, 32
 _WARM_SHARE = 0.3  # the end of a schedule, in which a good state changes only in places
 # So many hits on one value all come before the first on a better one, a tenth as likely, in 1 run of 450.
 _AGREEING = 64
@@ -123,9 +124,9 @@ def signs(survey: Survey, settings: Settings) -> SegmentSchedule:
     """One of `sign_courses`, in many short repeats. They stop when enough of them agree."""
     assert settings.course is not None
     course, n = SIGN_COURSES[settings.course], survey.n
-    trips = min(_FEWEST_SIGN_TRIPS + course.trips_a_spin * n, _MOST_TRIPS)
-    # A board takes a fraction of a second to start each repeat, whatever its length.
-    most = _BOARD_REPEATS if settings.backend_kind.needs_port else _SIGN_WORK / (trips * max(n, _BATCH))
+    on_board = settings.backend_kind.needs_port  # it takes a fraction of a second to start each repeat
+    trips = min((_BOARD_TRIPS if on_board else _FEWEST_SIGN_TRIPS) + course.trips_a_spin * n, _MOST_TRIPS)
+    most = _BOARD_REPEATS if on_board else _SIGN_WORK / (trips * (n + _SPARE_PULSES) + _REPEAT_WORK)
     return SegmentSchedule(
         [(1 - QUENCH_SHARE, course.search), (QUENCH_SHARE, course.quench)],
         trips,

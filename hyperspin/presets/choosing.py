@@ -23,7 +23,8 @@ _SWINGING = 2.5  # from a little above it, course `graph` falls into turning all
 _MANY_NEIGHBOURS = 20.0  # from here a trip that couples signs costs a fraction of one that does not
 _LATTICE_NEIGHBOURS = 7.0  # above a cubic lattice's 6
 _EQUAL = 0.9  # of a row's entries: with so many effective neighbours, its weights are about equal
-_REWARDS = (1.05, 1.5)  # in peaks: up to 1 for an independent set, and near 2 for a permutation
+# A variable's reward is one peak for each rule "exactly one" that it is part of, less its own cost.
+_TWO_RULES = 1.2
 
 
 def couples_signs(problem: Problem, settings: Settings) -> bool | None:
@@ -89,10 +90,10 @@ def _for_penalties(survey: Survey) -> tuple[str, ...]:
     rows = survey.rows
     if _is_complete(survey):  # one constraint holds all the spins
         likeliest = "selection" if rows.neighbours > _EQUAL * (survey.n - 1) else "knapsack"
-    else:  # a variable's reward counts the constraints that ask for one in so many, and that it is part of
-        likeliest = ("conflict", "colouring", "permutation")[
-            int(np.digitize(rows.reward / rows.peak, _REWARDS))
-        ]
+    elif rows.reward > _TWO_RULES * rows.peak:
+        likeliest = "permutation"
+    else:  # an independent set has one weight, and a colouring one more for its choices
+        likeliest = "conflict" if np.allclose(rows.norms(2) ** 2, rows.norms(1) * rows.peak) else "colouring"
     return (likeliest, *(name for name in _FOR_PENALTIES if name != likeliest))
 
 

@@ -65,7 +65,7 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
 
     pump, excess = pump_of(settings, at_threshold, point.pump_excess)
     trips, ring_dim = given(settings.trips, TRIPS), given(settings.anneal_from, survey.dim)
-    monitor = chaotic and survey.dim == 1 and settings.monitor
+    monitor = chaotic and survey.suits_monitor and settings.monitor
     whole = Phase(trips, equalizer, rate=rate, monitor=monitor, target=point.target)
     phases = _annealed(whole) if ring_dim > survey.dim else (whole,)
     if equalizer != "none":

@@ -70,6 +70,11 @@ class Survey:
             return self.whole.energy(spins) * self.weights.couplings.unit + linear
         return self.couplings.energy(spins) + linear
 
+    @property
+    def suits_monitor(self) -> bool:
+        """It keeps the Ising state with the largest sᵀJs, which under a negative metric is the worst."""
+        return self.dim == 1 and (self.metric is None or bool(self.metric[0, 0] > 0))
+
     @cached_property
     def whole(self) -> Couplings:
         """The weights without their unit, ready for many products."""

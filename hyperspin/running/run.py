@@ -108,9 +108,9 @@ class Run:
         self._surveys = list({id(each): each for each in (*self._surveys, survey, planned.survey)}.values())
         return self._parts.put_into(planned, settings)
 
-    def _search(self, planned: Plan, settings: Settings, engine: Engine, clock: Clock) -> Search:
+    def _search(self, planned: Plan, settings: Settings, engine: Engine, **options: Any) -> Search:
         target = target_energy(self.problem, settings.target)
-        return Search(planned, settings, engine, keep_repeats=self._keep_repeats, clock=clock, target=target)
+        return Search(planned, settings, engine, keep_repeats=self._keep_repeats, target=target, **options)
 
     def _courses(self) -> tuple[str, ...]:
         """Those that get a trial. Given trips are the exact work, and a board cannot hand its light on."""
@@ -310,7 +310,7 @@ class Run:
             return None
         phases = self.plan.machine.law.phases
         open_trips = sum(phase.trips for phase in phases if phase.equalizer == "none")
-        return traced.trace(
+        return search.sampled(traced).trace(
             self.problem.reported, None if open_trips == self.plan.machine.trips else open_trips
         )
 

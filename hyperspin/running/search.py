@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from cosim.loop import Engine, NoAnswer, is_live
-from cosim.setup.batch import Batch, start
+from cosim.setup.batch import start
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.clock import Clock
 from hyperspin.running.health import START_UP
 from hyperspin.running.readout import Readout
-from hyperspin.running.result import Trace
 from hyperspin.running.settling import LOOKS, MOST_WINDOWS, aim_average, at_bottom, at_rest, window_end
+from hyperspin.running.traced import Traced
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
@@ -34,39 +33,10 @@ _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwar
 _GRACE = 1.02  # of a time limit: a plan that is nearly done may finish
 _BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
 _TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 arrays: 160 MB
+# A sample takes as long as so many pulses do. Where that is more than the trips between two, and the repeats
+# are many, only the repeat that is shown gets sampled.
+_SAMPLE_PULSES, _FEW_REPEATS = 20_000, 16
 _FIGURES = ("energies", "heterogeneities", "settling")
-
-
-@dataclass(eq=False)
-class Traced:
-    """A batch and its samples so far, each with the repeats on its first axis."""
-
-    batch: Batch
-    samples: dict[str, list[np.ndarray]] = field(
-        default_factory=lambda: {"trips": [], "energy": [], "amplitudes": [], "equalizers": []}
-    )
-
-    @classmethod
-    def at_start(cls, batch: Batch, *, fields: bool) -> Traced:
-        traced = cls(batch)
-        if fields:
-            traced.samples |= {"fields": []} | ({"quadratures": []} if batch.light.quadrature.size else {})
-        return traced
-
-    def trace(self, reported: Callable[[Floats], Floats], switch: int | None) -> Trace | None:
-        """Of the first repeat. `reported` is the problem's."""
-        if not self.samples["trips"]:
-            return None
-        samples = {name: np.array([row[0] for row in rows]) for name, rows in self.samples.items()}
-        return Trace(**samples | {"energy": reported(samples["energy"])}, switch=switch)
-
-    def only(self, position: int) -> Traced:
-        samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}
-        return Traced(self.batch.only(position), samples)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        traces = {f"trace.{name}": np.array(rows) for name, rows in self.samples.items()}
-        return {"indices": np.array(self.batch.indices), **self.batch.arrays(), **traces}
 
 
 class Search:
@@ -74,12 +44,13 @@ class Search:
 
     clock: what the time limit is held to. target: the ring's energy at which the search stops.
     total_trips: of all the repeats that have ended. busy: the seconds that repeats have taken.
+    replays: the repeats run unsampled, and one is run again for its trace. A cheap one does so in any case.
     advancing: those of the engine alone, in this process.
     """
 
     def __init__(
         self, plan: Plan, settings: Settings, engine: Engine, *, keep_repeats: bool = False,
-        clock: Clock | None = None, target: float = -math.inf,
+        clock: Clock | None = None, target: float = -math.inf, replays: bool = False,
     ) -> None:  # fmt: skip
         assert settings.seed is not None
         self.plan, self.settings, self.engine, self.seed = plan, settings, engine, settings.seed
@@ -102,6 +73,10 @@ class Search:
         values = self.width * machine.n * (machine.law.dim if settings.trace_fields else 1)
         samples = min(settings.samples or 0, machine.trips, max(2, _TRACED_VALUES // values))
         self._spacing = math.ceil(machine.trips / samples) if samples else 0
+        self._replay_spacing, self._replayed = 0, dict[tuple[int, int], Traced]()
+        is_cheap = self._spacing * machine.n < _SAMPLE_PULSES and plan.repeats > _FEW_REPEATS
+        if (replays or is_cheap) and plan.dim == 1 and not settings.backend_kind.builds_gateware:
+            self._replay_spacing, self._spacing = self._spacing, 0
 
     @property
     def seconds(self) -> float:
@@ -244,18 +219,8 @@ class Search:
     def _sample(self, traced: Traced) -> None:
         if not self._spacing:
             return
-        batch, read, positions = traced.batch, self.readout, range(len(traced.batch))
-        samples = traced.samples
-        samples["trips"].append(batch.light.trips.copy())
-        samples["energy"].append(
-            np.array([read.energy(read.spins(batch, i, best_seen=False)) for i in positions])
-        )
-        with np.errstate(over="ignore"):
-            samples["amplitudes"].append(np.array([read.amplitudes(batch, i) for i in positions], np.float32))
-            samples["equalizers"].append(np.array([read.equalizers(batch, i) for i in positions], np.float32))
-            for name, light in (("fields", batch.light.field), ("quadratures", batch.light.quadrature)):
-                if name in samples:
-                    samples[name].append(light.astype(np.float32))
+        traced.sample(self.readout)
+        batch, samples = traced.batch, traced.samples
         if is_live(self.engine):  # a board does not give its equalizers, and its ring starts dark
             samples["equalizers"][-1][...] = np.nan
             if not batch.trips:
@@ -308,6 +273,19 @@ class Search:
         if len(self.settling) >= LOOKS:
             return at_rest(machine, self.settling, amplitudes)
         return not self._may_settle() and at_bottom(machine, read.slack(read.spins(batch, 0)), amplitudes)
+
+    def sampled(self, traced: Traced) -> Traced:
+        """The first repeat of `traced`, with its samples."""
+        index, trips = key = traced.batch.indices[0], traced.batch.trips
+        if not self._replay_spacing:
+            return traced
+        if key not in self._replayed:
+            again = self._started([index])
+            for stop in (*range(0, trips, self._replay_spacing), trips):
+                self.engine.advance(again.batch, stop - again.batch.trips)
+                again.sample(self.readout)
+            self._replayed = {key: again}
+        return self._replayed[key]
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Arrays of numbers, by name. Some are the live ones: store them before the next step."""

@@ -23,7 +23,7 @@ _EACH, _ALL = 0.04, 0.2
 _SHORTEST = 0.02  # seconds: setting a trial up takes half as long again
 _TELLING_TRIPS = 250  # a shorter schedule says little about a long one
 # Without a time limit: repeats, and pulses times trips in all, which is a few tenths of a second.
-_REPEATS, _WORK, _FEWEST_TRIPS = 16, 4e7, 1000
+_REPEATS, _WORK, _FEWEST_TRIPS = 32, 4e7, 1000
 _MOST_REPEATS = 64  # under a time limit: more would hardly change the choice
 _COMPARED = 4  # the best repeats of a trial, whose mean counts: one alone may be luck
 _SURE = 0.75  # of its repeats. Once two courses find the same best value this often, the problem is easy
@@ -88,7 +88,7 @@ class Trials:
 
     def _run(self, settings: Settings) -> Iterator[None]:
         with open_engine(plan := self._planner(settings), settings) as engine:
-            search = self._searcher(plan, settings, engine, clock=Clock())
+            search = self._searcher(plan, settings, engine, clock=Clock(), replays=True)
             yield from (None for _ in search.repeat_steps())
             if search.best is not None:
                 self.done.append(Trial(search, engine.report()))

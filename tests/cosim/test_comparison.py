@@ -28,6 +28,14 @@ MODES = {
     "metric": {"metric": [[1, 0.4], [0.4, -0.7]]},
     "chaotic": {"dim": 1},
     "partial chaotic": {"dim": 1, "anneal_from": 2, "watched": 1, "equalizer": "chaotic"},
+    "signs": {"dim": 1, "course": "dense"},
+    "narrow signs": {
+        "dim": 1,
+        "course": "selection",
+        "word_bits": 16,
+        "equalizer_bits": 10,
+        "weight_bits": 5,
+    },
     "other couplers": {"tap_ratio": 0.2, "output_loss": 0.05, "saturation": 40.0, "weight_bits": 4},
 }
 
@@ -77,3 +85,15 @@ def test_a_coefficient_that_is_one_percent_off_is_found_out():
     machine = machine_of(PROBLEMS["ternary"], preset="paper")
     vars(machine)["program"] = replace(machine.program, saturation=int(1.01 * machine.program.saturation))
     assert not compared(machine)["DAC"].holds
+
+
+@pytest.mark.parametrize(
+    ("stage", "name", "factor"), [("field J·v", "linear", 1.01), ("DAC", "force_limit", 0.99)]
+)
+def test_linear_terms_and_the_force_are_held_to_their_bounds(stage, name, factor):
+    problem = hyperspin.load(np.rint(1e5 * UPPER) + np.diag(np.arange(9) * 1e4), reading="ising")
+    machine = plan(problem, Settings(trips=200, course="knapsack")).machine
+    assert all(report.holds for report in compared(machine).values())
+    wrong = np.rint(getattr(machine.program, name) * factor).astype(np.int64)
+    vars(machine)["program"] = replace(machine.program, **{name: wrong})
+    assert not compared(machine)[stage].holds

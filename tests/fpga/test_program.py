@@ -22,7 +22,7 @@ PROGRAM = Program(WEIGHTS, dim=2, kept=2, watched=2, phases=(Phase(5),))
         {"spins": 0},
         {"dim": 1.5},
         {"lanes": -1},
-        {"weight_bits": 17},
+        {"weight_bits": 25},
         {"rounding": "up"},
         {"features": ("x",)},
     ],

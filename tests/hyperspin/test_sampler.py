@@ -79,3 +79,37 @@ def test_solve_takes_graphs_and_models_and_keeps_their_labels():
     assert result.objective == pytest.approx(
         bqm.energy(dict(zip(result.labels, result.assignment, strict=True)))
     )
+
+
+def test_each_read_starts_from_its_initial_state():
+    bqm = model("BINARY", 60)
+    good = HyperspinSampler().sample(bqm, num_reads=1, seed=1)
+    states = dimod.concatenate([good, dimod.RandomSampler().sample(bqm, num_reads=2, seed=0)])
+    reads = HyperspinSampler().sample(bqm, initial_states=states, trips=1, seed=1)
+    assert reads.record.energy.tolist() == states.record.energy.tolist()
+
+
+def test_missing_initial_states_are_made_as_in_dimod():
+    bqm = model("SPIN", 60)
+    state = dict.fromkeys(bqm.variables, 1)
+
+    def energies(**keywords):
+        reads = HyperspinSampler().sample(bqm, initial_states=state, num_reads=3, trips=1, seed=1, **keywords)
+        return reads.record.energy.tolist()
+
+    assert energies(initial_states_generator="tile") == [bqm.energy(state)] * 3
+    assert energies() == energies()
+    assert (energies()[0], len(set(energies()))) == (bqm.energy(state), 3)
+    with pytest.raises(InputError, match="initial_states: insufficient"):
+        energies(initial_states_generator="none")
+
+
+def test_the_keywords_of_solve_are_passed_on(tmp_path):
+    (tmp_path / "run.toml").write_text("trips = 123\n")
+    steps = []
+    reads = HyperspinSampler(config=tmp_path / "run.toml").sample(
+        model("SPIN"), num_reads=2, out=tmp_path / "run.h5", progress=lambda *step: steps.append(step)
+    )
+    assert (reads.info["trips"], steps[-1]) == (123, (2, 2))
+    assert hyperspin.solve(resume=tmp_path / "run.h5").energy == reads.first.energy
+    assert HyperspinSampler().sample(model("SPIN"), target=0, seed=1).info["reached"] is True

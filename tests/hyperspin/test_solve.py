@@ -242,3 +242,11 @@ def test_a_long_simulation_is_announced_before_it_starts(cli, graph_file, monkey
     monkeypatch.setenv("VERILATOR", "no-such-program")
     outcome = cli("verify", graph_file, "--trips", trips, "--repeats", 8)
     assert (outcome.code, "8 × 100,000 trips" in outcome.err) == (2, noted)
+
+
+def test_ising_spins_under_a_negative_metric():
+    upper = np.triu(np.random.default_rng(0).normal(size=(20, 20)), 1)
+    negated = hyperspin.solve(-upper - upper.T, dim=1, seed=1)
+    assert hyperspin.solve(upper + upper.T, dim=1, metric=[[-1]], seed=1).energy == pytest.approx(
+        negated.energy
+    )

@@ -11,6 +11,7 @@ from cosim.engines.engine import CompiledEngine
 from fpga.golden.core import Core
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.running.verification import verify
+from tests.hyperspin.test_cases import CASES
 
 
 @pytest.fixture
@@ -98,3 +99,21 @@ def test_a_stage_beyond_its_bound_is_exit_1(cli, graph, monkeypatch):
     assert outcome.code == 1
     assert "FAILS" in outcome.out
     assert "further from float than its formats allow" in outcome.err
+
+
+def test_a_whole_run_that_couples_signs_co_simulates():
+    """With its trial runs, and with weights of 17 bits."""
+    gateware, golden = (
+        hyperspin.solve(CASES / "knapsack-8.coo", backend=name, repeats=4, seed=1)
+        for name in ("verilator", "golden")
+    )
+    assert (gateware.equalizer, gateware.objective, gateware.mismatches) == ("signs", -169265, 0)
+    assert gateware.words_compared >= gateware.total_trips * gateware.n
+    assert np.array_equal(gateware.energies, golden.energies)
+    assert verify(gateware).failure is None
+
+
+def test_a_problem_that_is_maximised_verifies(cli):
+    flags = ("--format", "sparse", "--maximize", "--trips", 200, "--repeats", 1, "--seed", 1, "--json")
+    outcome = cli("verify", CASES / "maximise.txt", *flags)
+    assert (outcome.code, outcome.json["objective"]) == (0, 5)

@@ -23,11 +23,11 @@ PAPER = (Phase(9), Phase(30, "chain", rate=0.2))
 ISING = (Phase(40, "chaotic", rate=0.05, monitor=True, momentum=0.3, target=(0.5, 1.5), bias=(0.0, 0.1)),)
 ANNEALED = (Phase(40, "integral", rate=0.01, momentum=0.3, extra_coupling=(1.0, 0.0)),)
 SIGNS = (
-    Phase(25, "signs", 0.1, True, 0.3, coupling=(5.0, 20.0), fatigue_target=(0.3, 0.1), dither=(0.6, 0.2)),
+    Phase(25, "signs", 0.1, True, 0.3, coupling=(5.0, 20.0), fatigue_target=(0.1, 0.03), dither=(0.6, 0.2)),
     Phase(15, "signs", 1.0, coupling=(30.0, 10.0), bias=(0.0, -0.1), fatigue_target=(0.5, 0.5)),
 )
 EVERY_MODE = (
-    Phase(5, "signs", 0.3, True, coupling=(3.0, 9.0), fatigue_target=(0.3, 0.1), dither=(0.5, 0.4)),
+    Phase(5, "signs", 0.3, True, coupling=(1.0, 3.0), fatigue_target=(0.03, 0.01), dither=(0.05, 0.04)),
     Phase(7, "integral", rate=0.01, monitor=True, coupling=(1.0, 0.6), extra_coupling=(0.9, 0.1)),
     Phase(1, "integral", rate=0.02, momentum=-0.2),
     Phase(8, "chain", rate=0.2, monitor=True, momentum=0.1),
@@ -76,7 +76,7 @@ def machine_of(
         correction=Correction(
             21, dark_window(21), (-0.02, 1e-3, 2e-4), (-0.1, 0.02, -3e-3, 4e-4), 0.006, 0.5, 0.01
         ) if corrected else None,
-        average=average, force_limit=0.4, linear=None if terms is None else terms * couplings.unit,
+        average=average, force_limit=0.1, linear=None if terms is None else terms * couplings.unit,
     )  # fmt: skip
     weights = quantize_weights(couplings, linear=terms, exact_bits=24)
     config = Config(n, dim, weight_bits=weights.bits, **{"phases": 8} | build)

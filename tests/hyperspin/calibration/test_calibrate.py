@@ -13,6 +13,7 @@ import pytest
 
 import hyperspin
 from fpga.config import Config
+from fpga.errors import ConfigError
 from fpga.host.driver import Driver
 from fpga.host.link import Link
 from hyperspin.calibration import measuring
@@ -24,6 +25,7 @@ from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import open_line
 from hyperspin.problems.graphs import paper_graph
 from tests.hyperspin.calibration.benches import EXAMPLES, port_of, random_bench
+from tests.hyperspin.test_cases import CASES
 from tests.release.pin import stop_after
 
 UNTRIMMED = EXAMPLES / "bench-untrimmed.toml"
@@ -295,3 +297,14 @@ def test_of_fifty_random_benches_two_at_most_are_refused_and_none_gives_a_poor_a
     deviations = [each for each in outcomes if isinstance(each, float)]
     print(f"{len(deviations)} reach δE {np.median(deviations):.1e}, at most {max(deviations):.1e}")
     assert len(deviations) >= 48 and max(deviations) <= 1e-5, outcomes
+
+
+@pytest.mark.slow
+def test_a_tour_on_the_untrimmed_bench(cli, tmp_path):
+    port, path = f"sim:{EXAMPLES / 'bench-untrimmed.toml'}", tmp_path / "cal.toml"
+    assert cli("calibrate", "--port", port, "-o", path).code == 0
+    on_bench = {"backend": "board", "port": port, "calibration": path, "seed": 1, "repeats": 3}
+    result = hyperspin.solve(CASES / "tsp-4.coo", **on_bench)
+    assert (result.equalizer, result.objective, result.agreeing) == ("signs", -441, 3)
+    with pytest.raises(ConfigError, match="takes no initial state"):
+        hyperspin.solve(CASES / "tsp-4.coo", initial=result, **on_bench)
