@@ -70,7 +70,7 @@ word's address are listed highest first, with their bits.
 
 ## A row of the schedule
 
-A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u and e start anew whenever
+A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u, e and z start anew whenever
 the equalizer changes.
 
 {register_table(registers.PHASE_REGISTERS)}

@@ -237,6 +237,11 @@ def _fits(what: str, values: Any, format: Format) -> None:
     _within(what, values, format.lowest, format.highest)
 
 
+def _ends(values: np.ndarray) -> tuple[Any, ...]:
+    return (values.min(), values.max()) if values.size else ()
+
+
 def _within(what: str, values: Any, lowest: int, highest: int) -> None:
-    if np.any(np.less(values, lowest)) or np.any(np.greater(values, highest)):
+    ends = (values,) if isinstance(values, int) else _ends(np.asarray(values))
+    if any(not lowest <= end <= highest for end in ends):
         raise ConfigError(f"{what} must lie between {lowest} and {highest}")

@@ -62,7 +62,7 @@ class SpinState:
         self._narrow.p.m.d.sync += register.eq(chosen)
         return register
 
-    def _changes(self, powers: Staged, mean: Value, codes: Staged) -> dict[str, Staged]:
+    def _changes(self, powers: Staged, mean: Value, codes: Staged | None) -> dict[str, Staged]:
         narrow, p, scheduled, changes = self._narrow, self._narrow.p, self._scheduled, {}
         if self.trims is not None or self.gains is not None:
             aim = self._by_mode("aim", integral=mean, chaotic=scheduled.target)
@@ -73,10 +73,11 @@ class SpinState:
         if self.gains is not None:
             changes["chaotic"] = chaotic.gain_change(narrow, self._operand, correction, scheduled.chaotic)
         if self.fatigue is not None:
+            assert codes is not None
             changes["signs"] = signs.fatigue_change(narrow, self._old, codes, scheduled)
         return changes
 
-    def update(self, powers: Staged, mean: Value, codes: Staged) -> int:
+    def update(self, powers: Staged, mean: Value, codes: Staged | None = None) -> int:
         """Move on by the watched `powers`, or the first of `codes`. Return the cycle of the write."""
         p, settings, state = self._narrow.p, self._settings, self._narrow.formats.state
         changes = self._changes(powers, mean, codes)

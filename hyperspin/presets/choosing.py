@@ -22,6 +22,7 @@ _EVEN, _PENALISED, _LOPSIDED = 1.25, 2.0, 10.0
 _SWINGING = 2.5  # from a little above it, course `graph` falls into turning all spins over on every trip
 _MANY_NEIGHBOURS = 20.0  # from here a trip that couples signs costs a fraction of one that does not
 _LATTICE_NEIGHBOURS = 7.0  # above a cubic lattice's 6
+_UNFRUSTRATED = 0.97  # λ_max over the bonds of a spin: 1 if all can be met, and 0.87 on a random lattice
 _EQUAL = 0.9  # of a row's entries: with so many effective neighbours, its weights are about equal
 # A variable's reward is one peak for each rule "exactly one" that it is part of, less its own cost.
 _TWO_RULES = 1.2
@@ -82,8 +83,12 @@ def _for_random(survey: Survey, skew: float) -> tuple[str, ...]:
         return ("dense",)
     if rows.neighbours >= _LATTICE_NEIGHBOURS:
         return ("chaos", "graph") if skew < _SWINGING else ("chaos",)
-    is_lattice = (matrix.min(), matrix.max()) == (-1, 1) and not np.ptp(rows.norms(1))
-    return ("lattice",) if is_lattice and survey.linear is None else ("sparse", "chaos")
+    if survey.weights.couplings.peak == 1 and survey.linear is None and not np.ptp(rows.norms(1)):
+        if survey.spectrum(2).highest > _UNFRUSTRATED * rows.neighbours:
+            return ("chaos",)  # its light grows along the top eigenvector, which here is the answer
+        if matrix.min() < 0 < matrix.max():
+            return ("lattice",)
+    return ("sparse", "chaos")
 
 
 def _for_penalties(survey: Survey) -> tuple[str, ...]:

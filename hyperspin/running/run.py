@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,18 +15,17 @@ from cosim.backends import SIMULATORS
 from cosim.loop import Engine
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan, plan
-from hyperspin.presets.bench import GOOD_DEVIATION
 from hyperspin.presets.choosing import courses_for, survey_for
 from hyperspin.presets.survey import Survey
 from hyperspin.problems.embedding import problem_spins, ring_couplings
 from hyperspin.problems.problem import Problem
-from hyperspin.running import advice, health
+from hyperspin.running import health
 from hyperspin.running.backends import open_engine
 from hyperspin.running.clock import Clock
+from hyperspin.running.notices import notices
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result, Trace
 from hyperspin.running.search import Search
-from hyperspin.running.settling import MOST_WINDOWS
 from hyperspin.running.target import target_energy
 from hyperspin.running.time_limit import fitted
 from hyperspin.running.trials import Trials
@@ -34,10 +33,6 @@ from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 from optics_model.medium import amplify
 
-# The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
-# equalizer, and below 0.01 with one that works.
-_UNEQUAL = 0.05
-_FEW = 3  # repeats that agree: with fewer, a value that is twice as rare may well have been missed
 _SEED_BITS = 32  # a seed that is drawn is short enough to type again
 # δE is found unasked up to so many entries of J, and so many spins, each times D: it takes under a second.
 # Under a time limit, as much of that second must be left as the problem has of these sizes.
@@ -55,7 +50,7 @@ class Run:
     Between two steps, the problem, `settings` and `snapshot()` are enough for another Run to go on to the
     same bits. `settings` then holds the seed, and under a time limit the counts that were planned.
     Given a plan as `planned`, the run follows it and consults no preset. While the plan is `provisional`
-    there is no snapshot. `initial` holds the states to start from, as states × N × D.
+    the snapshot is empty. `initial` holds the states to start from, as states × N × D.
     """
 
     def __init__(
@@ -84,17 +79,15 @@ class Run:
             self.plan = self._parts.put_into(planned, self.settings)
         else:
             self.plan = self._planned(self.settings)
-            choosing = snapshot is None and (bool(settings.time_limit) or len(self._courses()) > 1)
+            choosing = not snapshot and (bool(settings.time_limit) or len(self._courses()) > 1)
             self.plan = replace(self.plan, provisional=choosing)
-        self.resumed_from, self._waveform, self._keep_repeats = snapshot, waveform, keep_repeats
+        self.resumed_from, self._waveform, self._keep_repeats = snapshot or None, waveform, keep_repeats
         self._reports: list[dict[str, Any]] = []
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all."""
-        if self.plan.provisional:
-            yield from self._choose()
-            if hasattr(self, "search"):
-                return
+        if self.plan.provisional and (yield from self._choose()):
+            return
         with open_engine(self.plan, self.settings, self._waveform) as engine:
             self.search = self._search(self.plan, self.settings, engine, clock=self._clock)
             if self.resumed_from is not None:
@@ -123,8 +116,8 @@ class Run:
             return (self.plan.parameters["course"],)
         return courses if len(courses) > 1 else ()
 
-    def _choose(self) -> Iterator[tuple[float, float]]:
-        """Settle the course and the counts. A trial that reaches the target becomes the run's own search."""
+    def _choose(self) -> Generator[tuple[float, float], None, bool]:
+        """Settle the course and the counts. True if a trial has reached the target, and is now the search."""
         problem, settings, limit = self.problem, self.settings, self.settings.time_limit
         trying = Trials(self._planned, self._search)
         if courses := self._courses():
@@ -137,7 +130,7 @@ class Run:
             found = problem_spins(problem, best.readout.spins(best.best.batch, 0))
             settings = replace(settings, course=trials[0].search.settings.course)
         self._reports = [trial.report for trial in trials]
-        if trials and trials[0].search.reached and self._waveform is None:
+        if ended := bool(trials and trials[0].search.reached and self._waveform is None):
             self.search, self.search.clock = trials.pop(0).search, self._clock
             settings, planned = replace(self.search.settings, time_limit=limit), self.search.plan
         else:
@@ -146,9 +139,10 @@ class Run:
             planned = self._planned(settings, found)
         told = {"trials": [trial.summary(problem) for trial in trials]} if trials else {}
         self.settings, self.plan = settings, replace(planned, parameters=planned.parameters | told)
+        return ended
 
-    def snapshot(self) -> dict[str, np.ndarray] | None:
-        return None if self.plan.provisional else self.search.snapshot()
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {} if self.plan.provisional else self.search.snapshot()
 
     def result(self) -> Result:
         search, problem, settings = self.search, self.problem, self.settings
@@ -185,7 +179,7 @@ class Run:
             notices=(
                 *problem.notices,
                 *self.plan.notices,
-                *self._notices(spread, bool(equalizers), deviation),
+                *notices(search, settings, spread, bool(equalizers), deviation),
             ),
             energies=problem.reported(np.array(search.energies)),
             heterogeneities=np.array(search.heterogeneities),
@@ -256,52 +250,6 @@ class Run:
             if settings.pulse_rate:
                 figures["power_watts"] = photons * settings.pulse_rate * _PHOTON_JOULES / settings.wavelength
         return figures
-
-    def _notices(self, spread: float, equalized: bool, deviation: float | None) -> Iterator[str]:
-        search, settings = self.search, self.settings
-        if failed := int(np.isnan(search.energies).sum()):
-            yield f"in {failed} of {len(search.energies)} repeats {search.ailment}"
-        yield from self._doubts()
-        if search.reached:
-            return
-        if settings.preset == "auto" and not search.settled:
-            waited = len(search.settling) > MOST_WINDOWS
-            yield f"the state has not settled: {advice.for_unrest(self.plan, settings, waited=waited)}"
-        elif settings.preset == "paper" and equalized and spread > _UNEQUAL and self.plan.dim > 1:
-            remedy = advice.for_the_bench(self.plan.machine) or "give more --trips, or lower equalizer_rate"
-            yield f"the heterogeneity is still {spread:.2g}: {remedy}"
-        elif self.plan.dim == 1:
-            if cause := advice.misfit(self.plan.machine):
-                yield f"the search may have missed better states: {cause}"
-        elif search.settled and (notice := self._floor(deviation)):
-            yield notice
-
-    def _doubts(self) -> Iterator[str]:
-        """Why a better state may exist."""
-        search, settings = self.search, self.settings
-        more = "a longer --time-limit" if settings.time_limit else "more --repeats or a --time-limit"
-        if settings.target is not None:
-            if not search.reached:
-                yield f"the target {settings.target:.12g} was not reached: give {more}"
-        elif self.plan.dim == 1 and settings.preset == "auto":
-            hits, count = search.hits(search.lowest), len(search.energies)
-            if hits < min(_FEW, count) or (count == 1 and settings.repeats != 1):
-                yield f"only {hits} of {count:,} repeats found this value, so a better may exist: give {more}"
-
-    def _floor(self, deviation: float | None) -> str | None:
-        """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
-        machine, read = self.plan.machine, self.search.readout
-        rounded = machine.weights.error and self.settings.backend_kind.has_converters  # it has its own notice
-        if not machine.cavity.faults.is_noisy and (self.settings.preset == "paper" or rounded):
-            return None
-        assert self.search.best is not None
-        least = read.slack(read.spins(self.search.best.batch, 0)) / 2 if deviation is None else deviation
-        if not least > GOOD_DEVIATION:
-            return None
-        figure = f"{'about ' * (deviation is None)}{least:.1e}"
-        return (
-            f"the state is at rest, but δE is {figure}: {advice.for_a_floor(self.plan, self.settings, least)}"
-        )
 
     def trace(self) -> Trace | None:
         """Of the best repeat so far; failing that, of one that is under way or that failed."""

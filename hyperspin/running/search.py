@@ -30,6 +30,7 @@ _ROUND = 16  # repeats between two counts of those that agree; fixed, so that th
 _SAME = 1e-13  # of the largest energy: the rounding of its sum
 _USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
 _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
+_SCORING_SECONDS = 5e-9  # for each entry of J as given, which the result is scored with in plain NumPy
 _GRACE = 1.02  # of a time limit: a plan that is nearly done may finish
 _BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
 _TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 arrays: 160 MB
@@ -169,7 +170,8 @@ class Search:
     def _time_left(self) -> float:
         """Until the repeats must be read out, and the result made of the best: three readings more."""
         readings = 3 + (len(self.current.batch) if self.current else 0)
-        return _GRACE * self._deadline - self.seconds - readings * self._reading
+        scoring = _SCORING_SECONDS * self.plan.survey.couplings.matrix.size
+        return _GRACE * self._deadline - self.seconds - readings * self._reading - scoring
 
     @property
     def _target_spacing(self) -> int:

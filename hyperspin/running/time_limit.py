@@ -70,7 +70,10 @@ def fitted(
         repeats = max(1, int(width * trips / brisk))
         trips = affordable(repeats)[1]
     else:
-        trips /= math.ceil(trips / longest)
+        if not speeds[kind].is_full and trips >= 2 * longest:  # a wider batch fits, but is slower
+            width, trips = affordable(width * int(trips / longest))
+        repeats = repeats if speeds[kind].is_full else width
+        trips = trips / math.ceil(trips / longest) if speeds[kind].is_full else trips
     return replace(settings, trips=min(max(int(trips), START_UP), longest), repeats=repeats)
 
 

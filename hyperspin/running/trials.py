@@ -79,10 +79,10 @@ class Trials:
                 continue
             own = fitted(plan, own, speeds=self.speeds) if limit else _sized(plan, own)
             own = replace(own, repeats=min(own.repeats or 1, _MOST_REPEATS))
-            if (own.trips or 0) < _TELLING_TRIPS:
-                break
-            yield from self._run(own)
-            if (self.done and self.done[-1].search.reached) or _is_easy(self.done):
+            too_short = (own.trips or 0) < _TELLING_TRIPS
+            if not too_short or (course == courses[0] and plan.machine.law.couples_signs):  # for its speed
+                yield from self._run(own)
+            if too_short or (self.done and self.done[-1].search.reached) or _is_easy(self.done):
                 break
         self.done = _ranked(self.done)
 

@@ -63,7 +63,7 @@ def _saved(run: Run, **more: Any) -> SavedRun:
 
 
 def _checkpoint(run: Run, path: Path) -> None:
-    write_run(path, _saved(run, state=run.snapshot(), trace=run.trace()))
+    write_run(path, _saved(run, state=run.snapshot() or None, trace=run.trace()))
 
 
 def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | None) -> Result:

@@ -2,6 +2,7 @@
 
 import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -54,8 +55,10 @@ def test_the_likeliest_course_follows_from_the_weights(family, size, likeliest):
 
 def test_random_couplings_need_no_trials():
     assert courses(families.palubeckis(300, 7).problem) == ("dense",)
-    ring = np.roll(np.eye(12), 1, axis=1) * np.random.default_rng(0).choice([-1, 1], 12)
-    lattice = hyperspin.load(ring + ring.T, reading="maxcut")
+    torus = np.triu(nx.to_numpy_array(nx.grid_2d_graph(12, 12, periodic=True)))
+    assert courses(hyperspin.load(torus + torus.T, reading="maxcut"), time_limit=1) == ("chaos",)
+    torus *= np.random.default_rng(0).choice([-1, 1], torus.shape)
+    lattice = hyperspin.load(torus + torus.T, reading="maxcut")
     assert (courses(lattice), courses(lattice, time_limit=1)) == (("chaos",), ("lattice",))
 
 

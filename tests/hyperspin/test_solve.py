@@ -250,3 +250,25 @@ def test_ising_spins_under_a_negative_metric():
     assert hyperspin.solve(upper + upper.T, dim=1, metric=[[-1]], seed=1).energy == pytest.approx(
         negated.energy
     )
+
+
+@pytest.mark.parametrize("limit", [0.5, 5.0, 50.0])
+def test_a_time_limit_counts_the_whole_batch(monkeypatch, limit):
+    """Preset `paper` plans one repeat, and the engine takes eight at once. A repeat's trip takes 10 µs."""
+    now = [0.0]
+
+    class Ticking(PlainEngine):
+        width = 8
+
+        def advance(self, batch, trips):
+            batch.light.trips[...] += trips
+            now[0] += 1e-5 * trips * len(batch)
+
+    monkeypatch.setattr("hyperspin.running.backends.PlainEngine", Ticking)
+    monkeypatch.setattr("hyperspin.running.readout.Readout.ailment", lambda *_: None)
+    for module in (clock, time_limit):
+        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    result = hyperspin.solve(
+        paper_graph(10, seed=1), preset="paper", time_limit=limit, engine="plain", seed=1
+    )
+    assert 0.7 * limit < result.seconds == now[0] <= limit

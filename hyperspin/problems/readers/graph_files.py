@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 from xml.parsers import expat
 
-from hyperspin.errors import InputError, ToolError
+from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.readers.column_names import weight_columns
 from hyperspin.problems.readers.found import Pairs
@@ -48,14 +48,6 @@ class _Census:
         self.depth -= 1
 
 
-def _networkx(what: str) -> Any:
-    try:
-        import networkx
-    except ImportError:
-        raise ToolError(f"reading {what} needs NetworkX: pip install networkx") from None
-    return networkx
-
-
 def read_gml(text: str, options: Options, notices: list[str]) -> Pairs:
     census = _Census(text)
 
@@ -70,7 +62,9 @@ def read_gml(text: str, options: Options, notices: list[str]) -> Pairs:
             return f"{token['digits']}.0{token['exponent']}"
         return token[0].replace("\n", " ") if token["text"] else token[0]
 
-    text, networkx = _GML_TOKEN.sub(mended, text), _networkx("GML")
+    import networkx
+
+    text = _GML_TOKEN.sub(mended, text)
     with library_errors("GML file"):
         graph = networkx.parse_gml(text, label=None)
     names = [name for _, name in graph.nodes(data="label")]
@@ -95,7 +89,9 @@ def read_graphml(text: str, options: Options, notices: list[str]) -> Pairs:
         parser.Parse(text, True)
     if _NAMESPACE not in text:
         text = re.sub(r"<graphml\b", f'<graphml xmlns="{_NAMESPACE}"', text, count=1)
-    reader = _networkx("GraphML").GraphMLReader(force_multigraph=True)
+    import networkx
+
+    reader = networkx.GraphMLReader(force_multigraph=True)
     with library_errors("GraphML file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of ports and of untyped keys, which change no edge
         graphs = list(reader(string=text))

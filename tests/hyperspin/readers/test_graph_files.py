@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hyperspin import InputError, ToolError, load
+from hyperspin import InputError
 
 from .reference import CASES, CITIES, EDGES, NUMBERS, W, weights
 from .test_binary import zipped
@@ -90,10 +90,6 @@ def test_refusals(read, text, message):
         read(text)
 
 
-def test_networkx_is_needed_only_for_these(monkeypatch):
+def test_networkx_is_loaded_only_for_these():
     code = "import sys, hyperspin; hyperspin.load(sys.argv[1]); assert 'networkx' not in sys.modules"
     subprocess.run([sys.executable, "-c", code, CASES / "model.json"], check=True)
-    monkeypatch.setitem(sys.modules, "networkx", None)
-    for name in ("ring.gml", "ring.graphml"):
-        with pytest.raises(ToolError, match="pip install networkx"):
-            load(CASES / name)

@@ -1,0 +1,65 @@
+"""What a finished search has to tell its user, beside the answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hyperspin.presets.bench import GOOD_DEVIATION
+from hyperspin.running import advice
+from hyperspin.running.search import Search
+from hyperspin.running.settling import MOST_WINDOWS
+from hyperspin.settings import Settings
+
+# The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
+# equalizer, and below 0.01 with one that works.
+_UNEQUAL = 0.05
+_FEW = 3  # repeats that agree: with fewer, a value that is twice as rare may well have been missed
+
+
+def notices(
+    search: Search, settings: Settings, spread: float, equalized: bool, deviation: float | None
+) -> Iterator[str]:
+    if failed := int(np.isnan(search.energies).sum()):
+        yield f"in {failed} of {len(search.energies)} repeats {search.ailment}"
+    yield from _doubts(search, settings)
+    if search.reached:
+        return
+    if settings.preset == "auto" and not search.settled:
+        waited = len(search.settling) > MOST_WINDOWS
+        yield f"the state has not settled: {advice.for_unrest(search.plan, settings, waited=waited)}"
+    elif settings.preset == "paper" and equalized and spread > _UNEQUAL and search.plan.dim > 1:
+        remedy = advice.for_the_bench(search.plan.machine) or "give more --trips, or lower equalizer_rate"
+        yield f"the heterogeneity is still {spread:.2g}: {remedy}"
+    elif search.plan.dim == 1:
+        if cause := advice.misfit(search.plan.machine):
+            yield f"the search may have missed better states: {cause}"
+    elif search.settled and (notice := _floor(search, settings, deviation)):
+        yield notice
+
+
+def _doubts(search: Search, settings: Settings) -> Iterator[str]:
+    """Why a better state may exist."""
+    more = "a longer --time-limit" if settings.time_limit else "more --repeats or a --time-limit"
+    if settings.target is not None:
+        if not search.reached:
+            yield f"the target {settings.target:.12g} was not reached: give {more}"
+    elif search.plan.dim == 1 and settings.preset == "auto":
+        hits, count = search.hits(search.lowest), len(search.energies)
+        if hits < min(_FEW, count) or (count == 1 and settings.repeats != 1):
+            yield f"only {hits} of {count:,} repeats found this value, so a better may exist: give {more}"
+
+
+def _floor(search: Search, settings: Settings, deviation: float | None) -> str | None:
+    """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
+    machine, read = search.plan.machine, search.readout
+    rounded = machine.weights.error and settings.backend_kind.has_converters  # it has its own notice
+    if not machine.cavity.faults.is_noisy and (settings.preset == "paper" or rounded):
+        return None
+    assert search.best is not None
+    least = read.slack(read.spins(search.best.batch, 0)) / 2 if deviation is None else deviation
+    if not least > GOOD_DEVIATION:
+        return None
+    figure = f"{'about ' * (deviation is None)}{least:.1e}"
+    return f"the state is at rest, but δE is {figure}: {advice.for_a_floor(search.plan, settings, least)}"
