@@ -51,9 +51,10 @@ def _course(
 
 SIGN_COURSES = {
     # Random couplings of both signs, many to a spin. Fatigue and dither both fall, as a temperature does.
+    # Its repeats differ widely however long they are, so many short ones do best.
     "dense": _course(
         1.09, 1.0, 0.25, coupling=(0.69, 1.04), gain=(-0.76, -0.515), fatigue=(0.51, 0.1),
-        dither=(0.23, 0.066), trips=(20, 50), row="norm",
+        dither=(0.23, 0.066), trips=(3, 4), row="norm",
     ),
     # A graph's cut. The coupling is weaker, so that the spins do not all turn over together.
     "graph": _course(
@@ -68,7 +69,7 @@ SIGN_COURSES = {
     ),
     # Bonds of ±1, equally many to each spin. z all but cancels the smallest field that is not 0.
     "lattice": _course(
-        1.47, 0.34, 0.24, coupling=(1.99, 1.65), gain=(0.025, 0.032), fatigue=(1.64, 0.84),
+        1.47, 0.34, 0.24, coupling=(1.87, 1.65), gain=(0.027, 0.032), fatigue=(1.36, 0.84),
         dither=(0.51, 0.52), trips=(20, 2000), row="norm",
     ),
     # Tours and assignments. With hardly any net gain each pulse adds its field up over the trips, and z takes
