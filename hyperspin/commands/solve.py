@@ -57,7 +57,7 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
             f"gain {result.gain_db:.3g} dB against a loss of {derived['loss_db']:.3g} dB{_light(result)}",
         )
     if "course" in derived:
-        tried = [trial["course"] for trial in derived.get("trials", ())]
+        tried = dict.fromkeys(trial["course"] for trial in derived.get("trials", ()))
         yield "course", derived["course"] + f", after trials of {', '.join(tried)}" * (len(tried) > 1)
     yield "schedule", "trips: " + ", then ".join(phases)
     yield "run", f"backend {result.backend}, seed {result.seed}, {work}"

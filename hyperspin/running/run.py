@@ -28,11 +28,12 @@ from hyperspin.running.result import Result, Trace
 from hyperspin.running.search import Search
 from hyperspin.running.target import target_energy
 from hyperspin.running.time_limit import fitted
-from hyperspin.running.trials import Trials
+from hyperspin.running.trials import Trial, Trials
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 from optics_model.medium import amplify
 
+_SPARE_FROM = 0.75  # of a time limit: a search that ends sooner is followed by a warm start
 _SEED_BITS = 32  # a seed that is drawn is short enough to type again
 # δE is found unasked up to so many entries of J, and so many spins, each times D: it takes under a second.
 # Under a time limit, as much of that second must be left as the problem has of these sizes.
@@ -86,8 +87,15 @@ class Run:
 
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all."""
-        if self.plan.provisional and (yield from self._choose()):
+        asked, chooses = self.settings, self.plan.provisional
+        if chooses and (yield from self._choose()):
             return
+        yield from self._search_steps()
+        if chooses and self._has_time_to_spare(asked):
+            self._go_on(replace(asked, course=self.settings.course))
+            yield from self._search_steps()
+
+    def _search_steps(self) -> Iterator[tuple[float, float]]:
         with open_engine(self.plan, self.settings, self._waveform) as engine:
             self.search = self._search(self.plan, self.settings, engine, clock=self._clock)
             if self.resumed_from is not None:
@@ -125,9 +133,7 @@ class Run:
                 yield (self._clock.seconds, limit) if limit else (0, 1)
         trials, found = trying.done, None
         if trials:
-            best = min((trial.search for trial in trials), key=lambda search: search.lowest)
-            assert best.best is not None
-            found = problem_spins(problem, best.readout.spins(best.best.batch, 0))
+            found = min(trials, key=lambda trial: trial.search.lowest).spins(problem)
             settings = replace(settings, course=trials[0].search.settings.course)
         self._reports = [trial.report for trial in trials]
         if ended := bool(trials and trials[0].search.reached and self._waveform is None):
@@ -140,6 +146,23 @@ class Run:
         told = {"trials": [trial.summary(problem) for trial in trials]} if trials else {}
         self.settings, self.plan = settings, replace(planned, parameters=planned.parameters | told)
         return ended
+
+    def _has_time_to_spare(self, asked: Settings) -> bool:
+        """One long batch that couples signs ended early: the computer was slower when it was timed."""
+        search, limit = self.search, asked.time_limit
+        is_free = asked.trips is None and asked.repeats is None and not self._keep_repeats
+        is_long = self.plan.machine.law.couples_signs and len(search.energies) <= search.width
+        can_restart = asked.monitor and not asked.backend_kind.builds_gateware and not search.reached
+        return bool(limit and is_free and is_long and can_restart and search.seconds < _SPARE_FROM * limit)
+
+    def _go_on(self, settings: Settings) -> None:
+        """Plan a warm start from the best state, for the time left. The search so far counts as a trial."""
+        done = Trial(self.search, {})
+        self._initial = done.spins(self.problem)[None]
+        told = {"trials": [*self.plan.parameters.get("trials", ()), done.summary(self.problem)]}
+        self.settings = fitted(self._planned(settings), settings, self._clock, {True: done.speed})
+        planned = self._planned(self.settings)
+        self.plan = replace(planned, parameters=planned.parameters | told)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {} if self.plan.provisional else self.search.snapshot()

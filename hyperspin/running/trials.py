@@ -11,12 +11,14 @@ import numpy as np
 
 from fpga.errors import ConfigError
 from hyperspin.presets import Plan
+from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
 from hyperspin.running.backends import open_engine
 from hyperspin.running.clock import Clock
 from hyperspin.running.search import Search
 from hyperspin.running.time_limit import Speed, fitted
 from hyperspin.settings import Settings
+from optics_model.couplings import Floats
 
 # Of the time left: each trial's share, and that of all together. A lone one only measures the speed.
 _EACH, _ALL = 0.04, 0.2
@@ -40,6 +42,18 @@ class Trial:
     def energies(self) -> np.ndarray:
         """From the lowest. A repeat that failed counts as infinite."""
         return np.sort(np.nan_to_num(self.search.energies, nan=math.inf))
+
+    @property
+    def speed(self) -> Speed:
+        search, width = self.search, self.search.width
+        return Speed(
+            width, search.total_trips / width / max(search.advancing, 1e-9), width < search.plan.repeats
+        )
+
+    def spins(self, problem: Problem) -> Floats:
+        """Its best state, as the problem's own spins."""
+        assert self.search.best is not None
+        return problem_spins(problem, self.search.readout.spins(self.search.best.batch, 0))
 
     def summary(self, problem: Problem) -> dict[str, Any]:
         """For the result's `parameters`."""
@@ -92,10 +106,7 @@ class Trials:
             yield from (None for _ in search.repeat_steps())
             if search.best is not None:
                 self.done.append(Trial(search, engine.report()))
-        trips_a_second = search.total_trips / search.width / max(search.advancing, 1e-9)
-        self.speeds[plan.machine.law.couples_signs] = Speed(
-            search.width, trips_a_second, search.width < plan.repeats
-        )
+        self.speeds[plan.machine.law.couples_signs] = Trial(search, {}).speed
 
 
 def _sized(plan: Plan, settings: Settings) -> Settings:

@@ -272,3 +272,22 @@ def test_a_time_limit_counts_the_whole_batch(monkeypatch, limit):
         paper_graph(10, seed=1), preset="paper", time_limit=limit, engine="plain", seed=1
     )
     assert 0.7 * limit < result.seconds == now[0] <= limit
+
+
+def test_time_that_a_long_repeat_leaves_goes_to_a_warm_start(monkeypatch):
+    """The computer becomes half again as fast once the trial is over."""
+    now = [0.0]
+
+    class Ticking(PlainEngine):
+        def advance(self, batch, trips):
+            super().advance(batch, trips)
+            now[0] += trips * (1.5e-3 if now[0] < 0.4 else 1e-3)
+
+    monkeypatch.setattr("hyperspin.running.backends.PlainEngine", Ticking)
+    for module in (clock, time_limit):
+        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    result = hyperspin.solve(GRAPH, dim=1, course="sparse", time_limit=4, engine="plain", seed=1)
+    first = result.parameters["trials"][-1]
+    assert 0.9 * 4 < result.seconds <= 4
+    assert first["total_trips"] > result.trips
+    assert result.energy <= first["energy"]
