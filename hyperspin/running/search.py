@@ -45,8 +45,8 @@ class Search:
 
     clock: what the time limit is held to. target: the ring's energy at which the search stops.
     total_trips: of all the repeats that have ended. busy: the seconds that repeats have taken.
-    replays: the repeats run unsampled, and one is run again for its trace. A cheap one does so in any case.
-    advancing: those of the engine alone, in this process.
+    advancing: the seconds of the engine alone, in this process.
+    replays: the repeats run unsampled, and one is run again for its trace. Many cheap ones do so in any case.
     """
 
     def __init__(

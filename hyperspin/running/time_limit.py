@@ -42,11 +42,8 @@ def fitted(
 
     `speeds` holds the latest that were measured, by whether the machine couples signs. It spares timings.
     """
-    limit, speeds, kind = (
-        settings.time_limit,
-        {} if speeds is None else speeds,
-        plan.machine.law.couples_signs,
-    )
+    limit, kind = settings.time_limit, plan.machine.law.couples_signs
+    speeds = {} if speeds is None else speeds
     assert limit is not None
     repeats = settings.repeats or _UNLIMITED
     if settings.trips is not None:

@@ -112,7 +112,7 @@ class Trials:
 def _sized(plan: Plan, settings: Settings) -> Settings:
     all_trips = _WORK / plan.machine.n
     repeats = int(np.clip(all_trips / _FEWEST_TRIPS, 1, _REPEATS))
-    trips = min(plan.machine.trips, max(int(all_trips / repeats), _FEWEST_TRIPS))
+    trips = min(plan.machine.trips, max(int(all_trips / repeats), _TELLING_TRIPS))
     return replace(settings, trips=trips, repeats=repeats)
 
 
