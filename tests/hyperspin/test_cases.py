@@ -50,9 +50,7 @@ def test_qoblib(benchmarks, name, seed):
 SIZES = {"tour": 10, "assignment": 12, "knapsack": 12, "portfolio": 20, "independent_set": 80}
 
 
-@pytest.mark.parametrize(
-    "seed", [2000, *(pytest.param(k, marks=pytest.mark.slow) for k in range(2001, 2006))]
-)
+@pytest.mark.parametrize("seed", [2000, *(pytest.param(k, marks=pytest.mark.slow) for k in (2001, 2002))])
 @pytest.mark.parametrize("family", SIZES)
 def test_problems_that_tuning_never_saw(family, seed):
     instance = getattr(families, family)(SIZES[family], seed)

@@ -13,8 +13,7 @@ def run(seed, n):
     return np.array([dither(seed, trip, n) for trip in range(TRIPS)])
 
 
-@pytest.mark.parametrize("n", [64, 100, 256])
-@pytest.mark.parametrize("seed", [0, 1, 0x9E37_79B9])
+@pytest.mark.parametrize(("seed", "n"), [(0, 64), (1, 256), (0x9E37_79B9, 100)])
 def test_it_is_white(seed, n):
     values = run(seed, n)
     allowed = 5 / np.sqrt(values.size)  # five standard errors

@@ -62,9 +62,9 @@ def read_gml(text: str, options: Options, notices: list[str]) -> Pairs:
             return f"{token['digits']}.0{token['exponent']}"
         return token[0].replace("\n", " ") if token["text"] else token[0]
 
+    text = _GML_TOKEN.sub(mended, text)
     import networkx
 
-    text = _GML_TOKEN.sub(mended, text)
     with library_errors("GML file"):
         graph = networkx.parse_gml(text, label=None)
     names = [name for _, name in graph.nodes(data="label")]

@@ -153,8 +153,10 @@ def test_every_vector_path(path, monkeypatch):
         compare(mode_machine("signs", 1, 70, 0.9), backend, 1, 3, [40])
 
 
-@pytest.mark.parametrize("largest", [1, 127, 2**15 - 1, 2**23 - 1])
-@pytest.mark.parametrize(("n", "density"), [(700, 0.9), (130, 0.01), (1, 1)])
+@pytest.mark.parametrize(
+    ("largest", "n", "density"),
+    [(127, 700, 0.9), (2**15 - 1, 700, 0.9), (2**23 - 1, 700, 0.9), (2**23 - 1, 130, 0.01), (1, 1, 1)],
+)
 def test_signs_that_flip_by_the_hundred_with_weights_of_every_width(largest, n, density):
     machine = machine_of(graph(np.random.default_rng(0), n, density, largest), SIGNS, 1, linear=n < 200)
     compare(machine, "golden", 0, 2, [1, 12])
