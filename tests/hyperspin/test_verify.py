@@ -101,10 +101,13 @@ def test_a_stage_beyond_its_bound_is_exit_1(cli, graph, monkeypatch):
     assert "further from float than its formats allow" in outcome.err
 
 
-def test_a_whole_run_that_couples_signs_co_simulates():
-    """With its trial runs, and with weights of 17 bits."""
+@pytest.mark.parametrize(
+    "course", ["knapsack", pytest.param(None, marks=pytest.mark.slow, id="after trials")]
+)
+def test_a_whole_run_that_couples_signs_co_simulates(course):
+    """With weights of 17 bits."""
     gateware, golden = (
-        hyperspin.solve(CASES / "knapsack-8.coo", backend=name, repeats=4, seed=1)
+        hyperspin.solve(CASES / "knapsack-8.coo", backend=name, course=course, repeats=8, seed=1)
         for name in ("verilator", "golden")
     )
     assert (gateware.equalizer, gateware.objective, gateware.mismatches) == ("signs", -169265, 0)
