@@ -83,6 +83,11 @@ class Search:
     def seconds(self) -> float:
         return self.clock.seconds
 
+    @seconds.setter
+    def seconds(self, value: float) -> None:
+        """Programs written against release 0.1.0 may assign it."""
+        self.clock.before += value - self.clock.seconds
+
     def steps(self) -> Iterator[tuple[float, float]]:
         """Yields the work done and the work in all, in trips or in seconds."""
         yield from self.repeat_steps()
