@@ -20,7 +20,7 @@ FEW_NEIGHBOURS = 5.0  # between a square lattice's 4 and a cubic one's 6
 _TINY, _SMALL = 20, 64  # spins up to which fewer repeats are run
 _MOST_WORK = 3e9  # in pulses times trips, over all repeats; it bounds the time of a default run
 _ENTRIES_PER_PULSE = 200  # a row of J with so many entries costs about as much as the rest of a pulse's trip
-_FLIPPED = 0.1  # under `signs` only the columns of the spins that flip count: this share at most
+_MOST_FLIPPED = 0.1  # under `signs` only the columns of the spins that flip count: this share at most
 _FEWEST_TRIPS = 3000  # to which a large problem's are cut
 _BATCH = 16  # repeats that the engines run side by side
 _FEWEST_SIGN_TRIPS, _MOST_TRIPS = 3000, 40_000  # of a default run
@@ -72,7 +72,7 @@ class SegmentSchedule:
 
         The repeats are cut first, down to one batch; then the trips, down to `_FEWEST_TRIPS`; then the batch.
         """
-        row_entries *= _FLIPPED if self.force_limit else 1.0
+        row_entries *= _MOST_FLIPPED if self.force_limit else 1.0
         all_trips = _MOST_WORK / (pulses * (1 + row_entries / _ENTRIES_PER_PULSE))
         whole_batches = _BATCH * (all_trips // self.trips // _BATCH)
         repeats = int(min(self.repeats, max(whole_batches, min(_BATCH, all_trips // _FEWEST_TRIPS), 1)))

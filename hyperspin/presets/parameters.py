@@ -28,7 +28,7 @@ class Parameters:
     saturation: β, where it is not the setting's.
     dark_slots, correction: the empty slots of a trip, and what undoes the detector.
     average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
-    course, longest, agreeing: as in `Plan`.
+    course: the name of the course, for the report. longest, agreeing: as in `Plan`.
     """
 
     spectrum: Spectrum
