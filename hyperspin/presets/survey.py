@@ -23,7 +23,7 @@ _MOST_BITS = SIZES["weight_bits"].highest
 
 
 def dim_of(problem: Problem, settings: Settings) -> int:
-    return given(settings.dim, 2 if problem.reading == "couplings" else 1)
+    return problem.components(settings.dim)
 
 
 class Survey:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hyperspin.errors import InputError
 from optics_model.couplings import Couplings, Floats, Matrix
 
 _Energy = TypeVar("_Energy", float, Floats)
@@ -16,6 +17,10 @@ _Energy = TypeVar("_Energy", float, Floats)
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise `offset` + Σ fields_q·σ_q[0] − Σ J_pq σ_p·σ_q over unit vectors σ.
+
+    More generally the couplings are a matrix C of blocks, and give −σᵀCσ; and `fields` has N rows of D, and
+    gives Σ fields_q·σ_q. Complex couplings are blocks of 2, each a rotation times a length.
+    `dim` is D, where the problem fixes it. Otherwise D is any multiple of the block.
 
     `maxcut` has J = −w/2. `qubo` has x = (1 + s)/2, and its energy is the objective.
     `notices` say what was changed or assumed while reading.
@@ -31,10 +36,25 @@ class Problem:
     notices: tuple[str, ...] = ()
     name: str = ""
     maximized: bool = False
+    dim: int | None = None
 
     @property
     def n(self) -> int:
         return self.couplings.n
+
+    def components(self, asked: int | None) -> int:
+        """D, where the user has `asked` for one or not. InputError if the problem does not allow it."""
+        block = self.couplings.block
+        if asked is None:
+            return self.dim or (block if block > 1 else 2 if self.reading == "couplings" else 1)
+        if self.dim not in (None, asked):
+            cause = "--block" if self.fields is None else "its fields"
+            raise InputError(f"dim is {asked}, and the problem has {self.dim} components, from {cause}")
+        if asked % block:
+            raise InputError(
+                f"dim is {asked}: it counts real components, so these couplings need a multiple of {block}"
+            )
+        return asked
 
     def reported(self, energy: _Energy) -> _Energy:
         """What the user is told of the machine's `energy`, which lacks the offset and is always minimised."""
@@ -49,7 +69,7 @@ class Problem:
             return self if notice in self.notices else replace(self, notices=(*self.notices, notice))
         return replace(
             self,
-            couplings=Couplings(_negated(self.couplings.matrix), self.couplings.unit),
+            couplings=Couplings(_negated(self.couplings.matrix), self.couplings.unit, self.couplings.block),
             fields=None if self.fields is None else 0.0 - self.fields,
             offset=0.0 - self.offset,
             maximized=maximize,
@@ -57,7 +77,9 @@ class Problem:
 
     def energy(self, spins: Floats) -> float:
         """The energy of `spins`, an array of N rows of D components."""
-        linear = 0.0 if self.fields is None else float(self.fields @ spins[:, 0])
+        fields, linear = self.fields, 0.0
+        if fields is not None:
+            linear = float(fields @ spins[:, 0] if fields.ndim == 1 else np.sum(fields * spins))
         return self.reported(self.couplings.energy(spins) + linear)
 
     def cut(self, energy: float) -> float:
