@@ -9,7 +9,7 @@ from numbers import Integral
 from fpga.errors import ConfigError
 from fpga.formats import Formats
 from fpga.sizes import RANGES, ROUNDINGS, SIZES
-from fpga.terms import FEATURES, SPIN_EQUALIZERS
+from fpga.terms import FEATURES, SPIN_EQUALIZERS, USUAL_FEATURES
 
 LARGEST_LINEAR = 2**31 - 1
 
@@ -17,6 +17,8 @@ LARGEST_LINEAR = 2**31 - 1
 @dataclass(frozen=True)
 class Config:
     """One build of the core. It serves every problem of up to `spins` spins and `dim` components.
+
+    With feature `blocks` it also couples by B × B blocks. Each spin then counts B times in `spins`.
 
     lanes: columns of J handled in one clock; 0 means one per spin, and more than that are not built.
     weight_bits: weights lie within ±(2^(weight_bits − 1) − 1); 2 is ternary and needs no multipliers.
@@ -37,7 +39,7 @@ class Config:
     equalizer_bits: int = SIZES["equalizer_bits"].default
     rounding: str = ROUNDINGS[0]
     phases: int = SIZES["phases"].default
-    features: tuple[str, ...] = FEATURES
+    features: tuple[str, ...] = USUAL_FEATURES
 
     def __post_init__(self) -> None:
         for name, (lowest, highest) in RANGES.items():

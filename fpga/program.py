@@ -92,7 +92,7 @@ class RowGains:
 class Program:
     """One problem with all its coefficients. The scalars are the registers of the same names.
 
-    weights: N × N integers, a dense array or a CSR array.
+    weights: integers, a dense array or a CSR array: J of N × N, or C with `block` rows for each spin.
     y: the chain's equalizers at trip 0, N − 1 rows of two.
     dark_slots: above 0, the core takes a stream of time slots and corrects it for the detector.
     linear: h, in the weights' unit. The force of `signs` and the monitor take it; nothing else does.
@@ -129,9 +129,14 @@ class Program:
     force_limit: int = 0
     seed: int = 0
     linear: Integers | None = None
+    block: int = 1
 
     @property
     def n(self) -> int:
+        return self.rows // self.block
+
+    @property
+    def rows(self) -> int:
         return int(self.weights.shape[0])
 
     @property
@@ -148,6 +153,7 @@ class Program:
             "monitor": any(phase.monitor for phase in self.phases),
             "average": self.average > 0,
             "signs": self.linear is not None,
+            "blocks": self.block > 1,
         }
         used |= dict.fromkeys(self._corrections, True)
         for name, term in SCHEDULED.items():
@@ -166,8 +172,9 @@ class Program:
 
     def check(self, config: Config) -> None:
         """Raise ConfigError unless a core built as `config` can run this."""
+        self._check_block()
         for what, wanted, built in (
-            ("spins", self.n, config.spins),
+            ("spins" if self.block == 1 else f"rows, {self.block} for each spin", self.rows, config.spins),
             ("components", self.dim, config.dim),
             ("phases", len(self.phases), config.phases),
         ):
@@ -196,6 +203,12 @@ class Program:
             _within("with a correction, dark_slots", self.dark_slots, FEWEST_DARK_SLOTS, (1 << DARK_BITS) - 1)
             if not config.builds(CORRECTIONS):
                 raise ConfigError(f"dark_slots needs {CORRECTIONS}, which the build leaves out")
+
+    def _check_block(self) -> None:
+        if self.block < 1 or self.dim % self.block or self.rows % self.block:
+            raise ConfigError(f"block, {self.block}, must divide dim and the rows of the weights")
+        if self.block > 1 and (for_ising := sorted(self.features & {"monitor", "signs"})):
+            raise ConfigError(f"{for_ising[0]} is for Ising spins, which have no blocks")
 
     def _check_tables(self, config: Config) -> None:
         factor = config.formats.factor

@@ -154,6 +154,9 @@ REGISTERS = by_name(
              "Samples between two trips; one comes before the first trip. 0 bypasses the corrections.",
              feature=CORRECTIONS, bits=DARK_BITS),
     Register("seed", 0xD0, "rw", "The key of the dither.", feature="signs", bits=2 * DITHER_BITS),
+    Register("block", 0xD8, "rw",
+             "B: `weights` has B rows and columns for each spin. It must divide `dim`, and N·B must be "
+             "within `max_spins`. A write to `dim` sets it back to 1.", feature="blocks"),
 )
 # fmt: on
 REGISTERS = by_name(*sorted(REGISTERS.values(), key=lambda register: register.address))

@@ -34,6 +34,7 @@ class Feature:
 
     luts, ffs, dsps: its logic with 18-bit words, without memories; fitted to synthesis for ECP5.
     without: the setting, in TOML, under which a run does not need it, if there is one.
+    on_request: a build has it only if it is asked for, or if its problem needs it.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Feature:
     ffs: int
     dsps: int
     without: str = ""
+    on_request: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ FEATURE_TABLE = by_name(
     Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
     Feature("average", 200, 220, 0, without="average = 0"),
     Feature("signs", 900, 1100, 2, without='course = "chaos"'),
+    Feature("blocks", 100, 60, 0, on_request=True),
 )
 
 # The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so
@@ -182,6 +185,7 @@ SCHEDULED = by_name(
 # fmt: on
 
 FEATURES = tuple(FEATURE_TABLE)
+USUAL_FEATURES = tuple(name for name, feature in FEATURE_TABLE.items() if not feature.on_request)
 EQUALIZERS = ("none", *EQUALIZER_TABLE)
 RAMPS = tuple(name for name, coefficient in SCHEDULED.items() if coefficient.is_ramp)
 # Those that hold one number for each spin, which starts anew whenever the equalizer changes.

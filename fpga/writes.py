@@ -75,10 +75,10 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
 
 def _weights(config: Config, program: Program) -> Iterator[Write]:
     window, slots = windows(config)["weights"], config.weights_per_word
-    passes, lanes = np.divmod(np.arange(program.n), config.lanes)
+    passes, lanes = np.divmod(np.arange(program.rows), config.lanes)
     starts = np.flatnonzero(lanes % slots == 0)
     offsets = [window.address(0, int(passes[i]), int(lanes[i]) // slots) - window.base for i in starts]
-    for row in range(program.n):
+    for row in range(program.rows):
         line = program.weights[[row], :]
         columns = (line if isinstance(line, np.ndarray) else line.toarray())[0].astype(np.int64)
         placed = (columns & ((1 << config.slot_bits) - 1)) << (lanes % slots * config.slot_bits)

@@ -57,9 +57,10 @@ def _remedies(machine: Machine, driver: Driver) -> str:
     )
     changes = [FEATURE_TABLE[name].without for name in wanted.features if not built.has(name)]
     changes += [f"weight_bits = {built.weight_bits}"] * (wanted.weight_bits > built.weight_bits)
-    changes += [f"anneal_from = {built.dim}"] * (wanted.dim > built.dim)
+    couplings = machine.law.couplings
+    changes += [f"anneal_from = {built.dim - built.dim % couplings.block}"] * (wanted.dim > built.dim)
     changes += [""] * (len(machine.law.phases) > built.phases)
-    possible = changes and all(changes) and machine.n <= built.spins and machine.law.kept <= built.dim
+    possible = changes and all(changes) and couplings.rows <= built.spins and machine.law.kept <= built.dim
     other = f"; or set {', '.join(changes)} in --config" if possible else ""
     return f"Build it with 'hyperspin synth {flags}'{other}"
 
@@ -105,7 +106,8 @@ class _BoardEngine:
     def report(self) -> dict[str, Any]:
         if retries := self.driver.link.retries:
             _log.info("%d requests to the board had to be repeated", retries)
-        return {"latency_cycles": latency(self.driver.config, self.machine.n, self.machine.law.dim)}
+        program = self.machine.program
+        return {"latency_cycles": latency(self.driver.config, program.n, program.dim, block=program.block)}
 
     def _read_state(self, state: State) -> None:
         for name in COUNTERS:

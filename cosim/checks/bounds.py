@@ -17,7 +17,7 @@ from fpga.golden.narrowing import Stage
 from fpga.program import Scheduled
 from fpga.registers import RAMP_BITS
 from fpga.terms import FORCE_SHIFT
-from optics_model.couplings import Floats
+from optics_model.couplings import Floats, as_columns, as_spins
 
 
 @dataclass(frozen=True)
@@ -133,10 +133,11 @@ class Bounds:
 
     def _field(self, amplified: _Near, row_norms: Floats) -> _Near:
         program, sample = self._program, self._sample(amplified)
-        error = row_norms[:, None] * sample.error.max(axis=0)
+        sizes, errors = (as_columns(part, program.block) for part in (sample.size, sample.error))
+        error = row_norms[:, None] * errors.max(axis=0)
         if self._machine.weights.error:  # each weight is within half a unit
-            error = error + 0.5 * (sample.size + sample.error).sum(axis=0)
-        return self._stage("field", error / 2.0**program.shifts)
+            error = error + 0.5 * (sizes + errors).sum(axis=0)
+        return self._stage("field", as_spins(error, program.block) / 2.0**program.shifts)
 
     def _loop_gain(self) -> _Near:
         scheduled, program, f = self._scheduled, self._program, self._f

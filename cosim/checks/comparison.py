@@ -17,7 +17,7 @@ from fpga.golden.schedule import scheduled_at
 from fpga.golden.state import State
 from fpga.terms import EQUALIZER_TABLE, FORCE_SHIFT, Unit
 from optics_model import feedback
-from optics_model.couplings import Floats
+from optics_model.couplings import Couplings, Floats
 
 # The stages that floating point has too, in the order of the datapath, with their names in a report.
 TITLES = {
@@ -57,7 +57,7 @@ class Comparison:
         self.trips = 0
         self.saturated_trips = 0  # among those: their errors are left out, as no bound holds there
         self._reports: dict[str, StageReport] = {}
-        self._row_norms = machine.weights.couplings.row_norms(1)
+        self._row_norms = Couplings(machine.weights.couplings.matrix).row_norms(1)
 
     @property
     def stages(self) -> list[StageReport]:

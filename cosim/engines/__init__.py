@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cosim.setup.machine import Machine
     from optics_model.couplings import Couplings
 
-_WORTH_PACKING = 1000  # spins: below this, loading numba costs more than the products that it would speed up
+_WORTH_PACKING = 1000  # rows: below this, loading numba costs more than the products that it would speed up
 _FULL = 0.25  # of its entries, from which compressed rows take more time and memory than packed ones
 
 
@@ -33,9 +33,9 @@ def compiled_engine(
 
 
 def for_many_products(couplings: Couplings) -> Couplings:
-    """The same J. A large, full one of narrow integers gets a compiled `apply`, some 30 times quicker."""
-    matrix = couplings.matrix
-    if matrix.size < _FULL * couplings.n**2 or matrix.dtype.kind != "i" or couplings.n < _WORTH_PACKING:
+    """The same J. A large, full one of narrow integers gets a compiled product, some 30 times quicker."""
+    matrix, rows = couplings.matrix, couplings.rows
+    if matrix.size < _FULL * rows**2 or matrix.dtype.kind != "i" or rows < _WORTH_PACKING:
         return couplings
     with LOADING:
         from cosim.engines.coupling.packed import PackedCouplings

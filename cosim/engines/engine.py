@@ -77,7 +77,7 @@ class CompiledEngine:
                 if self._side_by_side and repeats > 1
                 else 1
             )
-            cycles = self._storage.cycles(interleave) * repeats * self._machine.law.dim
+            cycles = self._storage.cycles(interleave) * repeats * self._machine.law.dim / self._rules.block
             threads = max(1, min(self._threads // parts, 1 + int(cycles // _CYCLES_WORTH_SHARING)))
             dealt.append((part, _RingSize(repeats if interleave == 1 else 1, interleave, threads)))
         return dealt

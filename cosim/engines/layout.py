@@ -20,7 +20,8 @@ VECTOR = 16  # the fewest spins × repeats that the feedback takes at once: two 
 class Product:
     """Kernels that set `fields` = J·samples and `sign_fields` = J·sign(first component of the samples).
 
-    Those of `prepare` run first. Those of `rows` take a range of the `tiles`, on any thread.
+    Those of `prepare` run first. Those of `rows` take a range of the `tiles`, on any thread. Those of
+    `finish` run once all rows are done.
     """
 
     fields: NDArray[Any]
@@ -28,12 +29,15 @@ class Product:
     rows: list[Kernel]
     tiles: int
     prepare: list[Kernel] = field(default_factory=list)
+    finish: list[Kernel] = field(default_factory=list)
 
     def __call__(self) -> None:
         for kernel in self.prepare:
             kernel()
         for kernel in self.rows:
             kernel(0, self.tiles)
+        for kernel in self.finish:
+            kernel()
 
 
 def signs_of(samples: Value) -> Value:

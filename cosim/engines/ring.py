@@ -42,7 +42,7 @@ class WrongWords(Exception):
 def storage_of(rules: Rules, stored: dict[Any, Any] | None = None) -> Storage:
     """`stored` keeps it for later engines, whose J must then be unchanged."""
     stored = {} if stored is None else stored
-    kind = (rules.sample_bits, vector_path(), rules.only_signs)
+    kind = (rules.sample_bits, vector_path(), rules.only_signs, rules.block)
     if (
         key := (id(rules.matrix), kind)
     ) not in stored:  # the storage holds the matrix, so its id stays its own
@@ -122,7 +122,11 @@ class Ring:
                 fields=product.sign_fields if couples_signs else product.fields,
                 sign_fields=product.sign_fields if phase.monitor else None, exchange=self._exchange,
             )  # fmt: skip
-            trips = Kernel(_go_round, kernels=[*kernels, rows.kernel, driving], wrong_trip=self._wrong_trip)
+            trips = Kernel(
+                _go_round,
+                kernels=[*kernels, rows.kernel, *product.finish, driving],
+                wrong_trip=self._wrong_trip,
+            )
             self.loops.append((trips, rows))
 
     def advance(self, batch: Batch, part: slice, first: int, trips: int) -> None:

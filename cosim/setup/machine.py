@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from cosim.setup.weights import Weights
 from fpga.config import Config
 from fpga.formats import Format
 from fpga.program import Program
-from fpga.terms import Equalizer
+from fpga.terms import USUAL_FEATURES, Equalizer
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter
 from optics_model.couplings import Floats
@@ -62,6 +62,11 @@ class Machine:
     def trips(self) -> int:
         """The length of the schedule."""
         return sum(phase.trips for phase in self.law.phases)
+
+    @property
+    def usual_build(self) -> Config:
+        """`config` with the usual features too, so that it serves other runs as well."""
+        return replace(self.config, features=(*USUAL_FEATURES, *self.config.features))
 
     @cached_property
     def adc(self) -> Converter:

@@ -127,6 +127,7 @@ def quantize(
         average_from=law.average_from,
         average=law.average,
         linear=linear,
+        block=weights.block,
     )
 
 

@@ -74,7 +74,7 @@ def quantize_weights(
         for rows in row_blocks(matrix):
             integers[rows] = np.rint(matrix[rows].astype(np.float64) / peak * levels)
     whole = None if linear is None else np.rint(shares * levels).astype(np.int64)
-    return Weights(Couplings(integers, couplings.unit * peak / levels), bits, error, whole)
+    return Weights(Couplings(integers, couplings.unit * peak / levels, couplings.block), bits, error, whole)
 
 
 def _entries(matrix: Matrix) -> Iterator[Floats]:

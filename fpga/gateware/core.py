@@ -127,6 +127,7 @@ class Core(wiring.Component):
             inward.drained.eq(sequencer.drained),
             coupling.last_spin.eq(registers.settings.last_spin),
             coupling.last_component.eq(registers.settings.last_component),
+            coupling.block.eq(registers.settings.block),
             coupling.has_linear.eq(registers.settings.linear),
             coupling.couples_signs.eq(schedule.scheduled.signs),
             coupling.room.eq(queue.room),

@@ -10,6 +10,7 @@ from amaranth.utils import ceil_log2
 
 from fpga.config import Config
 from fpga.gateware import timing
+from fpga.gateware.blocks import walk_blocks
 from fpga.gateware.lanes import LaneGroup, lane_read, sample_write, sums_layout, weight_write
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.ports import table_writes
@@ -23,7 +24,7 @@ class Coupling(wiring.Component):
 
     The lanes stand in a chain of groups. Samples, weights, addresses and partial sums move one group a
     cycle, so no wire is long however many lanes there are. The next trip may stream into the other bank
-    meanwhile.
+    meanwhile. With blocks, a lane holds one component of a spin, and its cells hold that one's copies.
 
     Parameters
         config: the build.
@@ -36,6 +37,7 @@ class Coupling(wiring.Component):
         couples_signs   in   the samples are signs, so h joins `field` too; taken at `start`
         last_spin       in   N − 1
         last_component  in   D − 1
+        block           in   B, in a build with feature `blocks`
         start           in   strobe: sweep the trip that came last
         room            in   the sweep pauses while it is low
         issued          out  announces a pulse, whose row has made its last pass
@@ -56,6 +58,7 @@ class Coupling(wiring.Component):
                 "couples_signs": In(1),
                 "last_spin": In(range(config.spins)),
                 "last_component": In(range(config.dim)),
+                "block": In(config.dim.bit_length()),
                 "start": In(1),
                 "room": In(1),
                 "issued": Out(pulses()),
@@ -64,20 +67,28 @@ class Coupling(wiring.Component):
         )
 
     def _distribute(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Value, View]:
-        """Spin q goes to lane q mod lanes. The last spin shows how many passes a row takes."""
+        """Column k goes to lane k mod lanes. The last one shows how many passes a row takes."""
         config, p = self._config, PulsePipeline(m, self._config, self.i)
         lane = Signal(range(config.lanes), reset_less=True)
         pass_ = Signal.like(last_pass)
-        with m.If(p.when(p.first, 0)):
-            m.d.sync += [lane.eq(0), pass_.eq(0)]
-        with m.Elif(p.when(p.spin_first, 0)):
-            wraps = lane == config.lanes - 1
-            m.d.sync += [lane.eq(Mux(wraps, 0, lane + 1)), pass_.eq(pass_ + wraps)]
+        wraps = lane == config.lanes - 1
+        following = Cat(Mux(wraps, 0, lane + 1)[: len(lane)], pass_ + wraps)
+        if config.has("blocks"):
+            clear, step, new_spin = p.when(p.first, 0), self.i.valid, p.at(p.spin_first, 0)
+            copy = walk_blocks(
+                m, self.block, Cat(lane, pass_), following, clear=clear, step=step, new_spin=new_spin
+            )[: len(self.last_component)]
+        else:
+            copy = p.component(1).value
+            with m.If(p.when(p.first, 0)):
+                m.d.sync += [lane.eq(0), pass_.eq(0)]
+            with m.Elif(p.when(p.spin_first, 0)):
+                m.d.sync += Cat(lane, pass_).eq(following)
         with m.If(p.when(p.last, 1)):
             m.d.sync += [last_pass.eq(pass_), bank.eq(~bank)]
         write = Signal(sample_write(config))
         m.d.comb += [
-            write.cell.eq(Cat(bank, p.component(1).value, pass_)),
+            write.cell.eq(Cat(bank, copy, pass_)),
             write.lane.eq(lane),
             write.last.eq(p.at(p.last, 1)),
             write.value.eq(p.at(Staged(self.i.payload.sample), 1)),
@@ -112,11 +123,27 @@ class Coupling(wiring.Component):
         row = Signal.like(read.line, reset_less=True)
         step, final = active & self.room, pass_ == passes
         spin_last, last = component == self.last_component, spin == self.last_spin
+        copy: Value = component
+        if config.has("blocks"):
+            copy = walk_blocks(
+                m,
+                self.block,
+                row,
+                row + config.passes,
+                clear=self.start,
+                step=step & final,
+                new_spin=spin_last,
+            )[: len(component)]
+        else:
+            with m.If(self.start):
+                m.d.sync += row.eq(0)
+            with m.Elif(step & final & spin_last):
+                m.d.sync += row.eq(row + config.passes)
 
         m.d.sync += [
             reading.eq(step),
             read.line.eq(row + pass_),
-            read.cell.eq(Cat(read_bank, component, pass_)),
+            read.cell.eq(Cat(read_bank, copy, pass_)),
             read.final.eq(final),
             self.issued.valid.eq(step & final),
             place.spin_first.eq(component == 0),
@@ -126,13 +153,13 @@ class Coupling(wiring.Component):
         ]
         with m.If(self.start):
             m.d.sync += [active.eq(1), read_bank.eq(~bank), passes.eq(last_pass)]
-            m.d.sync += [counter.eq(0) for counter in (spin, component, pass_, row)]
+            m.d.sync += [counter.eq(0) for counter in (spin, component, pass_)]
         with m.Elif(step):
             m.d.sync += pass_.eq(Mux(final, 0, pass_ + 1))
             with m.If(final):
                 m.d.sync += component.eq(Mux(spin_last, 0, component + 1))
                 with m.If(spin_last):
-                    m.d.sync += [spin.eq(spin + 1), row.eq(row + config.passes), active.eq(~last)]
+                    m.d.sync += [spin.eq(spin + 1), active.eq(~last)]
         return reading, read
 
     def _linear_terms(self, chain: PulsePipeline, cycle: int) -> dict[str, Staged]:

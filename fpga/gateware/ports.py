@@ -17,7 +17,7 @@ def converter_stream(bits: int) -> stream.Signature:
 def count_limits(config: Config) -> dict[str, int]:
     """The registers that hold a count from 1, and how far each goes."""
     return {"spins": config.spins, "phases": config.phases} | dict.fromkeys(
-        ("dim", "kept", "watched"), config.dim
+        ("dim", "kept", "watched", "block"), config.dim
     )
 
 

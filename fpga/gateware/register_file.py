@@ -76,7 +76,7 @@ class RegisterFile(wiring.Component):
     def _stored(self, m: Module, name: str, writes: Value, value: Value) -> Value:
         """A read-write register, wired to `settings`."""
         config, register = self._config, REGISTERS[name]
-        init = 1 if name == "phases" else ports.count_limits(config).get(name, 0)
+        init = 1 if name in ("phases", "block") else ports.count_limits(config).get(name, 0)
         stored = Signal(ports.register_shape(config, register), name=f"{name}_register", init=init)
         with m.If(writes):
             m.d.sync += stored.eq(value)
@@ -98,7 +98,8 @@ class RegisterFile(wiring.Component):
         with m.If(self.bus.w_en | self.bus.r_en):
             m.d.sync += in_table.eq((self.bus.addr[_TABLE_BITS:] == 0) & (self.bus.addr[:2] == 0))
 
-        accepted, words = [], []
+        accepted: dict[str, Value] = {}
+        words = []
         for name, register in REGISTERS.items():
             allowed: Value | int = ~writing if register.access == "ro" else 1
             if limit := ports.count_limits(config).get(name):
@@ -106,19 +107,22 @@ class RegisterFile(wiring.Component):
                 allowed = ~writing | (value[len(count) :] == 0) & (count != 0) & (count <= limit)
             chosen = Signal(name=f"{name}_chosen", reset_less=True)
             m.d.sync += chosen.eq(in_table & (address[2:_TABLE_BITS] == register.address // 4) & allowed)
-            accepted.append(chosen)
+            accepted[name] = chosen
             if not config.builds(register.feature):
                 continue
             if register.access == "rw":
                 contents[name] = self._stored(m, name, chosen & acts, value)
             if name == "average_from":
                 m.d.sync += self.readout.anew.eq(chosen & acts)
+            elif name == "block":  # so that a driver which knows no blocks finds none left over
+                with m.If(accepted["dim"] & acts):
+                    m.d.sync += contents[name].eq(1)
             elif name == "restart":
                 m.d.sync += self.restart.eq(chosen & acts)
             elif name == "flags":
                 m.d.sync += self.tallies.clear.eq(Mux(chosen & acts, value, 0))
             words.append(Mux(chosen, contents[name], 0))
-        return accepted, words
+        return list(accepted.values()), words
 
     def _windows(
         self, m: Module, address: Value, value: Value, writing: Value, acts: Value

@@ -96,23 +96,25 @@ def rest(config: Config) -> int:
     return max(DRAIN + prepare(config), _to_next_start(config) - _to_start(config, 1))
 
 
-def _in_use(config: Config, n: int | None, dim: int | None) -> tuple[int, int, int]:
-    n = n or config.spins
-    return n, dim or config.dim, -(-n // config.lanes)
+def _in_use(config: Config, n: int | None, dim: int | None, block: int) -> tuple[int, int, int]:
+    n = n or config.spins // block
+    return n, dim or config.dim, -(-n * block // config.lanes)
 
 
-def latency(config: Config, n: int | None = None, dim: int | None = None, *, corrected: bool = False) -> int:
+def latency(
+    config: Config, n: int | None = None, dim: int | None = None, *, corrected: bool = False, block: int = 1
+) -> int:
     """From a trip's last pulse in to its first word out, for `n` spins of `dim` (default: the largest).
 
     corrected: `dark_slots` is set, and a sample comes on every clock.
     """
-    n, dim, passes = _in_use(config, n, dim)
+    n, dim, passes = _in_use(config, n, dim, block)
     before = len(EARLY_TAPS) + correction(config) if corrected else 0
     return before + _to_start(config, dim) + passes + ISSUE + output_pass(config) + QUEUE
 
 
-def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None) -> int:
+def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None, *, block: int = 1) -> int:
     """With trips back to back and no back-pressure: whichever of input and output takes longer."""
-    n, dim, passes = _in_use(config, n, dim)
+    n, dim, passes = _in_use(config, n, dim, block)
     taking = n * dim + _to_start(config, dim) + rest(config)
     return max(taking, n * dim * passes + _to_next_start(config))

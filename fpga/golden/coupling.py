@@ -15,6 +15,14 @@ def row_sums(weights: Any, samples: Integers) -> Integers:
     return np.asarray(weights @ samples, dtype=np.int64)
 
 
+def block_sums(weights: Any, samples: Integers, block: int) -> Integers:
+    """Each `block` components in turn, of all spins, are one vector for `weights`."""
+    if block == 1:
+        return row_sums(weights, samples)
+    copies = np.split(samples, samples.shape[1] // block, axis=1)
+    return np.hstack([row_sums(weights, copy.ravel()).reshape(copy.shape) for copy in copies])
+
+
 def shifted_field(narrow: Narrow, row_sum: Codes, shift: Any) -> Codes:
     """`row_sum` / 2^`shift`."""
     f = narrow.formats
@@ -33,7 +41,8 @@ def pulse_loop_gain(narrow: Narrow, row_gain: Codes, gain: Codes) -> Codes:
 
 
 def field(narrow: Narrower, program: Program, samples: Integers) -> Integers:
-    return np.asarray(shifted_field(narrow, row_sums(program.weights, samples), program.shifts))
+    sums = block_sums(program.weights, samples, program.block)
+    return np.asarray(shifted_field(narrow, sums, program.shifts))
 
 
 def loop_gain(narrow: Narrower, program: Program, scheduled: Scheduled[int], gains: Codes | None) -> Integers:

@@ -13,7 +13,7 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.sizes import SIZES
 from fpga.sizing.estimate import FILL, estimate
-from fpga.terms import CORRECTIONS, FEATURES
+from fpga.terms import CORRECTIONS, USUAL_FEATURES
 
 # What a small chip is given, best first: more would use up its multipliers or its cells.
 _SMALL_FEATURES = (("integral", "momentum"), ("integral",))
@@ -88,7 +88,7 @@ def plan_target(
         for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
             defaults[name] = min(SIZES[name].default, len(pins))
     else:  # its detector is ideal
-        defaults["features"] = tuple(name for name in FEATURES if name not in CORRECTIONS.split(" or "))
+        defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
     config = Config(**defaults | dict(sizes))
     choices = [config]
     if not usual.all_features and "features" not in sizes:

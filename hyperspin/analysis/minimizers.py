@@ -17,7 +17,7 @@ from cosim.engines import for_many_products
 from hyperspin.errors import InputError
 from optics_model.couplings import Couplings, Floats
 
-_WIDEN_UP_TO = 3000  # spins; a float64 copy of J then takes 72 MB
+_WIDEN_UP_TO = 3000  # rows; a float64 copy of J then takes 72 MB
 _TO_THE_LAST_DIGIT = {"ftol": 1e-16, "gtol": 1e-12, "maxiter": 50_000, "maxfun": 100_000, "maxcor": 20}
 
 
@@ -130,8 +130,8 @@ def _widened(couplings: Couplings) -> Couplings:
     """J in a form that thousands of products do not each have to convert."""
     couplings = for_many_products(couplings)
     matrix = couplings.matrix
-    if type(couplings) is Couplings and isinstance(matrix, np.ndarray) and couplings.n <= _WIDEN_UP_TO:
-        return Couplings(np.asarray(matrix, dtype=np.float64), couplings.unit)
+    if type(couplings) is Couplings and isinstance(matrix, np.ndarray) and couplings.rows <= _WIDEN_UP_TO:
+        return Couplings(np.asarray(matrix, dtype=np.float64), couplings.unit, couplings.block)
     return couplings
 
 

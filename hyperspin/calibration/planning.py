@@ -121,7 +121,7 @@ def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: 
     settings = within_build(problem, settings, lambda: build)
     asked, wanted = settings, plan(problem, settings)
     n, corrects = wanted.machine.n, settings.correct_detector is not False and build.builds(CORRECTIONS)
-    if n > build.spins or wanted.dim > build.dim:
+    if wanted.survey.couplings.rows > build.spins or wanted.dim > build.dim:
         return settings  # it is refused when it is loaded, with a build that would do
     if wanted.machine.weights.bits > build.weight_bits >= _FEWEST_ROUNDED_BITS:
         settings = unless_given(weight_bits=build.weight_bits)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fpga.boards.catalog import FAMILIES
 from fpga.boards.families.family import Defaults
 from fpga.sizes import SIZES
-from fpga.terms import FEATURES
+from fpga.terms import FEATURES, USUAL_FEATURES
 from hyperspin.rules import HERTZ, quantity
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         add(
             f"--{name.replace('_', '-')}", type=int, metavar="ROWS" if name == "phases" else "BITS", help=text
         )
-    features = by_family(lambda each: "all" if each.all_features else "what fits", "; on {family} {value}")
+    usual = f"all but {', '.join(name for name in FEATURES if name not in USUAL_FEATURES)}"
+    features = by_family(lambda each: usual if each.all_features else "what fits", "; on {family} {value}")
     add(
         "--features",
         type=_features,

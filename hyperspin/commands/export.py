@@ -48,7 +48,7 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
     """The problem's writes and first trips on the build that `sizes` ask for, and what the optics must be."""
     from cosim import loop
     from cosim.setup import batch
-    from fpga.config import FEATURES, Config
+    from fpga.config import Config
     from fpga.export.export import check_size
     from fpga.export.vectors import Recorder
     from hyperspin.presets import plan
@@ -69,8 +69,7 @@ def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[
     planned = plan(problem, settings)
     for notice in planned.notices:
         terminal.notice(notice)
-    sizes = {"lanes": settings.lanes or 0, "features": FEATURES, **sizes}
-    config = replace(planned.machine.config, **sizes)
+    config = replace(planned.machine.usual_build, **{"lanes": settings.lanes or 0, **sizes})
     check_size(config)
     machine = replace(planned.machine, config=config)
     recorder = Recorder(config, batch.program_of(machine, given["seed"], 0))

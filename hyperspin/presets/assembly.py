@@ -11,13 +11,14 @@ import hyperspin
 from cosim.setup.machine import Initial, Machine
 from fpga.config import Config
 from fpga.sizes import ARITHMETIC, SIZES
+from fpga.terms import FEATURES
 from hyperspin.errors import InputError
 from hyperspin.presets.bench import cavity_of
 from hyperspin.presets.parameters import Parameters, given
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import Cavity
-from optics_model.couplings import Couplings, Floats
+from optics_model.couplings import Floats
 from optics_model.feedback import Feedback, Law
 from optics_model.medium import LARGEST_EXPONENT
 
@@ -110,7 +111,7 @@ def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: floa
     chain_rates = [phase.rate for phase in chosen.phases if phase.equalizer == "chain"]
     unit = scale * (survey.couplings.unit / whole.unit)
     law = Law(
-        couplings=Couplings(survey.couplings.matrix, unit),
+        couplings=survey.couplings.with_unit(unit),
         linear=None if survey.linear is None else survey.linear * unit,
         dim=chosen.ring_dim,
         kept=survey.dim,
@@ -130,7 +131,7 @@ def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: floa
     machine = Machine(
         replace(cavity, streams=chosen.correction is not None),
         law,
-        replace(survey.weights, couplings=Couplings(whole.matrix, scale)),
+        replace(survey.weights, couplings=whole.with_unit(scale)),
         _config(survey, settings, chosen),
         adc_range=adc_range,
         dac_range=given(settings.dac_range, chosen.dac_range),
@@ -154,11 +155,12 @@ def _ring_metric(metric: Floats | None, ring_dim: int) -> Floats | None:
 
 def _config(survey: Survey, settings: Settings, chosen: Parameters) -> Config:
     config = Config(
-        spins=given(settings.max_spins, survey.n),
+        spins=given(settings.max_spins, survey.couplings.rows),
         dim=given(settings.max_dim, chosen.ring_dim),
         lanes=given(settings.lanes, 0),
         weight_bits=survey.weights.bits,
         phases=max(SIZES["phases"].default, len(chosen.phases)),
+        features=FEATURES,
         **{name: getattr(settings, name) for name in ARITHMETIC},
     )
     if settings.backend_kind.builds_gateware:

@@ -141,14 +141,14 @@ def signs(survey: Survey, settings: Settings) -> SegmentSchedule:
 
 def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedule:
     """Anneal one extra component away under `equalizer`, then come to rest."""
-    convex = _is_convex(survey.n, survey.dim)
+    convex = _is_convex(survey.n, survey.dim // survey.block)
     only_rests = convex and given(settings.anneal_from, survey.dim) == survey.dim
     parts = [(1.0, segments.REST)] if only_rests else [(0.8, segments.ANNEAL), (0.2, segments.REST)]
     return SegmentSchedule(
         [(share, replace(segment, equalizer=equalizer)) for share, segment in parts],
         trips=min(500 + 20 * survey.n, 3000),  # it need only reach a basin: the best repeat then settles
         repeats=1 if convex else 8 if survey.n <= _SMALL else 32,
-        extra_dims=0 if convex else 1,
+        extra_dims=0 if convex else survey.block,
         norm=1,  # the largest field that a row can give
         # Equal amplitudes rest below √(9·(p + c)) = 1.85. Unequal ones need more room.
         peak=4.0 if equalizer == "none" else 2.6,

@@ -82,7 +82,7 @@ def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Paramete
     corrects = given(settings.correct_detector, settings.preset == "auto" and cavity.faults.mixes_slots)
     if corrects or cavity.faults.mixes_slots:
         # The build with a lane for each spin stands for all, so that the bits do not depend on `lanes`.
-        dark_slots = dark_slots_of(settings, Config(survey.n, chosen.ring_dim))
+        dark_slots = dark_slots_of(settings, Config(survey.couplings.rows, chosen.ring_dim))
         correction = _correction(cavity.faults, dark_slots) if corrects else None
         if not dark_slots:
             raise InputError("highpass and crosstalk need dark_slots of 1 or more")

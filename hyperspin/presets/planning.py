@@ -17,6 +17,7 @@ from hyperspin.presets.assembly import Plan, assemble
 from hyperspin.presets.bench import on_bench
 from hyperspin.presets.choosing import couples_signs, courses_for, survey_for
 from hyperspin.presets.survey import Survey, dim_of
+from hyperspin.problems.embedding import with_extra_spin
 from hyperspin.problems.limits import check_pulses
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import Settings
@@ -41,7 +42,7 @@ def plan(
     initial: states × N × D, which the repeats take in turn. Preset `auto` then leaves out its hottest part.
     found: N × D, the best state of trial runs. The first repeat starts from it, so that it is not lost.
     """
-    check_pulses(problem.n * max(settings.dim or 1, settings.anneal_from or 1))
+    check_pulses(problem.n * max(dim_of(problem, settings), settings.anneal_from or 1))
     survey = survey_for(problem, settings, [survey] if survey else [])
     if courses := courses_for(problem, settings, survey):
         settings = replace(settings, course=courses[0])
@@ -56,9 +57,11 @@ def plan(
     states = initial if found is None else found[None]
     if states is None:
         return planned
-    machine, extra = planned.machine, np.tile(np.eye(1, survey.dim), (len(states), survey.n - problem.n, 1))
+    if survey.n > problem.n:
+        states = np.array([with_extra_spin(problem, state) for state in states])
+    machine = planned.machine
     amplitude = _INITIAL_SHARE * machine.adc_range * chosen.used_range / machine.cavity.gain
-    start = Initial(np.concatenate([states, extra], axis=1) * amplitude, for_all=found is None)
+    start = Initial(states * amplitude, for_all=found is None)
     return replace(planned, machine=replace(machine, initial=start))
 
 

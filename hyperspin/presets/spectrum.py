@@ -9,7 +9,7 @@ import numpy as np
 from cosim.engines import for_many_products
 from optics_model.couplings import Couplings, Floats
 
-_DIRECT = 200  # up to this N, the whole spectrum is quicker than Lanczos
+_DIRECT = 200  # up to so many rows, the whole spectrum is quicker than Lanczos
 _TOLERANCE = 2e-3  # relative: the ends only set scales, and each further digit costs products with J
 
 
@@ -32,8 +32,8 @@ def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -
 
     They are rounded to four digits, so that a run does not hang on the last bits of a BLAS.
     """
-    n, plain = couplings.n, couplings if couplings.unit == 1 else Couplings(couplings.matrix)
-    roots = np.ones(n) if row_gains is None else np.sqrt(row_gains)
+    n, plain = couplings.rows, couplings if couplings.unit == 1 else couplings.with_unit(1.0)
+    roots = np.ones(n) if row_gains is None else np.repeat(np.sqrt(row_gains), couplings.block)
     if plain.peak == 0:
         return 0.0, 0.0
     if n <= _DIRECT:
@@ -46,7 +46,7 @@ def extreme_eigenvalues(couplings: Couplings, row_gains: Floats | None = None) -
 def _lanczos(couplings: Couplings, roots: Floats) -> Floats:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
-    n = couplings.n
-    operator = LinearOperator((n, n), lambda x: roots * couplings.apply(roots * x.ravel()), dtype=np.float64)
+    n = couplings.rows
+    operator = LinearOperator((n, n), lambda x: roots * couplings.times(roots * x.ravel()), dtype=np.float64)
     start = np.random.default_rng(0).standard_normal(n)  # fixed, so that every run gets the same ends
     return np.asarray(eigsh(operator, 2, which="BE", v0=start, tol=_TOLERANCE, return_eigenvectors=False))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ class Survey:
 
     n, couplings: of the ring. It has one more spin for linear terms, unless the core `holds_linear` terms.
     linear: those, as h in the unit of `couplings.matrix`; or None. offset, reported: the problem's.
+    block: the rows that `couplings` has for each spin.
     weights: both as the core holds them. The spectrum is that of their J, and `rows` measures it.
     dim, metric: D and G of the answer.
     stored: where the compiled engines keep the forms of J that they have made.
@@ -43,10 +45,18 @@ class Survey:
             raise InputError(f"the metric has {len(self.metric)} rows, and dim is {self.dim}")
         if self.metric is not None and (problem.fields is not None or problem.reading != "couplings"):
             raise InputError(f"a metric needs the reading couplings, not {problem.reading}")
+        if self.metric is not None and problem.couplings.block > 1:
+            raise InputError("a metric is for real couplings J; blocks can hold it themselves")
         if given(settings.anneal_from, self.dim) < self.dim:
             raise InputError(f"anneal_from is {settings.anneal_from}: it must be at least dim, {self.dim}")
         self._fields = problem.fields if holds_linear else None
         self.couplings = problem.couplings if holds_linear else ring_couplings(problem)
+        self.block = self.couplings.block
+        if given(settings.anneal_from, self.dim) % self.block:
+            raise InputError(
+                f"anneal_from is {settings.anneal_from}: this problem's spins gain whole copies of their "
+                f"{self.block} components, so it must be a multiple of {self.block}"
+            )
         self.linear = linear_terms(problem) if holds_linear else None
         self.n, self.offset, self.reported = self.couplings.n, problem.offset, problem.reported
         self.weights: Weights = quantize_weights(
@@ -78,13 +88,14 @@ class Survey:
     @cached_property
     def whole(self) -> Couplings:
         """The weights without their unit, ready for many products."""
-        return for_many_products(Couplings(self.weights.couplings.matrix))
+        return for_many_products(self.weights.couplings.with_unit(1.0))
 
     @cached_property
     def energy_range(self) -> float:
         """No state's energy is larger in size, but for the rounding of the weights."""
         linear = 0.0 if self._fields is None else float(np.abs(self._fields).sum())
-        return float(self.rows.norms(1).sum()) * abs(self.weights.couplings.unit) + linear
+        largest = float(self.rows.norms(1).sum()) * math.sqrt(self.block)  # from each block's rms to its norm
+        return largest * abs(self.weights.couplings.unit) + linear
 
     def spectrum(self, norm: int = 0) -> Spectrum:
         """With each row divided by its 1-norm or 2-norm; 0 leaves the rows as they are."""

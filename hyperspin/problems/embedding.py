@@ -7,22 +7,66 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
 from optics_model.couplings import Couplings, Floats
 
+# Fields this near to one axis, against the largest, are parallel but for the rounding of their products.
+_PARALLEL = 1e-14
+
+
+def _field_axis(problem: Problem) -> Floats | None:
+    """The direction that all fields share, if the couplings have no blocks to tell it from any other."""
+    fields = problem.fields
+    assert fields is not None
+    if problem.couplings.block > 1:
+        return None
+    if fields.ndim == 1:
+        return np.ones(1)
+    scaled = fields / (np.abs(fields).max() or 1.0)
+    axis = directions(scaled[[np.argmax(np.sum(scaled**2, axis=1))]])[0]
+    return axis if np.abs(scaled - np.outer(scaled @ axis, axis)).max() <= _PARALLEL else None
+
+
+def _extra_spin(problem: Problem, dim: int) -> Floats:
+    """Where the extra spin points when the ring's spins are the problem's."""
+    axis = _field_axis(problem)
+    return np.eye(1, dim)[0] if axis is None else np.pad(axis, (0, dim - len(axis)))
+
+
+def _with_larger_blocks(couplings: Couplings, block: int) -> Couplings:
+    """The same energy for spins of `block` components, with each of their copies written out."""
+    if couplings.block == block:
+        return couplings
+    old, listed = couplings.block, sparse.coo_array(couplings.matrix)
+    copies = np.arange(0, block, old)[:, None]
+    limits.check_edges(listed.nnz * len(copies) // 2)
+    rows, columns = ((index // old * block + index % old + copies).ravel() for index in listed.coords)
+    size = couplings.n * block
+    matrix = sparse.csr_array((np.tile(listed.data, len(copies)), (rows, columns)), shape=(size, size))
+    return Couplings(matrix, couplings.unit, block)
+
 
 def ring_couplings(problem: Problem) -> Couplings:
-    couplings = problem.couplings
-    if problem.fields is None:
+    """Fields along one axis couple to the whole extra spin, which leaves J a J. Others need blocks, and
+    couple to its first component alone."""
+    couplings, fields = problem.couplings, problem.fields
+    if fields is None:
         return couplings
-    column = -problem.fields[:, None] / 2
+    fields = fields.reshape(problem.n, -1)
+    if (axis := _field_axis(problem)) is not None:
+        border = -(fields @ axis)[:, None] / 2
+    else:
+        couplings = _with_larger_blocks(couplings, block := max(fields.shape[1], couplings.block))
+        border = np.outer(np.pad(fields, ((0, 0), (0, block - fields.shape[1]))) / -2, np.eye(1, block))
     if isinstance(couplings.matrix, np.ndarray):
-        return Couplings(np.block([[couplings.dense(), column], [column.T, np.zeros((1, 1))]]))
-    blocks: list[list[Any]] = [
-        [couplings.matrix * couplings.unit, sparse.csr_array(column)],
-        [sparse.csr_array(column.T), None],
+        corner = np.zeros((couplings.block, couplings.block))
+        return Couplings(np.block([[couplings.dense(), border], [border.T, corner]]), block=couplings.block)
+    parts: list[list[Any]] = [
+        [couplings.matrix * couplings.unit, sparse.csr_array(border)],
+        [sparse.csr_array(border.T), None],
     ]
-    return Couplings(sparse.csr_array(sparse.block_array(blocks, format="csr")))
+    return Couplings(sparse.csr_array(sparse.block_array(parts, format="csr")), block=couplings.block)
 
 
 def linear_terms(problem: Problem) -> Floats:
@@ -45,11 +89,19 @@ def directions(amplitudes: Floats) -> Floats:
     return np.divide(amplitudes, lengths, out=first_axis, where=lengths > 1e-150)
 
 
+def with_extra_spin(problem: Problem, spins: Floats) -> Floats:
+    """A state of the problem as one of `ring_couplings`."""
+    return spins if problem.fields is None else np.vstack([spins, _extra_spin(problem, spins.shape[1])])
+
+
 def problem_spins(problem: Problem, ring_spins: Floats) -> Floats:
-    """The problem's own spins, reflected so that the extra spin, if any, lies along the first axis."""
+    """The problem's own spins, reflected so that the extra spin, if any, points along its axis."""
     if len(ring_spins) == problem.n:
         return ring_spins
     spins, extra = ring_spins[:-1], ring_spins[-1]
-    side = 1.0 if extra[0] >= 0 else -1.0
-    normal = extra + side * np.eye(len(extra))[0]
+    axis = _extra_spin(problem, len(extra))
+    side = 1.0 if extra @ axis >= 0 else -1.0
+    if _field_axis(problem) is None:  # blocks leave no other symmetry, and turn it onto its axis themselves
+        return side * spins
+    normal = extra + side * axis
     return np.asarray(-side * (spins - np.outer(spins @ normal, normal) * (2 / (normal @ normal))))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hyperspin.analysis.minimizers import basin_bottom
 from hyperspin.errors import InputError
-from hyperspin.problems.embedding import ring_couplings
+from hyperspin.problems.embedding import ring_couplings, with_extra_spin
 from hyperspin.problems.loading import load
 from hyperspin.problems.problem import Problem
 from hyperspin.running.result import Result
@@ -45,10 +45,7 @@ def run_machine(problem: Any, **settings: Any) -> Result:
 
 def bottom_of(problem: Problem, result: Result) -> float:
     """The energy at the bottom of the basin that `result` lies in, linear terms and offset included."""
-    spins = result.spins
-    if problem.fields is not None:
-        spins = np.vstack([spins, np.eye(1, result.dim)])
-    return basin_bottom(ring_couplings(problem), spins) + problem.offset
+    return basin_bottom(ring_couplings(problem), with_extra_spin(problem, result.spins)) + problem.offset
 
 
 def _score(problem: Problem, settings: Row) -> Row:

@@ -17,18 +17,18 @@ class PackedCouplings(Couplings):
     """A dense J of narrow integers, multiplied without widening it."""
 
     def __init__(self, couplings: Couplings) -> None:
-        super().__init__(couplings.matrix, couplings.unit)
+        super().__init__(couplings.matrix, couplings.unit, couplings.block)
         self._weights = Storage(couplings.matrix, None, vector_path()).weights(dense=True)
         self._bound: dict[int, tuple[Floats, Product]] = {}
         self._lock = threading.Lock()
 
-    def apply(self, vectors: Floats) -> Floats:
-        columns = np.reshape(vectors, (self.n, -1)).T
+    def times(self, vectors: Floats) -> Floats:
+        columns = np.reshape(vectors, (self.rows, -1)).T
         with self._lock:
             if len(columns) not in self._bound:
-                samples = aligned_zeros((len(columns), 1, column_stride(self.n)))
+                samples = aligned_zeros((len(columns), 1, column_stride(self.rows)))
                 self._bound[len(columns)] = samples, self._weights.bind(samples, 1, False)
             samples, product = self._bound[len(columns)]
-            samples[:, 0, : self.n] = columns
+            samples[:, 0, : self.rows] = columns
             product()
-            return np.asarray(product.fields[:, 0, : self.n].T.reshape(np.shape(vectors)) * self.unit)
+            return np.asarray(product.fields[:, 0, : self.rows].T.reshape(np.shape(vectors)) * self.unit)

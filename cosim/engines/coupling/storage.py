@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from cosim.engines.codegen.processor import VectorPath
+from cosim.engines.coupling.blocks import Blocks, by_component
 from cosim.engines.coupling.dense_float import DenseFloats
 from cosim.engines.coupling.dense_integer import MAX_SPINS, DenseIntegers
 from cosim.engines.coupling.flips import Flips
 from cosim.engines.coupling.sparse import SparseRows
 from optics_model.couplings import Matrix, row_blocks
 
-StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows | Flips
+StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows | Flips | Blocks
 
 _CSR_ENTRY_BYTES = 12  # as a problem is read: a float64 and an index
 # Measured clock cycles for one weight and one column.
@@ -28,12 +29,19 @@ class Storage:
     """The forms of one J, for samples of `sample_bits` bits (None: float64). Each is made when first used.
 
     only_signs: J·v is never asked for. A J of whole numbers then has a form that gives J·s alone.
+    block: above 1, `matrix` is a C with so many rows for each spin.
     """
 
     def __init__(
-        self, matrix: Matrix, sample_bits: int | None, path: VectorPath, only_signs: bool = False
+        self,
+        matrix: Matrix,
+        sample_bits: int | None,
+        path: VectorPath,
+        only_signs: bool = False,
+        block: int = 1,
     ) -> None:
         self._matrix, self._sample_bits, self._path = matrix, sample_bits, path
+        self._block = block
         self._made: dict[bool, StoredWeights] = {}
         parts = (
             [matrix[rows] for rows in row_blocks(matrix)] if isinstance(matrix, np.ndarray) else [matrix.data]
@@ -65,7 +73,7 @@ class Storage:
         )
 
     def cycles(self, interleave: int) -> float:
-        """Roughly what one component of one repeat costs, when `interleave` repeats may lie side by side."""
+        """Roughly what one product with `matrix` costs, when `interleave` repeats may lie side by side."""
         if self.by_flips:
             return self._dense_cycles() * _FLIPPED if self._has_dense_columns() else 0.0
         return self._dense_cycles() if self.prefers_dense(interleave) else self._sparse_cycles(interleave)
@@ -79,15 +87,18 @@ class Storage:
             flips = Flips(self._matrix, self._bits, self._has_dense_columns(), self._path)
             self._made = {True: flips, False: flips}
         if dense not in self._made:
-            self._made[dense] = self._dense() if dense else SparseRows(_rows(self._matrix), self._sample_bits)
+            block = self._block
+            matrix = self._matrix if block == 1 else by_component(self._matrix, block)
+            made = self._dense(matrix) if dense else SparseRows(_rows(matrix), self._sample_bits)
+            self._made[dense] = made if block == 1 else Blocks(made, matrix.shape[0] // block, block)
         return self._made[dense]
 
-    def _dense(self) -> StoredWeights:
+    def _dense(self, matrix: Matrix) -> DenseIntegers | DenseFloats:
         if self._sample_bits is not None:
-            return DenseIntegers(self._matrix, self._bits, self._path)
-        wide = np.float32 if self._matrix.dtype == np.float32 else np.float64
+            return DenseIntegers(matrix, self._bits, self._path)
+        wide = np.float32 if matrix.dtype == np.float32 else np.float64
         return DenseFloats(
-            self._matrix, {2: None, 8: np.int8, 16: np.int16, 24: np.int32, 64: wide}[self._bits], self._path
+            matrix, {2: None, 8: np.int8, 16: np.int16, 24: np.int32, 64: wide}[self._bits], self._path
         )
 
 

@@ -30,13 +30,14 @@ _REAL_FORMATS = Formats(**{field.name: Format(field.name, 64, 0) for field in fi
 class Rules:
     """What `golden` and `float` have in common. The fields are those of `PhaseRules`, and J.
 
-    sample_bits: of what J multiplies; None for float64.
+    sample_bits: of what J multiplies; None for float64. block: the rows that `matrix` has for each spin.
     """
 
     formats: Formats
     fixed_point: bool
     truncate = False
     matrix: Matrix
+    block: int
     phases: tuple[core.Phase | schedule.Phase, ...]
     sample_bits: int | None = None
     constants: dict[str, float]
@@ -119,6 +120,7 @@ class GoldenRules(Rules):
     def __init__(self, machine: Machine) -> None:
         program, config, f = machine.program, machine.config, machine.config.formats
         self.formats, self.matrix, self.phases = f, program.weights, program.phases
+        self.block = program.block
         self.sample_bits, self.truncate = config.adc_bits, config.rounding == "truncate"
         self.constants = {name: getattr(program, name) * self._lsb(each) for name, each in CONSTANTS.items()}
         gains, self.linear = program.row_gains, program.linear
@@ -153,7 +155,7 @@ class FloatRules(Rules):
         # Exact weights are the same J, in a fraction of the memory.
         couplings = machine.weights.couplings if machine.weights.error == 0 else law.couplings
         self.matrix, self.energy_unit, self.phases = couplings.matrix, couplings.unit, law.phases
-        self.linear = machine.weights.linear
+        self.block, self.linear = couplings.block, machine.weights.linear
         if machine.weights.error and law.linear is not None:
             self.linear = law.linear / couplings.unit
         self.constants, self.row_gains = physical_constants(law), law.row_gains
