@@ -12,7 +12,6 @@ from cosim.setup.batch import program_of
 from fpga import writes
 from fpga.config import Config
 from fpga.files import at_home, check_writable
-from fpga.terms import FEATURES
 from fpga.writes import Write
 from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import bench_path, build_on
@@ -124,7 +123,7 @@ def register_writes(
     settings = Settings.gather(given | {"backend": "golden", "port": None})
     loaded = load(problem, **reading)
     machine = plan(loaded, within_build(loaded, settings, lambda: build) if build else settings).machine
-    machine = replace(machine, config=build or replace(machine.config, features=FEATURES))
+    machine = replace(machine, config=build or machine.usual_build)
     return writes.register_writes(machine.config, program_of(machine, settings.seed or 0, 0))
 
 
