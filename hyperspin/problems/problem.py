@@ -37,6 +37,7 @@ class Problem:
     name: str = ""
     maximized: bool = False
     dim: int | None = None
+    is_complex: bool = False  # a spin's components are (Re z₁, Im z₁, Re z₂, …)
 
     @property
     def n(self) -> int:

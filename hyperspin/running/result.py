@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hyperspin.errors import InputError
 from optics_model.couplings import Floats
 
 if TYPE_CHECKING:
@@ -82,6 +83,20 @@ class Result:
     reached: bool | None = None  # the `target`
     agreeing: int | None = None  # the repeats that ended on the best value, for Ising spins
     total_trips: int | None = None  # of all repeats and trial runs together
+    is_complex: bool | None = None  # True if the couplings were: a row of `spins` is (Re z₁, Im z₁, Re z₂, …)
+
+    @property
+    def complex_spins(self) -> np.ndarray:
+        """Each pair of components as a complex number: N of them for D = 2, else N rows of D/2."""
+        if self.dim % 2:
+            raise InputError(f"spins of {self.dim} components make no complex numbers: dim must be even")
+        numbers = self.spins[:, 0::2] + 1j * self.spins[:, 1::2]
+        return numbers[:, 0] if self.dim == 2 else numbers
+
+    @property
+    def phases(self) -> Floats:
+        """The angles of `complex_spins`, in radians from −π to π."""
+        return np.angle(self.complex_spins)
 
     def to_dict(self) -> dict[str, Any]:
         hidden = ("trace", "repeat_spins", "plan")

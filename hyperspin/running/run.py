@@ -212,6 +212,7 @@ class Run:
             plan=self.plan,
             delta_e=deviation,
             maximized=problem.maximized or None,
+            is_complex=problem.is_complex or None,
             reached=None if settings.target is None else read.energy(ring_spins) <= search.target,
             agreeing=search.hits(search.lowest) if self.plan.dim == 1 else None,
             total_trips=search.total_trips + max(0, best.trips - self.plan.machine.trips) + tried,
