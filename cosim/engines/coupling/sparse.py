@@ -12,10 +12,10 @@ from scipy import sparse
 
 from cosim.engines.codegen.compiler import Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, select
-from cosim.engines.layout import NEAR_BYTES, Product, signs_of
+from cosim.engines.layout import NEAR_BYTES, Product, round_up, signs_of
 
 _TILE_ROWS = 512  # sorted together: enough for long runs of one length, few enough to share among threads
-_COMPONENTS = 4  # summed in one pass over a row; more would not keep their sums in registers
+_VECTORS = 4  # summed in one pass over a row; more would not keep their sums in registers
 _MOST_TOGETHER = 8  # components of a lone repeat in one vector: 8 float64 are a cache line
 _PACKED_SLOTS = 32  # int16 in the widest register
 _AHEAD, _LIST_AHEAD = 48, 1024  # entries: for the samples that they name, and for the entries themselves
@@ -79,14 +79,15 @@ class SparseRows:
 
     def bind(self, samples: NDArray[Any], interleave: int, with_signs: bool) -> Product:
         """`samples` is [component, 1, spin · interleave + repeat], and zero from spin N on."""
-        fields = aligned_zeros(samples.shape, self.sum_type)
+        dim, stride = len(samples), np.int64(samples.shape[2])
+        # A lone repeat has no others to fill the slots, so it puts its components there.
+        together = min(1 << (dim - 1).bit_length(), _MOST_TOGETHER) if interleave == 1 else 1
+        fields = aligned_zeros((round_up(dim, together), *samples.shape[1:]), self.sum_type)
         sign_type = self.sum_type if self._rows.signs == (0,) else np.int16
         sign_fields = aligned_zeros(samples.shape[1:], sign_type) if with_signs else None
-        dim, stride = len(samples), np.int64(samples.shape[2])
-        source, prepare, together = samples, [], 0
-        if interleave == 1 and 1 < dim <= _MOST_TOGETHER:  # a lone repeat puts its components in the slots
-            together = 1 << (dim - 1).bit_length()
-            source = aligned_zeros(samples.shape[2] * together, samples.dtype)
+        source, prepare = samples, []
+        if together > 1:
+            source = aligned_zeros(fields.size, samples.dtype)
             prepare = [
                 Kernel(
                     _pack_components, samples=samples, out=source, stride=stride, dim=dim, together=together
@@ -96,7 +97,12 @@ class SparseRows:
             _sum_rows, rows=self._rows, samples=source, fields=fields, sign_fields=sign_fields,
             stride=stride, dim=dim, interleave=interleave, together=together, far=source.nbytes > NEAR_BYTES,
         )  # fmt: skip
-        return Product(fields, sign_fields, [kernel], self.tiles, prepare)
+        return Product(fields[:dim], sign_fields, [kernel], self.tiles, prepare)
+
+
+def lone_slots(columns: int) -> float:
+    """How many of a lone repeat's columns share a vector, on average."""
+    return columns / -(-columns // _MOST_TOGETHER)
 
 
 def _step(counts: NDArray[Any], sample_bits: int) -> int:
@@ -108,53 +114,69 @@ def _step(counts: NDArray[Any], sample_bits: int) -> int:
 def _pack_components(
     _: Value, __: Value, samples: Array, out: Array, stride: Value, dim: int, together: int
 ) -> None:
-    count = _PACKED_SLOTS // together
-    with loop(0, stride, count) as spin:
+    """From [component, spin] to [spin, component], with each spin padded to whole vectors."""
+    count, width = _PACKED_SLOTS // together, round_up(dim, together)
+
+    def pack(first: Value | int, components: int, spin: Value) -> None:
         merged = constant(0, samples.dtype, _PACKED_SLOTS)
-        for k in range(dim):
+        for k in range(components):
             own = constant([slot % together == k for slot in range(_PACKED_SLOTS)], bool, _PACKED_SLOTS)
-            spread = samples.load(stride * k + spin, count).pick(
+            spread = samples.load(stride * (first + k) + spin, count).pick(
                 [slot // together for slot in range(_PACKED_SLOTS)]
             )
             merged = select(own, spread, merged)
-        out[spin * together] = merged
+        run = _PACKED_SLOTS if width == together else together  # slots that lie side by side in `out`
+        for k in range(0, _PACKED_SLOTS, run):
+            out[(spin + k // together) * width + first] = merged.pick(range(k, k + run))
+
+    with loop(0, stride, count) as spin:
+        if width > together:
+            with loop(0, width - together, together) as first:
+                pack(first, together, spin)
+        pack(width - together, dim - width + together, spin)
 
 
 def _sum_rows(
     first: Value, last: Value, rows: _Rows[Array, Value], samples: Array, fields: Array,
     sign_fields: Array | None, stride: Value, dim: int, interleave: int, together: int, far: bool,
 ) -> None:  # fmt: skip
+    """A vector holds one component of `interleave` repeats, or `together` components of one."""
     add_up = _weighted_row if rows.signs == (0,) else _unit_row
+    vectors, slots = -(-dim // together), interleave * together
+    # From a vector to the spin's next one, and to the next spin's.
+    to_vector, to_spin = (constant(together), vectors * together) if together > 1 else (stride, interleave)
 
-    def sum_components(start: Value | int, count: int, sign_fields: Array | None) -> None:
-        columns = [samples] if together else [samples + stride * (start + k) for k in range(count)]
-        outputs = [fields + stride * (start + k) for k in range(count)]
+    def sum_vectors(start: Value | int, count: int, sign_fields: Array | None) -> None:
+        columns = [samples + to_vector * (start + k) for k in range(count)]
+        outputs = [fields + stride * (start * together + k) for k in range(min(count * together, dim))]
 
         def gather(entry: Value) -> list[Value]:
             if far:
                 for column in columns:
-                    column.prefetch(rows.spins[entry + _AHEAD].astype(np.int64) * (together or interleave))
-            at = rows.spins[entry].astype(np.int64) * (together or interleave)
-            return [column.load(at, together or interleave) for column in columns]
+                    column.prefetch(rows.spins[entry + _AHEAD].astype(np.int64) * to_spin)
+            at = rows.spins[entry].astype(np.int64) * to_spin
+            return [column.load(at, slots) for column in columns]
 
         with loop(first * _TILE_ROWS, minimum(last * _TILE_ROWS, rows.n)) as row:
             if rows.far:
                 rows.spins.prefetch(rows.bounds[row * len(rows.signs)] + _LIST_AHEAD)
-            totals, sign_total = add_up(rows, row, gather, len(columns), together or interleave)
-            if together:
-                totals, sign_total = [totals[0].pick([k]) for k in range(dim)], sign_total.pick([0])
+            totals, sign_total = add_up(rows, row, gather, count, slots)
+            if together > 1:
+                totals = [totals[k // together].pick([k % together]) for k in range(len(outputs))]
+                sign_total = sign_total.pick([0])
+            place = rows.order[row].astype(np.int64) * interleave
             # Where `sign_total` is not stored, LLVM drops all that leads to it.
             for output, total in zip([*outputs, sign_fields], [*totals, sign_total], strict=True):
                 if output is not None:
-                    output[rows.order[row].astype(np.int64) * interleave] = total
+                    output[place] = total
                     if far and interleave > 1:
                         output.prefetch(rows.order[row + _AHEAD // 4].astype(np.int64) * interleave)
 
-    leading = dim if together else (dim - 1) % _COMPONENTS + 1
-    sum_components(0, leading, sign_fields)
-    if dim > leading:
-        with loop(leading, dim, _COMPONENTS) as start:
-            sum_components(start, _COMPONENTS, None)
+    leading = (vectors - 1) % _VECTORS + 1
+    sum_vectors(0, leading, sign_fields)
+    if vectors > leading:
+        with loop(leading, vectors, _VECTORS) as start:
+            sum_vectors(start, _VECTORS, None)
 
 
 def _unit_row(

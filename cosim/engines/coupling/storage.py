@@ -12,7 +12,7 @@ from cosim.engines.coupling.blocks import Blocks, by_component
 from cosim.engines.coupling.dense_float import DenseFloats
 from cosim.engines.coupling.dense_integer import MAX_SPINS, DenseIntegers
 from cosim.engines.coupling.flips import Flips
-from cosim.engines.coupling.sparse import SparseRows
+from cosim.engines.coupling.sparse import SparseRows, lone_slots
 from optics_model.couplings import Matrix, row_blocks
 
 StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows | Flips | Blocks
@@ -58,25 +58,27 @@ class Storage:
             return weights * 5 / self._path.register_bytes
         return weights * _WIDTH_COST[self._bits] * _TERNARY_CYCLES[self._path.name]
 
-    def _sparse_cycles(self, interleave: int) -> float:
+    def _sparse_cycles(self, interleave: int, dim: int) -> float:
+        slots = interleave if interleave > 1 else lone_slots(-(-dim // self._block))
         if self._sample_bits is None:
-            return self._entries * 2 / min(interleave, 8)
-        return self._entries * (1.2 if self._bits == 2 else 2) / interleave
+            return self._entries * 2 / min(slots, 8)
+        return self._entries * (1.2 if self._bits == 2 else 2) / slots
 
-    def prefers_dense(self, interleave: int) -> bool:
+    def prefers_dense(self, interleave: int, dim: int = 1) -> bool:
         """Compressed rows are given up only for a form that is faster and takes no more memory."""
         small = isinstance(self._matrix, np.ndarray) or self.dense_bytes <= self._entries * _CSR_ENTRY_BYTES
         return (
             small
             and self._matrix.shape[0] <= MAX_SPINS
-            and self._dense_cycles() < self._sparse_cycles(interleave)
+            and self._dense_cycles() < self._sparse_cycles(interleave, dim)
         )
 
-    def cycles(self, interleave: int) -> float:
+    def cycles(self, interleave: int, dim: int = 1) -> float:
         """Roughly what one product with `matrix` costs, when `interleave` repeats may lie side by side."""
         if self.by_flips:
             return self._dense_cycles() * _FLIPPED if self._has_dense_columns() else 0.0
-        return self._dense_cycles() if self.prefers_dense(interleave) else self._sparse_cycles(interleave)
+        dense = self.prefers_dense(interleave, dim)
+        return self._dense_cycles() if dense else self._sparse_cycles(interleave, dim)
 
     def _has_dense_columns(self) -> bool:
         weight_bytes = {2: 1, 8: 1, 16: 2, 24: 4}[self._bits]
