@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import linalg, sparse
 
 import hyperspin
-from hyperspin.analysis import certificate
+from hyperspin.analysis import certificate, definiteness
 from hyperspin.analysis.certificate import certify
 from hyperspin.problems.embedding import directions, ring_couplings
 from hyperspin.problems.graphs import paper_graph
@@ -31,19 +31,21 @@ def test_any_state_at_all_gives_a_valid_bound(problem, dim):
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("guess", [1e3, 0.0, -1e-3])
 def test_an_eigensolver_that_overestimates_cannot_spoil_it(monkeypatch, storage, guess):
-    couplings = Couplings(storage(paper_graph(30, seed=1).dense()))
-    spins = directions(np.random.default_rng(1).normal(size=(30, 2)))
-    multipliers = np.sum(spins * couplings.apply(spins), axis=1)
-    exact = 30 * np.linalg.eigvalsh(np.diag(multipliers) - couplings.dense())[0] - multipliers.sum()
+    matrix = paper_graph(30, seed=1).dense()
+    spins = np.sign(
+        np.random.default_rng(1).normal(size=(30, 1))
+    )  # in one dimension, polishing moves nothing
+    multipliers, weights = np.sum(spins * (matrix @ spins), axis=1), np.abs(matrix).sum(axis=1)
+    lowest = linalg.eigvalsh(np.diag(multipliers) - matrix, np.diag(weights))[0]
+    exact = weights.sum() * lowest - multipliers.sum()
     monkeypatch.setattr(certificate, "estimate_lowest", lambda *_: guess)
-    assert 1.5 * exact < certify(couplings, spins).bound <= exact
+    assert 1.05 * exact < certify(Couplings(storage(matrix)), spins).bound <= exact
 
 
-def test_a_problem_too_large_to_factorise_gets_a_weak_bound_and_a_notice(monkeypatch):
-    monkeypatch.setattr(certificate, "_LARGEST_FACTOR", 0)
+def test_a_problem_too_large_to_factorise_still_gets_a_tight_bound(monkeypatch):
+    monkeypatch.setattr(definiteness, "_LARGEST_FACTOR", 0)
     result = hyperspin.solve(1 - np.eye(5), reading="maxcut", bound=True, seed=1)
-    assert result.cut_bound == pytest.approx(10)
-    assert any("too large to factorise" in notice for notice in result.notices)
+    assert 6.25 <= result.cut_bound <= 6.25 * (1 + 1e-5)
 
 
 def test_the_five_cycle_has_its_known_relaxation():
