@@ -17,6 +17,7 @@ from optics_model.couplings import Couplings, Floats, Matrix, row_blocks
 
 # Rounding to so many bits costs vector spins a δE below 1e-9, and a weight still fits one hard multiplier.
 USUAL_BITS = 16
+_PIECE = 1 << 14  # entries: 128 kB as float64
 _SAME = 1e-12  # relative to the largest weight: the error of a decimal number held as a float
 
 
@@ -78,10 +79,14 @@ def quantize_weights(
 
 
 def _entries(matrix: Matrix) -> Iterator[Floats]:
-    if isinstance(matrix, np.ndarray):
-        yield from (matrix[rows].ravel().astype(np.float64) for rows in row_blocks(matrix))
-    elif matrix.nnz:
-        yield matrix.data.astype(np.float64)
+    """In pieces that stay in the cache. Weights that are not exact then show it in the first."""
+    whole = (
+        (matrix[rows].ravel() for rows in row_blocks(matrix))
+        if isinstance(matrix, np.ndarray)
+        else [matrix.data]
+    )
+    for part in whole:
+        yield from (part[at : at + _PIECE].astype(np.float64) for at in range(0, len(part), _PIECE))
 
 
 def _rounding(shares: Floats, levels: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Which vector instructions the kernels may name, and the one operation that needs naming them."""
+"""Which vector instructions the kernels may name, and the operations that need naming them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,11 @@ from numba.core.codegen import get_host_cpu_features
 from cosim.engines.codegen.compiler import NUMBA_SETTINGS
 from cosim.engines.codegen.vector import Value, constant, instruction
 from fpga.errors import ConfigError
+
+
+def word_products(left: Value, right: Value) -> Value:
+    """AVX2 only: two products of int16, added in each 32-bit slot."""
+    return instruction("llvm.x86.avx2.pmadd.wd", np.int32, left.slots // 2, left, right)
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,7 @@ class VectorPath:
             # A pair of products saturates at 16 bits, which bytes up to 128 cannot reach.
             for part in [unsigned] if largest <= 128 else [unsigned & 127, unsigned & 128]:
                 pairs = instruction("llvm.x86.avx2.pmadd.ub.sw", np.int16, 2 * slots, part, signed)
-                ones = constant(1, np.int16, 2 * slots)
-                total += instruction("llvm.x86.avx2.pmadd.wd", np.int32, slots, pairs, ones)
+                total += word_products(pairs, constant(1, np.int16, 2 * slots))
             return total
         left, right = unsigned.view(np.uint16), signed.view(np.int16)
         even = (left & 255).view(np.int16) * ((right << 8) >> 8)

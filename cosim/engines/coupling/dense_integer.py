@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import CACHE_LINE, Arguments, Kernel, Number, Table, aligned_zeros
-from cosim.engines.codegen.processor import VectorPath
+from cosim.engines.codegen.processor import VectorPath, word_products
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, when
 from cosim.engines.coupling.small_steps import FEWEST_SPINS, SmallSteps
 from cosim.engines.layout import NEAR_BYTES, Product, dense_rows, round_up, signs_of, ternary_bytes
@@ -24,6 +24,7 @@ MAX_SPINS = 1 << 16  # keeps a sum of products of bytes within 32 bits
 _PLANES = 3  # the change of a 16-bit sample has 17 bits
 _AHEAD = 8192  # bytes of J that are fetched ahead: two pages, as the processor's own prefetch stops at each
 _BLOCKS = 4  # a tile has this many registers of rows, which is also how many ternary weights fill a byte
+_WORD_QUADS = 127  # so many times four products of a 16-bit weight and a digit, each up to 2^22, fit 32 bits
 
 
 @dataclass(frozen=True)
@@ -47,18 +48,22 @@ class DenseIntegers:
     """Weights as unsigned bytes, [tile of rows, layer, four columns, register].
 
     Ternary weights take two bits, as w + 1. Wider ones take one to three layers of bytes, the top one
-    offset by 128.
+    offset by 128. Where the path multiplies words faster than bytes, 16-bit weights stay as they are:
+    [tile of rows, four columns, pair of them, row].
     """
 
     def __init__(self, matrix: Matrix, bits: int, path: VectorPath) -> None:
         self.n, self.bits, self.path = matrix.shape[0], bits, path
         self.name = "packed ternary" if self.bits == 2 else f"dense int{self.bits}"
         height, quads = path.register_bytes, -(-self.n // 4)
-        layers, blocks = max(1, self.bits // 8), 1 if self.bits == 2 else _BLOCKS
+        layers, registers = _layout(bits, path)
         self.tiles = -(-self.n // height)
-        self.words = aligned_zeros((self.tiles, layers, quads, blocks * height // 4), np.uint32)
+        self.words = aligned_zeros((self.tiles, layers, quads, registers * height // 4), np.uint32)
         for tile in range(self.tiles):
-            rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if layers == 1 else np.int32)
+            rows = dense_rows(matrix, tile * height, height, 4 * quads, np.int8 if bits <= 8 else np.int32)
+            if _in_words(bits, path):
+                self.words[tile, 0] = rows.astype(np.int16).view(np.uint32).T.reshape(quads, -1)
+                continue
             if bits == 2:
                 planes = [ternary_bytes(rows)]
             else:
@@ -109,6 +114,18 @@ class DenseIntegers:
             ):
                 kernels.insert(0, kernel)
         return fields, rows, prepare
+
+
+def _in_words(bits: int, path: VectorPath) -> bool:
+    """AVX2 takes eight multiplications for 32 such weights as bytes, and two as words."""
+    return bits == 16 and path.name == "avx2"
+
+
+def _layout(bits: int, path: VectorPath) -> tuple[int, int]:
+    """The layers, and the registers that four columns of a tile fill in each."""
+    if _in_words(bits, path):
+        return 1, 2 * _BLOCKS
+    return max(1, bits // 8), 1 if bits == 2 else _BLOCKS
 
 
 def _plane(work: _Work[Array, Value], entry: Value) -> Array:
@@ -163,16 +180,20 @@ def _add_products(
     first: Value, last: Value, work: _Work[Array, Value], words: Array, fields: Array, bits: int
 ) -> None:
     height, group = work.path.register_bytes, work.path.columns
-    layers, quad_bytes = max(1, bits // 8), height * (1 if bits == 2 else _BLOCKS)
-    count = work.live_count[0]
+    layers, registers = _layout(bits, work.path)
+    in_words = _in_words(bits, work.path)
+    count, at_once = work.live_count[0], _WORD_QUADS if in_words else MAX_SPINS
     # Tiles are the outer loop, so one pass over J serves every component of every repeat.
     with loop(first, last) as tile, loop(0, layers) as layer, loop(0, count, group) as start:
-        weights = words + (tile * layers + layer) * work.quads * quad_bytes
-        offset = layer.equals(layers - 1).astype(np.int32) * (1 if bits == 2 else 128)
+        weights = words + (tile * layers + layer) * work.quads * (registers * height)
+        offset = layer.equals(layers - 1).astype(np.int32) * (0 if in_words else 1 if bits == 2 else 128)
+        moved = work.moved + start * (work.quads + 1)
+        quads = moved[0].astype(np.int64)
         for size in range(1, group + 1):
-            with when(minimum(count - start, group).equals(size)):
+            with when(minimum(count - start, group).equals(size)), loop(0, quads, at_once) as done:
                 entries = [work.live[start + k] for k in range(size)]
-                totals = _sum_tile(work, weights, start, entries, bits)
+                part = minimum(quads - done, at_once)
+                totals = _sum_tile(work, weights, moved + (done + 1), part, entries, bits)
                 for k, entry in enumerate(entries):
                     scale = (constant(1) << ((entry & 3) + layer) * 8).astype(np.float64)
                     rows = fields + ((entry >> 2) * work.stride + tile * height)
@@ -183,31 +204,39 @@ def _add_products(
 
 
 def _sum_tile(
-    work: _Work[Array, Value], weights: Array, start: Value, entries: list[Value], bits: int
+    work: _Work[Array, Value], weights: Array, quads: Array, count: Value, entries: list[Value], bits: int
 ) -> list[list[Value]]:
-    """[plane][block] sums. Ternary codes are masked but not shifted, so block k's sum is 4^k too large."""
-    size = work.path.register_bytes
+    """[plane][block] sums, over `count` of `quads`.
+
+    Ternary codes are masked but not shifted, so block k's sum is 4^k too large.
+    """
+    size, registers = work.path.register_bytes, _layout(bits, work.path)[1]
     planes = [_plane(work, entry).view(np.int32) for entry in entries]
     totals = [[Variable(constant(0, np.int32, size // 4)) for _ in range(_BLOCKS)] for _ in planes]
-    moved = work.moved + start * (work.quads + 1)
     # The top block can do without its mask, if any byte may be multiplied: the others are taken off after.
     unmasked = bits == 2 and work.path.name == "avx512"
-    with loop(0, moved[0].astype(np.int64)) as index:
-        quad = moved[index + 1].astype(np.int64)
+    with loop(0, count) as index:
+        quad = quads[index].astype(np.int64)
         if work.far:
-            for line in range(0, size * (1 if bits == 2 else _BLOCKS), CACHE_LINE):
-                weights.prefetch(quad * size * (1 if bits == 2 else _BLOCKS) + (_AHEAD + line))
+            for line in range(0, size * registers, CACHE_LINE):
+                weights.prefetch(quad * size * registers + (_AHEAD + line))
+        blocks = [weights.load((quad * registers + k) * size, size) for k in range(registers)]
         if bits == 2:
-            word = weights.load(quad * size, size)
+            word = blocks[0]
             blocks = [word & (3 << 2 * block) for block in range(_BLOCKS)]
             if unmasked:
                 blocks[-1] = word
+        if _in_words(bits, work.path):
+            pairs = [plane[quad].view(np.int8).astype(np.int16).view(np.int32) for plane in planes]
+            for k, codes in enumerate(blocks):
+                for pair, sums in zip(pairs, totals, strict=True):
+                    digits = pair.pick([k // _BLOCKS] * (size // 4))
+                    sums[k % _BLOCKS].value += word_products(codes.view(np.int16), digits.view(np.int16))
         else:
-            blocks = [weights.load((quad * _BLOCKS + block) * size, size) for block in range(_BLOCKS)]
-        for plane, sums in zip(planes, totals, strict=True):
-            digits = plane[quad].spread(size // 4).view(np.int8)
-            for codes, total in zip(blocks, sums, strict=True):
-                total.value = work.path.dot(total.value, codes, digits, 128 if bits == 2 else 255)
+            for plane, sums in zip(planes, totals, strict=True):
+                digits = plane[quad].spread(size // 4).view(np.int8)
+                for codes, total in zip(blocks, sums, strict=True):
+                    total.value = work.path.dot(total.value, codes, digits, 128 if bits == 2 else 255)
     if unmasked:
         for sums in totals:
             sums[-1].value -= sum(total.value for total in sums[:-1])

@@ -72,6 +72,12 @@ def test_a_matrix_beyond_the_caches_is_as_exact():
     follow(np.random.default_rng(5), vector_path(), 2, 1500, 1, 1)
 
 
+def test_sums_of_16_bit_weights_do_not_wrap_in_a_long_row(path):
+    matrix = np.full((1030, 1030), -32768, np.int16)
+    bench = Bench(Storage(matrix, 16, path).weights(dense=True), 1, 1, np.int16)
+    check_exact(bench, matrix, np.full((1, 1, 1030), -128))
+
+
 def follow(rng, path, bits, n, dim, repeats):
     matrix, shape = weights_of(rng, n, bits), (dim, repeats, n)
     bench = Bench(Storage(matrix, 16, path).weights(dense=True), dim, repeats, np.int16)
@@ -94,7 +100,15 @@ def follow(rng, path, bits, n, dim, repeats):
 
 @pytest.mark.parametrize(
     ("bits", "sample_bits", "dim", "interleave"),
-    [(2, 14, 1, 16), (2, 15, 2, 1), (2, 16, 9, 32), (8, 14, 3, 8), (16, 16, 5, 2)],
+    [
+        (2, 14, 1, 16),
+        (2, 15, 2, 1),
+        (2, 16, 9, 32),
+        (8, 14, 3, 8),
+        (16, 16, 5, 2),
+        (2, 14, 20, 1),
+        (8, 14, 37, 1),
+    ],
 )
 @given(seed=seeds, n=sizes, density=st.sampled_from([0, 0.1, 1]))
 def test_sparse_rows_are_exact_at_the_rails(bits, sample_bits, dim, interleave, seed, n, density):
@@ -135,6 +149,12 @@ def test_threads_share_the_rows_without_losing_or_repeating_one(n, dense):
                 np.testing.assert_array_equal(
                     bench.seen(bench.product.fields)[:, 0].T, matrix @ samples[:, 0].T
                 )
+
+
+def test_a_lone_repeat_of_many_components_keeps_its_rows_compressed():
+    storage = Storage(sparse.random_array((500, 500), density=0.06, rng=1, format="csr").sign(), 14, PATHS[0])
+    assert storage.prefers_dense(1, dim=1)
+    assert not storage.prefers_dense(1, dim=20)
 
 
 @pytest.mark.parametrize(
