@@ -20,6 +20,7 @@ from fpga.terms import (
     DARK_BITS,
     EQUALIZERS,
     FEWEST_DARK_SLOTS,
+    ISING_FEATURES,
     SCHEDULED,
 )
 
@@ -207,7 +208,7 @@ class Program:
     def _check_block(self) -> None:
         if self.block < 1 or self.dim % self.block or self.rows % self.block:
             raise ConfigError(f"block, {self.block}, must divide dim and the rows of the weights")
-        if self.block > 1 and (for_ising := sorted(self.features & {"monitor", "signs"})):
+        if self.block > 1 and (for_ising := sorted(self.features.intersection(ISING_FEATURES))):
             raise ConfigError(f"{for_ising[0]} is for Ising spins, which have no blocks")
 
     def _check_tables(self, config: Config) -> None:

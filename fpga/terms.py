@@ -186,6 +186,7 @@ SCHEDULED = by_name(
 
 FEATURES = tuple(FEATURE_TABLE)
 USUAL_FEATURES = tuple(name for name, feature in FEATURE_TABLE.items() if not feature.on_request)
+ISING_FEATURES = ("monitor", "signs")  # which no program with blocks can use
 EQUALIZERS = ("none", *EQUALIZER_TABLE)
 RAMPS = tuple(name for name, coefficient in SCHEDULED.items() if coefficient.is_ramp)
 # Those that hold one number for each spin, which starts anew whenever the equalizer changes.

@@ -13,7 +13,15 @@ from fpga.formats import Format, Integers
 from fpga.golden.core import Core
 from fpga.program import Phase, Program, Ramp, RowGains
 from fpga.registers import REGISTERS, identity_words, windows
-from fpga.terms import CONSTANTS, CORRECTIONS, EQUALIZERS, FEWEST_DARK_SLOTS, SCHEDULED, Coefficient
+from fpga.terms import (
+    CONSTANTS,
+    CORRECTIONS,
+    EQUALIZERS,
+    FEWEST_DARK_SLOTS,
+    ISING_FEATURES,
+    SCHEDULED,
+    Coefficient,
+)
 from fpga.writes import register_writes
 
 PHASE_TRIPS = 3  # a first, a middle and a last trip: every case of a ramp
@@ -78,10 +86,14 @@ def _stream(trips: list[Integers], format: Format, dark_slots: int = 0) -> str:
 
 def exercise(config: Config, seed: int = 0) -> Program:
     """A random problem of the build's full size, whose schedule visits as many of its blocks as it can."""
-    rng, f, n, dim = np.random.default_rng(seed), config.formats, config.spins, config.dim
-    largest = config.largest_weight
-    upper = np.triu(rng.integers(-largest, largest + 1, (n, n), np.int16 if largest < 2**15 else np.int32), 1)
-    shift = (largest**2 * n).bit_length() // 2  # brings a typical row's sum near a sample
+    rng, f, largest = np.random.default_rng(seed), config.formats, config.largest_weight
+    # One program cannot have both blocks and what is for Ising spins.
+    by_blocks = config.has("blocks") and not any(map(config.has, ISING_FEATURES))
+    block = min(2, config.spins, config.dim) if by_blocks else 1
+    n, dim = config.spins // block, config.dim // block * block
+    rows, dtype = n * block, np.int16 if largest < 2**15 else np.int32
+    upper = np.triu(rng.integers(-largest, largest + 1, (rows, rows), dtype), 1)
+    shift = (largest**2 * rows).bit_length() // 2  # brings a typical row's sum near a sample
 
     def example(coefficient: Coefficient) -> Any:
         format, name = getattr(f, coefficient.format), coefficient.name
@@ -101,6 +113,7 @@ def exercise(config: Config, seed: int = 0) -> Program:
     return Program(
         upper + upper.T,
         dim,
+        block=block,
         kept=max(1, dim - 1),
         watched=dim,
         phases=tuple(phases[-config.phases :]),

@@ -11,7 +11,7 @@ from cosim.setup.batch import start
 from cosim.setup.machine import Machine
 from cosim.setup.weights import quantize_weights
 from fpga.config import Config
-from fpga.terms import dark_window
+from fpga.terms import FEATURES, dark_window
 from optics_model.cavity import Cavity, threshold
 from optics_model.correction import Correction
 from optics_model.couplings import Couplings
@@ -61,10 +61,11 @@ def machine_of(
     corrected=False,
     average=0,
     linear=False,
+    block=1,
     **build,
 ):
-    rng, n = np.random.default_rng(0), matrix.shape[0]
-    couplings = Couplings(matrix, 1 / max(1, np.sqrt((matrix.astype(float) ** 2).sum(axis=1).max())))
+    rng, n = np.random.default_rng(0), matrix.shape[0] // block
+    couplings = Couplings(matrix, 1 / max(1, np.sqrt((matrix.astype(float) ** 2).sum(axis=1).max())), block)
     if linear:  # a power of two, so that `float` finds equal energies equal
         couplings = Couplings(matrix, 2 ** np.round(np.log2(couplings.unit)))
     square = rng.normal(size=(dim, dim))
@@ -79,7 +80,7 @@ def machine_of(
         average=average, force_limit=0.1, linear=None if terms is None else terms * couplings.unit,
     )  # fmt: skip
     weights = quantize_weights(couplings, linear=terms, exact_bits=24)
-    config = Config(n, dim, weight_bits=weights.bits, **{"phases": 8} | build)
+    config = Config(n * block, dim, weight_bits=weights.bits, **{"phases": 8, "features": FEATURES} | build)
     cavity = Cavity(1.4 * threshold(0.01, 0.1, 0.1), faults=faults or Faults(), streams=corrected)
     return Machine(cavity, law, weights, config, *ranges, start_field=0.5)
 

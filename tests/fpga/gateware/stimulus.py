@@ -7,10 +7,18 @@ import numpy as np
 from fpga.config import Config
 from fpga.program import Phase, Program, Ramp, RowGains
 from fpga.registers import RAMP_BITS
-from fpga.terms import CONSTANTS, CORRECTIONS, EQUALIZERS, FEWEST_DARK_SLOTS, SCHEDULED
+from fpga.terms import (
+    CONSTANTS,
+    CORRECTIONS,
+    EQUALIZERS,
+    FEATURES,
+    FEWEST_DARK_SLOTS,
+    ISING_FEATURES,
+    SCHEDULED,
+)
 
 # Every feature, and lanes that divide nothing.
-EVERYTHING = Config(spins=40, dim=3, lanes=7)
+EVERYTHING = Config(spins=40, dim=3, lanes=7, features=FEATURES)
 # How much of each format a case uses. Small ones stay clear of saturation, where errors would hide.
 REACHES = (0.03, 0.1, 0.3, 1.0)
 
@@ -85,6 +93,17 @@ def random_program(rng, config, reach, n=None, dim=None):
     )
 
 
+def block_program(rng, config, reach, n=None, dim=None, block=None):
+    """Coupled by blocks, which leave out what is for Ising spins. `n` is cut to what the build holds."""
+    block = block or int(rng.integers(2, min(config.dim, config.spins) + 1))
+    most = config.spins // block
+    n = min(n or int(rng.integers(1, most + 1)), most)
+    dim = dim or block * int(rng.integers(1, config.dim // block + 1))
+    vectors = replace(config, features=tuple(set(config.features) - set(ISING_FEATURES)))
+    weights = random_program(rng, vectors, reach, n * block).weights
+    return replace(random_program(rng, vectors, reach, n, dim), weights=weights, block=block)
+
+
 def for_a_bench(rng, config, program, reach):
     """`program` with the corrections and the average that the build has."""
     added = {}
@@ -104,7 +123,8 @@ def run_programs(pair, count):
     for seed in range(count):
         rng, reach = np.random.default_rng(seed), REACHES[seed % len(REACHES)]
         n = [config.spins, 1, min(2, config.spins), None, None][seed % 5]
-        program = random_program(rng, config, reach, n)
+        by_blocks = config.has("blocks") and seed % 7 in (1, 2, 5)
+        program = (block_program if by_blocks else random_program)(rng, config, reach, n)
         pair.load(program := for_a_bench(rng, config, program, reach) if seed % 3 == 1 else program)
         for _ in range(12):
             pair.step(codes_for(rng, config, program, reach))

@@ -11,7 +11,7 @@ from cosim.sim.build import without_initial_values
 from cosim.sim.models import TOP
 from fpga.config import Config
 from fpga.errors import CheckFailed
-from fpga.gateware import narrowing, output_pass, saturation, sequencer
+from fpga.gateware import coupling, narrowing, output_pass, saturation, sequencer
 from fpga.gateware.axi import AxiCore
 from fpga.gateware.verilog import convert
 from tests.fpga.gateware.stimulus import run_programs
@@ -49,10 +49,15 @@ def a_timer_has_no_reset(patch):
     patch.setattr(sequencer, "Signal", signal)
 
 
-def check(fault, patch):
+def blocks_ignore_their_copies(patch):
+    walk = coupling.walk_blocks
+    patch.setattr(coupling, "walk_blocks", lambda *given, **named: walk(*given, **named) & 0)
+
+
+def check(fault, patch, config=CONFIG):
     fault(patch)
-    verilog = without_initial_values(convert(AxiCore(CONFIG), TOP))
-    with lockstep(CONFIG, "verilator", verilog=verilog) as pair:
+    verilog = without_initial_values(convert(AxiCore(config), TOP))
+    with lockstep(config, "verilator", verilog=verilog) as pair:
         run_programs(pair, 80)
     return pair
 
@@ -67,6 +72,12 @@ def test_wrong_arithmetic_is_a_mismatch(fault, monkeypatch):
         Mismatch, match=r"trip \d+, spin \d, component \d.* gave -?\d+, the golden model -?\d+"
     ):
         check(fault, monkeypatch)
+
+
+@pytest.mark.slow
+def test_a_wrong_walk_through_the_blocks_is_a_mismatch(monkeypatch):
+    with pytest.raises(Mismatch):
+        check(blocks_ignore_their_copies, monkeypatch, Config(4, 4, phases=1, features=("blocks",)))
 
 
 def test_a_missing_reset_is_caught(monkeypatch):

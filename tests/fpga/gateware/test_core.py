@@ -9,10 +9,14 @@ import pytest
 from cosim.lockstep import lockstep
 from fpga.config import Config
 from fpga.gateware import timing
+from fpga.golden.core import Core
+from fpga.registers import REGISTERS
 from fpga.terms import CORRECTIONS
+from fpga.writes import register_writes
 from tests.fpga.gateware.stimulus import (
     EVERYTHING,
     REACHES,
+    block_program,
     codes_for,
     for_a_bench,
     random_program,
@@ -44,12 +48,17 @@ BUILDS = {
         equalizer_bits=26,
         features=("chaotic", "momentum", "baseline", "average"),
     ),
+    "blocks and their copies, over two groups": Config(
+        75, 6, lanes=35, weight_bits=4, features=("blocks", "integral", "row_gains")
+    ),
 }
 RARER_BUILDS = {
     "bare": Config(5, 2, features=()),
     "for an iCE40": Config(32, 2, 2, word_bits=16, phases=2, features=("integral",)),
     "real time": Config(256, 2, features=("chain", "integral")),
     "four groups": Config(230, 2, lanes=100, weight_bits=3, features=("row_gains", "monitor")),
+    "blocks on one lane": Config(6, 4, 1, features=("blocks", "chain", "metric")),
+    "blocks in real time": Config(16, 8, features=("blocks",)),
     "many components": Config(
         3, 20, phases=16, rounding="truncate", features=("metric", "chaotic", "integral")
     ),
@@ -93,6 +102,27 @@ def test_the_latency_is_the_stated_one(n, dim, corrected):
         pair.load(program := for_a_bench(rng, EVERYTHING, program, 0.1) if corrected else program)
         pair.step(codes_for(rng, EVERYTHING, program, 0.1))
         assert pair.report()["latency_cycles"] == timing.latency(EVERYTHING, n, dim, corrected=corrected)
+
+
+@pytest.mark.parametrize(("n", "block"), [(1, 2), (4, 2), (13, 3)])
+def test_the_latency_of_blocks_goes_by_the_rows(n, block):
+    rng = np.random.default_rng(n)
+    with lockstep(EVERYTHING, "verilator") as pair:
+        pair.load(program := block_program(rng, EVERYTHING, 0.1, n, block=block))
+        pair.step(codes_for(rng, EVERYTHING, program, 0.1))
+        assert pair.report()["latency_cycles"] == timing.latency(EVERYTHING, n, block, block=block)
+
+
+def test_a_driver_that_knows_no_blocks_finds_none_left_over():
+    rng, block = np.random.default_rng(0), REGISTERS["block"].address
+    plain = random_program(rng, EVERYTHING, 0.1, 9, 2)
+    with lockstep(EVERYTHING, "verilator") as pair:
+        pair.load(block_program(rng, EVERYTHING, 0.1))
+        assert pair.simulator.read([block])[0] > 1
+        pair.simulator.write([write for write in register_writes(EVERYTHING, plain) if write[0] != block])
+        pair.golden = Core(EVERYTHING, plain)
+        pair.step(codes_for(rng, EVERYTHING, plain, 0.1))
+        assert pair.mismatches == 0
 
 
 def test_a_sum_that_is_begun_anew_holds_only_the_later_trips():
