@@ -49,7 +49,7 @@ class _Loop:
         if compiled and (native := pair.simulator.native):
             rules = GoldenRules(machine)
             storage = storage_of(rules)
-            weights = storage.weights(storage.prefers_dense(1))
+            weights = storage.weights(storage.prefers_dense(1, machine.law.dim))
             self._ring = Ring(machine, rules, weights, 1, 1, 1, (native.function, native.handle))
 
     def advance(self, batch: Batch, position: int, done: int, trips: int, stop: threading.Event) -> None:
@@ -122,12 +122,16 @@ class GatewareEngine:
         threads: int = 1,
     ) -> None:
         self.machine, self.pair, self.width = machine, pair, threads if another else 1
-        self._another, self._loop = another, partial(_Loop, machine, compiled=compiled)
-        self._loops = [self._loop(pair)]
+        self._another, self._loop = another, partial(_Loop, compiled=compiled)
+        self._loops, self.rows = [self._loop(machine, pair)], machine.config.phases
+
+    def reschedule(self, machine: Machine) -> None:
+        """The repeat then runs again from its start."""
+        self.machine, self._loops = machine, [self._loop(machine, loop.pair) for loop in self._loops]
 
     def advance(self, batch: Batch, trips: int) -> None:
         while self._another and len(self._loops) < len(batch):
-            self._loops.append(self._loop(self._another()))
+            self._loops.append(self._loop(self.machine, self._another()))
         # The first simulator takes the last repeat of a batch, as it would with no others beside it. So
         # which repeats must be run again, and with that `words_compared`, does not depend on the threads.
         loops, stop = self._loops, threading.Event()

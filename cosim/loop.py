@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -64,6 +64,18 @@ def is_live(engine: Engine) -> bool:
     return getattr(engine, "is_live", False)
 
 
+@runtime_checkable
+class Reschedulable(Protocol):
+    """An engine whose schedule may be changed, in the trips that its batches have yet to make."""
+
+    @property
+    def rows(self) -> int:
+        """The most phases that a schedule may have."""
+
+    def reschedule(self, machine: Machine) -> None:
+        """`machine` differs from the present one in its phases alone."""
+
+
 class PlainEngine:
     """`float` or `golden` in plain NumPy: the specification of the compiled engines.
 
@@ -75,7 +87,10 @@ class PlainEngine:
     def __init__(self, machine: Machine, backend: str, feedback: type[Feedback] = Feedback) -> None:
         self.machine = machine
         self.backend = backend
-        self._feedback = feedback
+        self._feedback, self.rows = feedback, machine.config.phases
+
+    def reschedule(self, machine: Machine) -> None:
+        self.machine = machine
 
     def advance(self, batch: Batch, trips: int) -> None:
         machine = self.machine

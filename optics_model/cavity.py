@@ -72,6 +72,11 @@ class Cavity:
         return math.exp(self.interaction * self.pump)
 
     @property
+    def loop_gain(self) -> float:
+        """Of the medium and the output coupler: what multiplies both the light that is kept and the drive."""
+        return (1 - self.output_loss) * self.gain
+
+    @property
     def gain_db(self) -> float:
         """The medium's power gain for weak light."""
         return DECIBELS_PER_NEPER * self.interaction * self.pump

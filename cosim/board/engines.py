@@ -141,7 +141,11 @@ class EmulatorEngine(_BoardEngine):
         super().__init__(machine, driver)
         self.optics = EmulatedOptics(self.machine)
         self._unchecked_after = float("inf") if checked_trips is None else checked_trips
-        self._checked = 0
+        self._checked, self.rows = 0, driver.config.phases
+
+    def reschedule(self, machine: Machine) -> None:
+        """The repeat then runs again from its start."""
+        self.machine, self._at = fitted(machine, self.driver), None
 
     def report(self) -> dict[str, Any]:
         port = self.driver.link.port

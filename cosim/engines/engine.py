@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import defaultdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -43,11 +42,10 @@ class CompiledEngine:
         repeats: int | None = None,
         stored: dict[Any, Any] | None = None,
     ) -> None:
-        self._machine, self._threads = machine, threads or default_threads()
-        self._rules = GoldenRules(machine) if backend_named(backend).has_converters else FloatRules(machine)
+        self._threads, self.rows = threads or default_threads(), machine.config.phases
+        self._rules_of = GoldenRules if backend_named(backend).has_converters else FloatRules
+        self.reschedule(machine)
         self._storage = storage_of(self._rules, stored)
-        self._idle: dict[_RingSize, list[Ring]] = defaultdict(list)
-        self._lock = threading.Lock()
         room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
         if self._storage.by_flips:  # small repeats go many to a call, whose own cost they then share
             self._side_by_side, share = False, max(1, min(_INTERLEAVES[-1], _CACHED_PULSES // machine.n))
@@ -62,13 +60,17 @@ class CompiledEngine:
         self.width = share * self._threads
         self._put_back(self._take_all(min(repeats or self.width, self.width)))
 
+    def reschedule(self, machine: Machine) -> None:
+        self._machine, self._rules = machine, self._rules_of(machine)
+        self._idle: dict[_RingSize, list[Ring]] = defaultdict(list)
+
     def _deal(self, count: int) -> list[tuple[slice, _RingSize]]:
         """Parts of nearly equal size, at least one for each thread where there are repeats enough."""
         rounds = -(-count // self.width)
         parts = min(count, rounds * self._threads)
         if self._side_by_side and count < _FEWEST_SIDE_BY_SIDE * parts:
             parts = count
-        dealt = []
+        dealt, dim = [], self._machine.law.dim
         for k in range(parts):
             part = slice(k * count // parts, (k + 1) * count // parts)
             repeats = part.stop - part.start
@@ -77,17 +79,17 @@ class CompiledEngine:
                 if self._side_by_side and repeats > 1
                 else 1
             )
-            cycles = self._storage.cycles(interleave) * repeats * self._machine.law.dim / self._rules.block
+            cycles = self._storage.cycles(interleave, dim) * repeats * dim / self._rules.block
             threads = max(1, min(self._threads // parts, 1 + int(cycles // _CYCLES_WORTH_SHARING)))
             dealt.append((part, _RingSize(repeats if interleave == 1 else 1, interleave, threads)))
         return dealt
 
     def _take(self, size: _RingSize) -> Ring:
-        with self._lock:
-            if self._idle[size]:
-                return self._idle[size].pop()
-            dense = size.groups > 1 or (size.interleave == 1 and self._storage.prefers_dense(1))
-            return Ring(self._machine, self._rules, self._storage.weights(dense), *size)
+        if self._idle[size]:
+            return self._idle[size].pop()
+        machine, storage = self._machine, self._storage
+        dense = size.groups > 1 or (size.interleave == 1 and storage.prefers_dense(1, machine.law.dim))
+        return Ring(machine, self._rules, storage.weights(dense), *size)
 
     def _take_all(self, count: int) -> list[tuple[slice, _RingSize, Ring]]:
         return [(part, size, self._take(size)) for part, size in self._deal(count)]

@@ -37,6 +37,7 @@ class Plan:
     longest: the trips beyond which more repeats do better, where that is not the schedule's length.
     agreeing: the repeats stop early once so many have found the best value; 0 runs them all.
     provisional: trial runs are still to choose the course or the counts.
+    glides: a best repeat that settles slowly gets a phase of high momentum; see `hyperspin.running.glide`.
     """
 
     machine: Machine
@@ -51,6 +52,7 @@ class Plan:
     longest: int = 0
     agreeing: int = 0
     provisional: bool = False
+    glides: bool = False
 
     @property
     def dim(self) -> int:
@@ -79,6 +81,7 @@ def assemble(
         average=chosen.average,
         longest=chosen.longest,
         agreeing=chosen.agreeing if settings.repeats is None else 0,
+        glides=chosen.glides,
     )
 
 

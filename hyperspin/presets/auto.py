@@ -12,7 +12,14 @@ from dataclasses import replace
 
 from hyperspin.presets import paper, segments
 from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
-from hyperspin.presets.bench import TYPICAL_AMPLITUDE, cavity_of, pump_of, usual_excess
+from hyperspin.presets.bench import (
+    TYPICAL_AMPLITUDE,
+    bears_high_momentum,
+    cavity_of,
+    is_ideal,
+    pump_of,
+    usual_excess,
+)
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
@@ -42,6 +49,9 @@ _LATE_LENGTHENING = 2.0  # over the pace: it makes up for the smaller steps and 
 # The pump's depletion saturates each component alone, which turns vector spins: this much at full scale
 # costs a δE near 1e-7. Below the second, of the ADC's range, the saturation would leave its format.
 _MOST_DEPLETION, _DIMMEST = 2e-3, 0.35
+# Blocks can make it matter where all the spins point together, and there depletion's torques add up: against
+# weak fields they cost a δE of 1e-5. Where it is free, S² is made so many times smaller, and they with it.
+_BLOCK_DIMMING = 100
 _MOST_OVERSHOOT = 1.3  # of a reading over its pulse, for which the ADC has room above `TYPICAL_AMPLITUDE`
 _DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
@@ -60,7 +70,16 @@ def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parame
         )
     else:
         schedule = schedule_for(survey, settings, equalizer)
+    if survey.block > 1 and _may_dim_the_light(settings):
+        dimmed = replace(settings, saturation=settings.saturation * _BLOCK_DIMMING)
+        return replace(_in_physical_units(schedule, survey, dimmed), saturation=dimmed.saturation)
     return _in_physical_units(schedule, survey, settings)
+
+
+def _may_dim_the_light(settings: Settings) -> bool:
+    """Nothing on the bench, and nothing that the user gave, is measured against the amplitudes."""
+    scales = (settings.adc_range, settings.dac_range, settings.equalizer_rate)
+    return is_ideal(settings) and settings.saturation == Settings.saturation and scales == (None,) * 3
 
 
 def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Settings) -> Parameters:
@@ -135,6 +154,8 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     top = pace * first.coupling[0] / (loop * b)
     if signs:  # a sign is 1 and not an amplitude, and the coupling counts in rows and not in λ_max
         top *= math.sqrt(power) * (spectrum.highest or 1.0) / schedule.row
+    # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
+    settles = survey.dim > 1 and (settings.trips is None or settings.time_limit is not None)
     return Parameters(
         spectrum,
         top_eigenvalue=given(settings.top_eigenvalue, top),
@@ -146,8 +167,8 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         adc_range=two_digits(adc_range),
         dac_range=two_digits(dac_range),
         railed=True,
-        # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
-        settles=survey.dim > 1 and (settings.trips is None or settings.time_limit is not None),
+        settles=settles,
+        glides=settles and bears_high_momentum(settings),
         limits={
             "trim_limit": _TRIM_LIMIT * pace,
             "gain_min": segments.GAIN_MIN,

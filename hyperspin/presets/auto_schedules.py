@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hyperspin.presets import segments
+from hyperspin.presets.bench import bears_high_momentum, is_ideal
 from hyperspin.presets.parameters import given
 from hyperspin.presets.segments import Segment
 from hyperspin.presets.sign_courses import QUENCH_SHARE, SIGN_COURSES
@@ -30,6 +31,10 @@ _BOARD_TRIPS, _BOARD_REPEATS = 1000, 32
 _WARM_SHARE = 0.3  # the end of a schedule, in which a good state changes only in places
 # So many hits on one value all come before the first on a better one, a tenth as likely, in 1 run of 450.
 _AGREEING = 64
+_DESCENT_TRIPS = 1000  # under segment DESCEND, the swings from the start take some 600 trips to die away
+# Spins with so many neighbours form no domains that need time to merge. Longer repeats then all end in the
+# same basin, and not always the lowest. A bench with faults needs the longer rest, for its averages.
+_MANY_NEIGHBOURS, _DENSE_TRIPS = 32, 800
 _CONVEX_DIM = 16  # from this D, a problem of any size is treated as convex
 
 
@@ -142,11 +147,18 @@ def signs(survey: Survey, settings: Settings) -> SegmentSchedule:
 def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedule:
     """Anneal one extra component away under `equalizer`, then come to rest."""
     convex = _is_convex(survey.n, survey.dim // survey.block)
-    only_rests = convex and given(settings.anneal_from, survey.dim) == survey.dim
-    parts = [(1.0, segments.REST)] if only_rests else [(0.8, segments.ANNEAL), (0.2, segments.REST)]
+    trips = min(500 + 20 * survey.n, 3000)  # it need only reach a basin: the best repeat then settles
+    if not convex or given(settings.anneal_from, survey.dim) > survey.dim:
+        parts = [(0.8, segments.ANNEAL), (0.2, segments.REST)]
+        if neighbours(survey) >= _MANY_NEIGHBOURS and is_ideal(settings):
+            trips = min(trips, _DENSE_TRIPS)
+    elif bears_high_momentum(settings) and given(settings.trips, trips) >= _DESCENT_TRIPS:
+        parts, trips = [(0.8, segments.DESCEND), (0.2, segments.REST)], _DESCENT_TRIPS
+    else:
+        parts = [(1.0, segments.REST)]
     return SegmentSchedule(
         [(share, replace(segment, equalizer=equalizer)) for share, segment in parts],
-        trips=min(500 + 20 * survey.n, 3000),  # it need only reach a basin: the best repeat then settles
+        trips=trips,
         repeats=1 if convex else 8 if survey.n <= _SMALL else 32,
         extra_dims=0 if convex else survey.block,
         norm=1,  # the largest field that a row can give

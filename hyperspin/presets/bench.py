@@ -52,6 +52,24 @@ def cavity_of(settings: Settings, pump: float, adc_range: float, dark_slots: int
     return Cavity(pump, settings.interaction, settings.tap_ratio, settings.ring_loss, faults, adc_range)
 
 
+def is_ideal(settings: Settings) -> bool:
+    """No fault is declared, and no calibration speaks of any."""
+    faults = cavity_of(settings, 1.0, 1.0).faults
+    return replace(faults, pulse_rate=0.0) == Faults() and settings.calibration is None
+
+
+def bears_high_momentum(settings: Settings) -> bool:
+    """A momentum within 0.4% of instability needs the loop's gain to be known that well.
+
+    The equalizer's rate is then small, and needs the usual bits. Nor may the user have given either, or have
+    left components unwatched.
+    """
+    is_known = is_ideal(settings) and settings.pump_excess is None
+    is_fine = settings.word_bits >= Settings.word_bits and settings.equalizer_bits >= Settings.equalizer_bits
+    given_terms = (settings.momentum, settings.equalizer_rate, settings.watched)
+    return is_known and is_fine and all(term is None for term in given_terms)
+
+
 def dark_slots_of(settings: Settings, build: Config, stride: int = 1) -> int:
     """By default, just enough for the first pulse's feedback to be on time."""
     wait = shortest_output_delay(build, stride, corrected=build.builds(CORRECTIONS))

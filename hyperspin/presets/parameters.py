@@ -28,7 +28,7 @@ class Parameters:
     saturation: β, where it is not the setting's.
     dark_slots, correction: the empty slots of a trip, and what undoes the detector.
     average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
-    course: the name of the course, for the report. longest, agreeing: as in `Plan`.
+    course: the name of the course, for the report. longest, agreeing, glides: as in `Plan`.
     """
 
     spectrum: Spectrum
@@ -53,6 +53,7 @@ class Parameters:
     course: str | None = None
     longest: int = 0
     agreeing: int = 0
+    glides: bool = False
 
 
 def given(value: _Value | None, default: _Value) -> _Value:

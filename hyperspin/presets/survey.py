@@ -33,6 +33,7 @@ class Survey:
     n, couplings: of the ring. It has one more spin for linear terms, unless the core `holds_linear` terms.
     linear: those, as h in the unit of `couplings.matrix`; or None. offset, reported: the problem's.
     block: the rows that `couplings` has for each spin.
+    extra_is_axial: there is an extra spin, and only its first component is coupled.
     weights: both as the core holds them. The spectrum is that of their J, and `rows` measures it.
     dim, metric: D and G of the answer.
     stored: where the compiled engines keep the forms of J that they have made.
@@ -52,6 +53,7 @@ class Survey:
         self._fields = problem.fields if holds_linear else None
         self.couplings = problem.couplings if holds_linear else ring_couplings(problem)
         self.block = self.couplings.block
+        self.extra_is_axial = self.block > 1 and problem.fields is not None
         if given(settings.anneal_from, self.dim) % self.block:
             raise InputError(
                 f"anneal_from is {settings.anneal_from}: this problem's spins gain whole copies of their "

@@ -20,7 +20,8 @@ class Problem:
 
     More generally the couplings are a matrix C of blocks, and give −σᵀCσ; and `fields` has N rows of D, and
     gives Σ fields_q·σ_q. Complex couplings are blocks of 2, each a rotation times a length.
-    `dim` is D, where the problem fixes it. Otherwise D is any multiple of the block.
+    `dim` is D, where the problem fixes it. So do vector fields, and any fields beside blocks. Otherwise D is
+    any multiple of the block.
 
     `maxcut` has J = −w/2. `qubo` has x = (1 + s)/2, and its energy is the objective.
     `notices` say what was changed or assumed while reading.
@@ -45,12 +46,14 @@ class Problem:
 
     def components(self, asked: int | None) -> int:
         """D, where the user has `asked` for one or not. InputError if the problem does not allow it."""
-        block = self.couplings.block
+        block, fixed = self.couplings.block, self.dim
+        if self.fields is not None and (block > 1 or self.fields.ndim > 1):
+            fixed = fixed or max(block, self.fields[0].size)
         if asked is None:
-            return self.dim or (block if block > 1 else 2 if self.reading == "couplings" else 1)
-        if self.dim not in (None, asked):
+            return fixed or (block if block > 1 else 2 if self.reading == "couplings" else 1)
+        if fixed not in (None, asked):
             cause = "--block" if self.fields is None else "its fields"
-            raise InputError(f"dim is {asked}, and the problem has {self.dim} components, from {cause}")
+            raise InputError(f"dim is {asked}, and the problem has {fixed} components, from {cause}")
         if asked % block:
             raise InputError(
                 f"dim is {asked}: it counts real components, so these couplings need a multiple of {block}"

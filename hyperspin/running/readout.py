@@ -33,7 +33,10 @@ class Readout:
         light, sums = batch.light.field[position], batch.feedback.sums[position]
         averaged = best_seen and sums.any()
         with np.errstate(all="ignore"):
-            return directions((sums.astype(np.float64) if averaged else light)[:, : self.plan.dim])
+            spins = directions((sums.astype(np.float64) if averaged else light)[:, : self.plan.dim])
+        if self.plan.survey.extra_is_axial:  # a tilt would weaken the fields, and the energy be another's
+            spins[-1] = np.eye(1, self.plan.dim) * (-1.0 if spins[-1, 0] < 0 else 1.0)
+        return spins
 
     def energy(self, spins: Floats) -> float:
         return self.plan.survey.energy(spins)

@@ -102,6 +102,8 @@ class Run:
                 self.search.restore(self.resumed_from)
             yield from self.search.steps()
             self._reports.append(engine.report())
+        if glide := self.search.glide:
+            self.plan = replace(self.plan, parameters=self.plan.parameters | {"glide": vars(glide)})
 
     def _planned(self, settings: Settings, found: Floats | None = None) -> Plan:
         survey = survey_for(self.problem, settings, self._surveys)
@@ -224,28 +226,21 @@ class Run:
         return self._bounded(result, ring_spins) if settings.bound else result
 
     def _bounded(self, result: Result, ring_spins: Floats) -> Result:
-        """The certificate is tight only from a state at large D, so other answers get a second run."""
-        from hyperspin.running.bounding import relaxed_dim, with_bound
+        from hyperspin.running.bounding import with_bound
 
         survey = self.plan.survey
         ring = survey.couplings if survey.linear is None else ring_couplings(self.problem)
-        dim = relaxed_dim(ring.n)
-        if self.plan.dim >= dim and self.plan.settles and result.settled:
-            return with_bound(result, self.problem, ring, ring_spins)
-        relaxation = Run(
-            Problem(ring, "couplings", range(ring.n)),
-            Settings(
-                dim=dim,
-                anneal_from=dim,
-                repeats=1,
-                seed=result.seed,
-                threads=self.settings.threads,
-                delta_e=False,
-            ),
-        )
-        for _ in relaxation.steps():
-            pass
-        return with_bound(result, self.problem, ring, relaxation.result().spins)
+
+        def relaxed(dim: int) -> Floats:
+            settings = Settings(
+                dim=dim, anneal_from=dim, repeats=1, seed=result.seed, threads=self.settings.threads, delta_e=False
+            )  # fmt: skip
+            run = Run(Problem(ring, "couplings", range(ring.n)), settings)
+            for _ in run.steps():
+                pass
+            return run.result().spins
+
+        return with_bound(result, self.problem, ring, ring_spins, relaxed)
 
     def _deviation(self, ring_spins: Floats) -> float | None:
         """δE. It only judges the answer, which stays the machine's own."""

@@ -7,14 +7,23 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from cosim.loop import Engine, NoAnswer, is_live
+from cosim.loop import Engine, NoAnswer, Reschedulable, is_live
 from cosim.setup.batch import start
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.clock import Clock
+from hyperspin.running.glide import Glide, glide_of
 from hyperspin.running.health import START_UP
 from hyperspin.running.readout import Readout
-from hyperspin.running.settling import LOOKS, MOST_WINDOWS, aim_average, at_bottom, at_rest, window_end
+from hyperspin.running.settling import (
+    LOOKS,
+    MOST_WINDOWS,
+    aim_average,
+    at_bottom,
+    at_rest,
+    window_end,
+    window_of,
+)
 from hyperspin.running.traced import Traced
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
@@ -60,6 +69,7 @@ class Search:
         self.heterogeneities: list[float] = []
         self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
         self.settling: list[float] = []  # the best repeat's energy at the end of each window
+        self.glide: Glide | None = None  # that the engine has been told of
         self.current: Traced | None = None
         self.best: Traced | None = None
         self.ailment = ""
@@ -261,6 +271,7 @@ class Search:
         """One step towards the end of the next window."""
         if not self.settling:
             self.settling.append(self.energies[best.batch.indices[0]])
+        self._follow_glide()
         until = window_end(self.plan, best.batch.trips)
         aim_average(self.plan, best.batch, until)
         self._advance(best, until)
@@ -268,6 +279,16 @@ class Search:
             if ailment := self.readout.ailment(best.batch, 0):
                 raise NoAnswer(ailment)
             self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
+
+    def _follow_glide(self) -> None:
+        plan, engine = self.plan, self.engine
+        if not (plan.glides and isinstance(engine, Reschedulable)):
+            return
+        if (glide := glide_of(plan, self.settling)) and glide != self.glide:
+            machine = glide.added_to(plan.machine)
+            if len(machine.law.phases) <= engine.rows:
+                engine.reschedule(machine)
+                self.glide = glide
 
     @property
     def settled(self) -> bool:
@@ -277,6 +298,8 @@ class Search:
         if self.plan.dim == 1:
             return read.is_local_minimum(read.spins(batch, 0))
         machine, amplitudes = self.plan.machine, read.amplitudes(batch, 0)
+        if (glide := self.glide) and batch.trips < glide.start + glide.trips + LOOKS * window_of(self.plan):
+            return False
         if len(self.settling) >= LOOKS:
             return at_rest(machine, self.settling, amplitudes)
         return not self._may_settle() and at_bottom(machine, read.slack(read.spins(batch, 0)), amplitudes)
@@ -314,6 +337,7 @@ class Search:
         for name in ("current", "best"):
             if f"{name}.indices" in snapshot:
                 setattr(self, name, self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist()))
+        self._follow_glide()
 
     def _restored(self, snapshot: Mapping[str, np.ndarray], name: str, indices: Sequence[int]) -> Traced:
         traced = self._started(indices)

@@ -14,7 +14,7 @@ from optics_model.couplings import Floats
 WINDOW = 250  # trips between two looks at the energy
 MOST_WINDOWS = 200  # 50,000 trips or more, after which a run is reported as not settled
 LOOKS = 4  # compared at once, so that a turning point of a slow swing is not taken for rest
-_FALL = 5e-9  # of the energy, over those looks: below the 1e-8 or so that a 14-bit ADC leaves
+FALL = 5e-9  # of the energy, over those looks: below the 1e-8 or so that a 14-bit ADC leaves
 # Both of these count in grains: the error of a pulse over its amplitude, which is an angle. At a minimum the
 # energy grows with the square of an angle, and the spread of the amplitudes with the error itself. States at
 # rest (N = 30 to 300, D = 2 to 8) show a slack below 0.5 grain² and a heterogeneity of 1 to 2 grains. The
@@ -39,17 +39,20 @@ def aim_average(plan: Plan, batch: Batch, until: int) -> None:
         batch.average(*wanted)
 
 
+def is_falling(energies: Sequence[float]) -> bool:
+    return energies[-LOOKS:][0] - energies[-1] > FALL * (abs(energies[-1]) or 1.0)
+
+
 def at_rest(machine: Machine, energies: Sequence[float], amplitudes: Floats) -> bool:
     """The energy has stopped falling, and it and the amplitudes vary no more than the bench makes them."""
     recent = energies[-LOOKS:]
-    size = abs(recent[-1]) or 1.0
-    falling = recent[0] - recent[-1] > _FALL * size
-    return not falling and at_bottom(machine, (max(recent) - min(recent)) / size, amplitudes)
+    slack = (max(recent) - min(recent)) / (abs(recent[-1]) or 1.0)
+    return not is_falling(recent) and at_bottom(machine, slack, amplitudes)
 
 
 def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
     """The amplitudes are even, and `slack`, a share of the energy, is no more than the bench's noise."""
-    grain = _grain(machine) / float(amplitudes.mean())
+    grain = grain_of(machine, float(amplitudes.mean()))
     if slack > _MOST_SLACK * grain**2:
         return False
     law = machine.law
@@ -60,8 +63,8 @@ def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
     return heterogeneity(amplitudes) <= reach * grain
 
 
-def _grain(machine: Machine) -> float:
-    """The width of the error in one pulse on one trip. A uniform error is √12 standard deviations wide."""
+def grain_of(machine: Machine, amplitude: float) -> float:
+    """The width of one pulse's error on one trip, over `amplitude`. A uniform error is √12 deviations wide."""
     cavity = machine.cavity
     noise = math.hypot(cavity.reading_noise, 2 * cavity.field_noise)
-    return math.hypot(machine.adc.lsb, 2 * cavity.inject * machine.dac.lsb, math.sqrt(12) * noise)
+    return math.hypot(machine.adc.lsb, 2 * cavity.inject * machine.dac.lsb, math.sqrt(12) * noise) / amplitude

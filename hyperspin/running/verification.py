@@ -15,6 +15,7 @@ from cosim.setup.quantize import metric_size
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.running import health
+from hyperspin.running.glide import Glide
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Result
 from hyperspin.running.settling import aim_average, window_end
@@ -67,7 +68,8 @@ def verify(result: Result) -> Verification:
         raise InputError("this run had finished already: verify its problem with its seed instead")
     if plan.has_own_parts:
         raise InputError("verify compares our own models, and this run had other optics or feedback")
-    machine = plan.machine
+    glide = result.parameters.get("glide")
+    machine = Glide(**glide).added_to(plan.machine) if glide else plan.machine
     products = machine.weights.couplings.matrix.size * machine.law.dim + 1
     count = int(np.clip(_MOST_PRODUCTS / products, _FEWEST_TRIPS, _MOST_TRIPS))
     batches = {name: start(machine, name, result.seed, [result.best_repeat]) for name in ("golden", "float")}

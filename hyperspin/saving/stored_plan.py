@@ -61,6 +61,7 @@ _PLAN_ENTRIES = (
     "agreeing",
     "initial",
     "provisional",
+    "glides",
 )
 
 
@@ -81,6 +82,7 @@ def plan_tree(plan: Plan) -> dict[str, Any]:
         "agreeing": plan.agreeing or None,
         "initial": plan.machine.initial and vars(plan.machine.initial),
         "provisional": plan.provisional or None,
+        "glides": plan.glides or None,
     }
 
 
@@ -136,6 +138,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         railed=plan.flag("railed"),
         limits=_limits(parameters, plan.group("limits")),
         agreeing=plan.whole("agreeing", 1, RULES["repeats"].high) if "agreeing" in plan else 0,
+        glides="glides" in plan and plan.flag("glides"),
     )
     if "dark_slots" in parameters:  # release 0.1.0 knew no bench of this kind
         dark_slots, most = parameters.whole("dark_slots", 0, RULES["dark_slots"].high), RULES["average"].high

@@ -55,6 +55,13 @@ def test_the_semidefinite_value(benchmarks, known, name):
 
 
 @pytest.mark.slow
+def test_the_relaxation_of_a_lattice_settles(benchmarks):
+    result = hyperspin.solve(benchmarks / "gset/G32.txt", dim=20, bound=True, seed=11)
+    assert result.settled
+    assert 1567.635 <= result.cut <= result.cut_bound <= 1567.66
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "trips", "lanes"),
     [("biqmac/pm1d_100.0", 40_000, 100), ("gset/G11.txt", 300, 100), ("biqmac/w05_100.0", 2000, 100)],

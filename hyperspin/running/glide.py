@@ -1,0 +1,86 @@
+"""The glide: a phase of high momentum for a state that comes to rest slowly.
+
+A soft mode of stiffness x, under m′ = m − x·m + γ·(m − m before), shrinks by x/(1 − γ) a trip until it is
+critically damped, at 1 − γ = 2·√x. So the time in which the energy decays tells x, and x the best γ. Momentum
+also heats the state with the converters' rounding, so the phase of rest follows the glide again.
+
+The glide follows from the plan and the energies seen so far. A saved run therefore needs no record of it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from cosim.setup.machine import Machine
+from hyperspin.presets import Plan
+from hyperspin.presets.bench import TYPICAL_AMPLITUDE
+from hyperspin.running.settling import FALL, LOOKS, MOST_WINDOWS, grain_of, is_falling, window_of
+
+# The modes that show are not the softest, which take over later. These are taken to be so many times softer.
+_HIDDEN = 8
+# 1 − γ is one of these, so that the last bits of an energy have no say. Below the last, the equalizer would
+# be slower than the modes that it is to keep up with.
+_DAMPINGS = tuple(2 ** (-k / 2) for k in range(10, 17))
+_FEWEST_WINDOWS = 12  # that rest must be expected to take: the shortest glide and the rest after it take 10
+# At rest the energy of P pulses varies by some 0.3 grain²/√P. A window's fall counts from this, in that unit.
+_LEAST_FALL = 2.0
+# The heat hides the end of the fall, so a glide goes on for this share of its length after none is seen.
+_RUN_OUT = 0.5
+_LAST_LOOK = MOST_WINDOWS - 2 * LOOKS  # which leaves time to cool
+
+
+@dataclass(frozen=True)
+class Glide:
+    """So many `trips` from trip `start`, with this `momentum` and `rate` in the place of the last phase's."""
+
+    start: int
+    trips: int
+    momentum: float
+    rate: float
+
+    def added_to(self, machine: Machine) -> Machine:
+        """The trips before `start` stay as they are."""
+        *before, rest = machine.law.phases
+        waiting = replace(rest, trips=rest.trips + self.start - machine.trips)
+        gliding = replace(rest, trips=self.trips, momentum=self.momentum, rate=self.rate)
+        return replace(machine, law=replace(machine.law, phases=(*before, waiting, gliding, rest)))
+
+
+def glide_of(plan: Plan, energies: Sequence[float]) -> Glide | None:
+    """`energies` are those of the looks, from the schedule's end on. Later ones only shorten the glide."""
+    machine, window = plan.machine, window_of(plan)
+    for first in range(LOOKS - 1, min(len(energies), _LAST_LOOK - LOOKS)):
+        if damping := _damping(plan, energies[first + 1 - LOOKS : first + 1]):
+            looks = range(first + LOOKS, len(energies))
+            still = next((k for k in looks if not is_falling(energies[: k + 1])), _LAST_LOOK)
+            last = min(still + round(_RUN_OUT * (still - first)), _LAST_LOOK)
+            return Glide(
+                machine.trips + first * window,
+                (last - first) * window,
+                momentum=(1 - damping) / machine.cavity.loop_gain,
+                # The amplitudes ring with the equalizer unless its rate falls with the damping.
+                rate=machine.law.phases[-1].rate * damping / _resting_damping(machine),
+            )
+    return None
+
+
+def _resting_damping(machine: Machine) -> float:
+    return 1 - machine.law.phases[-1].momentum * machine.cavity.loop_gain
+
+
+def _damping(plan: Plan, energies: Sequence[float]) -> float | None:
+    """For a state that gave these looks. None if it will soon be at rest anyway."""
+    size, machine = abs(energies[-1]) or 1.0, plan.machine
+    falls = [(before - after) / size for before, after in pairwise(energies)]
+    grain = grain_of(machine, TYPICAL_AMPLITUDE * machine.adc_range)
+    if min(falls) <= max(_LEAST_FALL * grain**2 / math.sqrt(machine.n * plan.dim), FALL):
+        return None
+    decay = max(math.log(falls[0] / falls[-1]) / (len(falls) - 1), 0.0)  # of the energy, in one window
+    if decay * _FEWEST_WINDOWS > math.log(len(falls) * falls[-1] / FALL):
+        return None
+    stiffness = _resting_damping(machine) * decay / (2 * window_of(plan))
+    best = 2 * math.sqrt(stiffness / _HIDDEN)
+    return next((damping for damping in _DAMPINGS if damping <= best), _DAMPINGS[-1])
