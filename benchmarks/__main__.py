@@ -17,7 +17,7 @@ from benchmarks.timing import timed
 from fpga.errors import ToolError
 from fpga.files import build_root, check_writable, replacing
 
-SIZED = ("trips", "kernels", "gset", "constraints", "large", "long", "spheres")
+SIZED = ("trips", "kernels", "gset", "constraints", "large", "long", "spheres", "phases", "relaxation")
 PARTS = (*SIZED, "startup", "simulators", "reading")
 
 
@@ -35,7 +35,7 @@ def _run(parts: list[str], quick: bool, folder: Path) -> bool:
     modules = {name: importlib.import_module(f"benchmarks.{name}") for name in parts}
     from benchmarks import plots, public, tables
 
-    if {"gset", "long"} & set(parts) and not quick:
+    if {"gset", "long", "relaxation"} & set(parts) and not quick:
         public.check_present()
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / f"{parts[0]}.json")

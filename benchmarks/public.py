@@ -16,7 +16,7 @@ HARDER = ROOT.parent / "shared" / "harder"
 def check_present() -> None:
     for folder in (INSTANCES, HARDER):
         if not folder.is_dir():
-            raise FileNotFoundError(f"parts gset and long need the public instances in {folder}")
+            raise FileNotFoundError(f"parts gset, long and relaxation need the public instances in {folder}")
 
 
 def known_rows(folder: Path) -> list[dict[str, str]]:

@@ -151,6 +151,40 @@ def spheres(results: Results) -> Report:
     )
 
 
+def phases(results: Results) -> Report:
+    heads = ["N", "100 starts, s", "time", "energy", "as low in a tenth", "no limit: time", "energy"]
+    rows = [
+        [
+            row["n"], _short(row["budget"]), f"{row['share']:.1%}", f"{row['above']:+.1e}",
+            "yes" if row["holds"] else "no", f"{row['unlimited_share']:.0%}", f"{row['unlimited_above']:+.1e}",
+        ]
+        for row in results["rows"]
+    ]  # fmt: skip
+    held: dict[int, list[bool]] = {}
+    for row in results["rows"]:
+        held.setdefault(row["n"], []).append(row["holds"])
+    return _table(heads, rows), _failed(
+        {
+            f"as low as L-BFGS on 4 of 5 with N = {n}, in a tenth of its time": sum(each)
+            >= SHARE_AS_LOW * len(each)
+            for n, each in held.items()
+        }
+    )
+
+
+def relaxation(results: Results) -> Report:
+    heads = ["Graph", "cut", "`cut_bound`", "trips", "solve, s", "`--bound`, s", "mixing method, s", "ratio"]
+    rows = [
+        [
+            row["name"], f"{row['cut']:,.4f}", f"{row['cut_bound']:,.4f}", f"{row['trips']:,}",
+            *(_short(row[name]) for name in ("seconds", "bound_seconds", "mixing_seconds")),
+            f"{row['mixing_seconds'] / row['seconds']:.2g}×" if row["mixing_seconds"] else f"over {results['patience']}×",
+        ]
+        for row in results["rows"]
+    ]  # fmt: skip
+    return _table(heads, rows), _failed({f"{row['name']} settles": row["settled"] for row in results["rows"]})
+
+
 def startup(results: Results) -> Report:
     rows = [
         ["`import numpy`", _short(results["import_numpy_seconds"]), ""],
