@@ -35,6 +35,16 @@ def check_dense_spins(n: int) -> None:
     _check(n, MAX_DENSE_SPINS, "spins in a dense matrix")
 
 
+def check_rows(count: int, *, dense: bool) -> None:
+    """A matrix of blocks takes the memory of as many spins as it has rows."""
+    where = " in a dense matrix" * dense
+    _check(count, MAX_DENSE_SPINS if dense else MAX_SPINS, f"rows{where}, one for each real component,")
+
+
+def check_block(block: int) -> None:
+    _check(block, MAX_DIM, "components of a spin")
+
+
 def check_edges(count: int) -> None:
     _check(count, MAX_EDGES, "edges")
 

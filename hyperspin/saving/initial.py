@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import os
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +15,16 @@ from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
+from hyperspin.problems.readers.arrays import NPY_SIGNATURE, read_array
 from hyperspin.problems.readers.decoding import decode
 from hyperspin.problems.readers.json_models import JSON_START, label_of, parsed_json
+from hyperspin.problems.readers.labels import checked_places, label_text, places
 from hyperspin.problems.readers.matlab import HDF5_SIGNATURE
-from hyperspin.problems.readers.numbers import whole
-from hyperspin.problems.readers.source import listing, opened
+from hyperspin.problems.readers.source import opened
 from hyperspin.problems.readers.spin_table import read_spin_table
+from hyperspin.problems.readers.spin_values import as_components
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Result
-from hyperspin.terminal import printable
 from optics_model.couplings import Floats
 
 _Labels = Sequence[Hashable] | None
@@ -35,9 +33,10 @@ _Labels = Sequence[Hashable] | None
 def initial_spins(source: Any, problem: Problem, dim: int) -> Floats:
     """K states of `problem` as K × N × `dim` unit vectors, in the order of its labels.
 
-    `source` is the path of a saved run, of the JSON of `solve --json` or of a table; a `Result`; an array
-    of N, N × D or K × N × D numbers, or K × N for D = 1; or one or several mappings from label to value.
-    For D = 1 the values are ±1, or 0 and 1, where 0 stands for −1. Raises `InputError` for anything else.
+    `source` is the path of a saved run, of the JSON of `solve --json`, of a table or of a .npy file; a
+    `Result`; an array of N, N × D or K × N × D numbers, or K × N for D = 1; or one or several mappings from
+    label to value. A complex number is two components. For D = 1 the values are ±1, or 0 and 1, where 0
+    stands for −1. Raises `InputError` for anything else.
     """
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     try:
@@ -54,11 +53,13 @@ def _of_file(path: Path, problem: Problem, dim: int) -> Floats:
             if source.path is None:
                 raise InputError("a saved run must be a plain file: unpack it first")
             return _states(*_of_run(path), problem, dim)
+        if source.start().startswith(NPY_SIGNATURE):
+            return _states(read_array(source), None, problem, dim)
         limits.check_text_bytes(source.size())
         text = decode(source.stream.read(), None, [])
     if JSON_START.match(text) or text.lstrip().startswith("["):
         return _of_object(parsed_json(text), problem, dim)
-    values, labels = read_spin_table(text, dim, lambda cells: _places(cells, problem) is not None)
+    values, labels = read_spin_table(text, dim, lambda cells: places(cells, problem.labels) is not None)
     return _states(values, labels, problem, dim)
 
 
@@ -112,16 +113,16 @@ def _of_run(path: Path) -> tuple[Floats, _Labels]:
 
 def _states(values: Any, labels: _Labels, problem: Problem, dim: int) -> Floats:
     """`values` in any of the shapes that `initial_spins` takes. Without `labels` they are in order."""
-    places = None if labels is None else _checked_places(labels, problem)
+    order = None if labels is None else checked_places(labels, problem.labels)
     states = _shaped(values, problem.n, dim, labelled=labels is not None)
-    if places is not None:
-        states = states[:, places]
+    if order is not None:
+        states = states[:, order]
 
     def refuse(faulty: Any, fault: str) -> None:
         for state, spin in np.argwhere(faulty)[:1]:
             of_state = f" of state {state + 1}" * (len(states) > 1)
             value = ", ".join(f"{component:g}" for component in states[state, spin, :8])
-            raise InputError(f"spin {_text(problem.labels[spin])[:40]}{of_state} is {value}, {fault}")
+            raise InputError(f"spin {label_text(problem.labels[spin])[:40]}{of_state} is {value}, {fault}")
 
     refuse(~np.isfinite(states).all(axis=2), "which is not finite")
     sizes = np.abs(states).max(axis=2)
@@ -143,55 +144,16 @@ def _shaped(values: Any, n: int, dim: int, *, labelled: bool) -> Floats:
     if array.ndim not in (1, 2, 3) or not array.size:
         given = f"an array of shape {array.shape}" if array.ndim else type(values).__name__
         raise InputError(f"a state is a path, a result, a mapping or a list of {n:,} spins, not {given}")
-    if array.dtype.kind not in "biuf":
-        raise InputError("it holds something other than real numbers, such as text or null")
-    if array.ndim == 2 and dim == 1 and array.shape[1] == n and not labelled:
+    if array.dtype.kind not in "biufc":
+        raise InputError("it holds something other than real numbers or complex ones, such as text or null")
+    parts = 1 + (array.dtype.kind == "c")
+    if array.ndim == 2 and dim == parts and array.shape[1] == n and not labelled:
         array = array[..., None]
     elif array.ndim < 3:
         array = array.reshape(1, len(array), -1)
     if array.shape[1] != n:
         raise InputError(f"it has {array.shape[1]:,} spins, and the problem has {n:,}")
-    if array.shape[2] != dim:
-        raise InputError(f"its spins have dimension {array.shape[2]}, and the run has {dim}; see --dim")
-    limits.check_pulses(array.size)
-    return array.astype(np.float64)
-
-
-def _text(label: Hashable) -> str:
-    """A label as our CSV spells it, less the ' that keeps a spreadsheet from running it."""
-    text = json.dumps(label, default=str) if isinstance(label, bool | tuple) else printable(label)
-    guarded = text.startswith("'") and text[1:].lstrip().startswith(("=", "+", "-", "@"))
-    return unicodedata.normalize("NFC", text[guarded:].strip())
-
-
-def _number_or_text(label: Hashable) -> Hashable:
-    """A spreadsheet may have made 1.0 of 1, or 7 of 007."""
-    return number if (number := whole(text := _text(label))) is not None else text
-
-
-def _places(labels: Sequence[Hashable], problem: Problem) -> list[int] | None:
-    """Where each of the problem's labels stands among `labels`, by the strictest spelling that fits."""
-    spellings: tuple[Callable[[Hashable], Hashable], ...] = (lambda label: label, _text, _number_or_text)
-    for spelling in spellings if len(labels) == problem.n else ():
-        given, wanted = list(map(spelling, labels)), list(map(spelling, problem.labels))
-        if given == wanted:
-            return list(range(problem.n))
-        place = {label: k for k, label in enumerate(given)}
-        if len(place) == problem.n and place.keys() == set(wanted):
-            return [place[label] for label in wanted]
-    return None
-
-
-def _checked_places(labels: Sequence[Hashable], problem: Problem) -> list[int]:
-    if (places := _places(labels, problem)) is not None:
-        return places
-    given, wanted = (Counter(map(_number_or_text, each)) for each in (labels, problem.labels))
-    faults = {
-        "labels that the problem lacks": [label for label in given if label not in wanted],
-        "labels that are repeated": [label for label in given - wanted if label in wanted],
-        "spins without a value": list(wanted - given),
-    }
-    causes = [f"{fault}: {listing(names, 4)}" for fault, names in faults.items() if names]
-    if len(labels) != problem.n:
-        causes.insert(0, f"it has {len(labels):,} spins, and the problem has {problem.n:,}")
-    raise InputError("; ".join(causes) or "some of its labels differ only in spelling: list them in order")
+    if (size := array.shape[2] * parts) != dim:
+        raise InputError(f"its spins have dimension {size}, and the run has {dim}; see --dim")
+    limits.check_pulses(array.size * parts)
+    return as_components(array)

@@ -30,6 +30,7 @@ _NOT_ONLY_TEXT: dict[str, tuple[Any, str]] = {
     "columns": (str | list, "text"),
     "maximize": (bool, "true or false"),
     "instance": (int, "a whole number"),
+    "block": (int, "a whole number"),
 }
 
 
@@ -88,6 +89,11 @@ def _graphs(table: Row) -> list[Source]:
     return [Source({"n": n, "graph": graph}, identity, n) for n in sizes for graph in range(count)]
 
 
+def _content(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _files(table: Row, folder: Path) -> list[Source]:
     check_keys(table, ["file", *(option.name for option in fields(Options))], "[problem]")
     options = {key: value for key, value in table.items() if key != "file"}
@@ -99,16 +105,18 @@ def _files(table: Row, folder: Path) -> list[Source]:
             raise InputError(f"{key} in [problem] has a NUL character")
         if isinstance(value, list) and not all(isinstance(item, str | int) for item in value):
             raise InputError(f"{key} in [problem] must list names or numbers of columns, not {value!r}")
-    sources = []
+    sources, paths, contents = [], Row(), Row()
+    if "fields" in options:
+        paths["fields"] = (folder / at_home(options["fields"])).absolute()
+        contents["fields_content"] = _content(paths["fields"])
     for name in listed(table["file"], "file"):
         if not isinstance(name, str):
             raise InputError(f"file must be a path in quotes, or a list of them, not {name!r}")
         path = (folder / at_home(name)).absolute()
-        problem = load(path, **options)
+        problem = load(path, **options | paths)
         for notice in problem.notices:
             terminal.notice(f"{name}: {notice}")
-        with path.open("rb") as file:
-            identity = options | {"content": hashlib.file_digest(file, "sha256").hexdigest()}
+        identity = options | {"content": _content(path)} | contents
         sources.append(Source({"problem": name}, identity, problem.n, problem))
     return sources
 

@@ -117,4 +117,6 @@ def _interpret(document: Row, folder: Path) -> Sweep:
     for source in sources:
         if source.problem:
             description[f"the content of {source.coordinates['problem']}"] = source.identity["content"]
+        if "fields" in source.identity:
+            description[f"the content of {source.identity['fields']}"] = source.identity["fields_content"]
     return Sweep(points, axes, x, description)

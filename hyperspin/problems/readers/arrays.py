@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import zipfile
-from collections.abc import Mapping
-from typing import IO, Any
+from collections.abc import Callable, Mapping
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,6 +16,10 @@ from hyperspin.problems import limits
 from hyperspin.problems.readers.found import Square
 from hyperspin.problems.readers.source import Source, library_errors, listing
 from hyperspin.problems.readers.symmetric import check_square
+
+NPY_SIGNATURE = b"\x93NUMPY"
+Shapes: TypeAlias = Mapping[str, tuple[int, ...]]
+Chooser: TypeAlias = Callable[[Shapes], str]  # of one array among those of a file
 
 
 def _checked_shape(stream: IO[bytes], size: int) -> tuple[int, ...]:
@@ -36,10 +40,15 @@ def _checked_shape(stream: IO[bytes], size: int) -> tuple[int, ...]:
 
 
 def read_npy(source: Source) -> Square:
+    return Square(read_array(source, lambda shape: check_square(shape, dense=True)))
+
+
+def read_array(source: Source, check: Callable[[tuple[int, ...]], None] = lambda _: None) -> Any:
+    """The array of a .npy file. `check` may refuse its shape before it is read."""
     with library_errors(".npy file"):
-        check_square(_checked_shape(source.stream, source.size()), dense=True)
+        check(_checked_shape(source.stream, source.size()))
         source.stream.seek(0)
-        return Square(np.load(source.stream, allow_pickle=False))
+        return np.load(source.stream, allow_pickle=False)
 
 
 def _listed_arrays(source: Source) -> tuple[dict[str, tuple[int, ...]], dict[str, InputError]]:
@@ -74,6 +83,12 @@ def read_npz(source: Source, variable: str | None, notices: list[str]) -> Square
         return Square(np.load(source.stream, allow_pickle=False)[name])
 
 
+def read_npz_array(source: Source, choose: Chooser) -> Any:
+    name = choose(_listed_arrays(source)[0])
+    with library_errors(".npz file"):
+        return np.load(source.stream, allow_pickle=False)[name]
+
+
 def checked_sparse(matrix: Any) -> Any:
     """SciPy trusts the indices of a compressed matrix, and a damaged file could make it read anywhere."""
     if hasattr(matrix, "check_format"):
@@ -85,11 +100,15 @@ def _is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1] > 1
 
 
-def choose_matrix(shapes: Mapping[str, tuple[int, ...]], variable: str | None, notices: list[str]) -> str:
-    """The array that was asked for, or else the only square one."""
-    held = listing(
+def described(shapes: Shapes) -> str:
+    return listing(
         [f"{name} ({' × '.join(map(str, shape)) or 'no matrix'})" for name, shape in shapes.items()]
     )
+
+
+def choose_matrix(shapes: Shapes, variable: str | None, notices: list[str]) -> str:
+    """The array that was asked for, or else the only square one."""
+    held = described(shapes)
     if variable is not None:
         if variable not in shapes:
             raise InputError(f"--variable: no array {variable!r} among {held}")

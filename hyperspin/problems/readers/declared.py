@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
+from hyperspin.problems.readers.complex_parts import Part
 from hyperspin.problems.readers.entries import Columns, Entries, check_count, read_entries
 from hyperspin.problems.readers.found import Found, Pairs, Square
 from hyperspin.problems.readers.numbers import whole
@@ -26,6 +29,13 @@ DIMACS_LINE = re.compile(rf"^[ \t]*p(?:{_GAP}([a-z]+))?{_COUNT}{_COUNT}[ \t,;]*$
 QBSOLV_LINE = re.compile(rf"^[ \t]*p{_GAP}qubo{_GAP}\w+{_COUNT}{_COUNT}{_COUNT}[ \t,;]*$", re.I | re.M)
 BANNER = re.compile(r"^[ \t]*%+[ \t]*MatrixMarket\b(.*)", re.I | re.M)
 FORMULAS = ("cnf", "wcnf", "sat")  # what the line `p ...` of a DIMACS file may name in place of a graph
+# What Matrix Market has across the diagonal from a listed entry. SciPy calls i times a real matrix skew.
+_MIRRORS: dict[str, Callable[[Any], Any]] = {
+    "symmetric": lambda values: values,
+    "hermitian": lambda values: values.conj(),
+    "skew-symmetric": lambda values: -values,
+}
+_COLUMNS = {"pattern": Columns(weight=None, width=2), "complex": Columns(width=4, part=Part(3, "im"))}
 
 
 def _entries_below(declaration: re.Match[str], table: Table, columns: Columns) -> Entries:
@@ -86,8 +96,11 @@ def read_matrix_market(table: Table) -> Found:
     if len(words) < 3 or words[0] != "matrix" or words[1] not in ("coordinate", "array"):
         raise InputError("the first line must be like '%%MatrixMarket matrix coordinate real symmetric'")
     layout, field, symmetry = words[1], words[2], (words[3:] or ["general"])[0]
-    if field == "complex" or symmetry not in ("general", "symmetric", "hermitian"):
-        raise InputError(f"a {field} {symmetry} matrix cannot hold couplings, which are real and symmetric")
+    is_complex = field == "complex"
+    if symmetry not in ("general", *_MIRRORS) or (symmetry == "skew-symmetric" and not is_complex):
+        raise InputError(
+            f"a {field} {symmetry} matrix cannot hold couplings, which are symmetric or Hermitian"
+        )
     head = table.head
     start = next((k for k, row in enumerate(head) if whole(row.cells[0]) is not None), len(head))
     sizes = [size for row in head[start : start + 1] for size in map(whole, row.cells) if size is not None]
@@ -96,25 +109,25 @@ def read_matrix_market(table: Table) -> Found:
     table.note_titles(start)
     check_square((sizes[0], sizes[1]), dense=layout == "array")
     if layout == "array":
-        return _array(table, start + 1, sizes[0], symmetry != "general")
+        return _array(table, start + 1, sizes[0], symmetry, is_complex)
     limits.check_edges(sizes[2])
-    entries = read_entries(
-        table, start + 1, Columns(weight=None, width=2) if field == "pattern" else Columns()
-    )
+    entries = read_entries(table, start + 1, _COLUMNS.get(field, Columns()))
     if len(entries.weights) != sizes[2]:
         raise InputError(f"the header promises {sizes[2]:,} entries, and {len(entries.weights):,} were found")
     pairs = numbered(entries, sizes[0])
-    return _coordinates(pairs, symmetry != "general", table.options.duplicates)
+    return _coordinates(pairs, symmetry, table.options.duplicates)
 
 
-def _coordinates(pairs: Pairs, symmetric: bool, duplicates: str | None) -> Found:
-    if symmetric:  # one triangle is listed, and xᵀQx takes both
-        return replace(pairs, counts_twice=True)
+def _coordinates(pairs: Pairs, symmetry: str, duplicates: str | None) -> Found:
+    if symmetry == "hermitian" or (symmetry == "symmetric" and not pairs.weights.imag.any()):
+        return replace(pairs, counts_twice=True)  # one triangle is listed, and xᵀQx takes both
     for k in np.flatnonzero(~np.isfinite(pairs.weights))[:1]:
         raise InputError(f"{pairs.place(k)}: the entry {pairs.weights[k]} is not a finite number")
     matrix = _matrix(pairs)
     if matrix.nnz != len(pairs.weights):
         matrix = _matrix(merged(pairs, duplicates, ordered=True))
+    if symmetry != "general":
+        matrix = matrix + _MIRRORS[symmetry](sparse.tril(matrix, -1) + sparse.triu(matrix, 1)).T
     return Square(matrix, pairs.labels, "maxcut")
 
 
@@ -123,18 +136,23 @@ def _matrix(pairs: Pairs) -> sparse.csr_array:
     return sparse.csr_array((pairs.weights, (pairs.first, pairs.second)), shape=(n, n))
 
 
-def _array(table: Table, start: int, n: int, symmetric: bool) -> Square:
-    columns = table.columns(start, ["f8"]) if start < len(table.head) else None
-    if columns and np.isfinite(columns[0]).all():
-        values = columns[0]
+def _array(table: Table, start: int, n: int, symmetry: str, is_complex: bool) -> Square:
+    """Column by column, and unless it is `general` only the lower triangle."""
+    columns = table.columns(start, ["f8"] * (1 + is_complex)) if start < len(table.head) else None
+    if columns and np.isfinite(columns).all():
+        values = np.column_stack(columns).ravel()
     else:
         cells = [(cell, row.line) for row in table.rows(start) for cell in row.cells]
         values = table.floats([cell for cell, _ in cells], [line for _, line in cells])
-    promised = n * (n + 1) // 2 if symmetric else n * n
-    if len(values) != promised:
-        raise InputError(f"the header promises {promised:,} entries, and {len(values):,} were found")
-    if not symmetric:
-        return Square(values.reshape(n, n).T, reading="maxcut", base=1)
-    matrix, listed = np.zeros((n, n)), np.tri(n, dtype=bool).T
-    matrix[listed] = matrix.T[listed] = values
+    skipped = int(symmetry == "skew-symmetric")  # its diagonal
+    promised = n * n if symmetry == "general" else n * (n + 1) // 2 - n * skipped
+    if len(values) != promised * (1 + is_complex):
+        found = f"{len(values):,} {'real and imaginary parts ' * is_complex}were found"
+        raise InputError(f"the header promises {promised:,} entries, and {found}")
+    entries = values.view(np.complex128) if is_complex else values
+    if symmetry == "general":
+        return Square(entries.reshape(n, n).T, reading="maxcut", base=1)
+    matrix, listed = np.zeros((n, n), entries.dtype), np.tri(n, k=-skipped, dtype=bool).T
+    matrix[listed] = _MIRRORS[symmetry](entries)
+    matrix.T[listed] = entries
     return Square(matrix, reading="maxcut", base=1)

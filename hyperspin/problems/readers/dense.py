@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.readers.found import Square
-from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, quoted, whole
+from hyperspin.problems.readers.numbers import (
+    count_values,
+    counts_up,
+    is_number,
+    is_real,
+    is_value,
+    quoted,
+    whole,
+)
 from hyperspin.problems.readers.table import Row, Table
 from hyperspin.problems.readers.vertices import labels_of
 
@@ -47,7 +55,7 @@ def read_dense(table: Table) -> Square:
         if framed and "" in cells:
             blanks.append((row.line, len(rows), np.flatnonzero([not cell for cell in cells])))
             cells = [cell or "0" for cell in cells]
-        rows.append(_narrowed(table.floats(cells, [row.line])))
+        rows.append(_narrowed(table.values(cells, [row.line])))
     if len(rows) != len(kept):
         raise _not_square(f"line {row.line}: the file ends after {len(rows)}", len(kept))
     _check_blanks(blanks, len(rows))
@@ -58,22 +66,27 @@ def read_dense(table: Table) -> Square:
 
 def _not_square(rows: str, columns: int) -> InputError:
     hint = "; for an edge list with more columns than three, see --columns" if columns > 3 else ""
+    hint += ", such as 1,2,re=3,im=4 or 1,2,3,phase=4" if columns == 4 else ""
     return InputError(f"{rows} rows of {columns} numbers, and a matrix must be square{hint}")
 
 
-def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
+def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "c":
+        return values
     small = np.clip(values, -127, 127).astype(np.int8)
     return small if np.array_equal(small, values) else values
 
 
 def _is_text(cells: Sequence[str]) -> bool:
-    return any(cells) and not any(
-        is_number(cell) or cell.lower() in ("true", "false", "nan") for cell in cells
-    )
+    """Names such as 1h, 1i and 1j may spell imaginary numbers, but not most of them."""
+    filled = [cell for cell in cells if cell]
+    if any(is_real(cell) or cell.lower() in ("true", "false", "nan") for cell in filled):
+        return False
+    return 2 * sum(map(is_number, filled)) < len(filled)
 
 
 def _is_data(row: Row) -> bool:
-    values = sum(map(is_value, row.cells[:20]))
+    values = count_values(row.cells[:20])
     return values > 0 and 2 * values >= sum(map(bool, row.cells[:20]))
 
 

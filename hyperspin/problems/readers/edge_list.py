@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
@@ -10,24 +11,27 @@ from hyperspin.problems.readers.column_names import chosen_columns, known_ends, 
 from hyperspin.problems.readers.entries import Columns, Entries, check_count, read_entries
 from hyperspin.problems.readers.found import Pairs
 from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, whole
+from hyperspin.problems.readers.options import role_of
 from hyperspin.problems.readers.table import Row, Table
 from hyperspin.problems.readers.vertices import labelled, numbered
 
 _MAX_TITLES = 30  # half of `Table.head`, whose other half shows the layout
+# The two directions of an edge may have φ and 2π − φ, each rounded to the six digits of C's %g.
+_OF_PHASES = 2e-5
 _EITHER = "say --header yes or --header no"
 _IF_AN_EDGE = "; if the first pair is an edge, say --header no"
 
 
 def read_edge_list(table: Table) -> Pairs:
     start, names = _names_row(table) or _skip_titles(table)
-    names = names or _names_in_comment(table)
+    names = names or names_in_comment(table)
     sample, chosen = table.head[start:], table.options.columns
     if not sample:
         raise InputError("there are no edges, and no header 'n m' with the number of vertices")
     if 2 < len(names) < min(len(row.cells) for row in sample) and counts_up([row.cells[0] for row in sample]):
         names = ["", *names]  # R leaves the corner out
     if chosen:
-        columns = chosen_columns(chosen, names, sample)
+        columns = chosen_columns(chosen, names, sample, table.notices)
     else:
         columns = named_columns(names, sample, table.notices) if names else Columns()
         _note_unread_attributes(table, sample)
@@ -35,7 +39,7 @@ def read_edge_list(table: Table) -> Pairs:
     if pairs is None:
         entries = read_entries(table, start, columns)
         pairs = labelled(entries, any_number=bool(names or chosen or table.options.format == "edgelist"))
-    return pairs
+    return replace(pairs, rounding=_OF_PHASES) if columns.part and columns.part.kind != "im" else pairs
 
 
 def _recurs(table: Table, row: Row, cells: list[str]) -> bool:
@@ -49,7 +53,7 @@ def _names_row(table: Table) -> tuple[int, list[str]] | None:
     """The first row of edges and the column names above it, if they are usual ones or those asked for."""
     if table.options.header is False:
         return None
-    asked = {name.lower() for name in table.options.columns or () if not name.isdecimal()}
+    asked = {name.lower() for _, name in map(role_of, table.options.columns or ()) if not name.isdecimal()}
     for index, row in enumerate(table.head[:_MAX_TITLES]):
         if any(map(is_number, row.cells)):
             if _has_weight(row) or _starts_with_numbers(row):
@@ -66,7 +70,7 @@ def _names_row(table: Table) -> tuple[int, list[str]] | None:
     return None
 
 
-def _names_in_comment(table: Table) -> list[str]:
+def names_in_comment(table: Table) -> list[str]:
     """The header of `numpy.savetxt` is a comment."""
     above = table.text.split("\n", table.head[0].line - 1)[:-1]
     names = table.split(above[-1].lstrip("#% "), len(above)) if above else []

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hyperspin.errors import InputError
+from hyperspin.problems.readers.complex_parts import Part
 from hyperspin.problems.readers.numbers import is_number, quoted
 from hyperspin.problems.readers.table import Row, Table
-from optics_model.couplings import Floats
 
 _ONLY_WEIGHT = re.compile(r"\{'weight': ([-+\w.]+)\}")
 _NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\((.*)\)")
@@ -26,6 +26,7 @@ class Columns:
     """Where a row has its fields, and how many it may have.
 
     `attribute` is the weight's key in `{...}`. With `tags`, every row begins with one of those letters.
+    With a `part`, the weights are complex.
     """
 
     first: int = 0
@@ -34,6 +35,7 @@ class Columns:
     width: int = 3
     attribute: str = "weight"
     tags: str = ""
+    part: Part | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Entries:
     """`ends` has two rows: integers where NumPy could read them, else the cells as they stand."""
 
     ends: NDArray[Any]
-    weights: Floats
+    weights: NDArray[Any]
     table: Table
     start: int
     lines: Sequence[int] = ()
@@ -59,6 +61,8 @@ def _read_quickly(table: Table, start: int, columns: Columns) -> Entries | None:
     sample, places = [row.cells for row in table.head[start:]], (columns.first, columns.second)
     width = len(sample[0]) if sample else 0
     if not max(places) < width <= columns.width or any(len(row) != width for row in sample):
+        return None
+    if columns.part and max(columns.part.place, columns.weight or 0) >= width:
         return None
     text = None
     if sample[0][-1].startswith("{") and columns == Columns():  # as NetworkX writes one weight, or none
@@ -84,6 +88,8 @@ def _read_quickly(table: Table, start: int, columns: Columns) -> Entries | None:
     ends = np.stack([found[k] for k in places])
     weighted = columns.weight is not None and columns.weight < width
     weights = found[columns.weight or 0].astype(np.float64) if weighted else np.ones(ends.shape[1])
+    if columns.part:
+        weights = columns.part.joined(weights, found[columns.part.place].astype(np.float64))
     if named:
         bare = all(cell and cell == cell.strip() for cell in set(ends.flat))
         return Entries(ends, weights, table, start) if bare else None
@@ -93,7 +99,7 @@ def _read_quickly(table: Table, start: int, columns: Columns) -> Entries | None:
 
 
 def _read_by_row(table: Table, start: int, columns: Columns) -> Entries:
-    firsts, seconds, weights, lines, unweighted = [], [], [], [], []
+    firsts, seconds, weights, parts, lines, unweighted = [], [], [], [], [], []
     for row in table.rows(start):
         cells = row.cells + [""] * (columns.width - len(row.cells))
         if len(cells) > columns.width:
@@ -110,17 +116,28 @@ def _read_by_row(table: Table, start: int, columns: Columns) -> Entries:
             raise InputError(f"{row} does not name two vertices")
         if weight.startswith("{"):
             weight = _attribute(row, weight, columns.attribute)
+        if columns.part:
+            parts.append(cells[columns.part.place])
         if not weight:
             unweighted.append(row.line)
         firsts.append(first)
         seconds.append(second)
-        weights.append(weight or "1")
+        # A missing real part is not 1.
+        weights.append(weight or ("" if columns.part and columns.part.kind == "im" else "1"))
         lines.append(row.line)
     if 0 < len(unweighted) < len(lines):
         table.notices.append(
             f"edges without a weight count as 1: {len(unweighted):,}, the first on line {unweighted[0]}"
         )
-    return Entries(np.array([firsts, seconds], object), table.floats(weights, lines), table, start, lines)
+    if columns.part:
+        values = columns.part.joined(table.floats(weights, lines), table.floats(parts, lines))
+    else:
+        values = table.values(weights, lines)
+        for k in np.flatnonzero(values.imag)[:1]:  # a stray i would change the reading
+            table.notices.append(
+                f"the weights are complex, the first on line {lines[k]}, and so are couplings"
+            )
+    return Entries(np.array([firsts, seconds], object), values, table, start, lines)
 
 
 def _attribute(row: Row, cell: str, key: str) -> str:

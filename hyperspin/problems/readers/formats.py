@@ -12,27 +12,29 @@ import numpy as np
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.readers import declared, qubo_lists
-from hyperspin.problems.readers.arrays import read_npy, read_npz
-from hyperspin.problems.readers.column_names import known_ends
+from hyperspin.problems.readers.arrays import NPY_SIGNATURE, read_npy, read_npz
+from hyperspin.problems.readers.column_names import known_ends, names_complex_edges
 from hyperspin.problems.readers.comments import DECLARED_WITHIN, declared_reading, with_constants
 from hyperspin.problems.readers.decoding import decode, encoding_shown
 from hyperspin.problems.readers.dense import names_of_rows_too, read_dense
-from hyperspin.problems.readers.edge_list import read_edge_list
+from hyperspin.problems.readers.edge_list import names_in_comment, read_edge_list
 from hyperspin.problems.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
 from hyperspin.problems.readers.found import Found
 from hyperspin.problems.readers.graph_files import GML_START, GRAPHML_START, read_gml, read_graphml
 from hyperspin.problems.readers.json_models import JSON_START, read_json
 from hyperspin.problems.readers.matlab import HDF5_SIGNATURE, read_mat
-from hyperspin.problems.readers.numbers import counts_up, is_number, is_value, whole
+from hyperspin.problems.readers.numbers import count_values, counts_up, is_number, is_real, whole
 from hyperspin.problems.readers.options import BINARY_FORMATS, VARTYPES, Options, chosen_instance
 from hyperspin.problems.readers.source import Source
 from hyperspin.problems.readers.table import Table
 
 # The first bytes, and the suffixes, that name a format.
-_MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", HDF5_SIGNATURE: "mat"}
+_MAGIC = {NPY_SIGNATURE: "npy", b"PK\x03\x04": "npz", HDF5_SIGNATURE: "mat"}
 _SUFFIXES = {f".{name}": name for name in ("sparse", "qubo", "qs", "edgelist", "gml", "graphml")}
 _SUFFIXES[".edges"] = "edgelist"
 _TREE_STARTS = {"json": JSON_START, "graphml": GRAPHML_START, "gml": GML_START}
+_NESTED_LISTS = re.compile(r"\s*\[[\s\[]*(?:[-+.\d]|\([^,()]+j\))")  # as Python, NumPy and MATLAB print them
+_PADDED_PARTS = re.compile(r"(?<=[\d.]) +(?=[+-][\d.]+(?:e[+-]\d+)?j)")  # NumPy aligns them: 1.  +0.5j
 _EITHER = "this could be a {size} × {size} matrix or {edges} edges; say --format dense or --format edgelist"
 
 
@@ -40,7 +42,7 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     start = source.start()
     if not start:
         raise InputError("the file is empty")
-    name = options.format or _binary_format(start, source.suffix)
+    name = options.format or binary_format(start, source.suffix)
     if name in BINARY_FORMATS:
         chosen_instance(options.instance, 1)
     if name == "npy":
@@ -57,7 +59,8 @@ def read(source: Source, options: Options, notices: list[str]) -> Found:
     name = name or _text_format(text[:DECLARED_WITHIN], source.suffix)
     if name in _TREE_STARTS:
         return _read_tree(name, text, source, options, notices)
-    if re.match(r"\s*\[[\s\[]*[-+.\d]", text[:1000]):  # nested lists as Python, NumPy and MATLAB print them
+    if _NESTED_LISTS.match(text[:1000]):
+        text = _PADDED_PARTS.sub("", text) if "j" in text else text
         text, path = re.sub(r"[\[\]]", " ", re.sub(r"(\] *,|;)(?! *\n)", "\n", text)), None
     found: Found
     if name in ("dimacs", "qubo"):
@@ -107,7 +110,7 @@ def _read_table(name: str | None, table: Table, suffix: str) -> Found:
     return qubo_lists.read_coo(table, vartype or options.reading) if is_coo else read_edge_list(table)
 
 
-def _binary_format(start: bytes, suffix: str) -> str | None:
+def binary_format(start: bytes, suffix: str) -> str | None:
     for magic, name in _MAGIC.items():
         if start.startswith(magic):
             return name
@@ -145,7 +148,11 @@ def _is_dense(table: Table) -> bool:
         return False
     if names_of_rows_too(head) is not None or _named_on_top(rows, width):
         return True
+    if names_complex_edges(names_in_comment(table)):
+        return False
     for names in rows[:30]:
+        if not any(map(is_number, names)) and names_complex_edges(names):
+            return False
         ends = None if any(map(is_number, names)) else known_ends(names)
         # Among many columns, "i" and "j" are more likely two of the alphabet.
         if ends and (len(names) <= 4 or min(len(names[end]) for end in ends) > 2):
@@ -154,7 +161,7 @@ def _is_dense(table: Table) -> bool:
         return False  # three columns and the index of pandas
     if width > 3:
         return True
-    data = [cells for cells in rows if is_value(cells[0]) and all(map(is_value, cells))]
+    data = [cells for cells in rows if count_values(cells) == len(cells)]
     if rows[0] == ["", "0", "1"] and len(rows) == 3:
         return True
     if options.header is not False and _numbered_two_by_two(rows):
@@ -164,7 +171,8 @@ def _is_dense(table: Table) -> bool:
     if width == 1:
         return len(data) == 1
     if table.separator and len(data) == width + 1 and data[0] == ["0", "1", "2"][:width] and width == 3:
-        return options.header is not False and _small_square(table, data[1:], surely=True)
+        is_even = all(len(cells) == width for cells in data)
+        return options.header is not False and is_even and _small_square(table, data[1:], surely=True)
     if len(data) == width + 1 and data[0] == [str(width)]:
         data, rows = data[1:], rows[1:]
     if len(data) != width or data != rows[-width:] or any(len(cells) != width for cells in data):
@@ -192,7 +200,9 @@ def _numbered_two_by_two(rows: list[list[str]]) -> bool:
 def _small_square(table: Table, rows: list[list[str]], *, surely: bool) -> bool:
     """Whether two rows of two, or three of three, are a matrix and not as many edges."""
     lines = [row.line for row in table.head[-len(rows) :]]
-    square = np.array([table.floats(cells, [line]) for cells, line in zip(rows, lines, strict=True)])
+    square = np.array([table.values(cells, [line]) for cells, line in zip(rows, lines, strict=True)])
+    if square.dtype.kind == "c":  # a Hermitian matrix has such numbers on both sides of its diagonal
+        return not all(is_real(cell) for cells in rows for cell in cells[:2])
     ends = square[:, :2]
     patterned = (square == square.T).all() or not np.triu(square, 1).any() or not np.tril(square, -1).any()
     if (ends < 0).any() or (ends != np.rint(ends)).any() or not square.diagonal().any():

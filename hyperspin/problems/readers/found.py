@@ -8,8 +8,6 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from optics_model.couplings import Floats
-
 
 @dataclass(frozen=True)
 class Pairs:
@@ -18,11 +16,13 @@ class Pairs:
     `reading` is the format's default. `place(k)` says where entry k stands, such as "line 7".
     `counts_twice` marks Biq Mac's QUBO files, which list one half of a symmetric Q.
     The value is `scale` × (`offset` + the terms). With `repeats_add`, the format sums a pair's entries.
+    A complex weight is that of first → second, and its conjugate that of the way back. Two entries for one
+    pair agree if they differ by `rounding` times the largest weight at most.
     """
 
     first: NDArray[Any]
     second: NDArray[Any]
-    weights: Floats
+    weights: NDArray[Any]
     labels: Sequence[Hashable]
     place: Callable[[int], str]
     reading: str = "maxcut"
@@ -30,6 +30,7 @@ class Pairs:
     offset: float = 0.0
     scale: float = 1.0
     repeats_add: bool = False
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from xml.parsers import expat
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.readers.column_names import weight_columns
+from hyperspin.problems.readers.complex_parts import first_parts, named_part
 from hyperspin.problems.readers.found import Pairs
+from hyperspin.problems.readers.numbers import is_number
 from hyperspin.problems.readers.objects import graph_edges
 from hyperspin.problems.readers.options import Options, chosen_instance
 from hyperspin.problems.readers.source import library_errors, listing
@@ -27,6 +29,8 @@ _GML_TOKEN = re.compile(
     r'(?P<text>"[^"]*")|#.*|(?P<open>(?:\b(?P<name>graph|node|edge)\s*)?\[)|(?P<close>\])'
     r"|(?<![\w.])(?P<digits>\d+)(?P<exponent>[eE][-+]?\d+)"
 )
+_GRAPHML_TAG = re.compile(r"(?P<start><(?:\w+:)?(?:graph|edge))(?P<rest>(?:\s[^<>]*)?>)")
+_DIRECTION = re.compile(r"""\s(?:edgedefault|directed)\s*=\s*(["'])\w*\1""")
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 
 
@@ -54,8 +58,9 @@ def read_gml(text: str, options: Options, notices: list[str]) -> Pairs:
     def mended(token: re.Match[str]) -> str:
         if token["open"]:
             census.open(token["name"] or "")
-            if token["name"] == "graph" and census.depth == 1:  # so that --duplicates decides about repeats
-                return token[0] + " multigraph 1 "
+            if token["name"] == "graph" and census.depth == 1:
+                # So that --duplicates decides about repeats, and a complex weight keeps its direction.
+                return token[0] + " multigraph 1 directed 1 "
         elif token["close"]:
             census.close()
         elif token["digits"]:  # NetworkX reads 1e-05 as 1, followed by an attribute e
@@ -89,6 +94,7 @@ def read_graphml(text: str, options: Options, notices: list[str]) -> Pairs:
         parser.Parse(text, True)
     if _NAMESPACE not in text:
         text = re.sub(r"<graphml\b", f'<graphml xmlns="{_NAMESPACE}"', text, count=1)
+    text = _GRAPHML_TAG.sub(_as_directed, text)
     import networkx
 
     reader = networkx.GraphMLReader(force_multigraph=True)
@@ -109,6 +115,12 @@ def read_graphml(text: str, options: Options, notices: list[str]) -> Pairs:
     return _weighted(graph, list(graph), of_edges, options, notices)
 
 
+def _as_directed(tag: re.Match[str]) -> str:
+    """NetworkX forgets which end of an undirected edge is the source, and a complex weight depends on it."""
+    rest = _DIRECTION.sub("", tag["rest"])
+    return tag["start"] + ' edgedefault="directed"' * tag["start"].endswith("graph") + rest
+
+
 def _weighted(
     graph: Any, names: Sequence[Hashable], defaults: Mapping[str, Any], options: Options, notices: list[str]
 ) -> Pairs:
@@ -116,18 +128,30 @@ def _weighted(
     limits.check_spins(len(names))
     attributes = [data for _, _, data in graph.edges(data=True)]
     held = list(dict.fromkeys([*(key for data in attributes for key in data), *defaults]))
-    chosen = [held[k] for k in weight_columns(held)] if options.variable is None else [options.variable]
+    part, chosen = None, [options.variable or ""]
+    if options.variable is None:
+        texts = {key for data in attributes for key, value in data.items() if not is_number(str(value))}
+        part = named_part(held, [k for k, key in enumerate(held) if key not in texts])
+        places = (part and first_parts(held, range(len(held)), part)) or weight_columns(held)
+        chosen = [held[k] for k in places]
     if len(chosen) > 1 or (chosen and chosen[0] not in held):
         offered = listing(held) or "they have none"
         raise InputError(f"--variable NAME chooses the weight among the edges' attributes: {offered}")
     weight = chosen[0] if chosen else "weight"
     lacking = 0 if weight in defaults else sum(weight not in data for data in attributes)
+    missing = 0 if part and part.kind == "im" else 1
     if chosen and lacking:
-        notices.append(f"edges without a weight count as 1: {lacking:,}")
-    if chosen and weight != "weight" and options.variable is None:
+        notices.append(f"edges without a weight count as {missing}: {lacking:,}")
+    if chosen and weight != "weight" and options.variable is None and not part:
         notices.append(f"the attribute {weight!r} is read as the weights; see --variable")
-    if not chosen and (unread := [key for key in held if key not in ("id", "label")]):
+    if not chosen and not part and (unread := [key for key in held if key not in ("id", "label")]):
         notices.append(f"each edge counts as 1; --variable NAME reads a weight from {listing(unread)}")
     labels: Sequence[Hashable] = labels_of([str(name) for name in names])
     labels = labels if len(set(labels)) == len(labels) else names  # "1" and "1.0" may be two nodes
-    return replace(graph_edges(graph, weight, defaults.get(weight, 1)), labels=labels)
+    pairs = replace(graph_edges(graph, weight, notices, defaults.get(weight, missing)), labels=labels)
+    if part is None:
+        return pairs
+    name = held[part.place]
+    notices.append(f"the attribute {name!r} is read as {part.meaning}; --variable NAME reads real weights")
+    values = graph_edges(graph, name, notices, defaults.get(name, 0)).weights
+    return replace(pairs, weights=part.joined(pairs.weights, values))

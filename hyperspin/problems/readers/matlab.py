@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hyperspin.errors import InputError
-from hyperspin.problems.readers.arrays import checked_sparse, choose_matrix, read_dataset
+from hyperspin.problems.readers.arrays import Chooser, checked_sparse, choose_matrix, read_dataset
 from hyperspin.problems.readers.found import Square
 from hyperspin.problems.readers.matlab_layout import check_layout
 from hyperspin.problems.readers.source import Source, library_errors
@@ -22,12 +22,20 @@ _NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unkno
 
 
 def read_mat(source: Source, variable: str | None, notices: list[str]) -> Square:
+    return Square(
+        read_mat_array(source, lambda shapes: choose_matrix(shapes, variable, notices), check_square), base=1
+    )
+
+
+def read_mat_array(source: Source, choose: Chooser, check: Callable[..., None]) -> Any:
+    """`check(shape, dense=)` may refuse the chosen array before it is read."""
     start = source.start()
-    read = _read_hdf5 if HDF5_SIGNATURE in (start[:8], start[512:520]) else _read_classic
-    return Square(read(source, variable, notices), base=1)
+    return (_read_hdf5 if HDF5_SIGNATURE in (start[:8], start[512:520]) else _read_classic)(
+        source, choose, check
+    )
 
 
-def _read_classic(source: Source, variable: str | None, notices: list[str]) -> Any:
+def _read_classic(source: Source, choose: Chooser, check: Callable[..., None]) -> Any:
     from scipy.io import loadmat, whosmat
 
     stream: Any = source.stream
@@ -49,9 +57,9 @@ def _read_classic(source: Source, variable: str | None, notices: list[str]) -> A
             else:
                 shapes[name], kinds[name] = () if kind in _NOT_NUMBERS else shape, kind
         shapes |= {name: value.shape if value.dtype.kind in "biufc" else () for name, value in fields.items()}
-    name = choose_matrix(shapes, variable, notices)
+    name = choose(shapes)
     dense = not sparse.issparse(fields[name]) if name in fields else kinds[name] not in ("sparse", "logical")
-    check_square(shapes[name], dense=dense)
+    check(shapes[name], dense=dense)
     with library_errors(_KIND):
         return checked_sparse(fields[name] if name in fields else load(name))
 
@@ -64,7 +72,7 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
-def _read_hdf5(source: Source, variable: str | None, notices: list[str]) -> Any:
+def _read_hdf5(source: Source, choose: Chooser, check: Callable[..., None]) -> Any:
     import h5py
 
     shapes: dict[str, Any] = {}
@@ -78,24 +86,29 @@ def _read_hdf5(source: Source, variable: str | None, notices: list[str]) -> Any:
             shapes[name] = int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1
         elif isinstance(node, h5py.Dataset):
             is_text = node.attrs.get("MATLAB_class") in (b"char", "char") or node.dtype.kind in "OS"
-            shapes[name] = () if is_text else node.shape[::-1]
+            shapes[name] = () if is_text else node.shape[:: -1 if "MATLAB_class" in node.attrs else 1]
         nodes[name] = node
 
     with library_errors(_KIND), h5py.File(source.stream, "r") as file:
         if file.attrs.get("product") == "hyperspin":
             raise InputError("this is a saved run: see 'hyperspin plot' and 'hyperspin solve --resume'")
         file.visititems(visit)
-        name = choose_matrix(shapes, variable, notices)
+        name = choose(shapes)
         node, shape = nodes[name], shapes[name]
-        check_square(shape, dense=isinstance(node, h5py.Dataset))
+        check(shape, dense=isinstance(node, h5py.Dataset))
         if isinstance(node, h5py.Dataset):
-            return _real(read_dataset(node)).T if "MATLAB_class" in node.attrs else read_dataset(node)
+            values = _joined(read_dataset(node))
+            return values.T if "MATLAB_class" in node.attrs else values
         if "data" not in node:
             return sparse.csc_array(shape)
         data, rows, starts = (np.ravel(read_dataset(node[part])) for part in ("data", "ir", "jc"))
-        parts = _real(data), rows.astype(np.int64), starts.astype(np.int64)
+        parts = _joined(data), rows.astype(np.int64), starts.astype(np.int64)
         return checked_sparse(sparse.csc_array(parts, shape=shape))
 
 
-def _real(values: Any) -> Any:
-    return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+def _joined(values: Any) -> Any:
+    """HDF5 holds a complex number as a record of two parts. h5py joins only those named r and i."""
+    names = list(values.dtype.names or ())
+    if [name.lower() for name in names] in (["real", "imag"], ["re", "im"]):
+        return values[names[0]] + 1j * values[names[1]]
+    return values

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
+from hyperspin.problems.readers.blocks import block_couplings
 from hyperspin.problems.readers.found import Found, Pairs, Square
-from hyperspin.problems.readers.repeats import merged, refuse_repeat
-from hyperspin.problems.readers.symmetric import split
+from hyperspin.problems.readers.repeats import listed_matrix
+from hyperspin.problems.readers.symmetric import as_numbers, split
 from optics_model.couplings import Couplings, Floats, row_blocks
 
 _FAINTEST = 1e-300  # leaves room to scale a weight before it is subnormal, below 2.2e-308
@@ -20,9 +21,29 @@ _EXACT_SUM = 2.0**51  # of a QUBO's integers: as spins they become quarters, and
 
 
 def interpret(
-    found: Found, reading: str | None, notices: list[str], name: str, duplicates: str | None = None
+    found: Found,
+    reading: str | None,
+    notices: list[str],
+    name: str,
+    duplicates: str | None = None,
+    block: int | None = None,
 ) -> Problem:
-    reading = reading or found.reading
+    reading = reading or default_reading(found)
+    found, is_complex = _real_if_possible(found)
+    if is_complex and reading != "couplings":
+        raise InputError(
+            f"its weights are complex, and those are read as couplings, not as {reading}"
+            + "; --columns U,V,W takes one real column of an edge list" * isinstance(found, Pairs)
+        )
+    if is_complex or block is not None:
+        blocks, constants, spins = block_couplings(found, block or 1, duplicates, notices)
+        limits.check_block(blocks.block)
+        _checked_total(blocks, constants, 0.0, 1.0)
+        dim = None if block is None else blocks.block
+        offset = 0.0 - float(constants.sum())  # spins have unit length
+        return Problem(
+            blocks, reading, spins, None, offset, tuple(notices), name, dim=dim, is_complex=is_complex
+        )
     # The sign goes into the matrix, so that `unit` stays positive.
     sign = 1 if reading == "couplings" else -1
     labels: Sequence[Hashable]
@@ -58,6 +79,26 @@ def interpret(
     share = {"couplings": 1, "maxcut": 1 / 2, "ising": 1 / 2, "qubo": 1 / 8}[reading]
     couplings = edges.scaled(share * scale)
     return Problem(couplings, reading, labels, fields, offset * scale, tuple(notices), name)
+
+
+def default_reading(found: Found) -> str:
+    """The format's. A graph in complex notation is couplings, even where every phase is 0."""
+    values = found.weights if isinstance(found, Pairs) else found.matrix
+    return "couplings" if found.reading == "maxcut" and values.dtype.kind == "c" else found.reading
+
+
+def _real_if_possible(found: Found) -> tuple[Found, bool]:
+    """And whether it is still complex."""
+    if isinstance(found, Square) and isinstance(found.matrix, np.ndarray):
+        found = replace(found, matrix=as_numbers(found.matrix))
+    values = found.weights if isinstance(found, Pairs) else found.matrix
+    if values.dtype.kind != "c":
+        return found, False
+    if (values if isinstance(values, np.ndarray) else values.tocoo().data).imag.any():
+        return found, True
+    if isinstance(found, Pairs):
+        return replace(found, weights=values.real.copy()), False
+    return replace(found, matrix=values.real), False
 
 
 def _checked_total(edges: Couplings, diagonal: Floats, offset: float, scale: float) -> float:
@@ -97,40 +138,6 @@ def _edges_of_square(found: Square, reading: str, sign: int, notices: list[str])
 def _edges_of_pairs(
     found: Pairs, sign: int, duplicates: str | None, notices: list[str]
 ) -> tuple[Couplings, Floats]:
-    n = len(found.labels)
-    limits.check_spins(n)
-    limits.check_edges(len(found.weights))
-    for k in np.flatnonzero(~np.isfinite(found.weights))[:1]:
-        raise InputError(f"{found.place(k)}: the weight {found.weights[k]} is not a finite number")
-    if duplicates or found.repeats_add:
-        listed, found = len(found.weights), merged(found, duplicates or "sum")
-        if not duplicates and (again := listed - len(found.weights)):
-            notices.append(
-                f"terms that repeat a pair add up, as this format has it: {again:,}; see --duplicates"
-            )
-    first, second, weights = found.first.astype(np.int32), found.second.astype(np.int32), found.weights
-    loops = first == second
-    diagonal = np.zeros(n)
-    diagonal[first[loops]] = weights[loops]
-    repeats = np.bincount(first[loops])
-    if repeats.any():
-        first, second, weights = first[~loops], second[~loops], weights[~loops]
-    # Explicit zeros survive this conversion, so an entry is lost only where a pair repeats.
-    ends = np.concatenate([first, second]), np.concatenate([second, first])
-    matrix = sparse.csr_array((np.concatenate([weights, weights]), ends), shape=(n, n))
-    if matrix.nnz != 2 * len(weights):
-        matrix = sparse.csr_array((weights, (first, second)), shape=(n, n))
-        mirror = sparse.csr_array(matrix.T)
-        parts = ("indptr", "indices", "data")
-        mirrored = all(np.array_equal(getattr(matrix, part), getattr(mirror, part)) for part in parts)
-        if matrix.nnz != len(weights) or not mirrored:
-            refuse_repeat(found)
-        notices.append("every edge is listed in both directions, and counts once")
-        # Writers that list both directions list a loop once or twice.
-        if repeats.max(initial=0) > 2 or (diagonal[found.first[loops]] != found.weights[loops]).any():
-            refuse_repeat(found)
-    elif repeats.max(initial=0) > 1:
-        refuse_repeat(found)
-    matrix.eliminate_zeros()
+    matrix, diagonal = listed_matrix(found, duplicates, notices)
     matrix.data *= sign
     return Couplings(matrix), diagonal

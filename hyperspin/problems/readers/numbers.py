@@ -27,6 +27,14 @@ _TO_PYTHON = {
 _MINUS_SIGNS = str.maketrans("−–‒‐", "----")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+# NumPy's (1+2j), the 1+2i of MATLAB, R and spreadsheets, Julia's 1 + 2im and Mathematica's 1 + 2*I.
+_SIZE = r"[\d.,]{1,400}(?:(?:[eEdD]|\*\^)[+-]?\d{1,9})?"
+_UNIT = "(?:im|[ijI])"
+_COMPLEX = re.compile(
+    rf"(\()?(?:(?P<real>[+-]?{_SIZE}) *(?=[+-])(?:\+(?=-))?)?"  # NumPy before 1.15 wrote 1+-2j
+    rf"(?P<sign>[+-]?) *(?:(?P<size>{_SIZE})[* ]?)?{_UNIT}(?(1)\))"
+)
+_SPACED_SIGN = re.compile(rf"(?<=[\d.]) ([+-]) (?=(?:{_SIZE}\*?)?{_UNIT}\b)")
 
 
 def quoted(cell: str) -> str:
@@ -47,8 +55,33 @@ def _values(cell: str) -> dict[str, float]:
     }
 
 
-def is_number(cell: str) -> bool:
+def _parts(cell: str) -> tuple[str, str] | None:
+    """The real and the imaginary part, if `cell` spells a complex number."""
+    if not cell.endswith(("i", "j", "I", "m", ")")) or not (match := _COMPLEX.fullmatch(_plain(cell))):
+        return None
+    real, imaginary = match["real"] or "0", match["sign"] + (match["size"] or "1")
+    parts = real.replace("*^", "e"), imaginary.replace("*^", "e")
+    return parts if all(map(_values, parts)) else None
+
+
+def closed_up(line: str) -> str:
+    """1 + 2im as 1+2im, so that white space does not split it."""
+    return _SPACED_SIGN.sub(r"\1", line) if " + " in line or " - " in line else line
+
+
+def is_real(cell: str) -> bool:
     return bool(_values(cell))
+
+
+def is_number(cell: str) -> bool:
+    """Real or complex. A bare i or j is more often a name."""
+    return is_real(cell) or (_parts(cell) is not None and not cell.isalpha())
+
+
+def count_values(cells: Sequence[str]) -> int:
+    """How many are values. Beside others that are, i and I are the imaginary unit."""
+    count = sum(map(is_value, cells))
+    return count and count + sum(cell in ("i", "I") for cell in cells)
 
 
 def is_value(cell: str) -> bool:
@@ -67,6 +100,11 @@ def whole(cell: str) -> int | None:
         return None
     value = Decimal(cell)
     return int(value) if value == value.to_integral_value() else None
+
+
+def spelled(value: complex) -> str:
+    """For a message."""
+    return f"{value.real + 0:.12g}" + (f"{value.imag:+.12g}i" if value.imag else "")
 
 
 def counts_up(cells: Sequence[str]) -> bool:
@@ -94,8 +132,14 @@ class Numbers:
         for value in values.values():
             if math.isfinite(value):
                 return value
-        what = f"{quoted(cell)} is not a finite number" if cell else "a cell is empty where a number belongs"
+        kind = "real" if _parts(cell) else "finite"
+        what = f"{quoted(cell)} is not a {kind} number" if cell else "a cell is empty where a number belongs"
         raise InputError(f"line {line}: {what}")
+
+    def read_any(self, cell: str, line: int) -> float | complex:
+        if (parts := _parts(cell)) is None:
+            return self.read(cell, line)
+        return complex(self.read(parts[0], line), self.read(parts[1], line))
 
     def _mark_for(self, cell: str, line: int) -> str:
         if "," not in cell and not self._point_may_group and self._shown != "comma":
@@ -109,7 +153,7 @@ class Numbers:
 
     @cached_property
     def _shown(self) -> str | None:
-        for cell in self._cells():
+        for cell in (part for each in self._cells() for part in _parts(each) or [each]):
             if ("," in cell or "." in cell) and len(marks := _values(cell)) == 1:
                 return next(iter(marks))
         return None

@@ -12,23 +12,31 @@ from scipy import sparse
 
 from hyperspin.errors import InputError
 from hyperspin.problems.readers.found import Found, Pairs, Square
+from hyperspin.problems.readers.numbers import Numbers, is_number, is_real
 from hyperspin.problems.readers.options import VARTYPES
 from hyperspin.problems.readers.symmetric import check_square
 
+_UNDIRECTED = (
+    "an undirected graph forgets which way an edge was given: each complex weight is read as J_pq with "
+    "p before q in the order of the nodes; a directed graph is exact"
+)
 
-def _is(value: Any, module: str, name: str) -> bool:
+
+def is_instance(value: Any, module: str, name: str) -> bool:
     """An instance can exist only if its library is imported already, so none is imported here."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
-def read_object(value: Any, reading: str | None, weight: str | None) -> Found:
+def read_object(
+    value: Any, reading: str | None, weight: str | None, notices: list[str] | None = None
+) -> Found:
     if sparse.issparse(value):
         return Square(value)
-    if _is(value, "networkx", "Graph"):
-        return graph_edges(value, weight or "weight")
-    if _is(value, "dimod", "BinaryQuadraticModel"):
+    if is_instance(value, "networkx", "Graph"):
+        return graph_edges(value, weight or "weight", [] if notices is None else notices)
+    if is_instance(value, "dimod", "BinaryQuadraticModel"):
         return _model(value, reading)
-    if _is(value, "pandas", "DataFrame"):
+    if is_instance(value, "pandas", "DataFrame"):
         return _frame(value)
     if isinstance(value, Mapping):
         raise InputError(
@@ -59,10 +67,11 @@ def _looks_like_edges(rows: Sequence[Any], matrix: NDArray[Any]) -> bool:
         return False
     if len(matrix) != matrix.shape[1]:
         return True
-    return isinstance(rows, list) and isinstance(rows[0], tuple) and not np.array_equal(matrix, matrix.T)
+    mirror = matrix.T.conj() if matrix.dtype.kind == "c" else matrix.T
+    return isinstance(rows, list) and isinstance(rows[0], tuple) and not np.array_equal(matrix, mirror)
 
 
-def graph_edges(graph: Any, attribute: str, default: Any = 1) -> Pairs:
+def graph_edges(graph: Any, attribute: str, notices: list[str], default: Any = 1) -> Pairs:
     """`attribute` holds the weights, and `default` is that of an edge without it."""
     index = {node: k for k, node in enumerate(graph)}
     edges = list(graph.edges(data=attribute, default=default))
@@ -70,14 +79,22 @@ def graph_edges(graph: Any, attribute: str, default: Any = 1) -> Pairs:
     def place(k: int) -> str:
         return f"edge {edges[k][:2]!r}"
 
-    weights = np.empty(len(edges))
+    numbers = Numbers("point", lambda: (), point_may_group=False)
+    values: list[complex] = []
     for k, (_, _, weight) in enumerate(edges):
         try:
-            if isinstance(weight, complex | np.complexfloating):
-                raise TypeError
-            weights[k] = float(weight)
+            if isinstance(weight, str) and is_number(weight) and not is_real(weight):
+                weight = numbers.read_any(weight, 0)  # no graph file has a complex type
+            values.append(
+                complex(weight) if isinstance(weight, complex | np.complexfloating) else float(weight)
+            )
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{place(k)}: the weight {weight!r:.40} is not a real number") from None
+            raise InputError(
+                f"{place(k)}: the weight {weight!r:.40} is not a real number, nor a complex one"
+            ) from None
+    weights = np.array(values)
+    if weights.imag.any() and not graph.is_directed():
+        notices.append(_UNDIRECTED)
     first, second = (np.array([index[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     return Pairs(first, second, weights, list(index), place)
 

@@ -12,6 +12,8 @@ from hyperspin.errors import InputError
 READINGS = ("maxcut", "couplings", "ising", "qubo")
 VARTYPES = {"spin": "ising", "binary": "qubo", "boolean": "qubo"}  # as dimod and bqpjson name them
 DUPLICATES = ("sum", "once")
+WEIGHT_ROLES = ("weight", "re", "abs")
+ROLES = (*WEIGHT_ROLES, "im", "phase", "rad", "deg", "pi", "turns")  # of the columns after the vertices
 BINARY_FORMATS = ("npy", "npz", "mat")
 FORMATS = (
     *("edgelist", "dense", "dimacs", "mtx", "sparse", "qubo", "qs", "coo", "orlib"),
@@ -48,6 +50,8 @@ class Options:
     maximize: bool | None = None
     instance: int | None = None
     duplicates: str | None = None
+    block: int | None = None
+    fields: Any = None
 
 
 def one_of(what: str, value: Any, choices: Sequence[str]) -> str | None:
@@ -73,12 +77,10 @@ def maximize_given(maximize: Any) -> bool | None:
     return None if maximize is None else bool(maximize)
 
 
-def instance_given(instance: Any) -> int | None:
-    if instance is not None and (
-        isinstance(instance, bool) or not isinstance(instance, Integral) or int(instance) < 1
-    ):
-        raise InputError(f"--instance is a whole number from 1, not {instance!r}")
-    return None if instance is None else int(instance)
+def count_given(flag: str, count: Any) -> int | None:
+    if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1):
+        raise InputError(f"{flag} is a whole number from 1, not {count!r}")
+    return None if count is None else int(count)
 
 
 def chosen_instance(instance: int | None, count: int) -> int:
@@ -97,6 +99,15 @@ def columns_given(columns: str | Sequence[str | int] | None) -> tuple[str, ...] 
     if columns is None:
         return None
     names = tuple(str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns))
-    if len(names) not in (2, 3) or len(set(names)) < len(names):
-        raise InputError(f"--columns takes two vertex columns and at most one of weights, not {columns!r}")
+    if len(names) not in (2, 3, 4) or len(set(names)) < len(names):
+        raise InputError(
+            "--columns takes two vertex columns and at most one of weights, or two for complex weights, "
+            f"not {columns!r}"
+        )
     return names
+
+
+def role_of(column: str) -> tuple[str | None, str]:
+    """An entry of --columns such as im=4 as its role, if it has one, and its column."""
+    role, mark, rest = (part.strip() for part in column.partition("="))
+    return (role.lower(), rest) if mark and role.lower() in ROLES else (None, column)

@@ -1,57 +1,93 @@
-"""A state as a table with one row a spin: the CSV of `hyperspin plot`, or a plain one."""
+"""Tables with one row a spin: a state, such as the CSV of `hyperspin plot`, or other values for each spin."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hyperspin.errors import InputError
-from hyperspin.problems.readers.numbers import counts_up, is_number, is_value
+from hyperspin.problems.readers.numbers import count_values, counts_up, is_number, is_real, is_value
 from hyperspin.problems.readers.options import Options
 from hyperspin.problems.readers.source import library_errors, listing
 from hyperspin.problems.readers.table import Row, Table
-from optics_model.couplings import Floats
 
-_OUR_HEADER = re.compile(r"label(,spin(_\d+)?)+(,value)?\n")
+_OUR_HEADER = re.compile(r"label(,spin(_\d+)?)+(,value|,phase)?\n")
 _COMPONENT = re.compile(r"spin([ _]?\d+)?")
-_LABEL_NAMES = ("label", "variable", "var", "name", "node", "vertex", "id")
+_LABEL_NAMES = ("label", "variable", "var", "name", "node", "vertex", "id", "site", "index", "qubit")
 _VALUE_NAMES = ("value", "assignment")
+_ROUNDED_PHASE = 0.01  # radians: a sheet that shows two decimals may save no more
+
+
+class SpinRows:
+    """`names` are the columns', in lower case, and empty without a header."""
+
+    def __init__(self, text: str, options: Options) -> None:
+        self.table = Table(text, options, [], None)
+        rows = _our_rows(text) or list(self.table.rows())
+        start = next((k for k, row in enumerate(rows) if not _is_heading(row)), len(rows))
+        above, self.rows = rows[:start], rows[start:]
+        if not self.rows:
+            raise InputError("it has no rows of numbers")
+        width, first = max(len(row.cells) for row in self.rows), len(self.rows[0].cells)
+        named = above and len(above[-1].cells) == width
+        self.names = [name.lower() for name in above[-1].cells] if named else [""] * width
+        for row in self.rows:
+            if len(row.cells) != first and not named:
+                raise InputError(f"{row} has {len(row.cells)} fields, and the first spin has {first}")
+        self.columns = [list(cells) for cells in zip_longest(*(row.cells for row in self.rows), fillvalue="")]
+
+    def numbers(self, places: Iterable[int]) -> NDArray[Any]:
+        """One row a spin, of these columns."""
+        lines = [row.line for row in self.rows]
+        return np.stack([self.table.values(self.columns[k], lines) for k in places], axis=1)
+
+    def label_and_rest(self, are_labels: Callable[[list[str]], bool]) -> tuple[int | None, list[int]]:
+        """The column that is named as the labels or holds text, and the others but for an index."""
+        names, columns, free = self.names, self.columns, list(range(len(self.names)))
+        label = next((names.index(name) for name in _LABEL_NAMES if name in names), None)
+        if any(names) and not names[0] and counts_up(columns[0]) and (label or not are_labels(columns[0])):
+            del free[0]  # the index of pandas or R
+        if label is None and len(free) > 1 and count_values(columns[free[0]]) < len(self.rows):
+            label = free[0]
+        return label, [k for k in free if k != label]
 
 
 def read_spin_table(
     text: str, dim: int, are_labels: Callable[[list[str]], bool]
-) -> tuple[Floats, list[str] | None]:
-    """The rows' numbers, and their labels if they have any. `are_labels` knows the problem's own."""
-    table = Table(text, Options(), [], None)
-    rows = _our_rows(text) or list(table.rows())
-    start = next((k for k, row in enumerate(rows) if not _is_heading(row)), len(rows))
-    above, rows = rows[:start], rows[start:]
-    if not rows:
-        raise InputError("it has no rows of numbers")
-    width = max(len(row.cells) for row in rows)
-    if len(rows) == 1 and dim == 1 and width > 3:  # all spins on one line
-        return table.floats(rows[0].cells, [rows[0].line]), None
-    names = [name.lower() for name in above[-1].cells] if above and len(above[-1].cells) == width else []
-    for row in rows:
-        if len(row.cells) != len(rows[0].cells) and not names:
-            raise InputError(
-                f"{row} has {len(row.cells)} fields, and the first spin has {len(rows[0].cells)}"
-            )
-    columns = [list(cells) for cells in zip_longest(*(row.cells for row in rows), fillvalue="")]
-    lines = [row.line for row in rows]
-    label, components, value = _layout(names or [""] * width, columns, dim, are_labels)
-    spins = np.stack([table.floats(columns[k], lines) for k in components], axis=1)
+) -> tuple[NDArray[Any], list[str] | None]:
+    """A state's numbers, and their labels if they have any. `are_labels` knows the problem's own."""
+    found = SpinRows(text, Options())
+    rows, names = found.rows, found.names
+    if (
+        len(rows) == 1
+        and len(names) > 3
+        and (dim == 1 or (dim == 2 and not any(map(is_real, rows[0].cells))))
+    ):
+        return found.numbers(range(len(names)))[0], None  # all spins on one line
+    label, components, value = _layout(found, dim, are_labels)
+    spins = found.numbers(components)
     if value is not None:
-        for k in np.flatnonzero((spins[:, 0] > 0) != table.floats(columns[value], lines))[:1]:
-            raise InputError(
-                f"{rows[k]} has a spin and a value that disagree: change both, or delete a column"
-            )
-    return spins, None if label is None else columns[label]
+        _check_agreement(rows, (spins[:, 0].real > 0) != found.numbers([value])[:, 0], "value")
+    if "phase" in names and (phase := names.index("phase")) != label:
+        turns = np.exp(1j * found.numbers([phase]))
+        if components == [phase]:
+            spins = turns
+        elif len(components) == 2 and phase not in components:
+            angles = np.angle((spins[:, 0] + 1j * spins[:, 1]) * turns[:, 0].conj())
+            _check_agreement(rows, np.abs(angles) > _ROUNDED_PHASE, "phase")
+    return spins, None if label is None else found.columns[label]
+
+
+def _check_agreement(rows: list[Row], differing: NDArray[Any], name: str) -> None:
+    for k in np.flatnonzero(differing)[:1]:
+        raise InputError(f"{rows[k]} has a spin and a {name} that disagree: change both, or delete a column")
 
 
 def _our_rows(text: str) -> list[Row]:
@@ -72,20 +108,16 @@ def _is_heading(row: Row) -> bool:
 
 
 def _layout(
-    names: list[str], columns: list[list[str]], dim: int, are_labels: Callable[[list[str]], bool]
+    found: SpinRows, dim: int, are_labels: Callable[[list[str]], bool]
 ) -> tuple[int | None, list[int], int | None]:
     """The columns of the labels, of the spins' components, and of a QUBO's 0 or 1 beside those."""
-    free = list(range(len(names)))
-    label = next((names.index(name) for name in _LABEL_NAMES if name in names), None)
-    if any(names) and not names[0] and counts_up(columns[0]) and (label or not are_labels(columns[0])):
-        del free[0]  # the index of pandas or R
+    names, (label, free) = found.names, found.label_and_rest(are_labels)
     if label is None and len(free) > 1:
-        first = columns[free[0]]
+        first = found.columns[free[0]]
         # Two labels could be a column of zeros and ones, so only more of them overrule the count of columns.
         known = len(first) > 2 and are_labels(first)
-        if known or not all(map(is_value, first)) or (len(free) == dim + 1 and names[free[0]] != "spin_1"):
-            label = free[0]
-    free = [k for k in free if k != label]
+        if known or (len(free) == dim + 1 and names[free[0]] != "spin_1"):
+            label = free.pop(0)
     components = [k for k in free if _COMPONENT.fullmatch(names[k])]
     values = [k for k in free if names[k] in _VALUE_NAMES]
     if components:

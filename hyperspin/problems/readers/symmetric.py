@@ -33,20 +33,25 @@ def check_square(shape: tuple[int, ...], *, dense: bool) -> None:
     (limits.check_dense_spins if dense else limits.check_spins)(shape[0])
 
 
+def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
+    """`values` in a boolean, integer, floating or complex type."""
+    if values.dtype.kind == "O" and not any(isinstance(value, str | bytes) for value in values.flat):
+        is_complex = any(isinstance(value, complex | np.complexfloating) for value in values.flat)
+        try:
+            return values.astype(np.complex128 if is_complex else np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the matrix holds something other than numbers: {error}") from None
+    if values.dtype.kind not in "biufc":
+        raise InputError(f"the matrix must hold complex or real numbers, not values of type {values.dtype}")
+    return values
+
+
 def real_numbers(values: NDArray[Any]) -> NDArray[Any]:
     """`values` in a boolean, integer or floating type."""
-    if values.dtype.kind == "c":
-        if values.imag.any():
-            raise InputError("the matrix has complex entries, and couplings are real")
-        return values.real
-    if values.dtype.kind == "O" and not any(isinstance(value, str | bytes) for value in values.flat):
-        try:
-            return values.astype(np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"the matrix holds something other than real numbers: {error}") from None
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"the matrix must hold real numbers, not values of type {values.dtype}")
-    return values
+    values = as_numbers(values)
+    if values.dtype.kind == "c" and values.imag.any():
+        raise InputError("the matrix has complex entries where real numbers belong")
+    return values.real
 
 
 def split(matrix: Any, sign: int, base: int) -> Split:
@@ -58,7 +63,7 @@ def split(matrix: Any, sign: int, base: int) -> Split:
         return _split_dense(real_numbers(matrix), sign, base)
 
 
-def _not_finite(row: int, column: int, value: float) -> InputError:
+def not_finite(row: int, column: int, value: complex) -> InputError:
     return InputError(f"row {row}, column {column}: {value} is not a finite number")
 
 
@@ -73,7 +78,7 @@ def _split_sparse(matrix: Any, sign: int, base: int) -> Split:
     values = real_numbers(listed.data).astype(np.float64)
     rows, columns, n = listed.row, listed.col, matrix.shape[0]
     for k in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise _not_finite(rows[k] + base, columns[k] + base, values[k])
+        raise not_finite(rows[k] + base, columns[k] + base, values[k])
     on = rows == columns
     off = ~on & (values != 0)
     rest = sparse.csr_array((sign * values[off], (rows[off], columns[off])), shape=(n, n))
@@ -99,7 +104,7 @@ def _split_dense(matrix: NDArray[Any], sign: int, base: int) -> Split:
     if matrix.dtype.kind == "f":
         for row, values in enumerate(matrix):
             for column in np.flatnonzero(~np.isfinite(values))[:1]:
-                raise _not_finite(row + base, column + base, values[column])
+                raise not_finite(row + base, column + base, values[column])
     symmetric, above, below = True, False, False
     for _, _, upper, lower in _tiles(matrix):
         symmetric = symmetric and np.array_equal(upper, lower)

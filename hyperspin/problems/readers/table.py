@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
-from hyperspin.problems.readers.numbers import Numbers, is_number, quoted
+from hyperspin.problems.readers.numbers import Numbers, closed_up, is_number, quoted
 from hyperspin.problems.readers.options import Options
 from optics_model.couplings import Floats
 
@@ -102,7 +102,7 @@ class Table:
             if bare.count('"') % 2 == 0 and bare.count("{") == bare.count("}"):
                 line = bare
         if self.separator is None:
-            line = line.rstrip().rstrip(";")
+            line = closed_up(line.rstrip().rstrip(";"))
             if '"' in line or "(" in line or "{" in line:
                 return [
                     word[1:-1].strip() if word[0] == '"' == word[1:][-1:] else word
@@ -124,19 +124,26 @@ class Table:
         return next(self.rows(index)).line
 
     def floats(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        """`cells` as finite numbers. `lines` holds the line of each, or one line for all."""
-        if self._plain and "_" not in "".join(cells):
-            try:
-                values = np.fromiter(map(float, cells), np.float64, len(cells))
-                if np.isfinite(values).all():
-                    return values
-            except ValueError:
-                pass
-        known: dict[str, float] = {}
-        for k, cell in enumerate(cells):
-            if cell not in known:
-                known[cell] = self.numbers.read(cell, lines[k % len(lines)])
-        return np.array([known[cell] for cell in cells], np.float64)
+        """`cells` as finite real numbers. `lines` holds the line of each, or one line for all."""
+        values = self._parsed(cells, float, np.float64)
+        return _each_once(cells, lines, self.numbers.read) if values is None else values
+
+    def values(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[Any]:
+        """As `floats`, but of a complex type if any cell is spelled as a complex number."""
+        values = self._parsed(cells, float, np.float64)
+        if values is None:
+            values = self._parsed(cells, _as_python_reads, np.complex128)
+        return _each_once(cells, lines, self.numbers.read_any) if values is None else values
+
+    def _parsed(self, cells: Sequence[str], parse: Callable[[str], Any], kind: Any) -> NDArray[Any] | None:
+        """Through Python's own parser, or None if the cells need more than it knows."""
+        if not self._plain or "_" in "".join(cells):
+            return None
+        try:
+            values = np.fromiter(map(parse, cells), kind, len(cells))
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() else None
 
     def columns(self, start: int, types: Sequence[str], text: str | None = None) -> list[NDArray[Any]] | None:
         """The rows from `start` through NumPy's parser, or None if they need more than it knows.
@@ -168,6 +175,19 @@ class Table:
             self.notices.append(f"{self.head[0]}{more} skipped as a title")
 
 
+def _as_python_reads(cell: str) -> complex:
+    """Not `complex` alone, which takes an accountant's (1) for 1."""
+    return complex(cell.replace("i", "j")) if cell.endswith(("i", "j", "j)")) else float(cell)
+
+
+def _each_once(cells: Sequence[str], lines: Sequence[int], read: Callable[[str, int], Any]) -> NDArray[Any]:
+    known: dict[str, Any] = {}
+    for k, cell in enumerate(cells):
+        if cell not in known:
+            known[cell] = read(cell, lines[k % len(lines)])
+    return np.array([known[cell] for cell in cells])
+
+
 def _split_quoted(line: str, separator: str, number: int) -> list[str]:
     padded = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
     try:
@@ -179,6 +199,7 @@ def _split_quoted(line: str, separator: str, number: int) -> list[str]:
 def _separator(lines: list[str]) -> str | None:
     """The separator of most of `lines`; None stands for white space."""
     lines = [re.sub(_GROUP, "x", re.split(r"\s#\s", line[:4000])[0]).rstrip(" ") for line in lines]
+    lines = list(map(closed_up, lines))
     for separator in "\t;,|":
         holding = [
             line for line in lines if separator in line.strip().rstrip(";") or line.count(separator) > 1

@@ -14,7 +14,7 @@ from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.readers.entries import Entries
 from hyperspin.problems.readers.found import Pairs
-from hyperspin.problems.readers.numbers import is_number, is_value, quoted, whole
+from hyperspin.problems.readers.numbers import is_number, is_real, is_value, quoted, whole
 from hyperspin.problems.readers.table import Table
 
 
@@ -57,7 +57,7 @@ def labelled(entries: Entries, *, any_number: bool) -> Pairs:
     else:
         cells = list(dict.fromkeys(entries.ends.T.flat))
         names = labels_of(cells)
-        if not any_number and all(map(is_number, cells)):
+        if not any_number and all(map(is_real, cells)):
             _refuse_fractions(entries, cells)
         labels = sorted(set(names)) if names and isinstance(names[0], int) else list(dict.fromkeys(names))
         index = {label: k for k, label in enumerate(labels)}
@@ -93,9 +93,9 @@ def _refuse_fractions(entries: Entries, cells: list[str]) -> None:
 
 def _check_strays(entries: Entries, cells: list[str]) -> None:
     """A few words among numbered vertices are more often slips than names."""
-    words = [cell for cell in cells if not is_number(cell)]
+    words = [cell for cell in cells if not is_real(cell)]
     if words and 2 * len(words) < len(cells):
-        for word in filter(is_value, words):
+        for word in (word for word in words if is_value(word) and not is_number(word)):
             raise InputError(f"{_place_of(entries, word)} stands where a vertex number belongs")
         entries.table.notices.append(f"{_place_of(entries, words[0])} is read as a vertex, among numbers")
 

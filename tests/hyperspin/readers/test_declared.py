@@ -75,7 +75,7 @@ def test_a_pair_counts_once_for_qbsolv_and_twice_for_biq_mac(read):
         (BANNER + "coordinate real general\n2 2 2\n1 2 1\n1 2 1\n", "g", "line 4: the pair 1, 2 repeats"),
         (BANNER + "coordinate real general\n2 2 1\n1 2 inf\n", "g", "line 3: .*not a finite"),
         (BANNER + "coordinate pattern general\n2 2 1\n1 2 7\n", "g", "line 3.*3 fields"),
-        (BANNER + "coordinate complex general\n2 2 0\n", "g", "complex"),
+        (BANNER + "coordinate complex general\n2 2 1\n1 2 1\n", "g", "line 3: a cell is empty"),
         (BANNER + "coordinate real skew-symmetric\n2 2 0\n", "g", "skew-symmetric"),
         (BANNER + "array real general\n2 2\n0\n1\n1\n", "g", "promises 4 entries, and 3"),
     ],

@@ -28,6 +28,10 @@ WORDS = [
         "1 2",
         "\n1 2\n",
         "nan",
+        "2j",
+        " - 1im",
+        "u,v,re,im\n",
+        "phase",
         "1e400",
         "9" * 30,
         "1,500",
@@ -51,7 +55,8 @@ options = st.fixed_dictionaries(
         "instance": st.integers(1, 2),
         "duplicates": st.sampled_from(["sum", "once"]),
         "maximize": st.booleans(),
-        "columns": st.sampled_from(["1,2", "2,1,3", "source,target"]),
+        "block": st.integers(1, 2),
+        "columns": st.sampled_from(["1,2", "2,1,3", "source,target", "1,2,3,4", "1,2,deg=3"]),
         "decimal": st.sampled_from(["point", "comma"]),
     },
 )
@@ -74,8 +79,8 @@ def check(content, keywords):
         return
     matrix = problem.couplings.matrix
     assert len(set(problem.labels)) == problem.n
-    assert (matrix != matrix.T).sum() == 0 and not matrix.diagonal().any()
-    assert np.isfinite(problem.energy(np.ones((problem.n, 1))))
+    assert (matrix != matrix.T).sum() == 0 and (problem.couplings.block > 1 or not matrix.diagonal().any())
+    assert np.isfinite(problem.energy(np.ones((problem.n, problem.couplings.block))))
 
 
 @settings(max_examples=600)
@@ -110,7 +115,7 @@ def test_a_wrong_byte_in_a_binary_file(name, data):
 
 graphs = st.dictionaries(
     st.tuples(st.integers(0, 7), st.integers(0, 7)).filter(lambda pair: pair[0] < pair[1]),
-    st.integers(-9, 9) | st.floats(-1e30, 1e30),
+    st.integers(-9, 9) | st.floats(-1e30, 1e30).filter(lambda weight: not 0 < abs(weight) < 1e-300),
     min_size=1,
 )
 
