@@ -26,8 +26,8 @@ from hyperspin.terminal import printable
 from optics_model.couplings import Floats
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps")
-_MOST_CURVES, _MOST_LABELS, _MOST_POINTS, _MOST_PULSES = 40, 32, 5000, 300
-_BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#c8321e"
+_MOST_CURVES, MOST_LABELS, _MOST_POINTS, _MOST_PULSES = 40, 32, 5000, 300
+BLUE, ORANGE, _RED = "#0072b2", "#e69f00", "#c8321e"
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -74,7 +74,9 @@ def run_figure(
     if trace and trace.fields is not None:
         layout.append(["fields", "train", "train"])
     figure = Figure((12, 3.2 * len(layout)) if trace else (6.4, 5.6), layout="constrained")
-    figure.suptitle(_title(name, result, failure), parse_math=False, wrap=False, fontsize=11 if trace else 8)
+    figure.suptitle(
+        title_of(name, result, failure), parse_math=False, wrap=False, fontsize=11 if trace else 8
+    )
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     spins = axes.pop("spins")
     if result is None:
@@ -96,19 +98,19 @@ def run_figure(
     return figure
 
 
-def _short(text: object, most: int) -> str:
+def short(text: object, most: int) -> str:
     text = printable(text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _title(name: str, result: Result | None, failure: str) -> str:
-    lead = f"{_short(name, 40)}: " if name else ""
+def title_of(name: str, result: Result | None, failure: str) -> str:
+    lead = f"{short(name, 40)}: " if name else ""
     if result is None:
         return lead + ("a run that failed" if failure else "an unfinished run")
     score = next(key for key in ("cut", "objective", "energy") if getattr(result, key) is not None)
     return (
         f"{lead}{result.n:,} spins, D = {result.dim}, {result.reading}; backend {result.backend}, "
-        f"seed {_short(result.seed, 20)}; {score} {getattr(result, score):.8g}"
+        f"seed {short(result.seed, 20)}; {score} {getattr(result, score):.8g}"
     )
 
 
@@ -132,7 +134,7 @@ def _draw_trace(
         axes["close"], trips, trace.energy, "Energy, close up", shown=(1, 0.1) if upward else (0, 0.9)
     )
     spread = np.ptp(amplitudes, axis=1) / amplitudes.mean(axis=1)
-    axes["spread"].plot(trips, spread, color=_BLUE)
+    axes["spread"].plot(trips, spread, color=BLUE)
     axes["spread"].set(title="Heterogeneity", ylabel="(max S − min S) / mean S")
     spread = spread[np.isfinite(spread)]
     if spread.size and (spread > 0).all() and spread.max() > 30 * spread.min():
@@ -156,9 +158,9 @@ def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
     pulses = trace.fields.reshape(len(trace.trips), -1)
     _draw_curves(over_trips, trace.trips, pulses, "Fields", "A")
     last = np.where(np.abs(pulses[-1]) < 1e30, pulses[-1], np.nan)[:_MOST_PULSES]
-    train.vlines(range(len(last)), 0, last, color=_BLUE, label="in phase")
+    train.vlines(range(len(last)), 0, last, color=BLUE, label="in phase")
     if trace.quadratures is not None:
-        train.plot(trace.quadratures[-1].ravel()[:_MOST_PULSES], ".", color=_ORANGE, label="in quadrature")
+        train.plot(trace.quadratures[-1].ravel()[:_MOST_PULSES], ".", color=ORANGE, label="in quadrature")
         train.legend(loc="upper right", ncols=2)
     train.set(title=f"The pulse train of trip {trace.trips[-1]:,}", xlabel="time slot", ylabel="A")
     train.margins(y=0.2)
@@ -168,9 +170,9 @@ def _draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str,
     """Some of the spins, over a band that holds them all."""
     count = values.shape[1]
     values = np.where(np.abs(values) < 1e30, values, np.nan)
-    panel.fill_between(trips, values.min(axis=1), values.max(axis=1), color=_BLUE, alpha=0.15, linewidth=0)
+    panel.fill_between(trips, values.min(axis=1), values.max(axis=1), color=BLUE, alpha=0.15, linewidth=0)
     shown = np.linspace(0, count - 1, min(count, _MOST_CURVES)).astype(int)
-    panel.plot(trips, values[:, shown], color=_BLUE, linewidth=0.6, alpha=0.6)
+    panel.plot(trips, values[:, shown], color=BLUE, linewidth=0.6, alpha=0.6)
     some = f" ({len(shown)} of {count:,} drawn)" if len(shown) < count else ""
     panel.set(title=title + some, ylabel=symbol)
 
@@ -179,7 +181,7 @@ def _draw_energy(
     panel: Axes, trips: np.ndarray, energy: Floats, title: str, shown: tuple[float, float] | None
 ) -> None:
     """The axis holds the samples between the quantiles `shown`, of which the first is the best."""
-    panel.plot(trips, energy, color=_BLUE)
+    panel.plot(trips, energy, color=BLUE)
     panel.set(title=title, ylabel="H")
     panel.ticklabel_format(axis="y", useOffset=False)
     if (finite := energy[np.isfinite(energy)]).size and shown:
@@ -190,25 +192,25 @@ def _draw_energy(
 
 def _mark_best_seen(panel: Axes, energy: float) -> None:
     """The monitor's answer comes from any trip, so the curve need not end on it."""
-    panel.axhline(energy, color=_ORANGE, linestyle=":", label="best state seen: the answer")
+    panel.axhline(energy, color=ORANGE, linestyle=":", label="best state seen: the answer")
     panel.legend(loc="best")
 
 
 def _draw_signs(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:
     n = len(spins)
-    columns = int(np.ceil(np.sqrt(n / 2 if n <= _MOST_LABELS else n)))
+    columns = int(np.ceil(np.sqrt(n / 2 if n <= MOST_LABELS else n)))
     grid = np.append(spins[:, 0], np.full(-n % columns, np.nan)).reshape(-1, columns)
-    colours = ListedColormap([_ORANGE, _BLUE])
+    colours = ListedColormap([ORANGE, BLUE])
     panel.imshow(grid, cmap=colours, vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
     panel.set_axis_off()
     up = int(np.sum(spins > 0))
     panel.set_title(f"Spins: {up:,} of {n:,} up (blue)")
-    for k, label in enumerate(labels if n <= _MOST_LABELS else ()):
+    for k, label in enumerate(labels if n <= MOST_LABELS else ()):
         colour = "white" if spins[k, 0] > 0 else "black"
         panel.text(
             k % columns,
             k // columns,
-            _short(label, 12),
+            short(label, 12),
             ha="center",
             va="center",
             color=colour,
@@ -217,26 +219,31 @@ def _draw_signs(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:
         )
 
 
+def on_main_axes(spins: Floats, count: int) -> Floats:
+    """The components along the `count` directions that hold most of the spins' length."""
+    return np.asarray(spins @ np.linalg.eigh(spins.T @ spins).eigenvectors[:, : -count - 1 : -1])
+
+
 def _draw_directions(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:
     n, dim = spins.shape
     title = "Spins"
     if dim > 2:
-        spins = spins @ np.linalg.eigh(spins.T @ spins).eigenvectors[:, :-3:-1]
+        spins = on_main_axes(spins, 2)
         title = f"Spins, 2 main axes of {dim}"
     points = spins[:: -(-n // _MOST_POINTS)]
     panel.add_patch(Circle((0, 0), 1, fill=False, color="0.75", linewidth=0.8))
     if n <= 500:
         rays = np.stack([np.zeros_like(points), points])
-        panel.plot(rays[..., 0], rays[..., 1], color=_BLUE, linewidth=0.6, alpha=0.4)
-    panel.scatter(points[:, 0], points[:, 1], s=14 if n <= 500 else 3, color=_BLUE, linewidths=0)
-    reach = 1.45 if n <= _MOST_LABELS else 1.05
+        panel.plot(rays[..., 0], rays[..., 1], color=BLUE, linewidth=0.6, alpha=0.4)
+    panel.scatter(points[:, 0], points[:, 1], s=14 if n <= 500 else 3, color=BLUE, linewidths=0)
+    reach = 1.45 if n <= MOST_LABELS else 1.05
     panel.set(title=title, aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
     panel.set_axis_off()
     neighbours: dict[tuple[int, ...], list[int]] = {}  # whose labels would overprint each other
-    for k in range(n if n <= _MOST_LABELS else 0):
+    for k in range(n if n <= MOST_LABELS else 0):
         neighbours.setdefault(tuple(np.rint(spins[k] * 5).astype(int)), []).append(k)
     for group in neighbours.values():
         x, y = spins[group].mean(axis=0) * 1.08
-        text = _short(", ".join(_short(labels[k], 12) for k in group), 28)
+        text = short(", ".join(short(labels[k], 12) for k in group), 28)
         side = "left" if x > 0.3 else "right" if x < -0.3 else "center"
         panel.text(x, y, text, ha=side, va="center", fontsize=8, parse_math=False)

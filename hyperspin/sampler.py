@@ -20,7 +20,8 @@ except ImportError as error:
 
 # A sample is one Ising spin a variable, `num_reads` stands for `repeats`, and the model says what it means.
 _FIXED = ("dim", "metric", "repeats")
-_OF_SOLVE = ("config", "out", "plot", "trace", "progress", "optics", "feedback")  # its keywords beside RULES
+# Its keywords beside RULES.
+_OF_SOLVE = ("config", "out", "plot", "positions", "trace", "progress", "optics", "feedback")
 _OF_DIMOD = ("num_reads", "initial_states", "initial_states_generator")
 _REPORTED = (
     "seed", "backend", "trips", "total_trips", "seconds", "notices", "reached", "energy_bound",

@@ -19,6 +19,7 @@ from hyperspin.presets import plan
 from hyperspin.presets.planning import within_build
 from hyperspin.presets.survey import dim_of
 from hyperspin.problems.loading import load
+from hyperspin.problems.positions import load_positions
 from hyperspin.problems.problem import Problem
 from hyperspin.problems.readers.options import Options
 from hyperspin.running.clock import Clock
@@ -48,6 +49,7 @@ def solve(
     optics: type[Cavity] | None = None,
     feedback: type[Feedback] | None = None,
     initial: Any = None,
+    positions: Any = None,
     **keywords: Any,
 ) -> Result:
     """Run the machine on `problem`: anything that `load` takes.
@@ -57,6 +59,7 @@ def solve(
     `trace` saves the gateware's waveform. `progress(done, total)` is called a few times a second. With
     `keep_repeats` the result has every repeat's spins. `optics` and `feedback` are subclasses of your own, to
     run in the place of ours. `initial` is a state to start from: a file, a result, an array or a mapping.
+    With `positions` (a file, an array, a mapping or a graph), `plot` draws the spins on their lattice.
     Raises `InputError` for bad input, `ToolError` for a missing tool, and `CheckFailed` for a mismatch, for a
     bench that has changed, or for amplitudes that died or diverged.
     """
@@ -67,6 +70,9 @@ def solve(
     outputs = {"out": out, "plot": plot, "trace": trace}
     paths = {name: at_home(path) for name, path in outputs.items() if path is not None}
     inputs = {"the problem": problem, "config": config, "resume": resume, "initial": initial}
+    inputs |= {"fields": reading["fields"], "positions": positions}
+    if positions is not None and plot is None:
+        raise InputError("--positions say where --plot draws the spins: give that too")
     check_outputs(
         paths, inputs | {"calibration": given.get("calibration"), "the bench": bench_path(given.get("port"))}
     )
@@ -76,6 +82,7 @@ def solve(
             given.setdefault("samples", _SAMPLES)
         settings, loaded = Settings(**given), load(problem, **reading)
         states = None if initial is None else _initial_states(initial, loaded, settings)
+        sites = _sites(positions, loaded, reading)
         clock = Clock(settings.time_limit)
         run = Run(
             loaded, _for_board(loaded, parts.fitted(loaded, settings)), waveform=paths.get("trace"),
@@ -89,11 +96,13 @@ def solve(
         saved = read_run(at_home(resume))
         if initial is not None:
             check_same_start(saved, _initial_states(initial, saved.problem, Settings.gather(saved.settings)))
-        again = (
-            load(saved.problem, maximize=reading["maximize"]) if problem is None else load(problem, **reading)
+        check_same(
+            saved,
+            _as_repeated(saved.problem, reading) if problem is None else load(problem, **reading),
+            given,
         )
-        check_same(saved, again, given)
         loaded = saved.problem
+        sites = _sites(positions, loaded, reading)
         if keep_repeats and (saved.result is None or saved.result.repeat_spins is None):
             raise InputError("keep_repeats cannot be had from this run: it was saved without them")
         if saved.result is None:
@@ -104,7 +113,11 @@ def solve(
             result = replace(saved.result, notices=(*saved.result.notices, "this run had finished already"))
             if "out" in paths:
                 write_run(paths["out"], saved)
-    if "plot" in paths:
+    if sites is not None:
+        from hyperspin.lattice_plot import save_lattice
+
+        save_lattice(paths["plot"], loaded, result, sites)
+    elif "plot" in paths:
         from hyperspin.plots import save_plot
 
         save_plot(paths["plot"], loaded.name, result.parameters, result.trace, result)
@@ -125,6 +138,22 @@ def register_writes(
     machine = plan(loaded, within_build(loaded, settings, lambda: build) if build else settings).machine
     machine = replace(machine, config=build or machine.usual_build)
     return writes.register_writes(machine.config, program_of(machine, settings.seed or 0, 0))
+
+
+def _as_repeated(saved: Problem, reading: dict[str, Any]) -> Problem:
+    """The problem of a saved run, as the flags that stand beside `resume` would have it."""
+    bare = saved if reading["fields"] is None else replace(saved, fields=None)
+    return load(
+        bare, **{name: reading[name] for name in ("maximize", "block", "fields", "decimal", "encoding")}
+    )
+
+
+def _sites(positions: Any, problem: Problem, reading: dict[str, Any]) -> Floats | None:
+    if positions is None:
+        return None
+    return load_positions(
+        positions, problem.labels, Options(encoding=reading["encoding"], decimal=reading["decimal"])
+    )
 
 
 def _initial_states(source: Any, problem: Problem, settings: Settings) -> Floats:

@@ -11,6 +11,7 @@ from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
     from hyperspin.running.result import Result
+    from hyperspin.saving.runfile import SavedRun
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--out", metavar="FILE", type=Path, required=True,
         help="an image (.png, .pdf, .svg, ...), or .csv for the spins with their labels",
     )  # fmt: skip
+    add = parser.add_argument
+    add("--positions", metavar="FILE", help="x, y and maybe z of each spin: draw the spins on their lattice")
+    add(
+        "--decimal",
+        choices=("point", "comma"),
+        help="the decimal mark of --positions, where 1,500 could be either",
+    )
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -30,8 +38,11 @@ def run(arguments: argparse.Namespace) -> Report:
     path, saved = checked(arguments.out), read_run(checked(arguments.saved))
     if path.resolve() == arguments.saved.resolve():
         raise InputError(f"-o would overwrite the run itself, {path}")
-    if path.suffix.lower() == ".csv":
-        _write_spins(path, saved.result)
+    if arguments.positions is not None:
+        _draw_lattice(path, saved, arguments.positions, arguments.decimal)
+        kind = "figure"
+    elif path.suffix.lower() == ".csv":
+        _write_spins(path, _finished(saved))
         kind = "table"
     else:
         from hyperspin.plots import check_plot_path, save_plot
@@ -42,12 +53,30 @@ def run(arguments: argparse.Namespace) -> Report:
     return Report({kind: str(path), "finished": saved.result is not None}, [f"wrote {path}"])
 
 
-def _write_spins(path: Path, result: Result | None) -> None:
+def _finished(saved: SavedRun) -> Result:
+    if saved.result is None:
+        raise InputError("this run has no spins yet: finish it with 'hyperspin solve --resume'")
+    return saved.result
+
+
+def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | None) -> None:
+    from fpga.files import at_home
+    from hyperspin.lattice_plot import save_lattice
+    from hyperspin.plots import check_plot_path
+    from hyperspin.problems.positions import load_positions
+    from hyperspin.problems.readers.options import Options
+
+    if path.resolve() == at_home(positions).resolve():
+        raise InputError(f"-o would overwrite the positions, {path}")
+    check_plot_path(path)
+    sites = load_positions(positions, saved.problem.labels, Options(decimal=decimal))
+    save_lattice(path, saved.problem, _finished(saved), sites)
+
+
+def _write_spins(path: Path, result: Result) -> None:
     from fpga.files import check_writable
     from hyperspin.sweep.tables import write_csv
 
-    if result is None:
-        raise InputError("this run has no spins yet: finish it with 'hyperspin solve --resume'")
     check_writable(path)
     names = ["spin"] if result.dim == 1 else [f"spin_{k + 1}" for k in range(result.dim)]
     spins = result.spins.astype(int if result.dim == 1 else float).tolist()
@@ -57,4 +86,6 @@ def _write_spins(path: Path, result: Result | None) -> None:
     ]
     if result.assignment is not None:
         rows = [row | {"value": value} for row, value in zip(rows, result.assignment.tolist(), strict=True)]
+    if result.is_complex and result.dim == 2:
+        rows = [row | {"phase": phase} for row, phase in zip(rows, result.phases.tolist(), strict=True)]
     write_csv(path, rows)

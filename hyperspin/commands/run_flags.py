@@ -34,6 +34,7 @@ _FILES = {
     "initial": ("FILE", "start from this state: a saved run, or the JSON or CSV of one"),
     "out": ("RUN.h5", "save the run, with checkpoints on the way"),
     "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
+    "positions": ("FILE", "x, y and maybe z of each spin: --plot then draws the spins on their lattice"),
     "trace": ("FILE.vcd", "save the gateware's waveform"),
     "resume": ("RUN.h5", "go on with a run that was interrupted"),
 }

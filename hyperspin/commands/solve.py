@@ -49,7 +49,8 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
     phases = (f"{phase['trips']:,} {phase['equalizer']}" for phase in derived["schedule"])
     work = f"{result.trips:,} trips, best of {result.repeats:,}, {result.seconds:.3g} s"
     goal = ", maximised" if result.maximized else ""
-    yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {result.reading}{goal}"
+    reading = f"{'complex ' if result.is_complex else ''}{result.reading}"
+    yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {reading}{goal}"
     yield "machine", f"preset {result.preset}, {pump}, {coupling}"
     if result.gain_db is not None and "loss_db" in derived:
         yield (
@@ -99,6 +100,10 @@ def _spins(result: Result) -> Iterator[Any]:
         yield "The spins are in --json and --out."
     elif result.assignment is not None:
         yield terminal.table(zip(result.labels, result.assignment, strict=True), ("variable", "value"))
+    elif result.is_complex and result.dim == 2:
+        numbers = (f"{z.real:+.6f}{z.imag:+.6f}i" for z in result.complex_spins)
+        phases = (f"{phase:+.6f}" for phase in result.phases)
+        yield terminal.table(zip(result.labels, numbers, phases, strict=True), ("spin", "z", "phase"))
     else:
         spec = "+.0f" if result.dim == 1 else "+.6f"
         values = (" ".join(format(x, spec) for x in spin) for spin in result.spins)

@@ -129,7 +129,9 @@ def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any
     if problem is not None and problem.maximized != saved.problem.maximized:
         raise InputError(f"the run to resume was saved with{'out' * problem.maximized} --maximize")
     if problem is not None and not _same_problem(saved.problem, problem):
-        raise InputError("the run to resume was saved for another problem; leave PROBLEM out")
+        raise InputError(
+            "the run to resume was saved for another problem; leave PROBLEM out, with any --block or --fields"
+        )
     for name, value in given.items():
         before = saved.settings.get(name, getattr(Settings, name))
         if name not in _FREE_TO_CHANGE and _rounded(value) != _rounded(before):
@@ -154,7 +156,8 @@ def _same_problem(one: Problem, other: Problem) -> bool:
     def parts(problem: Problem) -> list[Any]:
         matrix = problem.couplings.matrix
         arrays = [matrix.data, matrix.indices, matrix.indptr] if sparse.issparse(matrix) else [matrix]
-        return [problem.reading, problem.offset, problem.couplings.unit, problem.fields, len(arrays), *arrays]
+        kind = [problem.reading, problem.couplings.block, problem.dim, problem.is_complex]
+        return [*kind, problem.offset, problem.couplings.unit, problem.fields, len(arrays), *arrays]
 
     return all(map(np.array_equal, parts(one), parts(other)))
 

@@ -29,7 +29,7 @@ from hyperspin.saving.hdf5 import read_tree, storable, write_tree
 from hyperspin.settings import MAX_TRIPS
 from optics_model.couplings import Couplings
 
-FORMAT = 1  # a new group or entry that an earlier reader can pass over does not change it
+FORMAT = 2  # a new group or entry that an earlier reader can pass over does not change it
 _STORED_APART = ("labels", "parameters", "trace", "plan")
 
 
@@ -67,7 +67,7 @@ def write_run(path: Path, run: SavedRun) -> None:
     }
     # Put together in memory: HDF5 can crash when a write to disk fails or is interrupted.
     with h5py.File(image := io.BytesIO(), "w") as file:
-        file.attrs.update(product="hyperspin", format=FORMAT, version=run.version)
+        file.attrs.update(product="hyperspin", format=_format_for(run.problem), version=run.version)
         file.attrs.update(finished=int(result is not None), seed=seed if seed < 2**63 else str(seed))
         write_tree(file, tree)
     try:
@@ -75,6 +75,12 @@ def write_run(path: Path, run: SavedRun) -> None:
             draft.write_bytes(image.getbuffer())
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _format_for(problem: Problem) -> int:
+    """The earliest that says all of `problem`: a reader of format 1 would take these for another."""
+    has_vectors = problem.fields is not None and problem.fields.ndim > 1
+    return 2 if problem.couplings.block > 1 or has_vectors or problem.dim or problem.maximized else 1
 
 
 def read_run(path: str | Path) -> SavedRun:
@@ -144,7 +150,7 @@ def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace
                 stored.array(name, ())
             elif kind == "str":
                 stored.text(name)
-            elif name in ("maximized", "reached"):
+            elif name in ("maximized", "reached", "is_complex"):
                 stored.flag(name)
             known[name] = stored.take(name)
     known["notices"] = stored.texts("notices")
@@ -177,6 +183,9 @@ def _problem_tree(problem: Problem) -> dict[str, Any]:
         "n": problem.n,
         "matrix": stored,
         "unit": float(problem.couplings.unit),
+        "block": problem.couplings.block if problem.couplings.block > 1 else None,
+        "dim": problem.dim,
+        "is_complex": problem.is_complex or None,
         "fields": problem.fields,
         "offset": float(problem.offset),
         "maximized": problem.maximized or None,
@@ -187,16 +196,24 @@ def _problem_tree(problem: Problem) -> dict[str, Any]:
 
 def _problem(stored: Entries) -> Problem:
     n = stored.whole("n", 1, limits.MAX_SPINS)
+    block = stored.whole("block", 1, limits.MAX_DIM) if "block" in stored else 1
+    dim = stored.whole("dim", 1, limits.MAX_DIM) if "dim" in stored else None
+    is_complex = "is_complex" in stored and stored.flag("is_complex")
+    if (dim or block) % block or block % (1 + is_complex):
+        raise stored.fault("block", "a divisor of dim, and even for complex couplings")
+    limits.check_rows(rows := n * block, dense=False)
     if isinstance(stored.take("matrix"), dict):
         parts = stored.group("matrix")
         data, indices, indptr = (
             parts.array(name, (None,), whole=name != "data") for name in ("data", "indices", "indptr")
         )
-        matrix = checked_sparse(sparse.csr_array((data, indices, indptr), shape=(n, n)))
+        matrix = checked_sparse(sparse.csr_array((data, indices, indptr), shape=(rows, rows)))
     else:
-        matrix = stored.array("matrix", (n, n))
-    couplings = Couplings(matrix, stored.number("unit", -math.inf, math.inf))
-    linear = stored.array("fields", (n,)) if "fields" in stored else None
+        matrix = stored.array("matrix", (rows, rows))
+    couplings = Couplings(matrix, stored.number("unit", -math.inf, math.inf), block)
+    linear = None
+    if "fields" in stored:
+        linear = stored.array("fields", (n, dim) if np.ndim(stored.take("fields")) == 2 else (n,))
     if not math.isfinite(couplings.peak) or (linear is not None and not np.isfinite(linear).all()):
         raise InputError("its problem has numbers that are not finite")
     if not couplings.unit:
@@ -207,7 +224,10 @@ def _problem(stored: Entries) -> Problem:
         raise InputError("its problem's matrix and labels differ in size")
     reading, offset = stored.text("reading", READINGS), stored.number("offset", -math.inf, math.inf)
     notices, maximized = stored.texts("notices"), "maximized" in stored and stored.flag("maximized")
-    return Problem(couplings, reading, list(labels), linear, offset, notices, stored.text("name"), maximized)
+    name = stored.text("name")
+    return Problem(
+        couplings, reading, list(labels), linear, offset, notices, name, maximized, dim, is_complex
+    )
 
 
 def _labels_tree(labels: Sequence[Hashable]) -> dict[str, Any]:

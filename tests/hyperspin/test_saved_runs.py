@@ -293,7 +293,7 @@ def flip_a_spin(path):
         (lambda path: path.write_text("6 9\n"), "not a readable saved run"),
         (flip_a_spin, "not a readable saved run"),
         (Path.unlink, "No such file"),
-        (edited(lambda file: file.attrs.update(format=2)), "reads up to format 1"),
+        (edited(lambda file: file.attrs.update(format=3)), "reads up to format 2"),
         (edited(lambda file: file.attrs.pop("product")), "not a run saved by"),
         (edited(lambda file: file.__delitem__("problem")), "not a readable saved run"),
         (edited(lambda file: file.update(more=h5py.ExternalLink("other.h5", "/"))), "is a link"),
