@@ -15,7 +15,7 @@ def public_names():
 
 def test_the_examples_hold():
     blocks, names = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), {}
-    assert len(blocks) == 3
+    assert len(blocks) == 4
     for block in blocks:
         exec(block, names)
 
