@@ -156,7 +156,8 @@ def phases(results: Results) -> Report:
     rows = [
         [
             row["n"], _short(row["budget"]), f"{row['share']:.1%}", f"{row['above']:+.1e}",
-            "yes" if row["holds"] else "no", f"{row['unlimited_share']:.0%}", f"{row['unlimited_above']:+.1e}",
+            "yes" if row["holds"] else "no",
+            f"{row['unlimited_share']:.0%}", f"{row['unlimited_above']:+.1e}",
         ]
         for row in results["rows"]
     ]  # fmt: skip
@@ -174,11 +175,12 @@ def phases(results: Results) -> Report:
 
 def relaxation(results: Results) -> Report:
     heads = ["Graph", "cut", "`cut_bound`", "trips", "solve, s", "`--bound`, s", "mixing method, s", "ratio"]
+    beyond = f"over {results['patience']}×"
     rows = [
         [
             row["name"], f"{row['cut']:,.4f}", f"{row['cut_bound']:,.4f}", f"{row['trips']:,}",
             *(_short(row[name]) for name in ("seconds", "bound_seconds", "mixing_seconds")),
-            f"{row['mixing_seconds'] / row['seconds']:.2g}×" if row["mixing_seconds"] else f"over {results['patience']}×",
+            f"{row['mixing_seconds'] / row['seconds']:.2g}×" if row["mixing_seconds"] else beyond,
         ]
         for row in results["rows"]
     ]  # fmt: skip

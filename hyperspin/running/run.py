@@ -232,10 +232,8 @@ class Run:
         ring = survey.couplings if survey.linear is None else ring_couplings(self.problem)
 
         def relaxed(dim: int) -> Floats:
-            settings = Settings(
-                dim=dim, anneal_from=dim, repeats=1, seed=result.seed, threads=self.settings.threads, delta_e=False
-            )  # fmt: skip
-            run = Run(Problem(ring, "couplings", range(ring.n)), settings)
+            once = Settings(dim=dim, anneal_from=dim, repeats=1, seed=result.seed, delta_e=False)
+            run = Run(Problem(ring, "couplings", range(ring.n)), replace(once, threads=self.settings.threads))
             for _ in run.steps():
                 pass
             return run.result().spins

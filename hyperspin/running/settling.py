@@ -64,7 +64,7 @@ def at_bottom(machine: Machine, slack: float, amplitudes: Floats) -> bool:
 
 
 def grain_of(machine: Machine, amplitude: float) -> float:
-    """The width of one pulse's error on one trip, over `amplitude`. A uniform error is √12 deviations wide."""
+    """The width of a pulse's error on one trip, over `amplitude`. A uniform one is √12 deviations wide."""
     cavity = machine.cavity
     noise = math.hypot(cavity.reading_noise, 2 * cavity.field_noise)
     return math.hypot(machine.adc.lsb, 2 * cavity.inject * machine.dac.lsb, math.sqrt(12) * noise) / amplitude
