@@ -82,7 +82,7 @@ def run_session(session, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["graph", "lab", "fpga"])
+@pytest.mark.parametrize("name", ["graph", "magnet", "lab", "fpga"])
 def test_a_tutorial_runs_as_shown(name, tmp_path, monkeypatch, cli):
     if name == "fpga" and not all(cli("doctor", "--json").json["ready"].values()):
         missing("Icarus Verilog and the extra synth")

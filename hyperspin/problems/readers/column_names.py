@@ -97,7 +97,9 @@ def chosen_columns(
     return Columns(places[0], places[1], next(iter(weights), None), width, attribute, part=part)
 
 
-def named_columns(names: Sequence[str], sample: Sequence[Row], notices: list[str]) -> Columns:
+def named_columns(
+    names: Sequence[str], sample: Sequence[Row], notices: list[str], reading: str | None = None
+) -> Columns:
     def numeric(k: int) -> bool:
         cells = [row.cells[k] for row in sample if k < len(row.cells) and row.cells[k]]
         return 2 * sum(map(is_value, cells)) > len(cells)
@@ -109,7 +111,7 @@ def named_columns(names: Sequence[str], sample: Sequence[Row], notices: list[str
     offered = [
         k for k in free if k not in (ends or free[:2]) and (numeric(k) or kind_of(names[k]) != "phase")
     ]
-    part = named_part(names, offered)
+    part = named_part(names, offered, reading)
     if part:
         notices.append(f"the column {names[part.place]!r} is read as {part.meaning}; see --columns")
         free = [k for k in free if k in (ends or ()) or not kind_of(names[k])]

@@ -82,10 +82,10 @@ def first_parts(names: Sequence[str], among: Collection[int], part: Part) -> lis
     return [k for k in among if re.fullmatch(pattern, _plain(names[k]))]
 
 
-def named_part(names: Sequence[str], among: Collection[int]) -> Part | None:
-    """The one name of imaginary parts, or else of phases."""
+def named_part(names: Sequence[str], among: Collection[int], reading: str | None = None) -> Part | None:
+    """The one name of imaginary parts, or else of phases. Under a real `reading` an angle is other data."""
     parts = [Part(k, kind) for k in among if (kind := kind_of(names[k]))]
-    parts = [part for part in parts if part.kind == "im"] or parts
+    parts = [part for part in parts if part.kind == "im"] or parts * (reading in (None, "couplings"))
     if len({part.kind for part in parts}) < len(parts):
         raise InputError(
             f"both {names[parts[0].place]!r} and {names[parts[1].place]!r} could hold the "

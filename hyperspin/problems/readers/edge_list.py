@@ -33,7 +33,7 @@ def read_edge_list(table: Table) -> Pairs:
     if chosen:
         columns = chosen_columns(chosen, names, sample, table.notices)
     else:
-        columns = named_columns(names, sample, table.notices) if names else Columns()
+        columns = named_columns(names, sample, table.notices, table.options.reading) if names else Columns()
         _note_unread_attributes(table, sample)
     pairs = None if names else _under_counts(table, start, columns)
     if pairs is None:
@@ -179,7 +179,8 @@ def _under_counts(table: Table, start: int, columns: Columns) -> Pairs | None:
             table.notices.append(f"{top} is read as the number of vertices")
         _check_limits(top, n, promised or 0)
         if below and known_ends(below[0].cells):
-            start, columns = start + 1, named_columns(below[0].cells, below[1:], table.notices)
+            start += 1
+            columns = named_columns(below[0].cells, below[1:], table.notices, table.options.reading)
         entries = read_entries(table, start + 1, columns)
         if promised is not None:
             check_count(entries, promised, hint)

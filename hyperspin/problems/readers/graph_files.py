@@ -131,7 +131,7 @@ def _weighted(
     part, chosen = None, [options.variable or ""]
     if options.variable is None:
         texts = {key for data in attributes for key, value in data.items() if not is_number(str(value))}
-        part = named_part(held, [k for k, key in enumerate(held) if key not in texts])
+        part = named_part(held, [k for k, key in enumerate(held) if key not in texts], options.reading)
         places = (part and first_parts(held, range(len(held)), part)) or weight_columns(held)
         chosen = [held[k] for k in places]
     if len(chosen) > 1 or (chosen and chosen[0] not in held):

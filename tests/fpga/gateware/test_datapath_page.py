@@ -22,7 +22,7 @@ def test_the_cycles():
     rows = re.findall(r"(?m)^\| (\d+) \| (\d+) \| ([a-z, ]+) \| (\d+) \| (\d+) \|$", PAGE)
     assert rows
     for spins, lanes, features, latency, cycles in rows:
-        built = FEATURES if features == "all" else tuple(features.split(", "))
+        built = Config.features if features == "default" else tuple(features.split(", "))
         config = Config(int(spins), 2, int(lanes), features=built)
         assert (timing.latency(config), timing.cycles_per_trip(config)) == (int(latency), int(cycles))
 

@@ -254,3 +254,9 @@ def test_names_that_spell_imaginary_numbers_stay_names(read):
     assert read(pd.DataFrame(J.real, names, names).to_csv()).labels == names
     assert read("1 2 1\n2 3 1\n3 4 1\n4 4i 1\n").labels[-1] == "4i"
     assert read("1h 1i 2\n1i 1j 3\n").labels == names[1:4]
+
+
+def test_an_angle_beside_the_weights_of_a_cut_is_other_data(tmp_path):
+    (path := tmp_path / "roads.csv").write_text("source,target,weight,angle\na,b,2,0.5\nb,c,3,1.5\n")
+    problem = load(path, reading="maxcut")
+    assert problem.scores(np.array([[1.0], [-1], [1]]))["cut"] == 5
