@@ -122,7 +122,7 @@ FEATURE_TABLE = by_name(
     Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
     Feature("average", 200, 220, 0, without="average = 0"),
     Feature("signs", 900, 1100, 2, without='course = "chaos"'),
-    Feature("blocks", 100, 60, 0, on_request=True),
+    Feature("blocks", 45, 35, 0, on_request=True),
 )
 
 # The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so

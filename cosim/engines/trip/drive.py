@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, select
-from cosim.engines.layout import VECTOR
+from cosim.engines.layout import VECTOR, signs_of
 from cosim.engines.trip.arguments import Arrays, Exchange, Optics, PhaseRules, Shape
 from cosim.engines.trip.exact import Exact
 from cosim.engines.trip.exchange import checked_word
@@ -161,8 +161,9 @@ class _Drive(Pass):
                         kick = self.kick(trip, group, place, state)
                     emit(pulse, self.word(pulse, field, loop_gain, self_gain, kick))
             if name in SPIN_EQUALIZERS:
-                negative = self.memory.readings.load(at, self.slots) < 0
-                sign = Exact(select(negative, constant(-1, np.float64), 1.0), 0, (-1, 1))
+                sign = Exact(
+                    signs_of(self.memory.readings.load(at, self.slots)).astype(np.float64), 0, (-1, 1)
+                )
                 moved = spin_equalizers.next_state(
                     narrow, self.constants, scheduled, state, watched_powers, mean, sign
                 )

@@ -33,7 +33,7 @@ def test_a_repeat_is_the_same_in_any_batch_on_any_threads(backend, density, thre
 
 
 @pytest.mark.parametrize("backend", ["golden", "float"])
-@pytest.mark.parametrize(("n", "density"), [(1600, 0.6), (2500, 0.01)], ids=["dense", "sparse"])
+@pytest.mark.parametrize(("n", "density"), [(1600, 0.6), (2500, 0.02)], ids=["dense", "sparse"])
 def test_one_large_repeat_is_the_same_when_threads_share_its_rows(backend, n, density, monkeypatch):
     machine = machine_of(graph(np.random.default_rng(0), n, density), PAPER, 2)
     expected = run(compiled_engine(machine, backend, 1, 1), machine, backend, 0, [0], [300])

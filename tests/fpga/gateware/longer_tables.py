@@ -24,7 +24,7 @@ def main():
     from fpga.gateware.schedule import Schedule
     from fpga.registers import MONITOR_BIT, PHASE_REGISTERS, RAMP_BITS, equalizer_code, row_words
 
-    config = Config(2, 1, phases=len(terms.EQUALIZERS))
+    config = Config(2, 1, phases=len(terms.EQUALIZERS), features=terms.FEATURES)
     assert row_words(config) > 16
     assert timing.prepare(Config(2, 1, features=("chain", "chaotic", "momentum"))) == timing.PREPARE
     assert timing.rest(config) >= timing.DRAIN + timing.prepare(config)

@@ -90,7 +90,7 @@ def test_the_field_at_every_shift():
                 ctx.set(sums, value)
                 ctx.set(shift, by)
                 await ctx.tick().repeat(timing.FIELD)
-                program = SimpleNamespace(weights=np.ones((1, 1), int), shifts=by)
+                program = SimpleNamespace(weights=np.ones((1, 1), int), shifts=by, block=1)
                 expected = golden_coupling.field(GoldenNarrower(config.formats), program, np.array([[value]]))
                 assert ctx.get(result.value) == expected.item()
 

@@ -237,7 +237,7 @@ def test_a_large_sparse_matrix_stays_sparse_and_the_limit_counts_rows(monkeypatc
         ("u,v,phase\n1,2,90\n2,3,45\n", {}, "could be degrees"),
         ("u,v,re,im\n1,2,,1\n", {}, "line 2: a cell is empty"),
         ("u,v,re,im\n1,2,1,\n", {}, "line 2: a cell is empty"),
-        ("u,v,w,phase\n1,2,1,0.5\n", {"reading": "maxcut"}, "--columns U,V,W"),
+        ("u,v,re,im\n1,2,1,0.5\n", {"reading": "maxcut"}, "--columns U,V,W"),
         ("u,v,theta,phi\n1,2,1,0.5\n", {}, "both 'theta' and 'phi'"),
         (edges("{p} {q} {w.real} {w.imag}"), {}, "re=3,im=4"),
         (edges("{p} {q} {w.real} {w.imag}"), {"columns": "1,2,re=3,phase=4"}, "a complex weight is"),
