@@ -70,7 +70,7 @@ def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parame
         )
     else:
         schedule = schedule_for(survey, settings, equalizer)
-    if survey.block > 1 and _may_dim_the_light(settings):
+    if survey.may_have_axes and _may_dim_the_light(settings):
         dimmed = replace(settings, saturation=settings.saturation * _BLOCK_DIMMING)
         return replace(_in_physical_units(schedule, survey, dimmed), saturation=dimmed.saturation)
     return _in_physical_units(schedule, survey, settings)

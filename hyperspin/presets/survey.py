@@ -34,6 +34,7 @@ class Survey:
     linear: those, as h in the unit of `couplings.matrix`; or None. offset, reported: the problem's.
     block: the rows that `couplings` has for each spin.
     extra_is_axial: there is an extra spin, and only its first component is coupled.
+    may_have_axes: it may matter where all the spins point together.
     weights: both as the core holds them. The spectrum is that of their J, and `rows` measures it.
     dim, metric: D and G of the answer.
     stored: where the compiled engines keep the forms of J that they have made.
@@ -54,6 +55,7 @@ class Survey:
         self.couplings = problem.couplings if holds_linear else ring_couplings(problem)
         self.block = self.couplings.block
         self.extra_is_axial = self.block > 1 and problem.fields is not None
+        self.may_have_axes = self.extra_is_axial or (self.block > 1 and not problem.is_complex)
         if given(settings.anneal_from, self.dim) % self.block:
             raise InputError(
                 f"anneal_from is {settings.anneal_from}: this problem's spins gain whole copies of their "

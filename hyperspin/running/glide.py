@@ -49,11 +49,15 @@ class Glide:
         return replace(machine, law=replace(machine.law, phases=(*before, waiting, gliding, rest)))
 
 
-def glide_of(plan: Plan, energies: Sequence[float]) -> Glide | None:
-    """`energies` are those of the looks, from the schedule's end on. Later ones only shorten the glide."""
+def glide_of(plan: Plan, energies: Sequence[float], *, in_any_case: bool = False) -> Glide | None:
+    """`energies` are those of the looks, from the schedule's end on. Later ones only shorten the glide.
+
+    in_any_case: a state that has stopped falling without one gets the mildest.
+    """
     machine, window = plan.machine, window_of(plan)
     for first in range(LOOKS - 1, min(len(energies), _LAST_LOOK - LOOKS)):
-        if damping := _damping(plan, energies[first + 1 - LOOKS : first + 1]):
+        recent = energies[first + 1 - LOOKS : first + 1]
+        if damping := _damping(plan, recent) or _DAMPINGS[0] * (in_any_case and not is_falling(recent)):
             looks = range(first + LOOKS, len(energies))
             still = next((k for k in looks if not is_falling(energies[: k + 1])), _LAST_LOOK)
             last = min(still + round(_RUN_OUT * (still - first)), _LAST_LOOK)

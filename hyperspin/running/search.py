@@ -271,7 +271,6 @@ class Search:
         """One step towards the end of the next window."""
         if not self.settling:
             self.settling.append(self.energies[best.batch.indices[0]])
-        self._follow_glide()
         until = window_end(self.plan, best.batch.trips)
         aim_average(self.plan, best.batch, until)
         self._advance(best, until)
@@ -279,12 +278,16 @@ class Search:
             if ailment := self.readout.ailment(best.batch, 0):
                 raise NoAnswer(ailment)
             self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
+            self._follow_glide()
 
     def _follow_glide(self) -> None:
         plan, engine = self.plan, self.engine
         if not (plan.glides and isinstance(engine, Reschedulable)):
             return
-        if (glide := glide_of(plan, self.settling)) and glide != self.glide:
+        # Spins that point alike are rounded alike, so a weak anisotropy's pull can be lost below the DAC's
+        # step. They then seem at rest, 1e-6 too high, until a glide's heat frees them.
+        may_stick = plan.survey.may_have_axes and self.settings.time_limit is None
+        if (glide := glide_of(plan, self.settling, in_any_case=may_stick)) and glide != self.glide:
             machine = glide.added_to(plan.machine)
             if len(machine.law.phases) <= engine.rows:
                 engine.reschedule(machine)

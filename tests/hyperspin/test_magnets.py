@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from hyperspin import InputError, solve
 from hyperspin.running.verification import verify
@@ -35,6 +36,11 @@ def test_weak_fields_turn_a_whole_ferromagnet():
     result = solve(torus(12, 0).real, fields=fields, seed=1, repeats=8, delta_e=True)
     assert result.settled
     assert result.delta_e < 1e-7
+
+
+def test_a_ferromagnet_finds_an_axis_whose_pull_is_below_the_step_of_the_dac():
+    result = solve(sparse.kron(torus(6, 0).real, np.diag([1, 1, 1.002])), block=3, seed=1)
+    assert result.energy / 36 == pytest.approx(-4.008, rel=5e-8)
 
 
 def test_an_easy_axis_and_a_field_across_it_give_the_textbook_angle():
