@@ -21,7 +21,7 @@ from optics_model.couplings import Floats
 
 SIZES, INSTANCES, STARTS = (200, 500), 5, 100
 SHARE = 0.1
-_LIMIT = 0.8  # of that share, as `time_limit`, which leaves out the reading and may be overrun by a little
+_LIMIT = 0.85  # of that share, as `time_limit`, which leaves out the reading and may be overrun by a little
 
 
 def gaussian(n: int, seed: int) -> NDArray[np.complex128]:

@@ -108,8 +108,10 @@ class Couplings:
         peak = self.peak or 1.0  # the squares must neither overflow nor vanish
         if isinstance(matrix, np.ndarray):
             blocks = matrix.reshape(n, block * self.rows)
-            parts = ((blocks[rows] / peak).reshape(-1, block, n, block) for rows in row_blocks(blocks))
-            squares = np.concatenate([np.einsum("qapb,qapb->qp", part, part) for part in parts])
+            parts = (
+                np.square(blocks[rows] / peak).reshape(-1, block, n, block) for rows in row_blocks(blocks)
+            )
+            squares = np.concatenate([part.sum(axis=1) @ np.ones(block) for part in parts])
             return np.asarray(np.sqrt(squares / block, dtype=np.float64) * peak)
         listed = matrix.tocoo()
         ends = listed.row // block, listed.col // block

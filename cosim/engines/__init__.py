@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from cosim.engines.codegen.stopwatch import LOADING
@@ -33,10 +34,15 @@ def compiled_engine(
 
 
 def for_many_products(couplings: Couplings) -> Couplings:
-    """The same J. A large, full one of narrow integers gets a compiled product, some 30 times quicker."""
+    """The same J. A large, full one of narrow integers gets a compiled product, some 30 times quicker.
+
+    A small one is widened once, and not for each product.
+    """
     matrix, rows = couplings.matrix, couplings.rows
-    if matrix.size < _FULL * rows**2 or matrix.dtype.kind != "i" or rows < _WORTH_PACKING:
+    if matrix.size < _FULL * rows**2 or matrix.dtype.kind != "i":
         return couplings
+    if rows < _WORTH_PACKING:
+        return replace(couplings, matrix=matrix.astype(float))
     with LOADING:
         from cosim.engines.coupling.packed import PackedCouplings
 

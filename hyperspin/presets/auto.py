@@ -33,6 +33,7 @@ from optics_model.schedule import Phase, Ramp
 # Of c·e·|λ_min|/λ_max over 1 + γ. A mode with m′ = m − x·m + γ·(m − m before) changes sign on each trip and
 # grows from x = 2·(1 + γ), so this leaves a margin of 15%.
 _FLIP_LIMIT = 1.7
+_RESTING_LIMIT = 1.9  # the same for an x that counts every term, and so needs a margin of only 5%
 _BALANCED = 1.6  # |λ_min|/λ_max below which no one mode stands out to flip; tuned
 # Smaller steps need more trips: below this pace a run lengthens in proportion, up to so many times. Both are
 # tuned, and trade time against quality on dense antiferromagnets.
@@ -106,6 +107,8 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
 
     stiffest = max(stiffness(segment) for _, segment in schedule.parts if segment.sets_pace)
     stable_pace = 1.0 if signs else _FLIP_LIMIT / (spectrum.skew * stiffest)
+    if survey.dim > 1:
+        stable_pace = min(stable_pace, _resting_pace(spectrum.skew, momentum(segments.REST)))
     pace = min(1.0, stable_pace, _affordable_pace(settings, loop)) * late
     lengthening = min(max(_SLOW_PACE * late / pace, 1.0), _MOST_LENGTHENING)
     lengthening *= _LATE_LENGTHENING / late if settings.feedback_delay else 1.0
@@ -182,6 +185,12 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
         longest=round(schedule.longest * lengthening),
         agreeing=schedule.agreeing,
     )
+
+
+def _resting_pace(skew: float, momentum: float) -> float:
+    """For vector spins at rest, a mode's x also has the loss that balances c, and the saturation's 2·S²/9."""
+    coupling, gain = segments.REST.coupling[0], segments.REST.gain[0]
+    return _RESTING_LIMIT * (1 + momentum) / (coupling * (skew + 1) + 2 * (gain + coupling))
 
 
 def late_limit(delay: int) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hyperspin.presets import segments
-from hyperspin.presets.bench import bears_high_momentum, is_ideal
+from hyperspin.presets.bench import bears_high_momentum
 from hyperspin.presets.parameters import given
 from hyperspin.presets.segments import Segment
 from hyperspin.presets.sign_courses import QUENCH_SHARE, SIGN_COURSES
@@ -33,8 +33,9 @@ _WARM_SHARE = 0.3  # the end of a schedule, in which a good state changes only i
 _AGREEING = 64
 _DESCENT_TRIPS = 1000  # under segment DESCEND, the swings from the start take some 600 trips to die away
 # Spins with so many neighbours form no domains that need time to merge. Longer repeats then all end in the
-# same basin, and not always the lowest. A bench with faults needs the longer rest, for its averages.
-_MANY_NEIGHBOURS, _DENSE_TRIPS = 32, 800
+# same basin, and not always the lowest.
+_MANY_NEIGHBOURS, _DENSE_TRIPS = 64, 800
+_FEWEST_SHAKES = 300  # trips: after fewer, the swings of segment SHAKE have not died away
 _CONVEX_DIM = 16  # from this D, a problem of any size is treated as convex
 
 
@@ -148,19 +149,22 @@ def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedu
     """Anneal one extra component away under `equalizer`, then come to rest."""
     convex = _is_convex(survey.n, survey.dim // survey.block)
     trips = min(500 + 20 * survey.n, 3000)  # it need only reach a basin: the best repeat then settles
-    if not convex or given(settings.anneal_from, survey.dim) > survey.dim:
-        parts = [(0.8, segments.ANNEAL), (0.2, segments.REST)]
-        if neighbours(survey) >= _MANY_NEIGHBOURS and is_ideal(settings):
-            trips = min(trips, _DENSE_TRIPS)
-    elif bears_high_momentum(settings) and given(settings.trips, trips) >= _DESCENT_TRIPS:
+    only_descends = convex and given(settings.anneal_from, survey.dim) == survey.dim
+    is_brisk = bears_high_momentum(settings) and (settings.trips is None or settings.time_limit is not None)
+    length, extra_dims = given(settings.trips, trips), 0 if convex else survey.block
+    parts = [(1.0, segments.REST)] if only_descends else [(0.8, segments.ANNEAL), (0.2, segments.REST)]
+    if is_brisk and only_descends and length >= _DESCENT_TRIPS:
         parts, trips = [(0.8, segments.DESCEND), (0.2, segments.REST)], _DESCENT_TRIPS
-    else:
-        parts = [(1.0, segments.REST)]
+    elif is_brisk and not only_descends and neighbours(survey) >= _MANY_NEIGHBOURS:
+        parts = [(0.7, segments.SHAKE), (0.3, segments.REST)] if length >= _FEWEST_SHAKES else parts
+        trips = _DENSE_TRIPS
+        # A second copy of a block would double the work, which more repeats put to better use.
+        extra_dims *= survey.block == 1
     return SegmentSchedule(
         [(share, replace(segment, equalizer=equalizer)) for share, segment in parts],
         trips=trips,
         repeats=1 if convex else 8 if survey.n <= _SMALL else 32,
-        extra_dims=0 if convex else survey.block,
+        extra_dims=extra_dims,
         norm=1,  # the largest field that a row can give
         # Equal amplitudes rest below √(9·(p + c)) = 1.85. Unequal ones need more room.
         peak=4.0 if equalizer == "none" else 2.6,

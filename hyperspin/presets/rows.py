@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cosim.setup.weights import Weights
-from optics_model.couplings import Floats
+from optics_model.couplings import Couplings, Floats
 
 
 class Rows:
@@ -18,9 +18,13 @@ class Rows:
         self._weights = weights
         self._norms: dict[float, Floats] = {}
 
+    @cached_property
+    def _bonds(self) -> Couplings:
+        return Couplings(self._weights.couplings.bond_sizes())
+
     def norms(self, order: float) -> Floats:
         if order not in self._norms:
-            self._norms[order] = self._weights.couplings.row_norms(order)
+            self._norms[order] = self._bonds.row_norms(order)
         return self._norms[order]
 
     def typical(self, values: Floats) -> float:

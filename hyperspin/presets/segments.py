@@ -64,5 +64,7 @@ UNWIND = Segment("integral", 0.003, 0.95, coupling=(0.95, 0.95), gain=(-0.68, -0
 
 # Vector spins. At rest the equalizer must be quicker than the softest mode, or the two ring together.
 ANNEAL = Segment("integral", 0.003, 0.82, coupling=(0.3, 0.3), gain=(-0.15, 0.08), extra=(1.0, 0.7))
+# On dense problems this one keeps the ring in motion, as STIR does, so that the repeats try more basins.
+SHAKE = Segment("integral", 0.006, 0.95, coupling=(0.22, 0.22), gain=(-0.14, 0.23), extra=(1.0, 0.66))
 DESCEND = Segment("integral", 0.003, 0.95, coupling=(0.3, 0.3), gain=(0.08, 0.08))
 REST = Segment("integral", 0.015, 0.5, coupling=(0.3, 0.3), gain=(0.08, 0.08))

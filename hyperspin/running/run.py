@@ -143,7 +143,8 @@ class Run:
             settings, planned = replace(self.search.settings, time_limit=limit), self.search.plan
         else:
             if limit:
-                settings = fitted(self._planned(settings), settings, self._clock, trying.speeds)
+                timed = self._planned(settings) if trials else self.plan
+                settings = fitted(timed, settings, self._clock, trying.speeds)
             planned = self._planned(settings, found)
         told = {"trials": [trial.summary(problem) for trial in trials]} if trials else {}
         self.settings, self.plan = settings, replace(planned, parameters=planned.parameters | told)

@@ -137,3 +137,10 @@ def test_preset_paper_anneals_between_a_tenth_and_nine_tenths():
     moments = [moment_at(law.phases, trip) for trip in (0, 99, 500, 899, 999)]
     assert [m.value(m.phase.extra_coupling) for m in moments] == pytest.approx([1, 1, 0.5, 0, 0], abs=1e-3)
     assert (law.dim, law.kept) == (4, 2)
+
+
+def test_vector_spins_rest_on_a_dense_antiferromagnet_whose_pace_is_near_one():
+    """Its λ_min alone would allow nearly full steps, but not together with the saturation."""
+    result = hyperspin.solve(nx.gnp_random_graph(300, 0.5, seed=0), dim=2, seed=0, repeats=2, delta_e=True)
+    assert result.settled
+    assert result.delta_e < 1e-6

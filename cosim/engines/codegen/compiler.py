@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import itertools
+import math
 import threading
 import types
 from collections.abc import Callable, Hashable
@@ -41,18 +42,24 @@ _LOADED: dict[str, Any] = {}
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that start on a cache line: a vector that straddles two costs twice as much to load."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape if isinstance(shape, tuple) else [shape]) * np.dtype(dtype).itemsize
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _RunTime:
-    """An argument that is read when the kernel runs: an `array`, a `number` or another `kernel`."""
+    """An argument that is read when the kernel runs: an `array`, a `number` or another `kernel`.
+
+    There is one of each, from `_run_time`: every ring hashes hundreds of them.
+    """
 
     kind: str
-    dtype: str = "int64"
+    dtype: np.dtype[Any]
+
+
+_run_time = cache(_RunTime)
 
 
 @dataclass(frozen=True)
@@ -97,15 +104,15 @@ def _place(value: Any, words: list[int]) -> Hashable:
     """Append an argument's words to the frame, and say how to read them back."""
     if isinstance(value, Kernel):
         words.extend(value.addresses)
-        return _RunTime("kernel")
+        return _run_time("kernel", np.dtype(np.int64))
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise TypeError("a kernel takes contiguous arrays only")
-        words.append(value.ctypes.data)
-        return _RunTime("array", value.dtype.name)
+        words.append(value.__array_interface__["data"][0])
+        return _run_time("array", value.dtype)
     if isinstance(value, np.int64 | np.float64):
         words.append(int(value.view(np.int64)))
-        return _RunTime("number", value.dtype.name)
+        return _run_time("number", value.dtype)
     if isinstance(value, Arguments | types.SimpleNamespace | dict) or hasattr(value, "_asdict"):
         members = value if isinstance(value, dict) else getattr(value, "_asdict", lambda: vars(value))()
         return _Group(type(value), tuple((name, _place(member, words)) for name, member in members.items()))

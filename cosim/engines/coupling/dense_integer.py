@@ -2,7 +2,8 @@
 
 The light moves little in one trip, so the kernel keeps the last samples and adds J·Δv to the last fields.
 Δv is split into three planes of signed base-256 digits. A plane that is all zero is skipped, and so are four
-neighbouring spins that are, so most trips cost one plane. `small_steps` takes the smallest changes.
+neighbouring spins that are, so most trips cost one plane. Weights that are multiplied as words take wider
+digits. `small_steps` takes the smallest changes.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import CACHE_LINE, Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.processor import VectorPath, word_products
-from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, when
+from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, maximum, minimum, when
 from cosim.engines.coupling.small_steps import FEWEST_SPINS, SmallSteps
 from cosim.engines.layout import NEAR_BYTES, Product, dense_rows, round_up, signs_of, ternary_bytes
 from optics_model.couplings import Matrix
@@ -24,7 +25,10 @@ MAX_SPINS = 1 << 16  # keeps a sum of products of bytes within 32 bits
 _PLANES = 3  # the change of a 16-bit sample has 17 bits
 _AHEAD = 8192  # bytes of J that are fetched ahead: two pages, as the processor's own prefetch stops at each
 _BLOCKS = 4  # a tile has this many registers of rows, which is also how many ternary weights fill a byte
-_WORD_QUADS = 127  # so many times four products of a 16-bit weight and a digit, each up to 2^22, fit 32 bits
+# Of a digit that is multiplied as a word. Even a ring in violent motion then needs one plane, and a sum of 32
+# bits still takes 28 products of the largest.
+_WORD_DIGIT_BITS = 12
+_WORD_ROOM = 2**16 - 1  # a sum of 32 bits holds a 16-bit weight times digits that add up to this
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,12 @@ class _Work(Arguments, Generic[Table, Number]):
     stride: Number  # elements from one column to the next
     quads: Number  # groups of four spins
     columns: Number
-    digits: Table  # int8, [column, digit, spin]: the planes of Δv
+    digits: Table  # int8 or int16, [column, digit, spin]: the planes of Δv
     used: Table  # int64, [column, 4]: whether each plane has a digit that is not 0
     live: Table  # int64: those planes, as 4·column + digit
     live_count: Table  # one int64
     sums: Table  # int32: of each live plane's digits, to take the weights' offset off again
+    peaks: Table  # int32: in their place for digits of int16, the largest of each live plane
     moved: Table  # int32, [first live plane of a group, quads + 1]: a count, then the quads that are not 0
     path: VectorPath
     far: bool  # J is too large for the cache, and is fetched ahead
@@ -86,15 +91,17 @@ class DenseIntegers:
         stride = samples.shape[-1]
         columns = samples.size // stride
         quads, planes = self.words.shape[2], _PLANES * columns
+        digit_type = np.int16 if _in_words(self.bits, self.path) else np.int8
         work: _Work[NDArray[Any], np.int64] = _Work(
             stride=np.int64(stride),
             quads=np.int64(quads),
             columns=np.int64(columns),
-            digits=aligned_zeros((columns, _PLANES, stride), np.int8),
+            digits=aligned_zeros((columns, _PLANES, stride), digit_type),
             used=np.zeros((columns, 4), np.int64),
             live=np.zeros(planes + 1, np.int64),
             live_count=np.zeros(1, np.int64),
             sums=np.zeros(planes, np.int32),
+            peaks=np.zeros(planes, np.int32),
             moved=np.zeros((planes, quads + 1), np.int32),
             path=self.path,
             far=self.words.nbytes > NEAR_BYTES,
@@ -136,19 +143,21 @@ def _split_changes(
     _: Value, __: Value, work: _Work[Array, Value], samples: Array, previous: Array, span: Value, signs: bool
 ) -> None:
     slots, group = work.path.register_bytes // 2, work.path.columns
-    count = Variable(constant(0))
+    count, digit_type = Variable(constant(0)), work.digits.dtype
+    bits = 8 if digit_type == np.int8 else _WORD_DIGIT_BITS
     with loop(0, work.columns) as column:
-        seen = [Variable(constant(0, np.int8, slots)) for _ in range(_PLANES)]
+        seen = [Variable(constant(0, digit_type, slots)) for _ in range(_PLANES)]
         with loop(0, span, slots) as spin:
             at = column * work.stride + spin
             new = signs_of(samples.load(at, slots)) if signs else samples.load(at, slots)
             rest = new.astype(np.int32) - previous.load(at, slots).astype(np.int32)
             previous[at] = new
             for plane in range(_PLANES):
-                digit = rest.astype(np.int8)
+                higher = (rest + (1 << bits - 1)) >> bits
+                digit = (rest - (higher << bits)).astype(digit_type)
                 work.digits[(column * _PLANES + plane) * work.stride + spin] = digit
                 seen[plane].value |= digit
-                rest = (rest + 128) >> 8
+                rest = higher
         for plane in range(_PLANES):
             work.used[column * 4 + plane] = seen[plane].value.differs(0).any()
     # Digit by digit, so that the high ones, which few spins have, share their groups with each other.
@@ -160,12 +169,18 @@ def _split_changes(
     with loop(0, count.value) as index:
         digits, total = _plane(work, work.live[index]), Variable(constant(0, np.int32, slots))
         with loop(0, span, slots) as spin:
-            total.value += digits.load(spin, slots).astype(np.int32)
-        work.sums[index] = total.value.fold()
+            loaded = digits.load(spin, slots).astype(np.int32)
+            total.value = (
+                total.value + loaded if bits == 8 else maximum(total.value, maximum(loaded, -loaded))
+            )
+        if bits == 8:
+            work.sums[index] = total.value.fold()
+        else:
+            work.peaks[index] = total.value.fold(combine=maximum)
 
     with loop(0, count.value, group) as first:
         entries = [work.live[minimum(first + k, count.value - 1)] for k in range(group)]
-        planes = [_plane(work, entry).view(np.int32) for entry in entries]
+        planes = [_plane(work, entry).view(np.int32 if bits == 8 else np.int64) for entry in entries]
         moved, length = work.moved + first * (work.quads + 1), Variable(constant(0))
         with loop(0, work.quads) as quad:
             merged = planes[0][quad]
@@ -182,20 +197,24 @@ def _add_products(
     height, group = work.path.register_bytes, work.path.columns
     layers, registers = _layout(bits, work.path)
     in_words = _in_words(bits, work.path)
-    count, at_once = work.live_count[0], _WORD_QUADS if in_words else MAX_SPINS
+    count, digit_bits = work.live_count[0], _WORD_DIGIT_BITS if in_words else 8
     # Tiles are the outer loop, so one pass over J serves every component of every repeat.
     with loop(first, last) as tile, loop(0, layers) as layer, loop(0, count, group) as start:
         weights = words + (tile * layers + layer) * work.quads * (registers * height)
         offset = layer.equals(layers - 1).astype(np.int32) * (0 if in_words else 1 if bits == 2 else 128)
         moved = work.moved + start * (work.quads + 1)
-        quads = moved[0].astype(np.int64)
+        quads, at_once = moved[0].astype(np.int64), constant(MAX_SPINS)
+        if in_words:
+            for k in range(group):
+                peak = work.peaks[minimum(start + k, count - 1)].astype(np.int64)
+                at_once = minimum(at_once, constant(_WORD_ROOM // 4) // peak)
         for size in range(1, group + 1):
             with when(minimum(count - start, group).equals(size)), loop(0, quads, at_once) as done:
                 entries = [work.live[start + k] for k in range(size)]
                 part = minimum(quads - done, at_once)
                 totals = _sum_tile(work, weights, moved + (done + 1), part, entries, bits)
                 for k, entry in enumerate(entries):
-                    scale = (constant(1) << ((entry & 3) + layer) * 8).astype(np.float64)
+                    scale = (constant(1) << (entry & 3) * digit_bits + layer * 8).astype(np.float64)
                     rows = fields + ((entry >> 2) * work.stride + tile * height)
                     for block, total in enumerate(totals[k]):
                         exact = (total >> 2 * block if bits == 2 else total) - work.sums[start + k] * offset
@@ -227,10 +246,9 @@ def _sum_tile(
             if unmasked:
                 blocks[-1] = word
         if _in_words(bits, work.path):
-            pairs = [plane[quad].view(np.int8).astype(np.int16).view(np.int32) for plane in planes]
             for k, codes in enumerate(blocks):
-                for pair, sums in zip(pairs, totals, strict=True):
-                    digits = pair.pick([k // _BLOCKS] * (size // 4))
+                for plane, sums in zip(planes, totals, strict=True):
+                    digits = plane[2 * quad + k // _BLOCKS].spread(size // 4)
                     sums[k % _BLOCKS].value += word_products(codes.view(np.int16), digits.view(np.int16))
         else:
             for plane, sums in zip(planes, totals, strict=True):

@@ -57,11 +57,17 @@ def block_couplings(
 
     with np.errstate(over="ignore", invalid="ignore"):  # the total is checked later
         _check_hermitian(matrix, found.base, place)
-        parts = split(_as_real(matrix) if is_complex else matrix, 1, found.base)
+        if is_complex and dense:  # `split` would take the mean of four times as many entries
+            real = _as_real(matrix)
+            between, diagonal = Couplings(real), real.diagonal().astype(np.float64)
+            np.fill_diagonal(real, 0)
+        else:
+            parts = split(_as_real(matrix) if is_complex else matrix, 1, found.base)
+            between, diagonal = parts.mean, parts.diagonal
         block *= 1 + is_complex
-        diagonals = parts.diagonal.reshape(-1, block)
+        diagonals = diagonal.reshape(-1, block)
         least = diagonals.min(axis=1)
-        couplings = _with_diagonal(parts.mean, (diagonals - least[:, None]).ravel())
+        couplings = _with_diagonal(between, (diagonals - least[:, None]).ravel())
     return replace(couplings, block=block), least, labels
 
 
@@ -132,7 +138,8 @@ def _strips(matrix: Any) -> Iterator[tuple[int, Any, Any]]:
 def _first(strip: Any, test: Callable[[NDArray[Any]], NDArray[Any]]) -> tuple[int, int] | None:
     """Row and column of the first entry that passes `test`."""
     if isinstance(strip, np.ndarray):
-        places = np.argwhere(test(strip))
+        passed = test(strip)
+        places = np.argwhere(passed) if passed.any() else np.empty((0, 2))
     else:
         listed = strip.tocoo()
         places = np.transpose(listed.coords)[test(listed.data)]
@@ -177,12 +184,15 @@ def _parts(values: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def _as_real(matrix: Any) -> Any:
-    """Each a + ib as [[a, −b], [b, a]], which multiplies (Re z, Im z) as the entry does z."""
+    """Each a + ib as [[a, −b], [b, a]], which multiplies (Re z, Im z) as the entry does z.
+
+    Of a dense matrix it takes the Hermitian part.
+    """
     size = 2 * matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         blocks = np.empty((size // 2, 2, size // 2, 2), matrix.real.dtype)
         for rows in row_blocks(matrix):
-            real, imaginary = _parts(matrix[rows])
+            real, imaginary = _parts(matrix[rows] / 2 + matrix[:, rows].T.conj() / 2)
             blocks[rows, 0, :, 0] = blocks[rows, 1, :, 1] = real
             blocks[rows, 0, :, 1], blocks[rows, 1, :, 0] = -imaginary, imaginary
         return blocks.reshape(size, size)

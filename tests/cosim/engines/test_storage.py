@@ -75,7 +75,8 @@ def test_a_matrix_beyond_the_caches_is_as_exact():
 def test_sums_of_16_bit_weights_do_not_wrap_in_a_long_row(path):
     matrix = np.full((1030, 1030), -32768, np.int16)
     bench = Bench(Storage(matrix, 16, path).weights(dense=True), 1, 1, np.int16)
-    check_exact(bench, matrix, np.full((1, 1, 1030), -128))
+    for sample in (-128, -128 - 2048, 32767, -32768, -32767):
+        check_exact(bench, matrix, np.full((1, 1, 1030), sample))
 
 
 def follow(rng, path, bits, n, dim, repeats):
