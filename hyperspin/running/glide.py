@@ -4,6 +4,9 @@ A soft mode of stiffness x, under m′ = m − x·m + γ·(m − m before), shri
 critically damped, at 1 − γ = 2·√x. So the time in which the energy decays tells x, and x the best γ. Momentum
 also heats the state with the converters' rounding, so the phase of rest follows the glide again.
 
+Momentum also slows the equalizer, and some minima of a glassy problem are stable only under a quick one. A
+glide that raises the energy is therefore taken back.
+
 The glide follows from the plan and the energies seen so far. A saved run therefore needs no record of it.
 """
 
@@ -71,6 +74,19 @@ def glide_of(plan: Plan, energies: Sequence[float], *, in_any_case: bool = False
     return None
 
 
+def has_failed(glide: Glide, plan: Plan, before: float, now: float, *, cooled: bool) -> bool:
+    """The energy has risen from `before` by more than the converters' rounding can explain.
+
+    That is about grain² at rest, and while it glides grain²/(1 − γ).
+    """
+    damping = 1.0 if cooled else 1 - glide.momentum * plan.machine.cavity.loop_gain
+    return not now - before <= abs(before) * _grain(plan.machine) ** 2 / damping
+
+
+def _grain(machine: Machine) -> float:
+    return grain_of(machine, TYPICAL_AMPLITUDE * machine.adc_range)
+
+
 def _resting_damping(machine: Machine) -> float:
     return 1 - machine.law.phases[-1].momentum * machine.cavity.loop_gain
 
@@ -79,8 +95,7 @@ def _damping(plan: Plan, energies: Sequence[float]) -> float | None:
     """For a state that gave these looks. None if it will soon be at rest anyway."""
     size, machine = abs(energies[-1]) or 1.0, plan.machine
     falls = [(before - after) / size for before, after in pairwise(energies)]
-    grain = grain_of(machine, TYPICAL_AMPLITUDE * machine.adc_range)
-    if min(falls) <= max(_LEAST_FALL * grain**2 / math.sqrt(machine.n * plan.dim), FALL):
+    if min(falls) <= max(_LEAST_FALL * _grain(machine) ** 2 / math.sqrt(machine.n * plan.dim), FALL):
         return None
     decay = max(math.log(falls[0] / falls[-1]) / (len(falls) - 1), 0.0)  # of the energy, in one window
     if decay * _FEWEST_WINDOWS > math.log(len(falls) * falls[-1] / FALL):

@@ -12,7 +12,7 @@ from cosim.setup.batch import start
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.clock import Clock
-from hyperspin.running.glide import Glide, glide_of
+from hyperspin.running.glide import Glide, glide_of, has_failed
 from hyperspin.running.health import START_UP
 from hyperspin.running.readout import Readout
 from hyperspin.running.settling import (
@@ -46,6 +46,7 @@ _TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 ar
 # A sample takes as long as so many pulses do. Where that is more than the trips between two, and the repeats
 # are many, only the repeat that is shown gets sampled.
 _SAMPLE_PULSES, _FEW_REPEATS = 20_000, 16
+_BATCHES = ("current", "best", "before_glide")
 _FIGURES = ("energies", "heterogeneities", "settling")
 
 
@@ -70,6 +71,8 @@ class Search:
         self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
         self.settling: list[float] = []  # the best repeat's energy at the end of each window
         self.glide: Glide | None = None  # that the engine has been told of
+        self.before_glide: Traced | None = None  # the best repeat as it was, to go back to
+        self.glide_failed = False
         self.current: Traced | None = None
         self.best: Traced | None = None
         self.ailment = ""
@@ -153,6 +156,7 @@ class Search:
         while self._may_settle() and not self.settled:
             self._settle(self.best)
             yield
+        self._check_glide(cooled=True)  # the time may have run out in the middle of it
 
     def _started(self, indices: Sequence[int]) -> Traced:
         batch = start(self.plan.machine, self.settings.backend, self.seed, indices)
@@ -274,7 +278,7 @@ class Search:
         until = window_end(self.plan, best.batch.trips)
         aim_average(self.plan, best.batch, until)
         self._advance(best, until)
-        if best.batch.trips >= until:
+        if best.batch.trips >= until and self._check_glide(cooled=self._has_cooled()):
             if ailment := self.readout.ailment(best.batch, 0):
                 raise NoAnswer(ailment)
             self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
@@ -282,7 +286,7 @@ class Search:
 
     def _follow_glide(self) -> None:
         plan, engine = self.plan, self.engine
-        if not (plan.glides and isinstance(engine, Reschedulable)):
+        if self.glide_failed or not (plan.glides and isinstance(engine, Reschedulable)):
             return
         # Spins that point alike are rounded alike, so a weak anisotropy's pull can be lost below the DAC's
         # step. They then seem at rest, 1e-6 too high, until a glide's heat frees them.
@@ -292,6 +296,25 @@ class Search:
             if len(machine.law.phases) <= engine.rows:
                 engine.reschedule(machine)
                 self.glide = glide
+                self.before_glide = self.before_glide or (self.best and self.best.only(0))
+
+    def _has_cooled(self) -> bool:
+        assert self.best is not None
+        glide = self.glide
+        return not glide or self.best.batch.trips >= glide.start + glide.trips + LOOKS * window_of(self.plan)
+
+    def _check_glide(self, *, cooled: bool) -> bool:
+        """False if it has failed. The best repeat is then back where it began, and only rests from there."""
+        if not (self.glide and self.best and isinstance(self.engine, Reschedulable)):
+            return True
+        first = (self.glide.start - self.plan.machine.trips) // window_of(self.plan)
+        now = self.readout.energy(self.readout.spins(self.best.batch, 0))
+        if not has_failed(self.glide, self.plan, self.settling[first], now, cooled=cooled):
+            return True
+        self.engine.reschedule(self.plan.machine)
+        self.best, self.before_glide, self.glide, self.glide_failed = self.before_glide, None, None, True
+        del self.settling[first + 1 :]
+        return False
 
     @property
     def settled(self) -> bool:
@@ -301,7 +324,7 @@ class Search:
         if self.plan.dim == 1:
             return read.is_local_minimum(read.spins(batch, 0))
         machine, amplitudes = self.plan.machine, read.amplitudes(batch, 0)
-        if (glide := self.glide) and batch.trips < glide.start + glide.trips + LOOKS * window_of(self.plan):
+        if not self._has_cooled():
             return False
         if len(self.settling) >= LOOKS:
             return at_rest(machine, self.settling, amplitudes)
@@ -325,7 +348,9 @@ class Search:
         arrays = {name: np.array(getattr(self, name), np.float64) for name in _FIGURES}
         arrays |= {name: np.array(getattr(self, name)) for name in ("seconds", "busy", "total_trips")}
         arrays["ailment"] = np.frombuffer(self.ailment.encode(), np.uint8)
-        for name in ("current", "best"):
+        if self.glide_failed:
+            arrays["glide_failed"] = np.array(1)
+        for name in _BATCHES:
             if (traced := getattr(self, name)) is not None:
                 arrays |= {f"{name}.{key}": array for key, array in traced.arrays().items()}
         return arrays
@@ -337,7 +362,8 @@ class Search:
         self.busy = float(snapshot.get("busy", self.clock.before))  # release 0.1.0 kept neither
         self.total_trips = int(snapshot.get("total_trips", len(self.energies) * self.plan.machine.trips))
         self.ailment = bytes(snapshot["ailment"]).decode()
-        for name in ("current", "best"):
+        self.glide_failed = "glide_failed" in snapshot
+        for name in _BATCHES:
             if f"{name}.indices" in snapshot:
                 setattr(self, name, self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist()))
         self._follow_glide()

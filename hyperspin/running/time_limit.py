@@ -58,8 +58,8 @@ def fitted(
         return speeds[kind].width, max(seconds * speeds[kind].trips_a_second, 1.0)
 
     longest = plan.longest or plan.machine.trips
-    # A repeat that will settle has only to find its basin, for which half a schedule does.
-    brisk = _BRISK_SIGNS if kind else min(_BRISK, longest // 2) if plan.settles else _BRISK
+    # A repeat that will settle has only to find its basin, for which most of a schedule does.
+    brisk = _BRISK_SIGNS if kind else min(_BRISK, 3 * longest // 4) if plan.settles else _BRISK
     width, trips = affordable(settings.repeats or plan.repeats)
     if settings.repeats is not None:
         trips /= math.ceil(repeats / width)

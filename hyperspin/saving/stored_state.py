@@ -38,10 +38,11 @@ def stored_state(held: Mapping[str, np.ndarray], plan: Plan, settings: Settings)
         if not indices or indices != list(range(done, min(done + len(indices), plan.repeats))):
             raise state.fault("current.indices", f"the repeats that follow {done}, of {plan.repeats}")
         snapshot |= _batch(state, "current", len(indices), at_start, most_trips, fields)
-    if any(name.startswith("best.") for name in held):
-        if not 0 <= state.array("best.indices", (1,), whole=True)[0] < done:
-            raise state.fault("best.indices", f"one of the {done} repeats that are done")
-        snapshot |= _batch(state, "best", 1, at_start, most_trips + window_of(plan) * windows, fields)
+    for batch in ("best", "before_glide"):
+        if any(name.startswith(f"{batch}.") for name in held):
+            if not 0 <= state.array(f"{batch}.indices", (1,), whole=True)[0] < done:
+                raise state.fault(f"{batch}.indices", f"one of the {done} repeats that are done")
+            snapshot |= _batch(state, batch, 1, at_start, most_trips + window_of(plan) * windows, fields)
     return snapshot
 
 

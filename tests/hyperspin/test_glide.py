@@ -1,6 +1,7 @@
 """The phase of high momentum, for a state that comes to rest slowly."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import networkx as nx
@@ -9,8 +10,8 @@ import pytest
 
 from hyperspin import load, solve
 from hyperspin.presets import plan
-from hyperspin.running import run
-from hyperspin.running.glide import glide_of
+from hyperspin.running import run, search
+from hyperspin.running.glide import glide_of, has_failed
 from hyperspin.running.settling import MOST_WINDOWS, WINDOW
 from hyperspin.running.verification import verify
 from hyperspin.saving.runfile import read_run
@@ -99,3 +100,25 @@ def test_every_engine_follows_it(glided, where):
         assert result.energy == pytest.approx(LOWEST, rel=1e-7)
     else:
         np.testing.assert_array_equal(result.spins, glided.spins)
+
+
+def test_a_glide_that_leaves_the_basin_is_taken_back(monkeypatch, tmp_path):
+    """This minimum of a spin glass is stable only under a quick equalizer."""
+    square = np.random.default_rng(4).normal(size=(240, 240))
+    glass = {"problem": square + square.T, "block": 2, "seed": 1, "repeats": 1}
+    verdicts = []
+    monkeypatch.setattr(
+        search, "has_failed", lambda *a, **k: verdicts.append(has_failed(*a, **k)) or verdicts[-1]
+    )
+    result = solve(**glass)
+    assert verdicts[-1]
+    assert result.settled
+    assert "glide" not in result.parameters
+    assert result.energy <= result.energies.min() * (1 - 1e-7)
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(**glass, samples=0, out=(path := tmp_path / "run.h5"), progress=stop_at(0))
+    while read_run(path).result is None:
+        with suppress(KeyboardInterrupt):
+            solve(resume=path, progress=stop_at(1))
+    np.testing.assert_array_equal(read_run(path).result.spins, result.spins)
