@@ -7,7 +7,8 @@ also heats the state with the converters' rounding, so the phase of rest follows
 Momentum also slows the equalizer, and some minima of a glassy problem are stable only under a quick one. A
 glide that raises the energy is therefore taken back.
 
-The glide follows from the plan and the energies seen so far. A saved run therefore needs no record of it.
+The glide follows from the plan and the energies seen so far. A saved run therefore holds only the state to
+go back to.
 """
 
 from __future__ import annotations
@@ -17,10 +18,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from cosim.loop import Engine, Reschedulable
 from cosim.setup.machine import Machine
 from hyperspin.presets import Plan
 from hyperspin.presets.bench import TYPICAL_AMPLITUDE
+from hyperspin.running.readout import Readout
 from hyperspin.running.settling import FALL, LOOKS, MOST_WINDOWS, grain_of, is_falling, window_of
+from hyperspin.running.traced import Traced
 
 # The modes that show are not the softest, which take over later. These are taken to be so many times softer.
 _HIDDEN = 8
@@ -50,6 +54,51 @@ class Glide:
         waiting = replace(rest, trips=rest.trips + self.start - machine.trips)
         gliding = replace(rest, trips=self.trips, momentum=self.momentum, rate=self.rate)
         return replace(machine, law=replace(machine.law, phases=(*before, waiting, gliding, rest)))
+
+
+class Glider:
+    """Tells a search's engine of the glide that its energies call for, and takes back one that fails.
+
+    glide: the one that the engine has. before: the best repeat as it was at its start.
+    """
+
+    def __init__(self, readout: Readout, engine: Engine, *, is_timed: bool) -> None:
+        self._read, self._plan = readout, readout.plan
+        self._engine = engine if self._plan.glides and isinstance(engine, Reschedulable) else None
+        # Spins that point alike are rounded alike, so a weak anisotropy's pull can be lost below the DAC's
+        # step. They then seem at rest, 1e-6 too high, until a glide's heat frees them.
+        self._in_any_case = self._plan.survey.may_have_axes and not is_timed
+        self.glide: Glide | None = None
+        self.before: Traced | None = None
+        self.failed = False
+
+    def follow(self, best: Traced, energies: Sequence[float]) -> None:
+        """Call it after each look."""
+        if self.failed or self._engine is None:
+            return
+        if (glide := glide_of(self._plan, energies, in_any_case=self._in_any_case)) and glide != self.glide:
+            machine = glide.added_to(self._plan.machine)
+            if len(machine.law.phases) <= self._engine.rows:
+                self._engine.reschedule(machine)
+                self.glide, self.before = glide, self.before or best.only(0)
+
+    def has_cooled(self, trips: int) -> bool:
+        """No glide has a part in the looks that are compared at this trip."""
+        glide = self.glide
+        return not glide or trips >= glide.start + glide.trips + LOOKS * window_of(self._plan)
+
+    def checked(self, best: Traced, energies: list[float], *, at_end: bool) -> Traced | None:
+        """If the glide has failed, the repeat to go on with; its looks are then taken off `energies`."""
+        if self.glide is None or self._engine is None:
+            return None
+        first = (self.glide.start - self._plan.machine.trips) // window_of(self._plan)
+        now, cooled = self._read.energy(self._read.spins(best.batch, 0)), self.has_cooled(best.batch.trips)
+        if not has_failed(self.glide, self._plan, energies[first], now, cooled=cooled or at_end):
+            return None
+        self._engine.reschedule(self._plan.machine)
+        before, self.before, self.glide, self.failed = self.before, None, None, True
+        del energies[first + 1 :]
+        return before
 
 
 def glide_of(plan: Plan, energies: Sequence[float], *, in_any_case: bool = False) -> Glide | None:

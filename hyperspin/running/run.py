@@ -102,7 +102,7 @@ class Run:
                 self.search.restore(self.resumed_from)
             yield from self.search.steps()
             self._reports.append(engine.report())
-        if glide := self.search.glide:
+        if glide := self.search.glider.glide:
             self.plan = replace(self.plan, parameters=self.plan.parameters | {"glide": vars(glide)})
 
     def _planned(self, settings: Settings, found: Floats | None = None) -> Plan:

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from cosim.loop import Engine, NoAnswer, Reschedulable, is_live
+from cosim.loop import Engine, NoAnswer, is_live
 from cosim.setup.batch import start
 from hyperspin.presets import Plan
 from hyperspin.running import health
 from hyperspin.running.clock import Clock
-from hyperspin.running.glide import Glide, glide_of, has_failed
+from hyperspin.running.glide import Glider
 from hyperspin.running.health import START_UP
 from hyperspin.running.readout import Readout
 from hyperspin.running.settling import (
@@ -22,7 +22,6 @@ from hyperspin.running.settling import (
     at_bottom,
     at_rest,
     window_end,
-    window_of,
 )
 from hyperspin.running.traced import Traced
 from hyperspin.settings import Settings
@@ -46,7 +45,6 @@ _TRACED_VALUES = 20_000_000  # of a batch's trace, in each of its two float32 ar
 # A sample takes as long as so many pulses do. Where that is more than the trips between two, and the repeats
 # are many, only the repeat that is shown gets sampled.
 _SAMPLE_PULSES, _FEW_REPEATS = 20_000, 16
-_BATCHES = ("current", "best", "before_glide")
 _FIGURES = ("energies", "heterogeneities", "settling")
 
 
@@ -70,9 +68,7 @@ class Search:
         self.heterogeneities: list[float] = []
         self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
         self.settling: list[float] = []  # the best repeat's energy at the end of each window
-        self.glide: Glide | None = None  # that the engine has been told of
-        self.before_glide: Traced | None = None  # the best repeat as it was, to go back to
-        self.glide_failed = False
+        self.glider = Glider(self.readout, engine, is_timed=settings.time_limit is not None)
         self.current: Traced | None = None
         self.best: Traced | None = None
         self.ailment = ""
@@ -156,7 +152,7 @@ class Search:
         while self._may_settle() and not self.settled:
             self._settle(self.best)
             yield
-        self._check_glide(cooled=True)  # the time may have run out in the middle of it
+        self._check_glide(at_end=True)  # the time may have run out in the middle of it
 
     def _started(self, indices: Sequence[int]) -> Traced:
         batch = start(self.plan.machine, self.settings.backend, self.seed, indices)
@@ -278,43 +274,18 @@ class Search:
         until = window_end(self.plan, best.batch.trips)
         aim_average(self.plan, best.batch, until)
         self._advance(best, until)
-        if best.batch.trips >= until and self._check_glide(cooled=self._has_cooled()):
+        if best.batch.trips >= until and self._check_glide():
             if ailment := self.readout.ailment(best.batch, 0):
                 raise NoAnswer(ailment)
             self.settling.append(self.readout.energy(self.readout.spins(best.batch, 0)))
-            self._follow_glide()
+            self.glider.follow(best, self.settling)
 
-    def _follow_glide(self) -> None:
-        plan, engine = self.plan, self.engine
-        if self.glide_failed or not (plan.glides and isinstance(engine, Reschedulable)):
-            return
-        # Spins that point alike are rounded alike, so a weak anisotropy's pull can be lost below the DAC's
-        # step. They then seem at rest, 1e-6 too high, until a glide's heat frees them.
-        may_stick = plan.survey.may_have_axes and self.settings.time_limit is None
-        if (glide := glide_of(plan, self.settling, in_any_case=may_stick)) and glide != self.glide:
-            machine = glide.added_to(plan.machine)
-            if len(machine.law.phases) <= engine.rows:
-                engine.reschedule(machine)
-                self.glide = glide
-                self.before_glide = self.before_glide or (self.best and self.best.only(0))
-
-    def _has_cooled(self) -> bool:
+    def _check_glide(self, *, at_end: bool = False) -> bool:
+        """False if one has failed. The best repeat is then back where it began, and only rests from there."""
         assert self.best is not None
-        glide = self.glide
-        return not glide or self.best.batch.trips >= glide.start + glide.trips + LOOKS * window_of(self.plan)
-
-    def _check_glide(self, *, cooled: bool) -> bool:
-        """False if it has failed. The best repeat is then back where it began, and only rests from there."""
-        if not (self.glide and self.best and isinstance(self.engine, Reschedulable)):
-            return True
-        first = (self.glide.start - self.plan.machine.trips) // window_of(self.plan)
-        now = self.readout.energy(self.readout.spins(self.best.batch, 0))
-        if not has_failed(self.glide, self.plan, self.settling[first], now, cooled=cooled):
-            return True
-        self.engine.reschedule(self.plan.machine)
-        self.best, self.before_glide, self.glide, self.glide_failed = self.before_glide, None, None, True
-        del self.settling[first + 1 :]
-        return False
+        before = self.glider.checked(self.best, self.settling, at_end=at_end)
+        self.best = before or self.best
+        return before is None
 
     @property
     def settled(self) -> bool:
@@ -324,7 +295,7 @@ class Search:
         if self.plan.dim == 1:
             return read.is_local_minimum(read.spins(batch, 0))
         machine, amplitudes = self.plan.machine, read.amplitudes(batch, 0)
-        if not self._has_cooled():
+        if not self.glider.has_cooled(batch.trips):
             return False
         if len(self.settling) >= LOOKS:
             return at_rest(machine, self.settling, amplitudes)
@@ -348,10 +319,11 @@ class Search:
         arrays = {name: np.array(getattr(self, name), np.float64) for name in _FIGURES}
         arrays |= {name: np.array(getattr(self, name)) for name in ("seconds", "busy", "total_trips")}
         arrays["ailment"] = np.frombuffer(self.ailment.encode(), np.uint8)
-        if self.glide_failed:
+        if self.glider.failed:
             arrays["glide_failed"] = np.array(1)
-        for name in _BATCHES:
-            if (traced := getattr(self, name)) is not None:
+        batches = {"current": self.current, "best": self.best, "before_glide": self.glider.before}
+        for name, traced in batches.items():
+            if traced is not None:
                 arrays |= {f"{name}.{key}": array for key, array in traced.arrays().items()}
         return arrays
 
@@ -362,11 +334,15 @@ class Search:
         self.busy = float(snapshot.get("busy", self.clock.before))  # release 0.1.0 kept neither
         self.total_trips = int(snapshot.get("total_trips", len(self.energies) * self.plan.machine.trips))
         self.ailment = bytes(snapshot["ailment"]).decode()
-        self.glide_failed = "glide_failed" in snapshot
-        for name in _BATCHES:
-            if f"{name}.indices" in snapshot:
-                setattr(self, name, self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist()))
-        self._follow_glide()
+        self.current, self.best, self.glider.before = (
+            self._restored(snapshot, name, snapshot[f"{name}.indices"].tolist())
+            if f"{name}.indices" in snapshot
+            else None
+            for name in ("current", "best", "before_glide")
+        )
+        self.glider.failed = "glide_failed" in snapshot
+        if self.best is not None:
+            self.glider.follow(self.best, self.settling)
 
     def _restored(self, snapshot: Mapping[str, np.ndarray], name: str, indices: Sequence[int]) -> Traced:
         traced = self._started(indices)

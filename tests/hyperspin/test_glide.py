@@ -10,7 +10,7 @@ import pytest
 
 from hyperspin import load, solve
 from hyperspin.presets import plan
-from hyperspin.running import run, search
+from hyperspin.running import glide, run
 from hyperspin.running.glide import glide_of, has_failed
 from hyperspin.running.settling import MOST_WINDOWS, WINDOW
 from hyperspin.running.verification import verify
@@ -44,14 +44,14 @@ def test_a_soft_ring_comes_to_rest_far_sooner(monkeypatch):
 def test_the_slower_the_decay_the_higher_the_momentum():
     planned = plan(load(CHAIN), Settings(**ONCE))
 
-    def glide(windows, looks=4):
+    def chosen(windows, looks=4):
         return glide_of(planned, [-1 + 1e-3 * math.exp(-look / windows) for look in range(looks)])
 
-    assert glide(0.5, looks=50) is None
-    assert glide(1.5).momentum < glide(6).momentum < glide(1000).momentum
-    assert glide(1.5).rate > glide(1000).rate
-    assert glide(1000).momentum * planned.machine.cavity.loop_gain < 1
-    endless = glide(1000, looks=MOST_WINDOWS)
+    assert chosen(0.5, looks=50) is None
+    assert chosen(1.5).momentum < chosen(6).momentum < chosen(1000).momentum
+    assert chosen(1.5).rate > chosen(1000).rate
+    assert chosen(1000).momentum * planned.machine.cavity.loop_gain < 1
+    endless = chosen(1000, looks=MOST_WINDOWS)
     assert endless.start + endless.trips <= planned.machine.trips + (MOST_WINDOWS - 4) * WINDOW
 
 
@@ -108,7 +108,7 @@ def test_a_glide_that_leaves_the_basin_is_taken_back(monkeypatch, tmp_path):
     glass = {"problem": square + square.T, "block": 2, "seed": 1, "repeats": 1}
     verdicts = []
     monkeypatch.setattr(
-        search, "has_failed", lambda *a, **k: verdicts.append(has_failed(*a, **k)) or verdicts[-1]
+        glide, "has_failed", lambda *a, **k: verdicts.append(has_failed(*a, **k)) or verdicts[-1]
     )
     result = solve(**glass)
     assert verdicts[-1]
