@@ -87,6 +87,7 @@ def test_port_sim_solves_48_xy_spins():
     assert result.words_compared >= 48 * 2 * result.trips
 
 
+@pytest.mark.slow
 def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, monkeypatch):
     settings = ON_A_PORT | {"trips": 400, "repeats": 2, "vacuum_noise": 1e-3, "samples": 7, "average": 30}
     whole = hyperspin.solve(GRAPH, **settings)

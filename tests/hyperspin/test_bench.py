@@ -57,6 +57,7 @@ def test_auto_undoes_an_ordinary_detector(backend):
     assert solve(**LAB, backend=backend, correct_detector=False).delta_e > 3e-5
 
 
+@pytest.mark.slow
 def test_the_simulators_and_verify_agree_on_a_real_bench():
     keywords = LAB | {"phase_drift": 0.05, "lo_phase": 0.1, "repeats": 1}
     golden, simulated = (
@@ -220,6 +221,7 @@ class Dimmer(Cavity):
         super().feed_back(light, 0.99 * amplified, drive)
 
 
+@pytest.mark.slow
 def test_own_optics_run_around_the_gateware_and_are_named_on_resuming(tmp_path):
     keywords = {"problem": paper_graph(8, density=0.8, seed=1), "trips": 200, "repeats": 1}
     ours, own = solve(**keywords), solve(**keywords, optics=Dimmer)

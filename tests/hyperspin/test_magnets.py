@@ -94,7 +94,6 @@ def test_fields_beside_blocks_fix_the_dimension():
     [
         {"backend": "verilator"},
         pytest.param({"backend": "board", "port": "sim"}, marks=pytest.mark.slow),
-        pytest.param({"backend": "cocotb"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )

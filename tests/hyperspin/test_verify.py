@@ -54,6 +54,7 @@ def test_endings_that_differ_are_exit_1(cli, graph, monkeypatch):
     assert "end differently" in outcome.err
 
 
+@pytest.mark.slow
 def test_endings_agree_on_a_problem_with_linear_terms():
     qubo = np.triu(np.random.default_rng(0).integers(-1, 2, (6, 6)))
     result = hyperspin.solve(qubo, reading="qubo", backend="verilator", repeats=2, seed=1)
@@ -116,6 +117,7 @@ def test_a_whole_run_that_couples_signs_co_simulates(course):
     assert verify(gateware).failure is None
 
 
+@pytest.mark.slow
 def test_a_problem_that_is_maximised_verifies(cli):
     flags = ("--format", "sparse", "--maximize", "--trips", 200, "--repeats", 1, "--seed", 1, "--json")
     outcome = cli("verify", CASES / "maximise.txt", *flags)

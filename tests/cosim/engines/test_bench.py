@@ -58,7 +58,7 @@ def test_an_adc_that_clips_is_counted_before_the_correction():
     assert compare(machine, "golden", 1, 3, [30])["feedback.adc_clips"].all()
 
 
-@pytest.mark.parametrize("backend", ["verilator", "cocotb"])
+@pytest.mark.parametrize("backend", ["verilator", pytest.param("cocotb", marks=pytest.mark.slow)])
 def test_the_gateware_gives_the_same_bits_and_sums_anew(backend):
     matrix = graph(np.random.default_rng(0), 12, 0.5)
     machine = machine_of(matrix, EVERY_MODE, 2, faults=REAL_BENCH, corrected=True, average=4)

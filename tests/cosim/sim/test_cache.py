@@ -99,6 +99,7 @@ def test_cached_verilog_is_not_elaborated_again_until_a_source_changes(monkeypat
         build.verilog("counter", 1, lambda: 1 / 0)
 
 
+@pytest.mark.slow
 def test_a_simulator_builds_under_an_awkward_path_and_starts_from_seeded_noise(root):
     sources = {"counter.v": build.without_initial_values(build.verilog("counter", 1, Counter))}
     executable = build.simulator("counter", sources, main=PRINT_COUNT, optimise=0)

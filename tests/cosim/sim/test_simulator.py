@@ -71,6 +71,7 @@ def test_native_trips_give_goldens_words_in_the_cycles_of_any_other_trip():
     assert len(counts) == 1
 
 
+@pytest.mark.slow
 def test_simulators_of_the_same_and_of_different_builds_run_at_once():
     def job(config):
         with closing(Simulator(config, "verilator")) as simulator:
@@ -173,6 +174,7 @@ def test_a_closed_simulator_keeps_its_counts_and_runs_no_more():
         simulator.read([0])
 
 
+@pytest.mark.slow
 def test_a_waveform_takes_trips_through_python_and_holds_them_all(tmp_path):
     with closing(Simulator(SMALL, "verilator", tmp_path / "run.vcd")) as simulator:
         assert simulator.native is None

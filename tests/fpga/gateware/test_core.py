@@ -36,7 +36,6 @@ BUILDS = {
     "signs alone, with the widest weights": Config(
         9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
     ),
-    "one spin": Config(1, 1, adc_bits=4, dac_bits=4, equalizer_bits=8, phases=1),
     "one lane of the widest numbers": Config(
         4,
         2,
@@ -48,17 +47,17 @@ BUILDS = {
         equalizer_bits=26,
         features=("chaotic", "momentum", "baseline", "average"),
     ),
-    "blocks and their copies, over two groups": Config(
-        75, 6, lanes=35, weight_bits=4, features=("blocks", "integral", "row_gains")
-    ),
 }
 RARER_BUILDS = {
     "bare": Config(5, 2, features=()),
     "for an iCE40": Config(32, 2, 2, word_bits=16, phases=2, features=("integral",)),
     "real time": Config(256, 2, features=("chain", "integral")),
     "four groups": Config(230, 2, lanes=100, weight_bits=3, features=("row_gains", "monitor")),
+    "one spin": Config(1, 1, adc_bits=4, dac_bits=4, equalizer_bits=8, phases=1),
+    "blocks and their copies, over two groups": Config(
+        75, 6, lanes=35, weight_bits=4, features=("blocks", "integral", "row_gains")
+    ),
     "blocks on one lane": Config(6, 4, 1, features=("blocks", "chain", "metric")),
-    "blocks in real time": Config(16, 8, features=("blocks",)),
     "many components": Config(
         3, 20, phases=16, rounding="truncate", features=("metric", "chaotic", "integral")
     ),

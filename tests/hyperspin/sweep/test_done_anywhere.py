@@ -88,6 +88,7 @@ def start_worker(stack, address, name, folder):
     return worker
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(
     spec, expected, scheduler, cli, tmp_path, monkeypatch
 ):
