@@ -11,7 +11,7 @@ import math
 from dataclasses import replace
 
 from hyperspin.presets import paper, segments
-from hyperspin.presets.auto_schedules import SegmentSchedule, schedule_for
+from hyperspin.presets.auto_schedules import SegmentSchedule, may_run_on, schedule_for
 from hyperspin.presets.bench import (
     TYPICAL_AMPLITUDE,
     bears_high_momentum,
@@ -157,8 +157,7 @@ def _in_physical_units(schedule: SegmentSchedule, survey: Survey, settings: Sett
     top = pace * first.coupling[0] / (loop * b)
     if signs:  # a sign is 1 and not an amplitude, and the coupling counts in rows and not in λ_max
         top *= math.sqrt(power) * (spectrum.highest or 1.0) / schedule.row
-    # Trips that the user gave are the exact length. Under a time limit they may be fitted ones.
-    settles = survey.dim > 1 and (settings.trips is None or settings.time_limit is not None)
+    settles = survey.dim > 1 and may_run_on(settings)
     return Parameters(
         spectrum,
         top_eigenvalue=given(settings.top_eigenvalue, top),

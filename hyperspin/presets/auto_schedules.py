@@ -89,6 +89,11 @@ def neighbours(survey: Survey) -> float:
     return survey.rows.neighbours
 
 
+def may_run_on(settings: Settings) -> bool:
+    """Trips that the user gave are the exact length. Under a time limit they may be fitted ones."""
+    return settings.trips is None or settings.time_limit is not None
+
+
 def _is_convex(n: int, dim: int) -> bool:
     """The semidefinite relaxation has an optimum of rank below √(2N).
 
@@ -150,7 +155,7 @@ def descent(survey: Survey, settings: Settings, equalizer: str) -> SegmentSchedu
     convex = _is_convex(survey.n, survey.dim // survey.block)
     trips = min(500 + 20 * survey.n, 3000)  # it need only reach a basin: the best repeat then settles
     only_descends = convex and given(settings.anneal_from, survey.dim) == survey.dim
-    is_brisk = bears_high_momentum(settings) and (settings.trips is None or settings.time_limit is not None)
+    is_brisk = bears_high_momentum(settings) and may_run_on(settings)
     length, extra_dims = given(settings.trips, trips), 0 if convex else survey.block
     parts = [(1.0, segments.REST)] if only_descends else [(0.8, segments.ANNEAL), (0.2, segments.REST)]
     if is_brisk and only_descends and length >= _DESCENT_TRIPS:
