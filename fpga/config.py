@@ -8,10 +8,15 @@ from numbers import Integral
 
 from fpga.errors import ConfigError
 from fpga.formats import Formats
-from fpga.sizes import RANGES, ROUNDINGS, SIZES
+from fpga.sizes import PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import FEATURES, SPIN_EQUALIZERS, USUAL_FEATURES
 
 LARGEST_LINEAR = 2**31 - 1
+BUS_BITS = 32
+
+
+def _rounded_up(count: int, unit: int) -> int:
+    return -(-count // unit) * unit
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,11 @@ class Config:
     rounding: of the increments of Y, u and e. `truncate` exists to show what it costs.
     phases: rows in the schedule table.
     features: the blocks that are built, out of FEATURES.
+    neighbours: above 0, J is held as sparse rows, and so many of a row's entries are handled in one clock.
+        `lanes` is then the same number.
+    entries: the room for sparse rows; `spins`·`neighbours` at least. A row takes a multiple of `neighbours`.
+    pulses_per_clock: P. The core then has P slices, and slice j works on spins j, P + j, 2·P + j and so on.
+        Each slice has `lanes` of its own, and in a dense build their number is rounded up to a multiple of P.
     """
 
     spins: int
@@ -40,12 +50,15 @@ class Config:
     rounding: str = ROUNDINGS[0]
     phases: int = SIZES["phases"].default
     features: tuple[str, ...] = USUAL_FEATURES
+    neighbours: int = 0
+    entries: int = 0
+    pulses_per_clock: int = 1
 
     def __post_init__(self) -> None:
         for name, (lowest, highest) in RANGES.items():
             value = getattr(self, name)
             if name == "lanes" and isinstance(value, Integral):
-                value = min(int(value), self.spins) or self.spins
+                value = min(int(value), highest) or highest  # cut to the columns below
             if (
                 isinstance(value, bool)
                 or not isinstance(value, Integral)
@@ -58,6 +71,20 @@ class Config:
         if unknown := sorted(set(self.features) - set(FEATURES)):
             raise ConfigError(f"no feature is named {unknown[0]!r}; there are {', '.join(FEATURES)}")
         object.__setattr__(self, "features", tuple(name for name in FEATURES if name in self.features))
+        self._fit_lanes()
+
+    def _fit_lanes(self) -> None:
+        if self.pulses_per_clock not in PULSES_PER_CLOCK:
+            raise ConfigError(f"pulses_per_clock must be 1, 2, 4 or 8, not {self.pulses_per_clock}")
+        if self.is_sparse:
+            lanes, line = self.neighbours, self.neighbours * self.pulses_per_clock
+            entries = _rounded_up(max(self.entries, self.slice_rows * line), line)
+        elif self.entries:
+            raise ConfigError("entries is the room for sparse rows: give neighbours too")
+        else:
+            lanes, entries = _rounded_up(min(self.lanes, self.columns), self.pulses_per_clock), 0
+        object.__setattr__(self, "lanes", lanes)
+        object.__setattr__(self, "entries", entries)
 
     @cached_property
     def formats(self) -> Formats:
@@ -74,6 +101,35 @@ class Config:
         "a or b" asks for either.
         """
         return not feature or any(map(self.has, feature.split(" or ")))
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.neighbours > 0
+
+    @property
+    def is_wide(self) -> bool:
+        """It takes more than one pulse a clock."""
+        return self.pulses_per_clock > 1
+
+    @property
+    def slice_bits(self) -> int:
+        """The low bits of a spin's number, which say which slice has it."""
+        return self.pulses_per_clock.bit_length() - 1
+
+    @property
+    def slice_spins(self) -> int:
+        """The most spins that one slice holds."""
+        return -(-self.spins // self.pulses_per_clock)
+
+    @property
+    def slice_rows(self) -> int:
+        """The most rows of J in one slice. With blocks it can be up to a block more than an even share."""
+        return self.slice_spins + (self.dim - 1) * (self.is_wide and self.has("blocks"))
+
+    @property
+    def columns(self) -> int:
+        """Of J as the core holds it: `spins`, padded so that all slices have as many rows."""
+        return self.slice_rows * self.pulses_per_clock
 
     @property
     def has_spin_state(self) -> bool:
@@ -96,8 +152,25 @@ class Config:
 
     @property
     def passes(self) -> int:
-        """Clocks that one row of the largest J takes through the lanes."""
-        return -(-self.spins // self.lanes)
+        """Clocks that one row of the largest J takes through the lanes. A sparse row may take more."""
+        return 1 if self.is_sparse else -(-self.columns // self.lanes)
+
+    @property
+    def lines(self) -> int:
+        """Words of the memory that holds J. The lanes of all slices take one line in one clock."""
+        if self.is_sparse:
+            return self.entries // (self.neighbours * self.pulses_per_clock)
+        return self.slice_rows * self.passes
+
+    @property
+    def source_bits(self) -> int:
+        """Of the place at which a sparse entry finds its sample."""
+        return (self.slice_spins * self.dim - 1).bit_length() + self.slice_bits
+
+    @property
+    def words_per_entry(self) -> int:
+        """On the bus. A sparse entry is a bit that ends the row, a weight and a source."""
+        return -(-(1 + self.weight_bits + self.source_bits) // BUS_BITS)
 
     @property
     def slot_bits(self) -> int:
@@ -106,7 +179,7 @@ class Config:
 
     @property
     def weights_per_word(self) -> int:
-        return 32 // self.slot_bits
+        return BUS_BITS // self.slot_bits
 
     @property
     def words_per_pass(self) -> int:

@@ -19,6 +19,7 @@ from fpga.terms import (
     DARK_BITS,
     DITHER_BITS,
     EQUALIZERS,
+    FEATURE_BITS,
     FEATURES,
     SCHEDULED,
     by_name,
@@ -116,10 +117,12 @@ REGISTERS = by_name(
     Register("version", 0x04, "ro", "Version of this table."),
     Register("max_spins", 0x08, "ro", "Largest N of this build."),
     Register("max_dim", 0x0C, "ro", "Largest D of this build."),
-    Register("lanes", 0x10, "ro", "Columns of J handled in one clock."),
+    Register("lanes", 0x10, "ro", "Columns of J, or entries of a sparse row, handled in one clock."),
     Register("widths", 0x14, "ro", "From the lowest byte: weight, ADC, DAC and multiplier bits."),
-    Register("build", 0x18, "ro", "From the lowest byte: equalizer bits, schedule rows, 1 if it truncates."),
-    Register("features", 0x1C, "ro", "The blocks that were built.", flags=FEATURES),
+    Register("build", 0x18, "ro",
+             "From the lowest byte: equalizer bits, schedule rows, 1 if it truncates, and log₂ of the "
+             "pulses a clock."),
+    Register("features", 0x1C, "ro", "The blocks that were built.", flags=FEATURE_BITS),
     Register("control", 0x20, "rw", "`run` lets samples in; the others switch a loaded table on.",
              flags=("run", *SWITCHED_TABLES)),
     Register("restart", 0x24, "pulse",
@@ -127,6 +130,7 @@ REGISTERS = by_name(
              "counters and flags. J, Y and the tables stay."),
     Register("flags", 0x28, "w1c", "Set when the counter of the same cause counts.",
              flags=("overrun", "framing", "adc_clip", "dac_clip", "saturation")),
+    Register("max_entries", 0x2C, "ro", "Room for the entries of sparse rows; 0 in a dense build."),
     Register("spins", 0x30, "rw", "N in use."),
     Register("dim", 0x34, "rw", "D in use, annealed components included."),
     Register("kept", 0x38, "rw", "Components below this take `coupling`, the others `extra_coupling`."),
@@ -192,8 +196,15 @@ def windows(config: Config) -> dict[str, Window]:
          f"{ROW_SHIFT_POSITION}."),
         ("y", "wo", "chain", (("link", spin), ("member", 1)),
          "The two equalizers between spins `link` and `link` + 1, in format `y`."),
+        ("entries", "wo", "",
+         (("line", _bits(config.lines)), ("lane", _bits(config.lanes * config.pulses_per_clock)),
+          ("word", _bits(config.words_per_entry))),
+         "From bit 0 of word 0: whether the line is its row's last, the two's-complement weight, and the "
+         "source, which is the column times `max_dim`.")
+        if config.is_sparse else
         ("weights", "wo", "",
-         (("row", spin), ("pass", _bits(config.passes)), ("word", _bits(config.words_per_pass))),
+         (("row", _bits(config.columns)), ("pass", _bits(config.passes)),
+          ("word", _bits(config.words_per_pass))),
          "Two's-complement weights in slots of 2, 4, 8, 16 or 32 bits from bit 0, starting at column "
          "`pass`·lanes + `word`·slots."),
     ]  # fmt: skip
@@ -234,7 +245,8 @@ def address_bits(config: Config) -> int:
 def identity_words(config: Config) -> dict[str, int]:
     """What the registers that describe the build read."""
     widths = (config.weight_bits, config.adc_bits, config.dac_bits, config.word_bits)
-    build = (config.equalizer_bits, config.phases, config.rounding == "truncate")
+    build = (config.equalizer_bits, config.phases, config.rounding == "truncate", config.slice_bits)
+    layouts = ["sparse"] * config.is_sparse + ["wide"] * config.is_wide
     return {
         "identity": IDENTITY,
         "version": VERSION,
@@ -243,7 +255,8 @@ def identity_words(config: Config) -> dict[str, int]:
         "lanes": config.lanes,
         "widths": int.from_bytes(bytes(widths), "little"),
         "build": int.from_bytes(bytes(build), "little"),
-        "features": sum(map(REGISTERS["features"].bit, config.features)),
+        "features": sum(map(REGISTERS["features"].bit, (*config.features, *layouts))),
+        "max_entries": config.entries,
     }
 
 
@@ -255,7 +268,8 @@ def config_from_identity(words: dict[str, int]) -> Config:
             f"version {words['version']}"
         )
     weight_bits, adc_bits, dac_bits, word_bits = words["widths"].to_bytes(4, "little")
-    equalizer_bits, phases, truncates, _ = words["build"].to_bytes(4, "little")
+    equalizer_bits, phases, truncates, slice_bits = words["build"].to_bytes(4, "little")
+    is_sparse = words["features"] & REGISTERS["features"].bit("sparse")
     return Config(
         spins=words["max_spins"],
         dim=words["max_dim"],
@@ -268,4 +282,7 @@ def config_from_identity(words: dict[str, int]) -> Config:
         rounding="truncate" if truncates else "nearest",
         phases=phases,
         features=tuple(name for name in FEATURES if words["features"] & REGISTERS["features"].bit(name)),
+        neighbours=words["lanes"] if is_sparse else 0,
+        entries=words["max_entries"] if is_sparse else 0,
+        pulses_per_clock=1 << slice_bits,
     )

@@ -36,7 +36,13 @@ SIZES = by_name(
     Size("equalizer_bits", 8, 26, 20, "fractional bits of Y, u and e"),
     # Preset `auto` needs 7 rows at most; 16 rows of 16 words fit one ECP5 block RAM.
     Size("phases", 1, 16, 4, "rows of the schedule table"),
+    # Each pair of them takes a copy of the trip's samples, so far more would fill any chip's memory.
+    Size("neighbours", 0, 256, 0, "sparse rows: entries of J handled in one clock"),
+    Size("entries", 0, 1 << 27, 0, "sparse rows: the entries of J that it has room for"),
+    # An RFSoC's ADC gives 8 samples a clock.
+    Size("pulses_per_clock", 1, 8, 1, "samples in and words out on each clock"),
 )
+PULSES_PER_CLOCK = (1, 2, 4, 8)  # powers of two, so that a spin's low bits say which slice has it
 RANGES = {name: (size.lowest, size.highest) for name, size in SIZES.items()}
 ROUNDINGS = ("nearest", "truncate")
 # The fields of a build that decide the bits of a run, beside those of its weights.

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from fpga.config import Config
 from fpga.gateware import axi_lite
 from fpga.gateware.core import Core
+from fpga.gateware.ports import slots
 from fpga.registers import address_bits
 
 
@@ -17,6 +18,8 @@ def tdata_bits(bits: int) -> int:
 
 class AxiCore(wiring.Component):
     """`Core` with one flat port for each AXI signal.
+
+    With several pulses a clock, each has whole bytes of `tdata` to itself, the earliest in the lowest.
 
     Parameters
         config: the build.
@@ -41,13 +44,13 @@ class AxiCore(wiring.Component):
         self.config = config
         self._lite = axi_lite.members(address_bits(config))
         samples = {
-            "tdata": In(tdata_bits(config.adc_bits)),
+            "tdata": In(tdata_bits(config.adc_bits) * config.pulses_per_clock),
             "tvalid": In(1),
             "tready": Out(1),
             "tlast": In(1),
         }
         words = {
-            "tdata": Out(tdata_bits(config.dac_bits)),
+            "tdata": Out(tdata_bits(config.dac_bits) * config.pulses_per_clock),
             "tvalid": Out(1),
             "tready": In(1),
             "tlast": Out(1),
@@ -66,12 +69,14 @@ class AxiCore(wiring.Component):
         for name, member in self._lite.items():
             outer, inner = getattr(self, f"s_axil_{name}"), getattr(lite, name)
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        for k, sample in enumerate(slots(core.i.payload.data)):
+            m.d.comb += sample.eq(self.s_axis_tdata.word_select(k, tdata_bits(self.config.adc_bits)))
+        for k, word in enumerate(slots(core.o.payload.data)):
+            m.d.comb += self.m_axis_tdata.word_select(k, tdata_bits(self.config.dac_bits)).eq(word)
         m.d.comb += [
-            core.i.payload.data.eq(self.s_axis_tdata),
             core.i.payload.last.eq(self.s_axis_tlast),
             core.i.valid.eq(self.s_axis_tvalid),
             self.s_axis_tready.eq(core.i.ready),
-            self.m_axis_tdata.eq(core.o.payload.data),
             self.m_axis_tlast.eq(core.o.payload.last),
             self.m_axis_tvalid.eq(core.o.valid),
             core.o.ready.eq(self.m_axis_tready),

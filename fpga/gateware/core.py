@@ -57,8 +57,8 @@ class Core(wiring.Component):
         self.config, self._snapshots = config, snapshots
         super().__init__(
             {
-                "i": In(ports.converter_stream(config.adc_bits)),
-                "o": Out(ports.converter_stream(config.dac_bits)),
+                "i": In(ports.converter_stream(config.adc_bits, config.pulses_per_clock)),
+                "o": Out(ports.converter_stream(config.dac_bits, config.pulses_per_clock)),
                 "bus": In(bus.Signature(address_bits(config))),
                 "running": Out(1),
                 "fault": Out(1),

@@ -1,6 +1,8 @@
 """The signatures that join the core's blocks, derived from the register table."""
 
-from amaranth.hdl import Shape, signed, unsigned
+from typing import Any
+
+from amaranth.hdl import Shape, ShapeLike, Value, signed, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import Out
 
@@ -9,9 +11,18 @@ from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, win
 from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 
 
-def converter_stream(bits: int) -> stream.Signature:
-    """Samples or words in two's complement; `last` ends a trip."""
-    return stream.Signature(data.StructLayout({"data": signed(bits), "last": 1}))
+def beat(bits: int, count: int) -> ShapeLike:
+    """`count` signed numbers that travel in one clock, the earliest first. `slots` takes them apart."""
+    return signed(bits) if count == 1 else data.ArrayLayout(signed(bits), count)
+
+
+def slots(beat: Any) -> list[Value]:
+    return list(beat) if isinstance(beat, data.View) else [beat]
+
+
+def converter_stream(bits: int, count: int = 1) -> stream.Signature:
+    """Beats of `count` samples or words in two's complement; `last` marks a trip's last pulse."""
+    return stream.Signature(data.StructLayout({"data": beat(bits, count), "last": 1}))
 
 
 def count_limits(config: Config) -> dict[str, int]:
@@ -39,6 +50,8 @@ def settings(config: Config) -> wiring.Signature:
     }
     members |= dict.fromkeys(REGISTERS["control"].flags, unsigned(1))
     members |= {"last_spin": Shape.cast(range(config.spins)), "last_component": Shape.cast(range(config.dim))}
+    if config.is_wide:  # N·D − 1
+        members["last_pulse"] = Shape.cast(range(config.spins * config.dim))
     return wiring.Signature({name: Out(shape) for name, shape in members.items()})
 
 

@@ -180,4 +180,7 @@ class RegisterFile(wiring.Component):
         m.d.sync += [answer.eq(_any_of(words)), refused.eq(~Cat(*accepted, *chosen.values()).any())]
         m.d.comb += [port.ack.eq(age[-1]), port.r_data.eq(answer), port.error.eq(refused)]
         m.d.sync += [settings.last_spin.eq(settings.spins - 1), settings.last_component.eq(settings.dim - 1)]
+        if self._config.is_wide:
+            pulses = Signal(len(settings.last_pulse), reset_less=True)
+            m.d.sync += [pulses.eq(settings.spins * settings.dim), settings.last_pulse.eq(pulses - 1)]
         return m

@@ -33,9 +33,10 @@ class Driver:
         self.link = link
         names = ("identity", "version", "max_spins", "max_dim", "lanes", "widths", "build", "features")
         words = link.read(0, len(names))
-        self.config = core_table.config_from_identity(
-            {name: words[core_table.REGISTERS[name].address // 4] for name in names}
-        )
+        identity = {name: words[core_table.REGISTERS[name].address // 4] for name in names}
+        if identity["features"] & core_table.REGISTERS["features"].bit("sparse"):  # older cores refuse it
+            identity["max_entries"] = link.read(core_table.REGISTERS["max_entries"].address, 1)[0]
+        self.config = core_table.config_from_identity(identity)
         word, version = link.read(table.BASE, 2)
         designs = {letters: name for name, letters in table.DESIGN_WORDS.items()}
         if word not in designs or version != table.VERSION:

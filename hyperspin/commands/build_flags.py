@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fpga.boards.catalog import FAMILIES
 from fpga.boards.families.family import Defaults
-from fpga.sizes import SIZES
+from fpga.sizes import PULSES_PER_CLOCK, SIZES
 from fpga.terms import FEATURES, USUAL_FEATURES
 from hyperspin.rules import HERTZ, quantity
 
@@ -26,7 +26,8 @@ def by_family(default: Callable[[Defaults], object], other: str = "; {value} on 
 
 
 # The sizes that have a default of their own, as the help text states it.
-_SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.default} | {
+_LAYOUT = ("neighbours", "entries", "pulses_per_clock")
+_SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.default and name not in _LAYOUT} | {
     "word_bits": by_family(lambda defaults: defaults.word_bits),
     "phases": f"{SIZES['phases'].default}; synth gives wide weights 8",
 }
@@ -66,6 +67,15 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add("--spins", type=int, required=required, metavar="N", help=SIZES["spins"].doc)
     add("--dim", type=int, required=required, metavar="D", help=SIZES["dim"].doc)
     add("--lanes", type=int, metavar="L", help=f"{SIZES['lanes'].doc} (default: {lanes})")
+    add("--neighbours", type=int, metavar="K", help=f"{SIZES['neighbours'].doc} (default: dense rows)")
+    add("--entries", type=int, metavar="E", help=f"{SIZES['entries'].doc} (default: N·K)")
+    add(
+        "--pulses-per-clock",
+        type=int,
+        choices=PULSES_PER_CLOCK,
+        metavar="P",
+        help=f"{SIZES['pulses_per_clock'].doc}: 1, 2, 4 or 8 (default: 1)",
+    )
     for name, default in _SIZES.items():
         size = SIZES[name]
         text = f"{size.doc}; {size.lowest} to {size.highest} (default: {default})"
@@ -86,15 +96,23 @@ def given_sizes(arguments: argparse.Namespace) -> dict[str, Any]:
     """The fields of Config that were set on the command line."""
     from hyperspin.errors import InputError
 
-    if arguments.lanes is not None and arguments.lanes < 1:
-        raise InputError(f"--lanes must be 1 or more, not {arguments.lanes}")
-    names = ("spins", "dim", "lanes", *_SIZES, "features")
+    for name in ("lanes", "neighbours", "entries"):
+        if (count := getattr(arguments, name)) is not None and count < 1:
+            raise InputError(f"--{name} must be 1 or more, not {count}")
+    if arguments.lanes is not None and arguments.neighbours is not None:
+        raise InputError("--lanes is for dense rows and --neighbours for sparse ones: give one of them")
+    names = ("spins", "dim", "lanes", *_LAYOUT, *_SIZES, "features")
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
 def describe(config: Config) -> str:
     weights = "ternary" if config.weight_bits == 2 else f"{config.weight_bits}-bit"
+    rows = f"{config.lanes:,} lanes"
+    if config.is_sparse:
+        rows = f"sparse rows of {config.neighbours} entries a clock and {config.entries:,} in all"
+    if config.is_wide:
+        rows += f", {config.pulses_per_clock} pulses a clock"
     return (
-        f"{config.spins:,} spins × {config.dim}, {config.lanes:,} lanes, {weights} weights, "
+        f"{config.spins:,} spins × {config.dim}, {rows}, {weights} weights, "
         f"{config.adc_bits}-bit ADC, {config.dac_bits}-bit DAC; {', '.join(config.features) or 'no options'}"
     )
