@@ -18,7 +18,7 @@ from fpga.terms import DARK_BITS, DARK_HEAD, DARK_TAIL, EARLY_TAPS, LATE_TAPS
 
 def time_slots(config: Config) -> stream.Signature:
     """Every sample that the core takes. `place` is all zeros in one that is no pulse."""
-    return pulses(code=signed(config.adc_bits), is_pulse=1)
+    return pulses(code=ports.beat(config.adc_bits, config.pulses_per_clock), is_pulse=1)
 
 
 class Correction(wiring.Component):

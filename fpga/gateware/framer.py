@@ -1,6 +1,6 @@
 """The core's entrance: counts samples into spins and trips, and holds `last` to that count."""
 
-from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,6 +20,9 @@ class Framer(wiring.Component):
     With `dark_slots` set, so many samples follow each `last`, and one comes before the first trip. They are
     taken without waiting for `open`. All samples then go round through `Correction`.
 
+    A wide build does all this by beats, and its `o` has no flags for spins. That first dark slot is then slot
+    0 of a trip's first beat, and the beat with `last` may hold dark slots too.
+
     Parameters
         config: the build.
 
@@ -33,53 +36,82 @@ class Framer(wiring.Component):
         running    out  `run` is set, and the first `open` has come
         overrun    out  strobe: a sample has to wait
         framing    out  strobe: a trip broke off
-        adc_clip   out  strobe: a sample was at either end of the range
+        adc_clip   out  so many samples were at either end of the range; spare slots do not count
 
     Delay
         `timing.FRAME` cycles from `i` to `o` or `slots`, and from `corrected` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        strobes = {name: Out(1) for name in ("running", "overrun", "framing", "adc_clip")}
+        self._config, width = config, config.pulses_per_clock
+        framed = pulses(code=ports.beat(config.adc_bits, width))
         super().__init__(
             {
                 "settings": In(ports.settings(config)),
                 "open": In(1),
-                "i": In(ports.converter_stream(config.adc_bits)),
-                "o": Out(pulses(code=signed(config.adc_bits))),
+                "i": In(ports.converter_stream(config.adc_bits, width)),
+                "o": Out(framed),
                 "slots": Out(time_slots(config)),
-                "corrected": In(pulses(code=signed(config.adc_bits))),
+                "corrected": In(framed),
+                **{name: Out(1) for name in ("running", "overrun", "framing")},
+                "adc_clip": Out(width.bit_length()),
             }
-            | strobes
         )
 
     def _dark(self, m: Module, streams: Value) -> tuple[Value, Value]:
-        """Whether the sample that is offered is a dark slot, and whether that of the next cycle is."""
-        takes = self.i.valid & self.i.ready
-        left, dark, final = Signal(DARK_BITS, init=1), Signal(init=1), Signal(init=1)
+        """Whether the beat that is offered holds dark slots alone, and whether that of the next cycle does."""
+        takes, is_wide = self.i.valid & self.i.ready, self._config.is_wide
+        beats = self.settings.dark_slots
+        if is_wide:  # the pulses' beats hold from 1 to P of the dark slots
+            beats = Signal(DARK_BITS - self._config.slice_bits, reset_less=True)
+            m.d.sync += beats.eq((self.settings.dark_slots - 1) >> self._config.slice_bits)
+        left, dark, final = Signal(len(beats), init=1), Signal(init=not is_wide), Signal(init=1)
         still_dark = Mux(takes, self.i.payload.last | dark & ~final, dark)
         m.d.sync += dark.eq(still_dark)
         with m.If(takes & self.i.payload.last):
-            m.d.sync += [left.eq(self.settings.dark_slots), final.eq(self.settings.dark_slots == 1)]
+            m.d.sync += [left.eq(beats), final.eq(beats == 1)]
         with m.Elif(takes):
             m.d.sync += [left.eq(left - 1), final.eq(left == 2)]
         return dark & streams, still_dark & streams
 
+    def _limits(self, m: Module, streams: Value) -> tuple[Value, Value]:
+        """The last spin and the last component. A wide build counts its beats as spins of one component."""
+        if not self._config.is_wide:
+            return self.settings.last_spin, self.settings.last_component
+        last_slot = self.settings.last_pulse + streams
+        last_beat = Signal(len(last_slot[self._config.slice_bits :]), reset_less=True)
+        m.d.sync += last_beat.eq(last_slot >> self._config.slice_bits)
+        return last_beat, Const(0, 0)
+
+    def _count_clips(self, m: Module, codes: list[Value], has_spares: Value) -> None:
+        """`codes` is the beat of the cycle before. has_spares: the one now offered ends with the last pulse."""
+        config, adc = self._config, self._config.formats.adc
+        taken, used = Signal(), Signal(len(codes))
+        takes = self.i.valid & self.i.ready
+        clips = [(code == adc.lowest) | (code == adc.highest) for code in codes]
+        if not config.is_wide:
+            m.d.sync += [taken.eq(takes), self.adc_clip.eq(taken & clips[0])]
+            return
+        clipped, last_slot = Signal(len(codes)), self.settings.last_pulse[: config.slice_bits]
+        m.d.sync += [
+            used.eq(Cat(takes & ~(has_spares & (last_slot < slot)) for slot in range(len(codes)))),
+            clipped.eq(used & Cat(clips)),
+            self.adc_clip.eq(sum(clipped)),
+        ]
+
     def elaborate(self, platform: object) -> Module:
-        m, settings, adc = Module(), self.settings, self._config.formats.adc
-        spin = Signal.like(settings.last_spin)
-        component = Signal.like(settings.last_component)
+        m, settings = Module(), self.settings
         waiting = Signal()
         prepared = Signal()
         skipping = Signal()
-        taken = Signal()
         streams = Signal(reset_less=True)
         corrects = self._config.builds(CORRECTIONS)
         dark, still_dark = self._dark(m, streams) if corrects else (Const(0), Const(0))
+        last_spin, last_component = self._limits(m, streams)
+        spin, component = Signal(len(last_spin)), Signal(len(last_component))
         takes, marked = self.i.valid & self.i.ready, self.i.payload.last
-        spin_last = component == settings.last_component
-        last = spin_last & (spin == settings.last_spin) & ~dark
+        spin_last = component == last_component
+        last = spin_last & (spin == last_spin) & ~dark
         counts = takes & ~skipping & (~dark | marked)
         is_pulse = counts & (last == marked)
         place = {
@@ -90,7 +122,8 @@ class Framer(wiring.Component):
         }
 
         still_waiting = self.open | waiting & ~(counts & last & marked)
-        code = (self.slots if corrects else self.o).payload.code
+        codes = ports.slots((self.slots if corrects else self.o).payload.code)
+        self._count_clips(m, codes, marked & ~streams)
         m.d.sync += [
             waiting.eq(still_waiting),
             prepared.eq(prepared | self.open),
@@ -98,8 +131,6 @@ class Framer(wiring.Component):
             self.running.eq((prepared | self.open) & settings.run),
             self.overrun.eq(self.running & self.i.valid & ~self.i.ready),
             self.framing.eq(counts & (last != marked)),
-            taken.eq(takes),
-            self.adc_clip.eq(taken & ((code == adc.lowest) | (code == adc.highest))),
             self.o.valid.eq(is_pulse),
             self.o.payload.code.eq(self.i.payload.data),
             *(self.o.payload.place[name].eq(flag) for name, flag in place.items()),

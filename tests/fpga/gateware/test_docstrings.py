@@ -22,6 +22,7 @@ ARGUMENTS = {
     "bits": 4,
     "lanes": range(2),
     "levels": 1,
+    "most": 2,
     "snapshots": True,
 }
 MODULES = [import_module(f"fpga.gateware.{found.name}") for found in pkgutil.iter_modules(gateware.__path__)]
