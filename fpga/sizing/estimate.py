@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from fpga.boards.catalog import FAMILIES, Resources
 from fpga.boards.families.family import Fabric
@@ -10,19 +11,31 @@ from fpga.boards.registers import CAPTURED_DARK
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.gateware import timing
-from fpga.registers import row_words
+from fpga.registers import SHIFT_BITS, row_words
 from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
+_BANK_WORDS = 2048
 
 # LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories; fitted to synthesis.
 _LOGIC = {
     "core": (3000, 2500, 6),
     "emulator": (2700, 2000, 6),
+    "slice": (1000, 1000, 6),  # each one after the first
+    "power": (30, 60, 1),  # S² formed again, where it is not stored
     "state": (330, 400, 1),
     "metric row": (130, 135, 1),
     **{name: (feature.luts, feature.ffs, feature.dsps) for name, feature in FEATURE_TABLE.items()},
 }
+
+
+class _Memory(NamedTuple):
+    """`count` memories alike. `banked`: it is cut into banks of `_BANK_WORDS`, each with its register."""
+
+    count: int
+    width: int
+    depth: int
+    banked: bool = False
 
 
 def _rounded_up(count: int) -> int:
@@ -30,36 +43,58 @@ def _rounded_up(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[tuple[int, int, int]]:
-    """How many of each, its width and its depth."""
-    f, word, pulses = config.formats, config.word_bits, rows * config.dim
-    equalized = config.has_spin_state
+def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
+    """J, in `lines` words, and the lanes' samples."""
+    slices = config.pulses_per_clock
+    if config.is_sparse:
+        yield _Memory(slices, config.lanes * (config.weight_bits + config.source_bits) + 1, lines, True)
+        pairs = -(-config.lanes * slices // 2)  # two lanes read the two ports of one RAM
+        yield _Memory(2 * pairs, slices * config.adc_bits, config.slice_spins * config.dim, True)
+        return
     whole, rest = divmod(config.lanes, config.weights_per_word)
-    yield whole, config.weights_per_word * config.weight_bits, rows * config.passes
-    yield rest > 0, rest * config.weight_bits, rows * config.passes
-    yield config.lanes, config.adc_bits, 2 * _rounded_up(config.dim) * _rounded_up(config.passes)
-    yield 1, config.adc_bits + word * config.has("chain"), 2 * _rounded_up(pulses)
-    yield 1 + (equalized or config.has("chain")), word, 2 * _rounded_up(rows)
-    yield 1, config.dac_bits + 1, _rounded_up(timing.output_pass(config) + 7)
-    yield 1, 32, _rounded_up(row_words(config)) * config.phases
-    yield equalized, f.state.width, rows
-    yield 4 * config.has("chain"), f.y.width, rows
-    yield config.has("chain"), word, rows
-    yield config.has("row_gains"), word + 5, rows
-    yield config.has("momentum"), config.adc_bits, pulses
-    yield config.has("monitor"), 1, 2 * _rounded_up(rows)
-    banks = 4 if design == "core" and not lean else 2  # a snapshot holds one of its own
-    yield config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32))
-    yield config.has("average"), config.adc_bits + AVERAGE_BITS, pulses
-    yield config.has("signs"), config.largest_linear.bit_length() + 1, rows
-    yield config.has("metric") * config.dim, word, config.dim
-    yield 1, 8, 512  # the serial bridge's buffer
+    yield _Memory(slices * whole, config.weights_per_word * config.weight_bits, lines)
+    yield _Memory(slices * (rest > 0), rest * config.weight_bits, lines)
+    yield _Memory(config.lanes, config.adc_bits, 2 * _rounded_up(config.dim) * _rounded_up(config.passes))
+
+
+def _slice_memories(config: Config, spins: int) -> Iterator[_Memory]:
+    """Those of the input and output passes of one slice, which holds so many `spins`."""
+    f, word, pulses, chain = config.formats, config.word_bits, spins * config.dim, config.has("chain")
+    stores_power = not (config.is_sparse and config.dim == 1)
+    for count, width, depth in (
+        (1, config.adc_bits + word * chain, 2 * pulses),
+        (stores_power * (1 + (config.has_spin_state or chain)), word, 2 * spins),
+        (config.has_spin_state, f.state.width, spins),
+        (4 * chain, f.y.width, spins),
+        (chain, word, spins),
+        (config.has("row_gains"), word + SHIFT_BITS, spins),
+        (config.has("momentum"), config.adc_bits, pulses),
+        (config.has("monitor"), 1, 2 * spins),
+        (config.has("average"), config.adc_bits + AVERAGE_BITS, pulses),
+        (config.has("signs"), config.largest_linear.bit_length() + 1, spins),
+    ):
+        yield _Memory(count, width, depth, config.is_sparse)
+    yield _Memory(config.has("metric") * config.dim, word, config.dim)
+
+
+def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_Memory]:
+    slices, snapshots = config.pulses_per_clock, design == "core" and not lean
+    spins = -(-rows // slices)
+    yield from _coupling_memories(config, -(-config.lines * rows // config.spins))
+    for memory in _slice_memories(config, spins):
+        yield memory._replace(count=slices * memory.count)
+    yield _Memory(1, slices * config.dac_bits + 1, _rounded_up(timing.output_pass(config) + 7))
+    yield _Memory(1, 32, _rounded_up(row_words(config)) * config.phases)
+    banks = 4 if snapshots else 2  # a snapshot holds one of its own
+    yield _Memory(config.has("monitor"), min(32, rows), banks * -(-rows // 32))
+    yield _Memory(1, 8, 512)  # the serial bridge's buffer
+    beats = spins * config.dim
     if design == "core":
-        yield 1, config.adc_bits, pulses if lean else 2 * (pulses + CAPTURED_DARK)
-        yield 1, config.dac_bits, pulses + 1
+        yield _Memory(1, slices * config.adc_bits, beats if lean else 2 * (beats + CAPTURED_DARK // slices))
+        yield _Memory(1, slices * config.dac_bits, beats + 1)
     else:
-        yield 1, word, pulses
-        yield 2, word, 2**TABLE_BITS
+        yield _Memory(1, config.word_bits, beats)
+        yield _Memory(2, config.word_bits, 2**TABLE_BITS)
 
 
 def _memory(width: int, depth: int, fabric: Fabric) -> tuple[float, float, int]:
@@ -70,6 +105,21 @@ def _memory(width: int, depth: int, fabric: Fabric) -> tuple[float, float, int]:
     return 0.9 * width * (banks - 1), 0, blocks
 
 
+def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
+    """Of one such memory."""
+    whole, rest = divmod(memory.depth, _BANK_WORDS)
+    if not memory.banked or memory.depth <= _BANK_WORDS:
+        return _memory(memory.width, memory.depth, fabric)
+    full = _memory(memory.width, _BANK_WORDS, fabric)
+    last = _memory(memory.width, rest, fabric) if rest else (0, 0, 0)
+    banks = whole + (rest > 0)
+    return (
+        whole * full[0] + last[0] + 0.9 * memory.width * (banks - 1),
+        whole * full[1] + last[1] + memory.width * banks,
+        whole * full[2] + last[2],
+    )
+
+
 def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
     """LUTs, flip-flops and multipliers. The fixed terms, for a lane and for a group, are fitted."""
     sample, weight, ternary = config.adc_bits, config.weight_bits, config.weight_bits == 2
@@ -77,11 +127,12 @@ def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
     luts = term + 8 + (sample if ternary else weight) + config.has("monitor") * (2 * weight + 3)
     luts += fabric.luts_per_lane
     ffs = 2 * term + 6 + weight + config.has("monitor") * (2 * weight + 2)
-    groups = -(-config.lanes // timing.group_lanes(config))
+    lanes = config.lanes * config.pulses_per_clock
+    groups = -(-config.lanes // timing.group_lanes(config)) * config.pulses_per_clock
     return (
-        config.lanes * luts + groups * 40,
-        config.lanes * ffs + groups * 110,
-        0 if ternary else config.lanes * -(-weight // fabric.multiplier_bits),
+        lanes * luts + groups * 40,
+        lanes * ffs + groups * 110,
+        0 if ternary else lanes * -(-weight // fabric.multiplier_bits),
     )
 
 
@@ -90,16 +141,16 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
     fabric = FAMILIES[family].fabric
     blocks = [design, *config.features, *["state"] * config.has_spin_state]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
+    blocks += ["power"] * (config.is_sparse and config.dim == 1)
+    blocks += ["slice", *blocks[1:]] * (config.pulses_per_clock - 1)
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
     dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3
     lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
     narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
     luts, ffs, brams = luts * narrower + lane_luts, ffs * narrower + lane_ffs, 0
-    for count, width, depth in _memories(
-        design, config, rows or config.spins, FAMILIES[family].defaults.lean_core
-    ):
-        if count:
-            cost = _memory(width, depth, fabric)
+    for memory in _memories(design, config, rows or config.spins, FAMILIES[family].defaults.lean_core):
+        if count := memory.count:
+            cost = _cost(memory, fabric)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]
     ffs += fabric.ffs_per_multiplier * (dsps + lane_dsps)
     luts += fabric.luts_per_ff * ffs

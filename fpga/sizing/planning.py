@@ -5,20 +5,26 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Board, Chip
 from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.sizes import SIZES
+from fpga.sizes import PULSES_PER_CLOCK, SIZES
 from fpga.sizing.estimate import FILL, estimate
 from fpga.terms import CORRECTIONS, USUAL_FEATURES
 
 # What a small chip is given, best first: more would use up its multipliers or its cells.
 _SMALL_FEATURES = (("integral", "momentum"), ("integral",))
 # What goes where a large chip is full, and in this order: first `signs`, and then what a real bench needs.
-_DISPENSABLE = (("signs",), ("signs", "baseline", "crosstalk", "average"))
+_DISPENSABLE = (("signs",), ("baseline", "crosstalk", "average"))
+# A sparse build is short of memory, of which `chain` takes the most. Preset `auto` never uses that, and on
+# Ising spins neither `metric` nor `average`.
+_DISPENSABLE_SPARSE = (("chain",), *_DISPENSABLE)
+_DISPENSABLE_SPARSE_ISING = (("chain", "metric", "average"), ("baseline", "crosstalk"), ("signs",))
+_SPARSE_HINT = (16, 8, 4, 2)  # the neighbours that a refusal tries, most first
 
 
 def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
@@ -34,34 +40,111 @@ def _most_lanes(config: Config, fits: Callable[[Config], bool]) -> Config | None
 
 def _most_spins(config: Config, fits: Callable[[Config], bool]) -> Config | None:
     def sized(spins: int) -> Config | None:
-        return _most_lanes(replace(config, spins=spins), fits)
+        entries = config.entries * spins // config.spins
+        return _most_lanes(replace(config, spins=spins, entries=entries), fits)
 
     counts = range(1, config.spins + 1)
     most = bisect_left(counts, True, key=lambda spins: sized(spins) is None)
-    spare = max(0, most.bit_length() - 3)  # a round number, which also leaves room for lanes
-    return sized(most >> spare << spare) if most else None
+    return sized(_round_number(most)) if most else None
+
+
+def _most_entries(config: Config, fits: Callable[[Config], bool]) -> Config | None:
+    """A sparse `config` with the most room that fits, if its spins do."""
+    if not config.is_sparse:
+        return None
+    counts = range(1, config.entries + 1)
+    most = bisect_left(counts, True, key=lambda entries: not fits(replace(config, entries=entries)))
+    return replace(config, entries=_round_number(most)) if most else None
+
+
+def _round_number(most: int) -> int:
+    """Its first three bits, which also leaves some room."""
+    spare = max(0, most.bit_length() - 3)
+    return most >> spare << spare
+
+
+def _row_flags(config: Config) -> str:
+    if config.is_sparse:
+        return f"--neighbours {config.neighbours} --entries {config.entries}"
+    return f"--lanes {config.lanes}"
 
 
 def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
-    if smaller := _most_lanes(config, fits) or _most_spins(config, fits):
-        return f"--spins {smaller.spins} --lanes {smaller.lanes} would fit"
+    if smaller := _most_lanes(config, fits) or _most_entries(config, fits) or _most_spins(config, fits):
+        return f"--spins {smaller.spins} {_row_flags(smaller)} would fit"
+    least = replace(config, weight_bits=2, word_bits=16, pulses_per_clock=1, entries=0)
+    if config.is_sparse:
+        least = replace(least, neighbours=min(config.neighbours, _SPARSE_HINT[-1]), entries=0)
     for dim in (config.dim, min(config.dim, 2)):
         for features in _SMALL_FEATURES:
-            if smaller := _most_spins(
-                replace(config, dim=dim, features=features, weight_bits=2, word_bits=16), fits
-            ):
+            if smaller := _most_spins(replace(least, dim=dim, features=features), fits):
                 return (
-                    f"--spins {smaller.spins} --dim {dim} --lanes {smaller.lanes} --weight-bits 2 "
-                    f"--word-bits 16 --features {','.join(features)} would fit"
+                    f"--spins {smaller.spins} --dim {dim} {_row_flags(smaller)} --weight-bits 2 "
+                    f"--word-bits 16 {'--pulses-per-clock 1 ' * config.is_wide}"
+                    f"--features {','.join(features)} would fit"
                 )
     return "use a larger board"
 
 
+def _other_layouts(sizes: Mapping[str, Any], config: Config, fit: Callable[[Mapping[str, Any]], bool]) -> str:
+    """What would keep all the spins: fewer pulses or entries a clock, or sparse rows in place of dense."""
+    hints = []
+    fewer = (count for count in reversed(PULSES_PER_CLOCK) if count < config.pulses_per_clock)
+    if pulses := next((count for count in fewer if fit({**sizes, "pulses_per_clock": count})), None):
+        hints.append(f"--pulses-per-clock {pulses}")
+    others = {name: value for name, value in sizes.items() if name != "lanes"}
+    for count in _SPARSE_HINT:
+        is_fewer = count < config.lanes and count * config.columns <= SIZES["entries"].highest
+        if is_fewer and fit(others | {"neighbours": count}):
+            instead = " in place of --lanes" * ("lanes" in sizes)
+            hints.append(f"--neighbours {count}{instead}{' if J is sparse' * (not config.is_sparse)}")
+            break
+    return f". All {config.spins:,} spins fit with {', or with '.join(hints)}" if hints else ""
+
+
 def default_clock(board: Board, design: str, config: Config) -> float:
-    """Real time where the lanes allow it; otherwise a rate that closes with room to spare."""
+    """Real time where dense lanes allow it; otherwise a rate that closes with room to spare."""
     defaults = FAMILIES[board.chip.family].defaults
-    real_time = design == "core" and config.passes == 1
+    real_time = design == "core" and config.passes == 1 and not config.is_sparse
     return (defaults.real_time_clock if real_time else defaults.clock) or board.chip.clock
+
+
+def _feature_choices(config: Config) -> list[Config]:
+    """`config`, and then with fewer and fewer features."""
+    steps: tuple[tuple[str, ...], ...] = _DISPENSABLE
+    if config.is_sparse:
+        steps = _DISPENSABLE_SPARSE if config.dim > 1 else _DISPENSABLE_SPARSE_ISING
+    return [
+        replace(config, features=tuple(set(config.features) - set(out))) for out in accumulate(((), *steps))
+    ]
+
+
+def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
+    """The best build with these `sizes` that fits, or else the least."""
+    usual = FAMILIES[board.chip.family].defaults
+
+    def fits(build: Config) -> bool:
+        return not shortfall(design, build, board.chip)
+
+    defaults: dict[str, Any] = {"word_bits": usual.word_bits}
+    if sizes.get("weight_bits", 2) > 2:
+        defaults["phases"] = 8  # the default preset takes more than four on sparse weighted graphs
+    if design == "core":
+        for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
+            defaults[name] = min(SIZES[name].default, len(pins))
+    else:  # its detector is ideal
+        defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
+    config = Config(**defaults | dict(sizes))
+    if "features" in sizes:
+        choices = [config]
+    elif usual.all_features:
+        choices = _feature_choices(config)
+    else:
+        choices = [replace(config, features=features) for features in _SMALL_FEATURES]
+    if design == "emulator" and "lanes" not in sizes:
+        choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
+        choices = [_most_lanes(choice, fits) or choice for choice in choices]
+    return next(filter(fits, choices), choices[-1])
 
 
 def plan_target(
@@ -75,44 +158,27 @@ def plan_target(
     **codings: str,
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
-    chip, usual = board.chip, FAMILIES[board.chip.family].defaults
-    kind = design or usual.design
+    kind = design or FAMILIES[board.chip.family].defaults.design
+    config = _completed(board, kind, sizes)
 
     def fits(build: Config) -> bool:
-        return not shortfall(kind, build, chip)
-
-    defaults: dict[str, Any] = {"word_bits": usual.word_bits}
-    if sizes.get("weight_bits", 2) > 2:
-        defaults["phases"] = 8  # the default preset takes more than four on sparse weighted graphs
-    if kind == "core":
-        for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
-            defaults[name] = min(SIZES[name].default, len(pins))
-    else:  # its detector is ideal
-        defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
-    config = Config(**defaults | dict(sizes))
-    choices = [config]
-    if not usual.all_features and "features" not in sizes:
-        choices = [replace(config, features=features) for features in _SMALL_FEATURES]
-    elif "features" not in sizes:
-        choices += [replace(config, features=tuple(set(config.features) - set(out))) for out in _DISPENSABLE]
-    if kind == "emulator" and "lanes" not in sizes:
-        choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
-        choices = [_most_lanes(choice, fits) or choice for choice in choices]
-    config = next(filter(fits, choices), choices[-1])
+        return not shortfall(kind, build, board.chip)
 
     if clock is None:
         clock = default_clock(board, kind, config)
         if pulse_rate is not None and kind == "core":
-            clock = pulse_rate * config.passes
+            clock = pulse_rate / config.pulses_per_clock * (1 if config.is_wide else config.passes)
             if not SLOWEST_CLOCK <= clock <= FASTEST_CLOCK:
                 raise ConfigError(
                     f"{config.passes} cycles a pulse at the pulse rate {pulse_rate:g} Hz make a clock "
                     f"outside 1 to 400 MHz: give {'more --lanes' if clock > FASTEST_CLOCK else '--clock'}"
                 )
     target = Target(board, kind, config, clock, pulse_rate, **codings)
-    if not force and (beyond := shortfall(kind, config, chip)):
+    if not force and (beyond := shortfall(kind, config, board.chip)):
+        rows = f"{config.entries:,} entries" if config.is_sparse else f"{config.lanes:,} lanes"
+        others = _other_layouts(sizes, config, lambda changed: fits(_completed(board, kind, changed)))
         raise ConfigError(
-            f"design {kind} with {config.spins:,} spins on {config.lanes:,} lanes needs about "
-            f"{' and '.join(beyond)}, more than the {board.title} can take: {_remedy(config, fits)}"
+            f"design {kind} with {config.spins:,} spins on {rows} needs about {' and '.join(beyond)}, "
+            f"more than the {board.title} can take: {_remedy(config, fits)}{others}"
         )
     return target

@@ -3,10 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hyperspin
 from fpga.boards import timing
 from fpga.boards.catalog import BOARDS, FAMILIES
 from fpga.boards.families.ecp5 import ecp5_dividers
@@ -16,6 +18,9 @@ from fpga.boards.target import baud_divisor
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.sizing.planning import plan_target, shortfall
+from fpga.terms import USUAL_FEATURES
+from hyperspin.presets import plan
+from hyperspin.settings import Settings
 from tests.conftest import missing
 
 SMALL = {"spins": 2, "dim": 1, "features": ()}
@@ -46,7 +51,7 @@ def test_only_its_own_module_and_the_catalog_know_a_chip_family(name):
     root = Path(__file__).resolve().parents[3]
     sources = (path for package in ("fpga", "cosim", "hyperspin") for path in (root / package).rglob("*.py"))
     naming = {path.name for path in sources if name in path.read_text(encoding="utf-8")}
-    assert naming - {"moved.py"} == {f"{name}.py", "catalog.py"}
+    assert naming - {"moved.py", "export.py"} == {f"{name}.py", "catalog.py"}
 
 
 @given(st.sampled_from([25e6, 100e6]), st.integers(30, 200))
@@ -99,6 +104,35 @@ def test_a_build_that_fitted_without_the_features_for_a_real_bench_still_does():
     assert (target.config.lanes, len(target.config.features)) == (132, 7)
 
 
+def test_10000_sparse_ising_spins_keep_what_preset_auto_uses_on_a_lattice():
+    target = plan_target(BOARDS["ulx3s"], None, {"spins": 10_000, "dim": 1, "neighbours": 4})
+    assert (target.clock, target.config.entries) == (75e6, 40_000)
+    lattice = np.roll(np.diag(np.resize([1, 1, -1], 16)), 1, axis=1)
+    problem = hyperspin.load(lattice + lattice.T)
+    for course in ("chaos", "lattice", "sparse"):
+        plan(problem, Settings(dim=1, course=course)).machine.program.check(target.config)
+    assert target.config.has("baseline") and target.config.has("crosstalk")
+
+
+@pytest.mark.parametrize("board", ["ulx3s", "ecpix5"])
+def test_two_pulses_a_clock_are_planned_in_real_time(board):
+    target = plan_target(BOARDS[board], None, {"spins": 128, "dim": 2, "pulses_per_clock": 2})
+    assert (target.clock, target.config.passes, target.config.features) == (100e6, 1, USUAL_FEATURES)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "hint"),
+    [
+        ({"spins": 10_000, "dim": 1}, "All 10,000 spins fit with --neighbours 4 if J is sparse"),
+        ({"spins": 3000, "dim": 2, "lanes": 64}, "in place of --lanes"),
+        ({"spins": 600, "dim": 2, "pulses_per_clock": 2}, "All 600 spins fit with --pulses-per-clock 1"),
+    ],
+)
+def test_a_refusal_names_the_layout_that_keeps_all_spins(sizes, hint):
+    with pytest.raises(ConfigError, match=hint):
+        plan_target(BOARDS["ulx3s"], None, sizes)
+
+
 @pytest.mark.parametrize(
     "flags",
     [
@@ -110,6 +144,11 @@ def test_a_build_that_fitted_without_the_features_for_a_real_bench_still_does():
         "--board icebreaker --spins 256 --dim 2 --lanes 256",
         "--board icebreaker --spins 16 --dim 2 --features all",
         "--board icebreaker --design core --spins 500 --dim 40",
+        "--board ulx3s --spins 30000 --dim 1 --neighbours 4",
+        "--board ulx3s --spins 30000 --dim 1 --neighbours 4 --entries 500000",
+        "--board ulx3s --spins 3000 --dim 1 --neighbours 4 --entries 1000000",
+        "--board icebreaker --spins 600 --dim 2 --neighbours 64",
+        "--board ulx3s --spins 600 --dim 2 --pulses-per-clock 2",
     ],
 )
 def test_what_cannot_fit_is_refused_with_a_size_that_would(cli, tmp_path, monkeypatch, flags):
