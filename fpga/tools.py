@@ -14,6 +14,7 @@ from importlib import metadata, util
 from pathlib import Path
 
 from fpga.boards.catalog import FAMILIES
+from fpga.boards.families.family import VendorFlow
 from fpga.errors import ToolError
 
 _SYNTH = "pip install 'hyperspin[synth]'"
@@ -45,6 +46,10 @@ def _family_tools() -> dict[str, Need]:
     needs: dict[str, Need] = {}
     for family in FAMILIES.values():
         flow = family.flow
+        if isinstance(flow, VendorFlow):
+            purpose = f"places and routes {family.title}"
+            needs[flow.tool] = Need(purpose, flow.remedy, flow.tool.upper(), (flow.tool,), None, "-version")
+            continue
         for name, job, flag in (
             (flow.placer, "places and routes {}", "--version"),
             (flow.packer, "packs {} bitstreams", None),

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from fpga.boards.families.ecp5 import ECP5
 from fpga.boards.families.ice40 import ICE40
+from fpga.boards.families.xilinx import XILINX
 
-FAMILIES = {family.name: family for family in (ECP5, ICE40)}
+FAMILIES = {family.name: family for family in (ECP5, ICE40, XILINX)}
 DESIGNS = ("core", "emulator")
 CODINGS = ("offset-binary", "twos-complement")
 RESOURCE_NAMES = {"luts": "LUTs", "ffs": "flip-flops", "brams": "block RAMs", "dsps": "multipliers"}
@@ -15,7 +16,10 @@ RESOURCE_NAMES = {"luts": "LUTs", "ffs": "flip-flops", "brams": "block RAMs", "d
 
 @dataclass(frozen=True)
 class Resources:
-    """`luts` counts every site that a LUT, a carry or a small RAM takes; on iCE40 it counts logic cells."""
+    """`luts` counts every site that a LUT, a carry or a small RAM takes; on iCE40 it counts logic cells.
+
+    A block RAM has 18 kbit, or 4 on iCE40.
+    """
 
     luts: int
     ffs: int
@@ -50,7 +54,10 @@ ECP5_25 = Chip("LFE5U-25F", "ecp5", Resources(24_288, 24_288, 56, 28), 100e6)
 ECP5_45 = Chip("LFE5U-45F", "ecp5", Resources(43_848, 43_848, 108, 72), 100e6)
 ECP5_85 = Chip("LFE5U-85F", "ecp5", Resources(83_640, 83_640, 208, 156), 100e6)
 ECP5_85_5G = Chip("LFE5UM5G-85F", "ecp5", ECP5_85.room, 125e6)
-CHIPS = (UP5K, ECP5_25, ECP5_45, ECP5_85, ECP5_85_5G)
+XC7Z010 = Chip("xc7z010", "xilinx", Resources(17_600, 35_200, 120, 80), 125e6)
+# The RFSoC of the ZCU111, without its 80 UltraRAMs. 250 MHz is 2 GS/s in beats of 8 samples.
+XCZU28DR = Chip("xczu28dr", "xilinx", Resources(425_280, 850_560, 2_160, 4_272), 250e6)
+CHIPS = (UP5K, ECP5_25, ECP5_45, ECP5_85, ECP5_85_5G, XC7Z010, XCZU28DR)
 
 
 @dataclass(frozen=True)

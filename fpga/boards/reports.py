@@ -9,20 +9,9 @@ from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Resources
 
-# `export` counts the cells of a 7-series chip. There is no flow for one, so it is not among FAMILIES.
-_SITES: dict[str, Mapping[str, Mapping[str, float]]] = {
-    **{name: family.cells.sites for name, family in FAMILIES.items()},
-    "xilinx": {
-        "luts": {r"LUT\d|INV|SRLC?\d+E": 1, r"RAM\d+X1D": 2, r"RAM\d+M": 4},
-        "ffs": {"FD[RSCP]E": 1},
-        "brams": {"RAMB18E1": 1, "RAMB36E1": 2},
-        "dsps": {"DSP48E1": 1},
-    },
-}
-
 
 def synthesised(statistics: Mapping[str, Any], family: str) -> Resources:
-    """From Yosys' `stat -json`. Xilinx block RAMs are counted in halves of 18 kbit."""
+    """From Yosys' `stat -json`."""
     cells = statistics["design"]["num_cells_by_type"]
     counts = {
         resource: round(
@@ -33,7 +22,7 @@ def synthesised(statistics: Mapping[str, Any], family: str) -> Resources:
                 if re.fullmatch(kind, cell)
             )
         )
-        for resource, kinds in _SITES[family].items()
+        for resource, kinds in FAMILIES[family].cells.sites.items()
     }
     return Resources(**counts)
 

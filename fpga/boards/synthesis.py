@@ -16,6 +16,7 @@ from platformdirs import user_cache_path
 from fpga import tools
 from fpga.boards import reports
 from fpga.boards.catalog import FAMILIES, Resources
+from fpga.boards.families.family import Flow
 from fpga.boards.target import Target
 from fpga.errors import ConfigError, ToolError
 from fpga.files import check_writable
@@ -25,7 +26,7 @@ _log = logging.getLogger(__name__)
 NAME = "hyperspin"  # of the top module and of its files
 FAILED = "failed"  # the subfolder that holds the logs of a build without a bitstream
 NEAR_MISS = 0.85  # of the target; another placement seldom gains more
-FLOWS = {name: family.flow for name, family in FAMILIES.items()}
+FLOWS = {name: family.flow for name, family in FAMILIES.items() if isinstance(family.flow, Flow)}
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,7 @@ from hyperspin.commands import Report
 # What each job needs. The backends `float` and `golden` need no tool at all.
 JOBS = {
     "co-simulation": ("verilator", "compiler"),
-    **{
-        f"{each.title} bitstreams": ("yosys", each.flow.placer, each.flow.packer)
-        for each in FAMILIES.values()
-    },
+    **{f"{each.title} bitstreams": each.flow.tools for each in FAMILIES.values()},
     "proofs": ("yosys",),
     "the exported bench": ("iverilog", "vvp"),
 }

@@ -38,13 +38,37 @@ class Flow:
     wheel: str | None = None
     slow_first_run: bool = False
 
+    @property
+    def tools(self) -> tuple[str, ...]:
+        return "yosys", self.placer, self.packer
+
+
+@dataclass(frozen=True)
+class VendorFlow:
+    """For chips that only their vendor's tool can place and route. Without it, Yosys counts the cells.
+
+    tool, remedy: that tool's command, and how to get it.
+    synthesis: Yosys' command for the count.
+    before_synthesis, toolchain: as in `Flow`.
+    """
+
+    tool: str
+    remedy: str
+    synthesis: str
+    before_synthesis: str
+    toolchain: str
+
+    @property
+    def tools(self) -> tuple[str, ...]:
+        return "yosys", self.tool
+
 
 @dataclass(frozen=True)
 class Cells:
     """The names in the tools' reports.
 
     sites: for each field of `Resources`, patterns of Yosys' cell types and how much one such cell takes.
-    logic: the row of nextpnr's utilisation that counts LUTs.
+    logic: the row of the placer's utilisation that counts LUTs.
     in_names: the first words of the cell types that Yosys appends to the names it makes up.
     """
 
@@ -108,7 +132,7 @@ class Family:
 
     name: str
     title: str
-    flow: Flow
+    flow: Flow | VendorFlow
     cells: Cells
     pll: Pll
     fabric: Fabric

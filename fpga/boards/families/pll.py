@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fpga.errors import ConfigError
 
 if TYPE_CHECKING:
-    from amaranth import Instance, Signal
+    from amaranth import Instance
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Pll:
     """
 
     dividers: Callable[[float, float], Dividers]
-    instance: Callable[[float, Dividers, Any, Signal, Signal], Instance]
+    instance: Callable[..., Instance]
     takes_pad: bool
     slowest_pulse_rate: float | None
 
