@@ -5,8 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.config import Config
-from fpga.gateware import ports
-from fpga.gateware.correction import time_slots
+from fpga.gateware import ports, timing
+from fpga.gateware.correction import fewest_free_running, time_slots
 from fpga.gateware.pulses import pulses
 from fpga.terms import CORRECTIONS, DARK_BITS
 
@@ -21,7 +21,8 @@ class Framer(wiring.Component):
     taken without waiting for `open`. All samples then go round through `Correction`.
 
     A wide build does all this by beats, and its `o` has no flags for spins. That first dark slot is then slot
-    0 of a trip's first beat, and the beat with `last` may hold dark slots too.
+    0 of a trip's first beat, and the beat with `last` may hold dark slots too. Trips of fewer pulses than
+    `fewest_free_running` are kept apart: `i.ready` is low for `timing.correction_wait` cycles after each.
 
     Parameters
         config: the build.
@@ -59,7 +60,7 @@ class Framer(wiring.Component):
         )
 
     def _dark(self, m: Module, streams: Value) -> tuple[Value, Value]:
-        """Whether the beat that is offered holds dark slots alone, and whether that of the next cycle does."""
+        """Whether the beat that is offered is all dark, and whether that of the next cycle is."""
         takes, is_wide = self.i.valid & self.i.ready, self._config.is_wide
         beats = self.settings.dark_slots
         if is_wide:  # the pulses' beats hold from 1 to P of the dark slots
@@ -74,6 +75,17 @@ class Framer(wiring.Component):
             m.d.sync += [left.eq(left - 1), final.eq(left == 2)]
         return dark & streams, still_dark & streams
 
+    def _pauses(self, m: Module, ends: Value) -> Value:
+        """Whether the next cycle must take nothing. ends: a trip's last dark beat is taken."""
+        if not (cycles := timing.correction_wait(self._config)):
+            return Const(0)
+        is_short, left = Signal(reset_less=True), Signal(cycles - 1)
+        m.d.sync += [
+            is_short.eq(self.settings.last_pulse < fewest_free_running(self._config) - 1),
+            left.eq(Mux(ends & is_short, -1, left >> 1)),
+        ]
+        return ends & is_short | left[0]
+
     def _limits(self, m: Module, streams: Value) -> tuple[Value, Value]:
         """The last spin and the last component. A wide build counts its beats as spins of one component."""
         if not self._config.is_wide:
@@ -84,7 +96,7 @@ class Framer(wiring.Component):
         return last_beat, Const(0, 0)
 
     def _count_clips(self, m: Module, codes: list[Value], has_spares: Value) -> None:
-        """`codes` is the beat of the cycle before. has_spares: the one now offered ends with the last pulse."""
+        """`codes` is the beat of the cycle before. has_spares: the one now offered may not be full."""
         config, adc = self._config, self._config.formats.adc
         taken, used = Signal(), Signal(len(codes))
         takes = self.i.valid & self.i.ready
@@ -122,12 +134,13 @@ class Framer(wiring.Component):
         }
 
         still_waiting = self.open | waiting & ~(counts & last & marked)
+        pauses = self._pauses(m, dark & ~still_dark)
         codes = ports.slots((self.slots if corrects else self.o).payload.code)
         self._count_clips(m, codes, marked & ~streams)
         m.d.sync += [
             waiting.eq(still_waiting),
             prepared.eq(prepared | self.open),
-            self.i.ready.eq((still_waiting | still_dark & prepared) & settings.run),
+            self.i.ready.eq((still_waiting | still_dark & prepared) & settings.run & ~pauses),
             self.running.eq((prepared | self.open) & settings.run),
             self.overrun.eq(self.running & self.i.valid & ~self.i.ready),
             self.framing.eq(counts & (last != marked)),

@@ -2,7 +2,7 @@
 
 from fpga.config import Config
 from fpga.registers import row_words
-from fpga.terms import EARLY_TAPS, LATE_TAPS
+from fpga.terms import DARK_TAIL, EARLY_TAPS, LATE_TAPS
 
 # The steps of which every delay below is made.
 FETCH = 2  # a memory's read, and a register behind it
@@ -47,12 +47,29 @@ def prepare(config: Config) -> int:
     return max(PREPARE, 1 + row_words(config) + FETCH)
 
 
+def correction_lead(config: Config, pulses: int = 0) -> int:
+    """The beats after the one with `last` that the filter waits for, in a trip of `pulses` or the largest.
+
+    It depends on N·D: where that is a multiple of P, the last pulse comes in slot 0 of a beat of its own.
+    """
+    width = config.pulses_per_clock
+    return len(EARLY_TAPS) // width + ((pulses or config.spins * config.dim) % width > 0)
+
+
+def correction_wait(config: Config) -> int:
+    """How long a trip's pulses wait for their baseline, where the last DARK_TAIL slots pass too soon."""
+    # A dark slot is restored; its error is rounded, summed over the beat and the trip, and taken off.
+    finding = 2 * ADD + ADD + NARROW + PRODUCT + 1 + ADD * config.slice_bits + 2 * ADD
+    return max(0, finding - DARK_TAIL // config.pulses_per_clock - 1) if config.has("baseline") else 0
+
+
 def correction(config: Config) -> int:
-    """From the last framed sample that the filter waits for to the framer's corrected pulse."""
+    """From the last framed beat that the filter waits for to the framer's corrected pulse."""
     levels = len(EARLY_TAPS + LATE_TAPS).bit_length()
     filtering = PRODUCT + ADD * levels + NARROW if config.has("crosstalk") else ADD + NARROW
     # The droop's product and rounding; the sum so far; the trip's own start, and adding that.
     restoring = PRODUCT + 1 + ADD + 1 + ADD + NARROW if config.has("baseline") else NARROW
+    restoring += ADD * config.slice_bits * config.has("baseline") + correction_wait(config)  # in a wide build
     return FRAME + filtering + restoring + FRAME
 
 
