@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fpga.config import Config
+from fpga.gateware.timing import correction, correction_lead
 from fpga.gateware.timing import latency as core_latency
-from fpga.terms import EARLY_TAPS
 
 # Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
 # input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
 # the way through the cavity, from a pulse's word to its next sample.
 SHELL_CYCLES = {"core": 16, "emulator": 12}
+_PLAIN_PADS = 1 + 1  # a register each way
+_DDR_PADS = 2 + 3  # an ECP5's IDDRX1F and ODDRX1F
 
 
 @dataclass(frozen=True)
@@ -23,32 +25,54 @@ class Trip:
     lane_use: float
 
 
+def pad_cycles(config: Config) -> int:
+    """In the pads of design `core`, in and out together."""
+    return _DDR_PADS if config.is_wide else _PLAIN_PADS
+
+
+def _beats(config: Config, pulses: int = 0) -> int:
+    return -(-(pulses or config.spins * config.dim) // config.pulses_per_clock)
+
+
 def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> int:
-    """From design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
-    waiting = len(EARLY_TAPS) * (stride - 1) * corrected  # for the samples that the early taps reach
-    return core_latency(config, corrected=corrected) + waiting + SHELL_CYCLES["core"]
+    """Cycles from design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
+    # A wide build takes a cycle to gather its samples into beats.
+    shell = SHELL_CYCLES["core"] + pad_cycles(config) - _PLAIN_PADS + config.is_wide
+    # For the samples that the early taps reach. Counted from the sampled beat with the last pulse, that is
+    # as long for any N·D as for one pulse.
+    waiting = correction_lead(config, 1) * stride + correction(config) if corrected else 0
+    return core_latency(config) + waiting + shell
 
 
 def shortest_output_delay(
-    config: Config, stride: int = 1, *, corrected: bool = False, pulses: int = 0
+    config: Config, stride: int = 1, *, corrected: bool = False, pulses: int = 0, extra_clocks: int = 0
 ) -> int:
     """From design `core`'s first sample to its first word, at the pins, for `pulses` or all that it holds.
 
-    Where the lanes make words more slowly than pulses come, the words must gather before the first leaves.
+    As register `output_delay`, it counts cycles, or in a wide build time slots. Where the lanes make words
+    more slowly than pulses come, the words must gather before the first leaves.
+
+    extra_clocks: what sparse rows of more than one line add to a trip: D for each further line.
     """
-    gaps = (pulses or config.spins * config.dim) - 1
-    return gaps * max(stride, config.passes) + pin_latency(config, stride, corrected=corrected)
+    gaps = _beats(config, pulses) - 1
+    sending = max(gaps * stride, gaps * config.passes + extra_clocks)
+    return (sending + pin_latency(config, stride, corrected=corrected)) * config.pulses_per_clock
 
 
-def trip(design: str, config: Config, stride: int = 1, *, corrected: bool = False) -> Trip:
+def trip(
+    design: str, config: Config, stride: int = 1, *, corrected: bool = False, extra_clocks: int = 0
+) -> Trip:
     """A pulse is measured again only after its feedback, which needs the last pulse of its trip.
 
     `corrected`: design `core` undoes its detector, which a run may or may not ask for.
     """
-    pulses, latency = config.spins * config.dim, core_latency(config)
+    beats, latency = _beats(config), core_latency(config)
     if design == "core":
-        cycles = -(-(shortest_output_delay(config, stride, corrected=corrected) + 1) // stride) * stride
+        delay = shortest_output_delay(config, stride, corrected=corrected, extra_clocks=extra_clocks)
+        cycles = -(-(delay // config.pulses_per_clock + 1) // stride) * stride
         latency = pin_latency(config, stride, corrected=corrected)
     else:
-        cycles = (pulses - 1) * config.passes + latency + SHELL_CYCLES["emulator"]
-    return Trip(cycles, latency, pulses * config.spins / (config.lanes * cycles))
+        cycles = (beats - 1) * config.passes + extra_clocks + latency + SHELL_CYCLES["emulator"]
+    clocks = config.spins * config.dim / config.pulses_per_clock  # in which the lanes would do one pass
+    work = clocks + extra_clocks if config.is_sparse else clocks * config.spins / config.lanes
+    return Trip(cycles, latency, work / cycles)

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.registers import captured
 from fpga.config import Config
+from fpga.gateware import ports
 from fpga.gateware.ram import Ram
 
 
@@ -21,14 +22,14 @@ class Capture(wiring.Component):
         lean: keep the latest trip's pulses alone, in one bank.
 
     Ports:
-        sample   in   After offset and gain.
-        strobe   in   High for each slot of a trip that is sampled, dark ones too.
+        sample   in   A beat of samples, after offset and gain.
+        strobe   in   High for each beat of a trip that is sampled, dark ones too.
         first    in   High with the strobe of a trip's first pulse.
         last     in   High with that of its last pulse.
         wanted   in   Read at `first`: pick this trip.
         thaw     in   Strobe: forget the trip that was picked.
         picked   out  High from the picked trip's last pulse until `thaw`.
-        address  in   The slot to read.
+        address  in   The slot to read. It must hold still until `data` is taken.
         earlier  in   Read it from the trip before the latest.
         data     out  What was read.
 
@@ -37,17 +38,21 @@ class Capture(wiring.Component):
 
     def __init__(self, config: Config, lean: bool = False) -> None:
         self._lean, sample = lean, signed(config.adc_bits)
-        self._depth = config.spins * config.dim if lean else captured(config)
+        slots, width = config.spins * config.dim if lean else captured(config), config.pulses_per_clock
+        self._depth, self._slot_bits = -(-slots // width), config.slice_bits
         strobes = {name: In(1) for name in ("strobe", "first", "last", "wanted", "thaw")}
-        reading = {"address": In(range(self._depth)), "earlier": In(1), "data": Out(sample)}
-        super().__init__({"sample": In(sample)} | strobes | {"picked": Out(1)} | reading)
+        reading = {"address": In(range(slots)), "earlier": In(1), "data": Out(sample)}
+        super().__init__(
+            {"sample": In(ports.beat(config.adc_bits, width))} | strobes | {"picked": Out(1)} | reading
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         bank, recording, chosen = Signal(), Signal(init=1), Signal()
         place, room = Signal(range(self._depth)), Signal()
-        sample, strobe, last = Signal.like(self.sample, name="delayed", reset_less=True), Signal(), Signal()
-        m.d.sync += [sample.eq(self.sample), strobe.eq(self.strobe), last.eq(self.last)]
+        beat = Value.cast(self.sample)
+        sample, strobe, last = Signal.like(beat, name="delayed", reset_less=True), Signal(), Signal()
+        m.d.sync += [sample.eq(beat), strobe.eq(self.strobe), last.eq(self.last)]
         with m.If(self.first):
             m.d.sync += [place.eq(0), room.eq(1), recording.eq(~chosen)]
             with m.If(~chosen):
@@ -58,12 +63,14 @@ class Capture(wiring.Component):
         with m.If(self.thaw):
             m.d.sync += [chosen.eq(0), self.picked.eq(0)]
 
+        slot, address = self.address[: self._slot_bits], self.address[self._slot_bits :]
+        samples = Ram(m, "samples", beat.shape(), self._depth * (1 if self._lean else 2))
         if self._lean:
-            samples = Ram(m, "samples", self.sample.shape(), self._depth)
-            samples.write(self.strobe, Mux(self.first, 0, place + 1), self.sample)
-            m.d.sync += self.data.eq(samples.read(self.address))
-            return m
-        samples = Ram(m, "samples", self.sample.shape(), 2 * self._depth)
-        samples.write(strobe & recording & room, Cat(bank, place), sample)
-        m.d.sync += self.data.eq(samples.read(Cat(bank ^ self.earlier, self.address)))
+            samples.write(self.strobe, Mux(self.first, 0, place + 1), beat)
+        else:
+            samples.write(strobe & recording & room, Cat(bank, place), sample)
+            address = Cat(bank ^ self.earlier, address)
+        fetched = Signal.like(beat, name="fetched")
+        m.d.sync += fetched.eq(samples.read(address))
+        m.d.comb += self.data.eq(fetched.word_select(slot, len(self.data)))
         return m

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value
+from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 
 from fpga.boards import registers
 from fpga.config import Config
@@ -20,8 +20,8 @@ _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then
 class Controls:
     """Adds the core, and a decoder of the design's register table, to a module. Both designs use it.
 
-    Declare each writable register with `setting` or `written`, then call `finish`. An access that the table
-    does not allow is refused.
+    Declare each writable register with `setting`, `fixed` or `written`, then call `finish`. An access that
+    the table does not allow is refused.
 
     Parameters:
         m: the design's module.
@@ -52,6 +52,7 @@ class Controls:
         self._writing = Signal(name="writing")
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
         self._readings: dict[str, Any] = {}
+        self._takes: dict[str, Value] = {}
         self.clear, self.go, self.begin = Signal(name="clear"), Signal(name="go"), Signal(name="begin")
         self.begun = Signal(32, name="begun")
         self.core = self.add("core", Core(config, snapshots=design == "core" and not lean))
@@ -74,6 +75,13 @@ class Controls:
         if self._table[name].access == "rw":
             self._readings[name] = register
         return register
+
+    def fixed(self, name: str, value: int) -> Value:
+        """Make `name` a register that holds `value`, and refuses any other."""
+        self._takes[name] = takes = Signal(name=f"{name}_takes", reset_less=True)
+        self._m.d.sync += takes.eq(self._bus.w_data == value)
+        self._readings[name] = value
+        return Const(value)
 
     def finish(self, status: Mapping[str, Any], **readings: Any) -> None:
         """`status` gives the bits of that register by name, `readings` whatever else can be read."""
@@ -128,7 +136,8 @@ class Controls:
             allowed.eq(
                 Mux(
                     is_write,
-                    *(Cat(self._chosen[name] for name in names).any() for names in (writable, readable)),
+                    Cat(self._chosen[name] & self._takes.get(name, 1) for name in writable).any(),
+                    Cat(self._chosen[name] for name in readable).any(),
                 )
             ),
         ]

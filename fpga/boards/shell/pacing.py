@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,55 +15,65 @@ class Pacer(wiring.Component):
 
     A new wait may begin while the strobes of the previous one go on.
 
+    With several time slots in a cycle, `delay` counts slots, and a strobe stands for a beat of pulses.
+
     Parameters:
         most_pulses: the largest value of `pulses`.
         lag: cycles added to `delay`. A negative one makes up for stages that follow.
+        slot_bits: a cycle has 2 to this power slots.
 
     Ports:
         start      in   Strobe: begin to wait.
-        delay      in   Cycles to wait; read at `start`.
+        offset     in   The slot of its cycle from which to wait; read at `start`.
+        delay      in   Slots to wait; read at `start`.
         stride     in   Cycles from one strobe to the next.
         pulses     in   The number of strobes.
         strobe     out  High for one cycle for each pulse.
         first      out  High with the first strobe.
         last       out  High with the last strobe.
+        slot       out  The slot in which the wait ended, from the first strobe until the next trip's.
         busy       out  High from the cycle after `start` to the last strobe.
         collision  out  Strobe: a start was lost, because it came during a wait or its wait ended during the
                         strobes.
 
-    Delay: `delay` + `lag` cycles from `start` to the first strobe, and `shortest` at least.
+    Delay: from `start` to the first strobe, the whole cycles in `offset` + `delay`, plus `lag`; and
+    `shortest` at least.
     """
 
     shortest = 3  # one register each for `waiting`, `striding` and `strobe`
 
-    def __init__(self, most_pulses: int, lag: int) -> None:
+    def __init__(self, most_pulses: int, lag: int, slot_bits: int = 0) -> None:
         assert lag <= self.shortest
         self.lag = lag
         settings = {"delay": In(DELAY_BITS), "stride": In(STRIDE_BITS), "pulses": In(range(most_pulses + 1))}
         results = {name: Out(1) for name in ("strobe", "first", "last", "busy", "collision")}
-        super().__init__({"start": In(1)} | settings | results)
+        super().__init__(
+            {"start": In(1), "offset": In(slot_bits), "slot": Out(slot_bits)} | settings | results
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        waiting, wait = Signal(), Signal(DELAY_BITS)
+        bits = len(self.slot)
+        waiting, wait = Signal(), Signal(DELAY_BITS - bits + (bits > 0))  # `offset` may carry
+        awaited, reached = Signal.like(self.slot), Signal.like(self.slot)
         striding, gap, left = Signal(), Signal(STRIDE_BITS), Signal.like(self.pulses)
         end = self.shortest - self.lag
         due = waiting & ~wait[end.bit_length() :].any() & (wait[: end.bit_length()] <= end)
 
         m.d.sync += wait.eq(wait - 1)
         with m.If(~waiting):
-            m.d.sync += [waiting.eq(self.start), wait.eq(self.delay)]
+            m.d.sync += [waiting.eq(self.start), Cat(awaited, wait).eq(self.delay + self.offset)]
         with m.Elif(due):
             m.d.sync += waiting.eq(0)
 
         fresh = Signal()
         m.d.sync += [self.strobe.eq(0), self.first.eq(0), self.last.eq(0), gap.eq(gap - 1)]
         with m.If(~striding):
-            m.d.sync += [striding.eq(due), left.eq(self.pulses), gap.eq(0), fresh.eq(1)]
+            m.d.sync += [striding.eq(due), left.eq(self.pulses), gap.eq(0), fresh.eq(1), reached.eq(awaited)]
         with m.Elif(gap[1:] == 0):
             final = left[1:] == 0
             m.d.sync += [self.strobe.eq(1), self.first.eq(fresh), self.last.eq(final), striding.eq(~final)]
-            m.d.sync += [gap.eq(self.stride), left.eq(left - 1), fresh.eq(0)]
+            m.d.sync += [gap.eq(self.stride), left.eq(left - 1), fresh.eq(0), self.slot.eq(reached)]
 
         m.d.sync += self.collision.eq(self.start & waiting | due & striding)
         m.d.comb += self.busy.eq(waiting | striding | self.strobe)
