@@ -40,11 +40,11 @@ class _Loop:
     def __init__(self, machine: Machine, pair: Lockstep, *, compiled: bool) -> None:
         self.machine, self.pair, self.busy = machine, pair, threading.Lock()
         self._stands_at: tuple[int, int, int] | None = None  # seed, repeat and trip
-        program = machine.program
-        cycles = (
-            cycles_per_trip(machine.config, program.n, program.dim, block=program.block) + program.dark_slots
-        )
-        self._at_once = max(1, _LANE_CYCLES_AT_ONCE // (cycles * max(machine.config.lanes, _FEWEST_LANES)))
+        config, program = machine.config, machine.program
+        cycles = cycles_per_trip(config, program.n, program.dim, block=program.block)
+        cycles += machine.extra_clocks(config) + program.dark_slots
+        lanes = max(config.lanes, _FEWEST_LANES) * config.pulses_per_clock
+        self._at_once = max(1, _LANE_CYCLES_AT_ONCE // (cycles * lanes))
         self._ring, self._window = None, (0, 0)  # the trips that the simulator was told to average
         if compiled and (native := pair.simulator.native):
             rules = GoldenRules(machine)

@@ -45,5 +45,7 @@ SIZES = by_name(
 PULSES_PER_CLOCK = (1, 2, 4, 8)  # powers of two, so that a spin's low bits say which slice has it
 RANGES = {name: (size.lowest, size.highest) for name, size in SIZES.items()}
 ROUNDINGS = ("nearest", "truncate")
+# The fields of a build that say how it works through J. No word depends on them.
+LAYOUT = ("lanes", "neighbours", "entries", "pulses_per_clock")
 # The fields of a build that decide the bits of a run, beside those of its weights.
 ARITHMETIC = ("adc_bits", "dac_bits", "word_bits", "equalizer_bits", "rounding")

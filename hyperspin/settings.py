@@ -7,12 +7,12 @@ import math
 import sys
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from cosim.backends import BACKEND_TABLE, BACKENDS, Backend
-from fpga.sizes import RANGES, ROUNDINGS, SIZES
+from cosim.backends import BACKEND_TABLE, BACKENDS, SIMULATED_PORT, Backend
+from fpga.sizes import LAYOUT, PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import AVERAGE_BITS, DARK_BITS, EQUALIZERS
 from hyperspin.errors import InputError
 from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
@@ -27,7 +27,7 @@ COURSES = (
 )  # fmt: skip
 _MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
 # Pairs that set the same quantity, of which only one may be given.
-ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess"}
+ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess", "neighbours": "lanes"}
 
 
 def _rule(default: Any, *rule: Any, **named: Any) -> Any:
@@ -130,6 +130,13 @@ class Settings:
     course: str | None = _rule(None, str, "the schedule of preset auto for Ising spins", choices=COURSES)
     target: float | None = _rule(None, float, "stop once the cut, objective or energy is this good")
     dither: float | None = _rule(None, float, "times the course's own σ, under signs", 0, 4)
+
+    neighbours: int | None = _rule(None, int, "sparse rows of J, so many entries a clock; replaces lanes",
+                                   1, SIZES["neighbours"].highest)
+    entries: int | None = _rule(None, int, "room for sparse rows: what the problem needs",
+                                1, SIZES["entries"].highest)
+    pulses_per_clock: int | None = _rule(None, int, "samples in and words out on each clock: 1, 2, 4 or 8",
+                                         *RANGES["pulses_per_clock"])
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -144,6 +151,10 @@ class Settings:
         for name, other in ALTERNATIVES.items():
             if getattr(self, name) is not None and getattr(self, other) != getattr(Settings, other):
                 raise InputError(f"{name} stands in place of {other}: give one of them")
+        if self.entries is not None and self.neighbours is None:
+            raise InputError("entries is the room for sparse rows: give neighbours too")
+        if self.pulses_per_clock not in (None, *PULSES_PER_CLOCK):
+            raise InputError(f"pulses_per_clock must be 1, 2, 4 or 8, not {self.pulses_per_clock}")
         if self.ring_loss < 0:
             raise InputError(
                 f"loss_db is {self.loss_db:g}, and at tap_ratio {self.tap_ratio:g} the two couplers alone "
@@ -160,9 +171,26 @@ class Settings:
         return 1 - math.pow(10, -self.loss_db / 20) / (1 - self.tap_ratio)
 
     @property
+    def layout(self) -> dict[str, Any]:
+        """Those of LAYOUT that were given, as keywords of `Config`."""
+        return {name: value for name in LAYOUT if (value := getattr(self, name)) is not None}
+
+    @property
     def backend_kind(self) -> Backend:
         """What `backend` is, and what it can do."""
         return BACKEND_TABLE[self.backend]
+
+    @property
+    def builds_core(self) -> bool:
+        """A core is built for the run. A board on a port, real or at a virtual bench, brings its own."""
+        return self.backend_kind.builds_gateware and self.port in (None, SIMULATED_PORT)
+
+    def unless_given(self, **changes: Any) -> Settings:
+        """With those of `changes` that are still at their defaults."""
+        free = {
+            name: value for name, value in changes.items() if getattr(self, name) == getattr(Settings, name)
+        }
+        return replace(self, **free)
 
     @classmethod
     def gather(cls, keywords: Mapping[str, Any]) -> Settings:
@@ -185,6 +213,7 @@ def overridden(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, A
     """Both sets of parameters. `over` wins, also over another name for the same quantity."""
     pairs = [*ALTERNATIVES.items(), *((second, first) for first, second in ALTERNATIVES.items())]
     replaced = {other for name, other in pairs if name in over}
+    replaced |= {"entries"} if "lanes" in over else set()
     return {name: value for name, value in under.items() if name not in replaced} | dict(over)
 
 

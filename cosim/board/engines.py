@@ -18,6 +18,7 @@ from cosim.setup import batch as batches
 from cosim.setup.batch import COUNTERS, Batch
 from cosim.setup.machine import Machine
 from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION
+from fpga.config import Config
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.gateware.timing import latency
 from fpga.golden.cavity import Cavity
@@ -48,10 +49,23 @@ class Guard(Protocol):
         """Stop whatever runs, measure the bench, and raise BenchChanged if it has."""
 
 
+def _layout(machine: Machine, built: Config) -> tuple[str, bool]:
+    """The flags that lay a build out as the board is or as the run asked, and whether the board holds J."""
+    wanted, program, beat = machine.config, machine.program, built.pulses_per_clock
+    if program.dark_slots and (program.n * program.dim + program.dark_slots) % beat:
+        beat = 1
+    flags = f"--pulses-per-clock {beat} " * (beat > 1)
+    if neighbours := wanted.neighbours or built.neighbours:
+        sparse = replace(wanted, neighbours=neighbours, entries=0, pulses_per_clock=beat)
+        flags += f"--neighbours {neighbours} --entries {machine.entries_needed(sparse)} "
+    return flags, not built.is_sparse or machine.lines(built) <= built.lines
+
+
 def _remedies(machine: Machine, driver: Driver) -> str:
     wanted, built = machine.config, driver.config
+    layout, holds_rows = _layout(machine, built)
     flags = (
-        f"--design {driver.design} --spins {wanted.spins} --dim {wanted.dim} "
+        f"--design {driver.design} --spins {wanted.spins} --dim {wanted.dim} {layout}"
         f"--weight-bits {wanted.weight_bits} --phases {wanted.phases} "
         f"--features {','.join(wanted.features) or 'none'}"
     )
@@ -59,7 +73,7 @@ def _remedies(machine: Machine, driver: Driver) -> str:
     changes += [f"weight_bits = {built.weight_bits}"] * (wanted.weight_bits > built.weight_bits)
     couplings = machine.law.couplings
     changes += [f"anneal_from = {built.dim - built.dim % couplings.block}"] * (wanted.dim > built.dim)
-    changes += [""] * (len(machine.law.phases) > built.phases)
+    changes += [""] * (len(machine.law.phases) > built.phases or not holds_rows)
     possible = changes and all(changes) and couplings.rows <= built.spins and machine.law.kept <= built.dim
     other = f"; or set {', '.join(changes)} in --config" if possible else ""
     return f"Build it with 'hyperspin synth {flags}'{other}"
@@ -73,7 +87,7 @@ def fitted(machine: Machine, driver: Driver) -> Machine:
         result.program.check(built)
     except ConfigError as error:
         raise ConfigError(f"{error}. {_remedies(machine, driver)}") from None
-    for name in ARITHMETIC:
+    for name in (*ARITHMETIC, *["neighbours"] * wanted.is_sparse, *["pulses_per_clock"] * wanted.is_wide):
         if getattr(wanted, name) != getattr(built, name):
             _log.info("the board was built with %s = %s, so the run uses that", name, getattr(built, name))
     return result
@@ -288,14 +302,14 @@ def board_engine(
 ) -> Iterator[_BoardEngine]:
     """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit.
 
-    `opener` opens any other port.
+    An emulator takes one pulse a clock. `opener` opens any other port.
     """
     if not port:
         raise ConfigError("backend board needs --port: a serial port such as /dev/ttyUSB0, or sim")
     if port == SIMULATED_PORT:
         EmulatedOptics(machine)  # what it would refuse is refused before the build
     with closing(
-        SimulatedPort(emulator_program(machine.config))
+        SimulatedPort(emulator_program(replace(machine.config, pulses_per_clock=1)))
         if port == SIMULATED_PORT
         else (opener or open_port)(port)
     ) as line:

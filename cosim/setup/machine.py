@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cosim.setup.quantize import Units, quantize
 from cosim.setup.weights import Weights
+from fpga import writes
 from fpga.config import Config
 from fpga.formats import Format
 from fpga.program import Program
@@ -86,6 +87,25 @@ class Machine:
         program = quantize(self.law, self.weights.couplings, self.config, self.units, self.weights.linear)
         program.check(self.config)
         return program
+
+    def lines(self, build: Config) -> int:
+        """That J takes in a sparse `build`, whatever room that has."""
+        law = self.law
+        weights = self.weights.couplings
+        return writes.lines_needed(
+            build, Program(weights.matrix, law.dim, law.kept, law.watched, (), block=weights.block)
+        )
+
+    def extra_clocks(self, build: Config) -> int:
+        """That the rows which take more than one line of a sparse `build` add to a trip."""
+        if not build.is_sparse:
+            return 0
+        block, spins = self.law.couplings.block, -(-self.n // build.pulses_per_clock)
+        return (self.lines(build) - spins * block) * (self.law.dim // block)
+
+    def entries_needed(self, build: Config) -> int:
+        """The least `entries` with which a sparse `build` holds J."""
+        return self.lines(build) * build.neighbours * build.pulses_per_clock
 
     def physical_state(self, equalizer: Equalizer, codes: ArrayLike) -> Floats:
         """An equalizer's state, from the core's codes to the law's units."""

@@ -21,7 +21,7 @@ ENDLESS = 0xFFFF_FFFF  # the largest value of register `until`
 POLLS = 200  # without a new trip, after which the run has stalled: 1 s or more at `link.POLL_INTERVAL`
 _FAULTS = {
     "early": "a marker came before the last trip's words were due: shorten output_delay, or check the marker",
-    "late": "a word was due before the core had it: lengthen output_delay, or build more lanes",
+    "late": "a word was due before the core had it: lengthen output_delay, or build more lanes or neighbours",
     "core_fault": "the core lost a sample: the trips are closer together than it can take",
 }
 

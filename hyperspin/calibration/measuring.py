@@ -150,7 +150,7 @@ class _Measurement:
         self.curves.pump = self.aligner.align_samples(self.steady).response
 
     def detector(self) -> None:
-        config, slots = self.driver.config, self.aligner.slots
+        config, slots = self.driver.config, self.aligner.readable
         count = max(1, min(config.spins * config.dim, _MOST_PULSES, slots - CAPTURED_DARK))
         train = Shot(self.aligner.single.trips, count, min(CAPTURED_DARK, slots - count), pattern=PATTERNS[0])
         taps, droop, self.curves.train = gains.detector_response(self.probe, train, self.word)

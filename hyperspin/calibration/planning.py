@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import logging
 import math
-import tomllib
 from contextlib import closing
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
 from cosim.backends import SIMULATED_PORT
+from cosim.setup.machine import Machine
 from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
 from fpga.host.driver import Driver
 from fpga.host.link import Link
 from fpga.sizes import ARITHMETIC
-from fpga.terms import CORRECTIONS, EARLY_TAPS, FEATURE_TABLE, LATE_TAPS
+from fpga.terms import CORRECTIONS, EARLY_TAPS, LATE_TAPS
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.calibration.timing import check_fibre
@@ -27,7 +26,7 @@ from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import open_line
 from hyperspin.presets import plan
 from hyperspin.presets.bench import GOOD_DEVIATION
-from hyperspin.presets.planning import within_build
+from hyperspin.presets.planning import within_build, without_annealing
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import RULES, Settings
 from optics_model.correction import inverse_taps
@@ -38,7 +37,6 @@ _log = logging.getLogger(__name__)
 
 _ADC_RANGE = 4.0  # any would do: the host knows the light only in codes, and the preset scales to it
 _WEAK_INTERACTION = 1e-3  # κL where no depletion was seen: it then costs under 1e-4 of the gain
-_FEWEST_ROUNDED_BITS = 8  # weights are rounded to a build's bits from these up, which costs a δE of 2e-5
 _BENCH = {item.name for item in fields(Faults)} - {"pulse_rate"} | {
     "adc_range", "dac_range", "loss_db", "gain_db", "pump_excess", "output_loss", "tap_ratio", "interaction",
     "adc_delay", "dac_delay",
@@ -61,7 +59,9 @@ def calibrated(problem: Problem, settings: Settings) -> Settings:
         raise CheckFailed(str(verdict))
     if verdict.delta_e > GOOD_DEVIATION:
         _log.info("%s", verdict)
-    return _for_build(problem, _as_model(bench, driver.config, settings), bench, driver.config)
+    build = driver.config
+    settings = within_build(problem, _as_model(bench, build, settings), lambda: build, sparing=True)
+    return _for_ring(problem, settings, bench, build)
 
 
 def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings:
@@ -106,47 +106,39 @@ def _filter_gain(crosstalk: tuple[float, ...]) -> float:
     return 1 + float(sum(share * tap for share, tap in zip(crosstalk, opposite, strict=False)))
 
 
-def _for_build(problem: Problem, settings: Settings, bench: Calibration, build: Config) -> Settings:
-    def short(pulses: int) -> str | None:
-        return check_fibre(build, bench.stride, bench.output_delay, pulses, corrected=corrects)
+def _for_ring(problem: Problem, settings: Settings, bench: Calibration, build: Config) -> Settings:
+    """The fibre bounds the pulses, and the slots that they leave are dark."""
+    corrects = settings.correct_detector is not False and build.builds(CORRECTIONS)
 
-    def unless_given(**changes: Any) -> Settings:
-        free = {
-            name: value
-            for name, value in changes.items()
-            if getattr(settings, name) == getattr(Settings, name)
-        }
-        return replace(settings, **free)
+    def short(machine: Machine) -> str | None:
+        pulses, extra = machine.n * machine.law.dim, machine.extra_clocks(build)
+        return check_fibre(
+            build, bench.stride, bench.output_delay, pulses, corrected=corrects, extra_clocks=extra
+        )
 
-    settings = within_build(problem, settings, lambda: build)
-    asked, wanted = settings, plan(problem, settings)
-    n, corrects = wanted.machine.n, settings.correct_detector is not False and build.builds(CORRECTIONS)
-    if wanted.survey.couplings.rows > build.spins or wanted.dim > build.dim:
+    machine = plan(problem, settings).machine
+    if machine.law.couplings.rows > build.spins or machine.law.dim > build.dim:
         return settings  # it is refused when it is loaded, with a build that would do
-    if wanted.machine.weights.bits > build.weight_bits >= _FEWEST_ROUNDED_BITS:
-        settings = unless_given(weight_bits=build.weight_bits)
-    for name in sorted(set(wanted.machine.config.features) - set(build.features)):
-        before, settings = settings, unless_given(**tomllib.loads(FEATURE_TABLE[name].without))
-        if settings != before:
-            _log.info("the build has no feature %s, so the run does without it", name)
-
-    law = (wanted if settings == asked else plan(problem, settings)).machine.law
-    pulses = n * law.dim
-    has_room = law.dim <= build.dim and len(law.phases) <= build.phases and not short(pulses)
-    if not has_room and law.dim > wanted.dim and settings.anneal_from is None:
-        _log.info("the build or the ring has no room for a further component, so none is annealed away")
-        settings, pulses = replace(settings, anneal_from=wanted.dim), n * wanted.dim
-    elif law.dim > build.dim:
-        return settings
-    if cause := short(pulses):
+    if short(machine):
+        settings = without_annealing(settings, machine.law, "the ring")
+        machine = plan(problem, settings).machine
+    if cause := short(machine):
         raise CheckFailed(cause)
 
-    dark_slots, most = bench.slots - pulses, RULES["dark_slots"].high
-    if corrects and dark_slots <= most:  # the feedback's latency alone leaves more than the fewest
+    dark_slots, most = bench.slots - machine.n * machine.law.dim, RULES["dark_slots"].high
+    obstacle = None
+    if dark_slots > most:
+        obstacle = (
+            f"this problem leaves {dark_slots:,} slots of the ring dark, and the core undoes a detector over "
+            f"{most:,} at most"
+        )
+    elif bench.slots % build.pulses_per_clock:
+        obstacle = (
+            f"the ring has {bench.slots:,} time slots, and at {build.pulses_per_clock} pulses a clock the "
+            f"core undoes a detector only over a multiple of {build.pulses_per_clock}"
+        )
+    if corrects and not obstacle:  # the feedback's latency alone leaves more than the fewest
         return replace(settings, dark_slots=dark_slots, correct_detector=True)
     if corrects and (bench.droop or bench.crosstalk or settings.correct_detector):
-        raise InputError(
-            f"this problem leaves {dark_slots:,} slots of the ring dark, and the core undoes a detector over "
-            f"{most:,} at most: set correct_detector = false"
-        )
-    return unless_given(correct_detector=False)
+        raise InputError(f"{obstacle}: set correct_detector = false")
+    return settings.unless_given(correct_detector=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -60,21 +61,28 @@ def find_period(driver: Driver) -> int:
 
 
 def check_fibre(
-    config: Config, stride: int, output_delay: int, pulses: int, *, corrected: bool
+    config: Config, stride: int, output_delay: int, pulses: int, *, corrected: bool, extra_clocks: int = 0
 ) -> str | None:
-    """What is wrong if the light is back at the second coupler before its feedback is, or None."""
+    """What is wrong if the light is back at the second coupler before its feedback is, or None.
 
-    def needed(count: int) -> int:
-        return shortest_output_delay(config, stride, corrected=corrected, pulses=count)
+    extra_clocks: that sparse rows of more than one line add to a trip.
+    """
 
-    if output_delay >= needed(pulses):
+    def needed(count: int, extra: int = 0) -> int:
+        return shortest_output_delay(config, stride, corrected=corrected, pulses=count, extra_clocks=extra)
+
+    if output_delay >= (wait := needed(pulses, extra_clocks)):
         return None
-    fitting = (output_delay - needed(1)) // max(stride, config.passes) + 1
-    more = -((output_delay - needed(pulses)) // stride)
-    fewer = f", or use {fitting:,} pulses at most" if fitting > 1 else ""
+    fitting = bisect_right(range(1, pulses + 1), output_delay, key=needed)
+    other = f", or use {fitting:,} pulses at most" if fitting > 1 else ""
+    if fitting == pulses:
+        other = f", or build more --neighbours: long rows add {extra_clocks:,} clocks to a trip"
+    elif extra_clocks:
+        other = ""
     return (
-        f"too little fibre: the feedback of {pulses:,} pulses takes {needed(pulses):,} cycles, and the ring "
-        f"leaves {output_delay:,}; lengthen it by {more:,} time slots{fewer}"
+        f"too little fibre: the feedback of {pulses:,} pulses takes {wait:,} "
+        f"{'time slots' if config.is_wide else 'cycles'}, and the ring leaves {output_delay:,}; "
+        f"lengthen it by {-((output_delay - wait) // stride):,} time slots{other}"
     )
 
 
@@ -85,7 +93,8 @@ class Aligner:
         self.probe, self.driver, self.period = probe, probe.driver, period
         self.stride = self.driver.read("stride")
         self.slots = period // self.stride
-        self._width = min(captured(self.driver.config), self.slots)
+        self.readable = self.slots - self.slots % self.driver.config.pulses_per_clock  # in whole beats
+        self._width = min(captured(self.driver.config), self.readable)
         self.single = Shot(MOST_DELAY + 2, 1, self._width - 1)
         self._phase = 0  # the cycle of a slot in which the detector's pulse is
 

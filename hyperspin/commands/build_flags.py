@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fpga.boards.catalog import FAMILIES
 from fpga.boards.families.family import Defaults
-from fpga.sizes import PULSES_PER_CLOCK, SIZES
+from fpga.sizes import LAYOUT, PULSES_PER_CLOCK, SIZES
 from fpga.terms import FEATURES, USUAL_FEATURES
 from hyperspin.rules import HERTZ, quantity
 
@@ -26,8 +26,7 @@ def by_family(default: Callable[[Defaults], object], other: str = "; {value} on 
 
 
 # The sizes that have a default of their own, as the help text states it.
-_LAYOUT = ("neighbours", "entries", "pulses_per_clock")
-_SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.default and name not in _LAYOUT} | {
+_SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.default and name not in LAYOUT} | {
     "word_bits": by_family(lambda defaults: defaults.word_bits),
     "phases": f"{SIZES['phases'].default}; synth gives wide weights 8",
 }
@@ -61,8 +60,10 @@ def seconds(text: str) -> float:
     return value * 1e-9 if not unit and value >= 1e-3 else value
 
 
-def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = True, lanes: str) -> None:
-    """`lanes` says what `--lanes` defaults to."""
+def add_build_arguments(
+    parser: argparse.ArgumentParser, *, required: bool = True, lanes: str, pulses: str = "1"
+) -> None:
+    """`lanes` and `pulses` say what `--lanes` and `--pulses-per-clock` default to."""
     add = parser.add_argument_group("the build").add_argument
     add("--spins", type=int, required=required, metavar="N", help=SIZES["spins"].doc)
     add("--dim", type=int, required=required, metavar="D", help=SIZES["dim"].doc)
@@ -74,7 +75,7 @@ def add_build_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
         type=int,
         choices=PULSES_PER_CLOCK,
         metavar="P",
-        help=f"{SIZES['pulses_per_clock'].doc}: 1, 2, 4 or 8 (default: 1)",
+        help=f"{SIZES['pulses_per_clock'].doc}: 1, 2, 4 or 8 (default: {pulses})",
     )
     for name, default in _SIZES.items():
         size = SIZES[name]
@@ -101,7 +102,7 @@ def given_sizes(arguments: argparse.Namespace) -> dict[str, Any]:
             raise InputError(f"--{name} must be 1 or more, not {count}")
     if arguments.lanes is not None and arguments.neighbours is not None:
         raise InputError("--lanes is for dense rows and --neighbours for sparse ones: give one of them")
-    names = ("spins", "dim", "lanes", *_LAYOUT, *_SIZES, "features")
+    names = ("spins", "dim", *LAYOUT, *_SIZES, "features")
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 

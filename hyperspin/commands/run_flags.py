@@ -6,6 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from fpga.sizes import LAYOUT
 from hyperspin.commands.problem_flags import add_problem_arguments
 from hyperspin.problems.readers.options import Options
 from hyperspin.settings import RULES, Settings
@@ -17,7 +18,7 @@ FLAGS = {
         "pump_excess", "trips", "repeats", "time_limit", "target", "seed", "bound", "delta_e", "average",
         "trace_fields", "threads", "engine",
     ),
-    "the hardware": ("adc_bits", "dac_bits", "weight_bits", "lanes", "port", "calibration"),
+    "the hardware": ("adc_bits", "dac_bits", "weight_bits", *LAYOUT, "port", "calibration"),
 }  # fmt: skip
 _METAVARS = {
     "dim": "D",
@@ -27,6 +28,9 @@ _METAVARS = {
     "time_limit": "SECONDS",
     "target": "VALUE",
     "average": "TRIPS",
+    "neighbours": "K",
+    "entries": "E",
+    "pulses_per_clock": "P",
     "calibration": "CAL.toml",
 }
 _FILES = {

@@ -13,7 +13,7 @@ from fpga.config import Config
 from fpga.sizes import ARITHMETIC, SIZES
 from fpga.terms import FEATURES
 from hyperspin.errors import InputError
-from hyperspin.presets.bench import cavity_of
+from hyperspin.presets.bench import cavity_of, usual_dark_slots
 from hyperspin.presets.parameters import Parameters, given
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
@@ -24,6 +24,7 @@ from optics_model.medium import LARGEST_EXPONENT
 
 # Past these, Verilator's build alone takes longer than anyone waits.
 _SIMULATED_SPINS, _SIMULATED_LANES = 8192, 2048
+_SIMULATED_WORDS = 1 << 21  # of a sparse build's entries, and of its lanes' samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,13 @@ class Plan:
         """The optics or the feedback is a user's class, which only plain NumPy can run."""
         return type(self.machine.cavity) is not Cavity or self.feedback is not Feedback
 
+    def starting_from(self, initial: Initial | None) -> Plan:
+        return replace(self, machine=replace(self.machine, initial=initial))
 
-def assemble(
-    survey: Survey, settings: Settings, chosen: Parameters, scale: float, initial: Initial | None = None
-) -> Plan:
+
+def assemble(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Plan:
     """`scale` is the coupling of one whole weight, as the machine runs it."""
-    machine = replace(_machine(survey, settings, chosen, scale), initial=initial)
+    machine = _machine(survey, settings, chosen, scale)
     repeats = given(settings.repeats, chosen.repeats)
     parameters, notices = _parameters(machine, chosen), _notices(machine, settings)
     return Plan(
@@ -94,15 +96,21 @@ def check_pump(settings: Settings, pump: float) -> None:
 
 
 def check_buildable(config: Config, backend: str) -> None:
-    if config.spins > _SIMULATED_SPINS:
+    most_lanes, golden = _SIMULATED_LANES // config.pulses_per_clock, "backend golden gives the same words"
+    if config.is_sparse:
+        words = max(config.entries, config.spins * config.dim * config.lanes * config.pulses_per_clock)
+        if words > _SIMULATED_WORDS:
+            raise InputError(
+                f"these sparse rows take {words:,} entries or copies of samples, and backend {backend} "
+                f"builds up to {_SIMULATED_WORDS:,}; {golden}"
+            )
+    elif config.spins > _SIMULATED_SPINS:
         raise InputError(
-            f"{config.spins:,} spins are too many for backend {backend}, which builds up to "
-            f"{_SIMULATED_SPINS:,}; backend golden gives the same words"
+            f"{config.spins:,} spins are too many for backend {backend}, which builds dense rows for up to "
+            f"{_SIMULATED_SPINS:,}: give --neighbours if J is sparse; {golden}"
         )
-    if config.lanes > _SIMULATED_LANES:
-        raise InputError(
-            f"{config.lanes:,} lanes are too many to build: give --lanes {_SIMULATED_LANES} or less"
-        )
+    if config.lanes > most_lanes:
+        raise InputError(f"{config.lanes:,} lanes are too many to build: give --lanes {most_lanes} or less")
 
 
 def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Machine:
@@ -142,9 +150,26 @@ def _machine(survey: Survey, settings: Settings, chosen: Parameters, scale: floa
         start_y=settings.start_y,
         railed=chosen.railed,
     )
+    machine = _with_room(machine, settings.entries)
+    if settings.builds_core:
+        check_buildable(machine.config, settings.backend)
     if not settings.backend_kind.has_converters:
         return machine
     return replace(machine, config=replace(machine.config, features=tuple(machine.program.features)))
+
+
+def _with_room(machine: Machine, entries: int | None) -> Machine:
+    """Sparse rows get the room that they need, unless their `entries` were given."""
+    config = machine.config
+    if not config.is_sparse:
+        return machine
+    needed = machine.entries_needed(config)
+    if entries is not None and config.entries < needed:
+        raise InputError(
+            f"entries is {entries:,}, and this problem's rows take {needed:,} with {config.neighbours} "
+            f"neighbours: give --entries {needed} or more, or leave it out"
+        )
+    return replace(machine, config=replace(config, entries=max(config.entries, needed)))
 
 
 def _ring_metric(metric: Floats | None, ring_dim: int) -> Floats | None:
@@ -157,22 +182,19 @@ def _ring_metric(metric: Floats | None, ring_dim: int) -> Floats | None:
 
 
 def _config(survey: Survey, settings: Settings, chosen: Parameters) -> Config:
-    config = Config(
+    return Config(
         spins=given(settings.max_spins, survey.couplings.rows),
         dim=given(settings.max_dim, chosen.ring_dim),
-        lanes=given(settings.lanes, 0),
         weight_bits=survey.weights.bits,
         phases=max(SIZES["phases"].default, len(chosen.phases)),
         features=FEATURES,
         **{name: getattr(settings, name) for name in ARITHMETIC},
+        **settings.layout,
     )
-    if settings.backend_kind.builds_gateware:
-        check_buildable(config, settings.backend)
-    return config
 
 
 def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
-    law = machine.law
+    law, config = machine.law, machine.config
     return {
         "top_eigenvalue": chosen.top_eigenvalue if chosen.spectrum.highest else 0.0,
         "bottom_eigenvalue": chosen.spectrum.lowest * machine.weights.couplings.unit,
@@ -193,7 +215,9 @@ def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
         "dark_slots": chosen.dark_slots,
         "correct_detector": law.correction is not None,
         "average": chosen.average,
-        "lanes": machine.config.lanes,
+        "lanes": config.lanes,
+        **({"neighbours": config.neighbours, "entries": config.entries} if config.is_sparse else {}),
+        **({"pulses_per_clock": config.pulses_per_clock} if config.is_wide else {}),
         **({"course": chosen.course} if chosen.course else {}),
         **chosen.limits,
         "schedule": [vars(phase) for phase in law.phases],
@@ -209,4 +233,11 @@ def _notices(machine: Machine, settings: Settings) -> tuple[str, ...]:
         )
     if given(settings.equalize_from, 0) >= machine.trips:
         notices.append(f"the switch never closes: equalize_from is not below the {machine.trips} trips")
+    if (correction := machine.law.correction) is not None and machine.config.is_wide:
+        usual = usual_dark_slots(settings, machine.law.couplings.rows, machine.law.dim)
+        if correction.dark_slots != usual:
+            notices.append(
+                f"dark_slots is {correction.dark_slots} and not {usual}, so that a trip is whole beats of "
+                f"{machine.config.pulses_per_clock} slots; give the same to compare with one pulse a clock"
+            )
     return tuple(notices)

@@ -74,9 +74,26 @@ def dark_slots_of(settings: Settings, build: Config, stride: int = 1) -> int:
     """By default, just enough for the first pulse's feedback to be on time."""
     wait = shortest_output_delay(build, stride, corrected=build.builds(CORRECTIONS))
     latency = -(-wait // stride) - (build.spins * build.dim - 1)
-    return given(
-        settings.dark_slots, max(_USUAL_DARK_SLOTS, latency + settings.adc_delay + settings.dac_delay)
-    )
+    usual = max(_USUAL_DARK_SLOTS, latency + settings.adc_delay + settings.dac_delay)
+    return given(settings.dark_slots, usual + -(build.spins * build.dim + usual) % build.pulses_per_clock)
+
+
+def usual_dark_slots(settings: Settings, rows: int, dim: int) -> int:
+    """The build with a lane for each spin stands for all, so that the bits do not depend on the layout."""
+    return dark_slots_of(settings, Config(rows, dim))
+
+
+def _in_whole_beats(dark_slots: int, pulses: int, settings: Settings) -> int:
+    """A wide core corrects a stream only if each trip starts at the same place in a beat."""
+    beat = given(settings.pulses_per_clock, 1)
+    more = -(pulses + dark_slots) % beat
+    if more and settings.dark_slots is not None:
+        raise InputError(
+            f"at {beat} pulses a clock, a trip's {pulses:,} pulses and {dark_slots:,} dark_slots must add "
+            f"up to a multiple of {beat}: make dark_slots {dark_slots + more}, "
+            "or set correct_detector = false"
+        )
+    return dark_slots + more
 
 
 def noisy_deviation(reading: float, field: float, pace: float) -> float:
@@ -99,8 +116,9 @@ def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Paramete
     cavity = cavity_of(settings, chosen.pump, given(settings.adc_range, chosen.adc_range))
     corrects = given(settings.correct_detector, settings.preset == "auto" and cavity.faults.mixes_slots)
     if corrects or cavity.faults.mixes_slots:
-        # The build with a lane for each spin stands for all, so that the bits do not depend on `lanes`.
-        dark_slots = dark_slots_of(settings, Config(survey.couplings.rows, chosen.ring_dim))
+        dark_slots = usual_dark_slots(settings, survey.couplings.rows, chosen.ring_dim)
+        if corrects:
+            dark_slots = _in_whole_beats(dark_slots, survey.n * chosen.ring_dim, settings)
         correction = _correction(cavity.faults, dark_slots) if corrects else None
         if not dark_slots:
             raise InputError("highpass and crosstalk need dark_slots of 1 or more")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import tomllib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 from cosim.setup.machine import Initial
 from cosim.setup.weights import USUAL_BITS
 from fpga.config import Config
-from fpga.terms import SCHEDULED
+from fpga.terms import FEATURE_TABLE, SCHEDULED
 from hyperspin.presets import auto, paper
 from hyperspin.presets.assembly import Plan, assemble
 from hyperspin.presets.bench import on_bench
@@ -22,8 +24,12 @@ from hyperspin.problems.limits import check_pulses
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
+from optics_model.feedback import Law
 from optics_model.schedule import Phase
 
+_log = logging.getLogger(__name__)
+
+_FEWEST_ROUNDED_BITS = 8  # weights are rounded to a build's bits from these up, which costs a δE of 2e-5
 # Of the ADC's range, the amplitude at which a given state starts. It is about what either preset rests at, or
 # half of it, and leaves room for the first trip's momentum.
 _INITIAL_SHARE = 0.3
@@ -61,27 +67,48 @@ def plan(
         states = np.array([with_extra_spin(problem, state) for state in states])
     machine = planned.machine
     amplitude = _INITIAL_SHARE * machine.adc_range * chosen.used_range / machine.cavity.gain
-    start = Initial(states * amplitude, for_all=found is None)
-    return replace(planned, machine=replace(machine, initial=start))
+    return planned.starting_from(Initial(states * amplitude, for_all=found is None))
 
 
-def within_build(problem: Problem, settings: Settings, build: Callable[[], Config]) -> Settings:
-    """Preset `auto` uses `signs` and weights of over 16 bits only where a given build has them.
+def within_build(
+    problem: Problem, settings: Settings, build: Callable[[], Config], *, sparing: bool = False
+) -> Settings:
+    """What the user left open, chosen for a given build.
 
-    `build` is called only if the plan has either.
+    Preset `auto` uses `signs` and weights of over 16 bits only where the build has them. Unless the run is
+    `sparing` that is all, and `build` is called only if the plan has either. A sparing run also does without
+    other features, further bits and annealing. What then still does not fit is refused when it is loaded.
     """
-    if settings.preset != "auto" or dim_of(problem, settings) > 1:
+    is_search = settings.preset == "auto" and dim_of(problem, settings) == 1
+    if not (is_search or sparing):
         return settings
     wanted = plan(problem, settings).machine
-    if not wanted.law.couples_signs and wanted.weights.bits <= USUAL_BITS:
+    if not (sparing or wanted.law.couples_signs or wanted.weights.bits > USUAL_BITS):
         return settings
     built = build()
-    if not built.has("signs") and couples_signs(problem, settings) is None:
+    if is_search and not built.has("signs") and couples_signs(problem, settings) is None:
         settings = replace(settings, course="chaos")
         wanted = plan(problem, settings).machine
-    if settings.weight_bits is None and wanted.weights.bits > built.weight_bits >= USUAL_BITS:
-        settings = replace(settings, weight_bits=built.weight_bits)
-    return settings
+    sparing &= wanted.law.couplings.rows <= built.spins and wanted.law.kept <= built.dim
+    if wanted.weights.bits > built.weight_bits >= (_FEWEST_ROUNDED_BITS if sparing else USUAL_BITS):
+        settings = settings.unless_given(weight_bits=built.weight_bits)
+    if not sparing:
+        return settings
+    for name in sorted(set(wanted.config.features) - set(built.features)):
+        before, settings = settings, settings.unless_given(**tomllib.loads(FEATURE_TABLE[name].without))
+        if settings != before:
+            _log.info("the build has no feature %s, so the run does without it", name)
+    law = plan(problem, settings).machine.law
+    has_room = law.dim <= built.dim and len(law.phases) <= built.phases
+    return settings if has_room else without_annealing(settings, law, "the build")
+
+
+def without_annealing(settings: Settings, law: Law, full: str) -> Settings:
+    """Unless the user asked for it. `full` names what has no room."""
+    if law.dim == law.kept or settings.anneal_from is not None:
+        return settings
+    _log.info("%s has no room for a further component, so none is annealed away", full)
+    return replace(settings, anneal_from=law.kept)
 
 
 def _with_given_terms(phases: tuple[Phase, ...], settings: Settings) -> tuple[Phase, ...]:

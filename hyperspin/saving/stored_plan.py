@@ -95,6 +95,7 @@ def stored_plan(saved: SavedRun, settings: Settings) -> Plan:
         dim = Entries("plan", saved.plan).whole("dim", 1, MAX_DIM)
     ring_dim = parameters.whole("anneal_from", dim, MAX_DIM)
     check_pulses(saved.problem.n * ring_dim)
+    lanes = min(parameters.whole("lanes", *RANGES["lanes"]), MAX_SPINS)  # the ring may have one more
     # Wherever both the settings and the stored plan have a say, the plan decides.
     fixed = replace(
         settings,
@@ -102,7 +103,7 @@ def stored_plan(saved: SavedRun, settings: Settings) -> Plan:
         anneal_from=ring_dim,
         watched=parameters.whole("watched", 1, ring_dim),
         weight_bits=parameters.whole("weight_bits", *RANGES["weight_bits"]),
-        lanes=min(parameters.whole("lanes", *RANGES["lanes"]), MAX_SPINS),  # the ring may have one more
+        lanes=None if settings.neighbours else lanes,
         repeats=None,
         adc_range=None,
         dac_range=None,
@@ -152,7 +153,8 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         )
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            built = assemble(survey, settings, chosen, scale, stored_initial(plan, survey.n, survey.dim))
+            built = assemble(survey, settings, chosen, scale)
+            built = built.starting_from(stored_initial(plan, survey.n, survey.dim))
     except (ValueError, ArithmeticError) as error:  # numbers that are possible one by one, but not together
         raise InputError(f"its parameters make no machine: {error}") from None
     _check_bounds(built.machine.law)
