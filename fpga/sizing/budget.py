@@ -9,20 +9,24 @@ from fpga.boards import timing
 from fpga.boards.catalog import CHIPS, ECP5_85, FAMILIES, Chip, Resources
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.sizing.estimate import FILL, estimate
+from fpga.sizes import PULSES_PER_CLOCK
+from fpga.sizing.estimate import FILL, estimate, sample_copies
 from fpga.terms import CORRECTIONS
 
 LIGHT_SPEED = 299_792_458.0  # m/s
 GROUP_INDEX = 1.468  # of standard single-mode fibre at 1550 nm
 FIBRE_LOSS = 0.2e-3  # dB/m, of the same
 MOST_CHIPS = 4096  # where the search for a split gives up
-# The chip whose clock is the default, and of which a split is made.
-_REFERENCE_CHIP = ECP5_85
+MOST_PULSES = PULSES_PER_CLOCK[-1]
+_REFERENCE_CHIP = ECP5_85  # its clock is the default, wherever one pulse a clock keeps up with that
+# A split is made of the largest chip with open tools, or of the largest of all.
+_SPLIT_CHIPS = (ECP5_85, max(CHIPS, key=lambda chip: chip.room.luts))
+_SLACK = 1 + 1e-9  # for rates that are equal but for their rounding
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`config` in one `chip`, clocked at `stride` times the pulse rate. `problems` is what the chip lacks."""
+    """`config` in one `chip`, at `stride` cycles a beat of pulses. `problems` is what the chip lacks."""
 
     chip: Chip
     config: Config
@@ -33,7 +37,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class Split:
-    """`chips` share the rows of J in turn. Each hears every sample, and returns the words of its own rows."""
+    """`chips` share the rows of J in turn. Each hears every sample, and returns the words of its own rows.
+
+    Each has `lanes` for each of its `pulses_per_clock`.
+    """
 
     chip: Chip
     chips: int
@@ -42,11 +49,15 @@ class Split:
     resources: Resources
     samples_bits_per_second: float
     words_bits_per_second: float
+    pulses_per_clock: int = 1
 
 
 @dataclass(frozen=True)
 class Budget:
-    """Times are in seconds. `fibre_delay` is how long the light must take from one coupler to the other."""
+    """Times are in seconds. `fibre_delay` is how long the light must take from one coupler to the other.
+
+    splits: where no single chip will do, one for each kind of chip that is fast enough. `split` is the first.
+    """
 
     config: Config
     stride: int
@@ -56,6 +67,21 @@ class Budget:
     round_trip: float
     fits: list[Fit]
     split: Split | None
+    splits: tuple[Split, ...] = ()
+
+    @property
+    def weight_bits(self) -> int:
+        """All of J. A sparse entry also holds its column."""
+        config = self.config
+        if config.is_sparse:
+            return config.entries * (config.weight_bits + config.source_bits)
+        return config.spins**2 * config.weight_bits
+
+    @property
+    def sample_bits(self) -> int:
+        """Two trips, in as many copies as the lanes need."""
+        config = self.config
+        return 2 * config.spins * config.dim * config.adc_bits * sample_copies(config)
 
     @property
     def fibre_metres(self) -> float:
@@ -67,31 +93,62 @@ class Budget:
         return self.fibre_metres * FIBRE_LOSS
 
 
-def _paced(config: Config, pulse_rate: float, clock: float, lanes: int | None) -> tuple[Config, int]:
-    """The build that keeps up at the most that `clock` allows, and its cycles a pulse."""
-    most = max(1, math.floor(clock / pulse_rate + 1e-9))
-    config = replace(config, lanes=lanes or -(-config.spins // most))
-    return config, min(most, config.passes)
+@dataclass(frozen=True)
+class _Demand:
+    """A bench's `config` and `pulse_rate`. The others are the user's, or None."""
+
+    config: Config
+    pulse_rate: float
+    clock: float | None
+    lanes: int | None
+    pulses_per_clock: int | None
+
+    def clock_of(self, chip: Chip) -> float:
+        return min(self.clock or chip.clock, chip.clock)
+
+    def keeps_up(self, clock: float, pulses: int = 0) -> bool:
+        return self.pulse_rate <= clock * (pulses or self.pulses_per_clock or MOST_PULSES) * _SLACK
+
+    def paced(self, clock: float, chips: int = 1) -> tuple[Config, int]:
+        """The least build that keeps up at the most that `clock` allows, and its cycles a beat.
+
+        A chip with one row in `chips` has that many times as long for each, and so needs fewer lanes.
+        """
+        enough = (count for count in PULSES_PER_CLOCK if self.keeps_up(clock, count))
+        config, pulses = self.config, self.pulses_per_clock or next(enough, MOST_PULSES)
+        most = max(1, math.floor(clock / self.pulse_rate * _SLACK)) if pulses == 1 else 1
+        if config.is_sparse:
+            config = replace(config, neighbours=-(-config.neighbours // chips), pulses_per_clock=pulses)
+        else:
+            lanes = self.lanes if self.lanes and chips == 1 else -(-config.spins // (chips * most))
+            config = replace(config, lanes=lanes, pulses_per_clock=pulses)
+        return config, min(most, -(-config.lines // config.slice_rows))
 
 
-def _fit(chip: Chip, config: Config, pulse_rate: float, clock: float | None, lanes: int | None) -> Fit:
+def _fit(chip: Chip, demand: _Demand) -> Fit:
+    config, stride = demand.paced(demand.clock_of(chip))
     config = replace(config, word_bits=min(config.word_bits, FAMILIES[chip.family].defaults.word_bits))
-    config, stride = _paced(config, pulse_rate, min(clock or chip.clock, chip.clock), lanes)
     resources = estimate("core", config, chip.family)
-    slow = ["speed"] if pulse_rate > chip.clock * (1 + 1e-9) else []
+    slow = [] if demand.keeps_up(demand.clock_of(chip)) else ["speed"]
     return Fit(chip, config, stride, resources, slow + list(resources.beyond(chip.room, FILL[chip.family])))
 
 
-def _split(config: Config, pulse_rate: float, clock: float) -> Split | None:
-    """A chip with one row in `chips` has that many times as long for each, and so needs fewer lanes."""
-    chip, most = _REFERENCE_CHIP, max(1, math.floor(clock / pulse_rate + 1e-9))
-    for chips in range(2, min(config.spins, MOST_CHIPS) + 1):
-        rows, lanes = -(-config.spins // chips), -(-config.spins // (chips * most))
-        resources = estimate("core", replace(config, lanes=lanes), chip.family, rows)
+def _split(chip: Chip, demand: _Demand) -> Split | None:
+    spins, clock = demand.config.spins, demand.clock_of(chip)
+    for chips in range(2, min(spins, MOST_CHIPS) + 1) if demand.keeps_up(clock) else ():
+        config, rows = demand.paced(clock, chips)[0], -(-spins // chips)
+        resources = estimate("core", config, chip.family, rows)
         if not resources.beyond(chip.room, FILL[chip.family]):
-            rates = pulse_rate * config.adc_bits, pulse_rate * config.dac_bits / chips
-            return Split(chip, chips, rows, lanes, resources, *rates)
+            rates = demand.pulse_rate * config.adc_bits, demand.pulse_rate * config.dac_bits / chips
+            return Split(chip, chips, rows, config.lanes, resources, *rates, config.pulses_per_clock)
     return None
+
+
+def _fastest_clock(demand: _Demand, fits: list[Fit]) -> float:
+    """The clock that the budget counts on: that of the chip which needs the fewest pulses a clock."""
+    if demand.clock or demand.keeps_up(_REFERENCE_CHIP.clock, demand.pulses_per_clock or 1):
+        return demand.clock or _REFERENCE_CHIP.clock
+    return max(chip.clock for chip in [fit.chip for fit in fits if not fit.problems] or CHIPS)
 
 
 def budget(
@@ -100,32 +157,44 @@ def budget(
     converter_latency: float,
     clock: float | None = None,
     lanes: int | None = None,
+    pulses_per_clock: int | None = None,
 ) -> Budget:
-    """`clock` is the most that the core may run at. Without `lanes`, the fewest that keep up are taken."""
+    """`clock` is the most that the core may run at.
+
+    Where `lanes` and `pulses_per_clock` are not given, the fewest that keep up are taken. A wide `config`
+    gives the latter too.
+    """
     if not 1e3 <= pulse_rate <= 1e12:
         raise ConfigError(
             f"the pulse rate is in hertz, from 1e3 to 1e12, as in 100e6 or 100MHz; not {pulse_rate:g}"
         )
-    if clock is not None and clock < pulse_rate:
+    pulses_per_clock = pulses_per_clock or (config.pulses_per_clock if config.is_wide else None)
+    demand = _Demand(config, pulse_rate, clock, lanes, pulses_per_clock)
+    if clock is not None and not demand.keeps_up(clock):
+        pulses = pulses_per_clock or MOST_PULSES
         raise ConfigError(
-            "the core takes one pulse a cycle at most, so the clock cannot be below the pulse rate"
+            f"the core takes {pulses} pulse{'s' * (pulses > 1)} a clock at most, so the clock must be "
+            f"{pulse_rate / pulses / 1e6:g} MHz or more"
         )
-    fits = [_fit(chip, config, pulse_rate, clock, lanes) for chip in CHIPS]
-    fastest = clock or _REFERENCE_CHIP.clock
-    config, stride = _paced(config, pulse_rate, fastest, lanes)
-    rate, corrected = pulse_rate * stride, config.builds(CORRECTIONS)
-    delay = timing.shortest_output_delay(config, stride, corrected=corrected) / rate + converter_latency
-    too_large = all(fit.resources.beyond(fit.chip.room, FILL[fit.chip.family]) for fit in fits)
-    split = _split(config, pulse_rate, min(fastest, _REFERENCE_CHIP.clock)) if too_large else None
-    # The ring holds a whole number of pulse slots, and a pulse has its feedback before it is measured again.
-    round_trip = (math.floor(delay * pulse_rate + 1e-6) + 1) / pulse_rate
+    fits = [_fit(chip, demand) for chip in CHIPS]
+    config, stride = demand.paced(_fastest_clock(demand, fits))
+    corrected = config.builds(CORRECTIONS)
+    # Room beyond a line a row is taken to be in use.
+    extra = (config.lines - config.slice_rows) * config.dim * config.is_sparse
+    wait = timing.shortest_output_delay(config, stride, corrected=corrected, extra_clocks=extra)
+    delay = wait / (pulse_rate * stride) + converter_latency
+    tried = _SPLIT_CHIPS if all(fit.problems for fit in fits) else ()
+    splits = tuple(split for chip in tried if (split := _split(chip, demand)))
+    # The ring holds a whole number of beats, and a pulse has its feedback before it is measured again.
+    beat_rate = pulse_rate / config.pulses_per_clock
     return Budget(
         config,
         stride,
-        rate,
-        timing.trip("core", config, stride, corrected=corrected),
+        beat_rate * stride,
+        timing.trip("core", config, stride, corrected=corrected, extra_clocks=extra),
         delay,
-        round_trip,
+        (math.floor(delay * beat_rate + 1e-6) + 1) / beat_rate,
         fits,
-        split,
+        splits[0] if splits else None,
+        splits,
     )

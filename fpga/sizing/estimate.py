@@ -43,13 +43,19 @@ def _rounded_up(count: int) -> int:
     return 1 << (count - 1).bit_length()
 
 
+def sample_copies(config: Config) -> int:
+    """Of a trip's samples. A sparse lane may need any of them, and two lanes read the two ports of a RAM."""
+    return -(-config.lanes * config.pulses_per_clock // 2) if config.is_sparse else 1
+
+
 def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
     """J, in `lines` words, and the lanes' samples."""
     slices = config.pulses_per_clock
     if config.is_sparse:
         yield _Memory(slices, config.lanes * (config.weight_bits + config.source_bits) + 1, lines, True)
-        pairs = -(-config.lanes * slices // 2)  # two lanes read the two ports of one RAM
-        yield _Memory(2 * pairs, slices * config.adc_bits, config.slice_spins * config.dim, True)
+        yield _Memory(
+            2 * sample_copies(config), slices * config.adc_bits, config.slice_spins * config.dim, True
+        )
         return
     whole, rest = divmod(config.lanes, config.weights_per_word)
     yield _Memory(slices * whole, config.weights_per_word * config.weight_bits, lines)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import math
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
@@ -33,29 +35,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="detector, ADC, DAC and modulator together, as 80ns, 80 or 8e-8 (default: 100ns)",
     )
-    add("--clock", type=clock_rate, metavar="MHZ", help="the most that the core may run at (default: 100)")
+    add(
+        "--clock",
+        type=clock_rate,
+        metavar="MHZ",
+        help="the most that the core may run at (default: each chip's own)",
+    )
     add(
         "--anneal-from",
         type=int,
         metavar="D",
         help="components in the ring, annealed ones included (default: what preset auto uses)",
     )
-    add_build_arguments(parser, lanes="the fewest that keep up")
+    add_build_arguments(parser, lanes="the fewest that keep up", pulses="the fewest that keep up")
 
 
 def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
-    config = plan.config
-    pulses = config.spins * config.dim
+    config, rate = plan.config, arguments.pulse_rate
+    splits = [asdict(split) | {"chip": split.chip.name} for split in plan.splits]
     return asdict(config) | {
         "dim": arguments.dim,
         "anneal_from": config.dim,
-        "pulses": pulses,
-        "pulse_rate_hz": arguments.pulse_rate,
+        "pulses": config.spins * config.dim,
+        "pulse_rate_hz": rate,
         "clock_mhz": plan.clock / 1e6,
-        "cycles_per_pulse": plan.stride,
-        "multiply_adds_per_second": config.spins * arguments.pulse_rate,
-        "weight_memory_bits": config.spins**2 * config.weight_bits,
-        "sample_memory_bits": 2 * pulses * config.adc_bits,
+        "cycles_per_pulse": plan.stride / config.pulses_per_clock if config.is_wide else plan.stride,
+        "multiply_adds_per_second": (config.entries / config.columns or config.spins) * rate,
+        "weight_memory_bits": plan.weight_bits,
+        "sample_memory_bits": plan.sample_bits,
         "cycles_per_trip": plan.trip.cycles,
         "latency_cycles": plan.trip.latency,
         "converter_latency_seconds": arguments.converter_latency,
@@ -70,12 +77,76 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
                 "fits": not fit.problems,
                 "lanes": fit.config.lanes,
                 "lacks": fit.problems,
+                "pulses_per_clock": fit.config.pulses_per_clock,
+                "clock_mhz": rate * fit.stride / fit.config.pulses_per_clock / 1e6,
+                "assumed_mhz": fit.chip.clock / 1e6,
             }
             | asdict(fit.resources)
             for fit in plan.fits
         ],
-        "split": plan.split and asdict(plan.split) | {"chip": plan.split.chip.name},
+        "split": splits[0] if splits else None,
+        "splits": splits,
     }
+
+
+def _summary(plan: Budget, data: dict[str, Any]) -> list[tuple[str, str]]:
+    config = plan.config
+    converters = scaled(data["converter_latency_seconds"], "s")
+    fibre = f"{scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
+    annealed = f", to anneal from {config.dim} components to {data['dim']}" * (config.dim > data["dim"])
+    share = f"1/{config.pulses_per_clock} of" if config.is_wide else f"{plan.stride} ×"
+    return [
+        ("build", describe(config)),
+        ("pulses", f"{data['pulses']:,} at {scaled(data['pulse_rate_hz'], 'Hz')}{annealed}"),
+        ("clock", f"{scaled(plan.clock, 'Hz')}, {share} the pulse rate"),
+        (
+            "memory",
+            f"{scaled(plan.weight_bits, 'bit')} of weights, {scaled(plan.sample_bits, 'bit')} of samples",
+        ),
+        ("latency", f"{plan.trip.latency} cycles pin to pin, and {converters} of converters"),
+        ("fibre", f"{plan.fibre_metres:,.1f} m between the couplers, or more ({fibre})"),
+        ("round trip", f"{scaled(plan.round_trip, 's')} or more: {1 / plan.round_trip:,.0f} trips a second"),
+    ]
+
+
+def _chips(data: dict[str, Any]) -> Any:
+    from fpga.boards.catalog import RESOURCE_NAMES
+
+    rows = [
+        (
+            chip["name"],
+            chip["pulses_per_clock"],
+            f"{chip['clock_mhz']:.4g} of {chip['assumed_mhz']:g}",
+            *(f"{chip[name]:,}" for name in ("lanes", *RESOURCE_NAMES)),
+            "fits" if chip["fits"] else f"lacks {', '.join(chip['lacks'])}",
+        )
+        for chip in data["chips"]
+    ]
+    return terminal.table(rows, ("chip (estimates)", "P", "MHz", "lanes", *RESOURCE_NAMES.values(), ""))
+
+
+def _caveats(plan: Budget) -> Iterator[str]:
+    yield "P is the pulses a clock, and each has its own lanes. Each chip's top clock is an assumption."
+    if plan.config.pulses_per_clock > 2 or any(fit.config.is_wide and not fit.problems for fit in plan.fits):
+        yield (
+            "At a board's pins 'hyperspin synth' builds P = 1, and P = 2 on an ECP5. For any other, "
+            "'hyperspin export' gives the core alone: the interface to the converters is not built."
+        )
+
+
+def _too_slow(plan: Budget, pulse_rate: float) -> str:
+    from fpga.sizing.budget import MOST_PULSES
+
+    chip = max((fit.chip for fit in plan.fits), key=lambda each: each.clock)
+    pulses, needed = plan.config.pulses_per_clock, math.ceil(pulse_rate / chip.clock)
+    wider = f"{needed} pulses a clock, where the core takes {MOST_PULSES} at most"
+    if needed <= MOST_PULSES:
+        wider = f"--pulses-per-clock {1 << (needed - 1).bit_length()}"
+    return (
+        f"No listed chip is fast enough, and more chips do not help: each must hear every pulse. "
+        f"At P = {pulses} that takes a clock of {scaled(pulse_rate / pulses, 'Hz')}. At the "
+        f"{scaled(chip.clock, 'Hz')} assumed for the {chip.name} it takes {wider}."
+    )
 
 
 def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
@@ -83,34 +154,33 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
 
     if not all(fit.problems for fit in plan.fits):
         return []
-    if (split := plan.split) is None:
-        if all(pulse_rate > fit.chip.clock for fit in plan.fits):
-            return [
-                "",
-                "No listed chip is fast enough, and more chips do not help: each must hear every pulse.",
-            ]
+    if all("speed" in fit.problems for fit in plan.fits):
+        return ["", _too_slow(plan, pulse_rate)]
+    if not plan.splits:
         return [
             "",
             f"No split by rows over up to {MOST_CHIPS:,} of these chips fits: each must hold every sample.",
         ]
     rows = [
         (
-            "chips",
-            f"{split.chips} × {split.chip.name}, each with {split.rows:,} rows of J on {split.lanes:,} lanes",
-        ),
-        ("samples", f"{scaled(split.samples_bits_per_second, 'bit/s')} to every chip"),
-        ("words", f"{scaled(split.words_bits_per_second, 'bit/s')} back from each"),
-    ]
-    if pulse_rate > split.chip.clock:
-        rows.append(
-            ("but", f"this chip is too slow: each one must take {scaled(pulse_rate, 'Hz')} of samples")
+            f"{split.chips:,} × {split.chip.name}",
+            split.pulses_per_clock,
+            f"{split.rows:,}",
+            f"{split.lanes:,}",
+            scaled(split.samples_bits_per_second, "bit/s"),
+            scaled(split.words_bits_per_second, "bit/s"),
         )
-    title = "No single chip will do. Split by rows (an estimate; the links' delay adds to the fibre):"
-    return ["", title, terminal.table(rows)]
+        for split in plan.splits
+    ]
+    header = ("chips", "P", "rows of J each", "lanes each", "samples to each", "words from each")
+    title = (
+        "No single chip will do. A split by rows would, but its gateware is not built. This is an estimate, "
+        "and the links' delay adds to the fibre:"
+    )
+    return ["", title, terminal.table(rows, header)]
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.boards.catalog import RESOURCE_NAMES
     from fpga.config import Config
     from fpga.sizing.budget import budget
     from hyperspin.presets.auto_schedules import most_components
@@ -119,44 +189,14 @@ def run(arguments: argparse.Namespace) -> Report:
     ring_dim = most_components(config.spins, config.dim, config.weight_bits)
     if arguments.anneal_from is not None and (ring_dim := arguments.anneal_from) < config.dim:
         raise InputError(f"--anneal-from is {ring_dim}: it must be at least --dim, {config.dim}")
-    config = replace(config, dim=ring_dim)
-    plan = budget(config, arguments.pulse_rate, arguments.converter_latency, arguments.clock, arguments.lanes)
+    plan = budget(
+        replace(config, dim=ring_dim),
+        arguments.pulse_rate,
+        arguments.converter_latency,
+        arguments.clock,
+        arguments.lanes,
+        arguments.pulses_per_clock,
+    )
     data = _figures(plan, arguments)
-    converters = scaled(arguments.converter_latency, "s")
-    fibre = f"{scaled(plan.fibre_delay, 's')}, {plan.fibre_loss:.2g} dB"
-    memories = [scaled(data[f"{kind}_memory_bits"], "bit") for kind in ("weight", "sample")]
-    annealed = f", to anneal from {ring_dim} components to {arguments.dim}" * (ring_dim > arguments.dim)
-    rows = [
-        ("build", describe(plan.config)),
-        ("pulses", f"{data['pulses']:,} at {scaled(arguments.pulse_rate, 'Hz')}{annealed}"),
-        ("clock", f"{scaled(plan.clock, 'Hz')}, {plan.stride} × the pulse rate"),
-        ("memory", f"{memories[0]} of weights, {memories[1]} of samples"),
-        (
-            "latency",
-            f"{plan.trip.latency} cycles pin to pin, and {converters} of converters",
-        ),
-        (
-            "fibre",
-            f"{plan.fibre_metres:,.1f} m between the couplers, or more ({fibre})",
-        ),
-        (
-            "round trip",
-            f"{scaled(plan.round_trip, 's')} or more: {data['trips_per_second']:,.0f} trips a second",
-        ),
-    ]
-    chips = [
-        (
-            chip["name"],
-            *(f"{chip[name]:,}" for name in ("lanes", *RESOURCE_NAMES)),
-            "fits" if chip["fits"] else f"lacks {', '.join(chip['lacks'])}",
-        )
-        for chip in data["chips"]
-    ]
-    header = ("chip (estimates)", "lanes", *RESOURCE_NAMES.values(), "")
-    text = [
-        terminal.table(rows),
-        "",
-        terminal.table(chips, header),
-        *_beyond_one_chip(plan, arguments.pulse_rate),
-    ]
-    return Report(data, text)
+    text = [terminal.table(_summary(plan, data)), "", _chips(data), "", *_caveats(plan)]
+    return Report(data, [*text, *_beyond_one_chip(plan, arguments.pulse_rate)])
