@@ -1,6 +1,6 @@
 """The core behind AXI4-Stream and AXI4-Lite, under the names that vendors' tools recognise."""
 
-from amaranth.hdl import Module
+from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -16,10 +16,25 @@ def tdata_bits(bits: int) -> int:
     return 8 * -(-bits // 8)
 
 
+def members(config: Config) -> dict[str, wiring.Member]:
+    """The ports of `AxiCore`."""
+    sample, word = (tdata_bits(bits) * config.pulses_per_clock for bits in (config.adc_bits, config.dac_bits))
+    ports = {
+        "s_axis": {"tdata": In(sample), "tvalid": In(1), "tready": Out(1), "tlast": In(1)},
+        "m_axis": {"tdata": Out(word), "tvalid": Out(1), "tready": In(1), "tlast": Out(1)},
+        "s_axil": axi_lite.members(address_bits(config)),
+    }
+    flat = {f"{prefix}_{name}": member for prefix, port in ports.items() for name, member in port.items()}
+    return flat | {"running": Out(1), "fault": Out(1)}
+
+
 class AxiCore(wiring.Component):
     """`Core` with one flat port for each AXI signal.
 
     With several pulses a clock, each has whole bytes of `tdata` to itself, the earliest in the lowest.
+
+    `restart` empties the core's queue, and AXI forbids withdrawing a beat. So one that is not taken at once
+    waits in a register here, which only a reset clears.
 
     Parameters
         config: the build.
@@ -42,44 +57,29 @@ class AxiCore(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._lite = axi_lite.members(address_bits(config))
-        samples = {
-            "tdata": In(tdata_bits(config.adc_bits) * config.pulses_per_clock),
-            "tvalid": In(1),
-            "tready": Out(1),
-            "tlast": In(1),
-        }
-        words = {
-            "tdata": Out(tdata_bits(config.dac_bits) * config.pulses_per_clock),
-            "tvalid": Out(1),
-            "tready": In(1),
-            "tlast": Out(1),
-        }
-        ports = {"s_axis": samples, "m_axis": words, "s_axil": self._lite}
-        super().__init__(
-            {f"{prefix}_{name}": member for prefix, port in ports.items() for name, member in port.items()}
-            | {"running": Out(1), "fault": Out(1)}
-        )
+        super().__init__(members(config))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = Core(self.config)
         m.submodules.lite = lite = axi_lite.AxiLite(address_bits(self.config))
         wiring.connect(m, lite.bus, core.bus)
-        for name, member in self._lite.items():
-            outer, inner = getattr(self, f"s_axil_{name}"), getattr(lite, name)
-            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        axi_lite.join(m, self, lite, "s_axil_")
         for k, sample in enumerate(slots(core.i.payload.data)):
             m.d.comb += sample.eq(self.s_axis_tdata.word_select(k, tdata_bits(self.config.adc_bits)))
-        for k, word in enumerate(slots(core.o.payload.data)):
+
+        waits, kept = Signal(), Signal(core.o.payload.shape(), reset_less=True)
+        offered = core.o.payload.shape()(Mux(waits, kept, core.o.payload))
+        m.d.sync += [waits.eq(self.m_axis_tvalid & ~self.m_axis_tready), kept.eq(offered)]
+        for k, word in enumerate(slots(offered.data)):
             m.d.comb += self.m_axis_tdata.word_select(k, tdata_bits(self.config.dac_bits)).eq(word)
         m.d.comb += [
             core.i.payload.last.eq(self.s_axis_tlast),
             core.i.valid.eq(self.s_axis_tvalid),
             self.s_axis_tready.eq(core.i.ready),
-            self.m_axis_tlast.eq(core.o.payload.last),
-            self.m_axis_tvalid.eq(core.o.valid),
-            core.o.ready.eq(self.m_axis_tready),
+            self.m_axis_tlast.eq(offered.last),
+            self.m_axis_tvalid.eq(waits | core.o.valid),
+            core.o.ready.eq(~waits),
             self.running.eq(core.running),
             self.fault.eq(core.fault),
         ]

@@ -20,6 +20,13 @@ def members(addr_width: int) -> dict[str, wiring.Member]:
     }
 
 
+def join(m: Module, outer: object, inner: object, prefix: str = "") -> None:
+    """Pass the channels of `outer`, whose names have `prefix`, on to the subordinate `inner`."""
+    for name, member in members(0).items():
+        far, near = getattr(outer, prefix + name), getattr(inner, name)
+        m.d.comb += near.eq(far) if member.flow == In else far.eq(near)
+
+
 class AxiLite(wiring.Component):
     """Serves one access at a time, reads and writes by turns. Every output comes from a register.
 
