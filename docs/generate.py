@@ -7,11 +7,13 @@ from pathlib import Path
 
 from fpga import registers
 from fpga.config import Config
+from fpga.registers import stated
 from hyperspin.commands.run_flags import FLAGS
 from hyperspin.settings import RULES, Settings
 
 NOTE = "<!-- Written by docs/generate.py (make docs). Change the source, not this page. -->"
 EXAMPLE = Config(spins=256, dim=2)
+SPARSE = Config(spins=256, dim=2, neighbours=4)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -27,10 +29,16 @@ def register_table(table_of: dict[str, registers.Register]) -> str:
         return register.doc + (f" Bits: {bits}." if bits else "")
 
     rows = [
-        (f"0x{r.address:02X}", f"`{r.name}`", r.access, r.format, r.feature, meaning(r))
+        (f"0x{r.address:02X}", f"`{r.name}`", r.access, r.format, r.feature, meaning(r), stated(r.scaling))
         for r in table_of.values()
     ]
-    return table(("Address", "Name", "Access", "Format", "Needs", "Meaning"), rows)
+    return table(("Address", "Name", "Access", "Format", "Needs", "Meaning", "Value"), rows)
+
+
+def formats_table() -> str:
+    used = [r.format for r in (*registers.REGISTERS.values(), *registers.PHASE_REGISTERS.values())]
+    formats = [getattr(EXAMPLE.formats, name) for name in dict.fromkeys([*used, "y", "adc"]) if name]
+    return table(("Format", *(f"`{f.name}`" for f in formats)), [("F", *(f.fraction for f in formats))])
 
 
 def registers_page() -> str:
@@ -42,8 +50,9 @@ def registers_page() -> str:
             ", ".join(f"{n} ({b})" for n, b in w.fields),
             w.feature,
             w.doc,
+            stated(w.scaling),
         )
-        for w in registers.windows(EXAMPLE).values()
+        for w in (*registers.windows(EXAMPLE).values(), registers.windows(SPARSE)["entries"])
     ]
     return f"""# Registers
 
@@ -58,20 +67,48 @@ address, a write to `ro`, a read of `wo` and a count out of range are answered w
 To run a problem: clear `control`, write the coefficients and the memories, write `restart`, and set
 `control.run`. `hyperspin export` gives those writes for a problem, and [a C header](export.md).
 
+## Scaling
+
+The core counts samples in the ADC's full scale and words in the DAC's, so its numbers are not those of
+[the model](model.md#the-feedback). Column Value converts them. The word to write is Value·2^F, to the nearest
+whole number, where F is the format's bits after the point. At the default widths:
+
+{formats_table()}
+
+Weights, linear terms and the alignment have F = 0. A register without a Value holds a plain count or bits.
+
+| In a Value | Is |
+| --- | --- |
+| the register's own name | that quantity in the model's units |
+| b, β | the parameters `tap_ratio` and `saturation` |
+| α, r, G, J, h, Y, m, s | as in the model |
+| `first`, `last` | a ramp's Value on the first and the last trip of its phase |
+| `shift` | the row's own, in the same word |
+| `adc_range`, `dac_range` | the converters' full scales, in units of B and of X |
+| `scale` | the J of a weight of 1 |
+| `size` | the largest sum of magnitudes in a row of G; 1 without a metric |
+| `boost` | 2^`field_shift`. With row gains it is any number that all rows share |
+
+`export --json` has `saturation`, `adc_range`, `dac_range` and `scale` under `parameters`.
+
+## The table
+
 {register_table(registers.REGISTERS)}
 
 ## Memories
 
 Each is a power of two in size and aligned to it, so their places depend on the build. These are for
-{EXAMPLE.spins} ternary spins on {EXAMPLE.lanes} lanes, D = {EXAMPLE.dim}, with every feature. The fields of a
-word's address are listed highest first, with their bits.
+{EXAMPLE.spins} ternary spins on {EXAMPLE.lanes} lanes, D = {EXAMPLE.dim}, with every feature. Window
+`entries` replaces `weights` in a sparse build, here one of {SPARSE.neighbours} neighbours. The fields of a word's
+address are listed highest first, with their bits.
 
-{table(("Base", "Name", "Access", "Word address", "Needs", "Meaning"), memories)}
+{table(("Base", "Name", "Access", "Word address", "Needs", "Meaning", "Value"), memories)}
 
 ## A row of the schedule
 
-A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. u, e and z start anew whenever
-the equalizer changes.
+A ramp is a signed 32-bit accumulator whose top `word_bits` bits are the value. So its F, and its step's,
+is the format's plus 32 − `word_bits`; add half of the value's last bit to the start, so that it is rounded.
+u, e and z start anew whenever the equalizer changes.
 
 {register_table(registers.PHASE_REGISTERS)}
 """

@@ -32,6 +32,15 @@ SHIFT_BITS = 5  # up to 31, more than a row's sum can exceed a sample by
 ROW_SHIFT_POSITION = 24  # the top byte, clear of the widest mantissa
 MONITOR_BIT = 1 << 2  # of a row's `mode`; the equalizer's code goes round it
 SWITCHED_TABLES = ("row_gains", "metric", "linear")  # each acts only while its flag in `control` is set
+_WINDOW_VALUES = {
+    "metric": "G/size",
+    "row_gains": "r·2^shift/boost",
+    "y": "Y",
+    "weights": "J/scale",
+    "entries": "J/scale",
+    "linear": "h/scale",
+    "sums": "Σm/adc_range",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Register:
     flags: names of single bits, from bit 0.
     feature: the build option that gives it an effect.
     bits: of a plain number that is neither a count nor a shift.
+    scaling: its value, as in `Coefficient.scaling`.
     """
 
     name: str
@@ -53,6 +63,7 @@ class Register:
     flags: tuple[str, ...] = ()
     feature: str = ""
     bits: int = 0
+    scaling: tuple[tuple[str, str], ...] = ()
 
     def bit(self, flag: str) -> int:
         return 1 << self.flags.index(flag)
@@ -70,6 +81,11 @@ class Window:
     feature: str = ""
 
     @property
+    def scaling(self) -> tuple[tuple[str, str], ...]:
+        """The value of an entry, as in `Coefficient.scaling`."""
+        return (("", _WINDOW_VALUES[self.name]),) if self.name in _WINDOW_VALUES else ()
+
+    @property
     def size(self) -> int:
         """In bytes: a power of two, of which `base` is a multiple."""
         return 4 << sum(bits for _, bits in self.fields)
@@ -81,6 +97,11 @@ class Window:
                 raise IndexError(f"{self.name}: {name} {index} needs more than {bits} bits")
             word = word << bits | index
         return self.base + 4 * word
+
+
+def stated(scaling: tuple[tuple[str, str], ...]) -> str:
+    """A register's or a window's `scaling`, in Markdown."""
+    return "; ".join(f"`{formula}`" + f" under `{case}`" * bool(case) for case, formula in scaling)
 
 
 def equalizer_code(equalizer: str) -> int:
@@ -105,9 +126,10 @@ def _row() -> Iterator[Register]:
     address = 8
     for name, entry in SCHEDULED.items():
         doc = f"Ramp. {entry.doc}" if entry.is_ramp else entry.doc
-        yield Register(name, address, "wo", doc, entry.format, feature=entry.feature)
+        yield Register(name, address, "wo", doc, entry.format, feature=entry.feature, scaling=entry.scaling)
         if entry.is_ramp:
-            yield Register(f"{name}_step", address + 4, "wo", "Added after each trip.", feature=entry.feature)
+            doc, step = "Added after each trip.", (("", "(last − first)/(trips − 1)"),)
+            yield Register(f"{name}_step", address + 4, "wo", doc, feature=entry.feature, scaling=step)
         address += 8 if entry.is_ramp else 4
 
 
@@ -137,7 +159,8 @@ REGISTERS = by_name(
     Register("watched", 0x3C, "rw", "The equalizer measures and corrects the components below this."),
     Register("phases", 0x40, "rw", "Rows of the schedule in use."),
     Register("field_shift", 0x44, "rw", "Without row gains, J·v is divided by 2 to this power, 0 to 31."),
-    *(Register(c.name, c.address, "rw", c.doc, c.format, feature=c.feature) for c in CONSTANTS.values()),
+    *(Register(c.name, c.address, "rw", c.doc, c.format, feature=c.feature, scaling=c.scaling)
+      for c in CONSTANTS.values()),
     Register("trips", 0x60, "ro", "Trips completed."),
     Register("overruns", 0x64, "ro", "Clocks in which a sample was offered and had to wait."),
     Register("framing_errors", 0x68, "ro", "Trips dropped for a misplaced `tlast`."),
@@ -147,7 +170,8 @@ REGISTERS = by_name(
     Register("best_trip", 0x80, "ro", "The trip of the best state, from 0; all ones while there is none.",
              feature="monitor"),
     Register("best_alignment_low", 0x84, "ro",
-             "sᵀJs + 2·h·s of the best state, in weight units: bits 0 to 31.", feature="monitor"),
+             "The best state's alignment, a whole number: bits 0 to 31.", feature="monitor",
+             scaling=(("", "(sᵀJs + 2·h·s)/scale"),)),
     Register("best_alignment_high", 0x88, "ro", "Bits 32 to 63 of the same, signed.", feature="monitor"),
     Register("average_from", 0x90, "rw",
              "The trip, from 0, on which `sums` begins, or the next one if that has passed. It may be "
@@ -192,7 +216,7 @@ def windows(config: Config) -> dict[str, Window]:
          "The best state: bit q mod 32 of word q div 32 is set where spin q is negative. Bits from N on mean "
          "nothing."),
         ("row_gains", "wo", "row_gains", (("spin", spin),),
-         f"The mantissa from bit 0, in format `factor` and not negative; the field shift from bit "
+         f"The mantissa from bit 0, in format `factor` and not negative; the row's shift from bit "
          f"{ROW_SHIFT_POSITION}."),
         ("y", "wo", "chain", (("link", spin), ("member", 1)),
          "The two equalizers between spins `link` and `link` + 1, in format `y`."),
@@ -200,18 +224,21 @@ def windows(config: Config) -> dict[str, Window]:
          (("line", _bits(config.lines)), ("lane", _bits(config.lanes * config.pulses_per_clock)),
           ("word", _bits(config.words_per_entry))),
          "From bit 0 of word 0: whether the line is its row's last, the two's-complement weight, and the "
-         "source, which is the column times `max_dim`.")
+         "source, which is the column times `max_dim`. With P pulses a clock a line serves P rows, row q from "
+         "lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P.")
         if config.is_sparse else
         ("weights", "wo", "",
          (("row", _bits(config.columns)), ("pass", _bits(config.passes)),
           ("word", _bits(config.words_per_pass))),
          "Two's-complement weights in slots of 2, 4, 8, 16 or 32 bits from bit 0, starting at column "
-         "`pass`·lanes + `word`·slots."),
+         "`pass`·lanes + `word`·slots. With P pulses a clock, the columns from N up to a multiple of P must "
+         "be written as 0."),
     ]  # fmt: skip
     # These came after release 0.1.0. Each takes the first gap that is wide enough, so that no other moves.
     later = [
         ("sums", "ro", "average", (("pulse", _bits(config.spins * config.dim)),),
-         "The sum of each pulse's corrected samples. Read it once `averaged` has reached `average`."),
+         "The sum of each pulse's corrected samples, with the point of format `adc`. Read it once "
+         "`averaged` has reached `average`."),
         ("linear", "wo", "signs", (("spin", spin),),
          "The linear terms h, in weight units, up to ± the build's spins times its largest weight."),
     ]  # fmt: skip

@@ -28,6 +28,20 @@ class Unit(Enum):
     DRIVE = auto()  # a term of the drive as it stands
 
 
+# The factor from each unit to the core's, as the docs, the C header and the SystemRDL state it.
+_GAIN = "adc_range/(√b·dac_range)"
+FACTORS = {
+    Unit.PLAIN: "",
+    Unit.GAIN: _GAIN,
+    Unit.POWER: "1/adc_range²",
+    Unit.PER_POWER: "adc_range²",
+    Unit.GAIN_PER_POWER: "adc_range³/(√b·dac_range)",
+    Unit.COUPLING: f"scale·size·boost·{_GAIN}",
+    Unit.AMPLITUDE: "1/adc_range",
+    Unit.DRIVE: "1/(√b·dac_range)",
+}
+
+
 @dataclass(frozen=True)
 class Feature:
     """A block that a build may leave out.
@@ -75,6 +89,7 @@ class Coefficient:
     example: for the exported self-test, in the core's units. A pair makes it a ramp, from first to last trip.
     setting: the parameter of a run that sets it, where that has another name.
     address: of a constant's register. Those of a schedule row follow from their order.
+    quantity: what it is in the feedback law, where that is not simply the value of its name.
     """
 
     name: str
@@ -86,6 +101,21 @@ class Coefficient:
     signed: bool = True
     setting: str = ""
     address: int = 0
+    quantity: str = ""
+
+    @property
+    def scaling(self) -> tuple[tuple[str, str], ...]:
+        """Its value in the core, as (equalizer, formula). No equalizer stands for all the others."""
+        factors = {"": FACTORS.get(self.unit, "")}
+        if self.unit is Unit.RATE:
+            factors = {name: FACTORS[equalizer.rate_unit] for name, equalizer in EQUALIZER_TABLE.items()}
+        elif self.unit is Unit.COUPLING:  # a sign counts as half a sample
+            factors["signs"] = f"scale·boost/({2 ** (FORCE_SHIFT - 1)}·√b·dac_range)"
+        quantity = self.quantity or self.name
+        return tuple(
+            (case, f"{quantity}·{factor}".replace("·1/", "/") if factor else quantity)
+            for case, factor in factors.items()
+        )
 
     @property
     def is_ramp(self) -> bool:
@@ -141,9 +171,10 @@ EQUALIZER_TABLE = by_name(
 )
 
 CONSTANTS = by_name(
-    Coefficient("saturation", "Multiplies S² (b²β).", "coefficient", Unit.GAIN_PER_POWER, 0.6, address=0x48),
-    Coefficient("bypass", "Passes the chain's gain on to the light in the fibre (a).", "coefficient",
-                Unit.GAIN, 0.9, "chain", setting="adc_range / dac_range", address=0x4C),
+    Coefficient("saturation", "Multiplies S².", "coefficient", Unit.GAIN_PER_POWER, 0.6, address=0x48,
+                quantity="b²·β"),
+    Coefficient("bypass", "Passes the chain's gain on to the light in the fibre.", "coefficient",
+                Unit.GAIN, 0.9, "chain", setting="adc_range / dac_range", address=0x4C, quantity="(1 − b)"),
     Coefficient("chain_strength", "Multiplies Y₁² − Y₂² (δ_eq).", "coefficient", Unit.PLAIN, 0.2, "chain",
                 setting="equalizer_rate", address=0x50),
     Coefficient("trim_limit", "u stays within ± this.", "state", Unit.GAIN, 0.5, "integral", signed=False,
@@ -170,9 +201,10 @@ SCHEDULED = by_name(
                 0.4, setting="equalizer_rate"),
     Coefficient("momentum", "Multiplies a pulse's change since the last trip.", "coefficient", Unit.GAIN,
                 0.15, "momentum"),
-    Coefficient("coupling", "Multiplies the shifted J·v.", "coefficient", Unit.COUPLING, (0.5, 0.7)),
+    Coefficient("coupling", "Multiplies the shifted J·v.", "coefficient", Unit.COUPLING, (0.5, 0.7),
+                quantity="b·α"),
     Coefficient("extra_coupling", "The same for the annealed components.", "coefficient", Unit.COUPLING,
-                (0.6, 0.1)),
+                (0.6, 0.1), quantity="b·α"),
     Coefficient("bias", "A gain for all pulses; it acts as the pump does.", "coefficient", Unit.GAIN,
                 (-0.1, 0.1)),
     Coefficient("target", "The S² that `chaotic` aims at.", "power", Unit.POWER, (0.1, 0.3), "chaotic",
