@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-from importlib import resources
+import textwrap
+from functools import partial
+from importlib import metadata, resources
 from pathlib import Path
 
 from fpga.boards import reports
@@ -11,45 +13,99 @@ from fpga.boards.catalog import Resources
 from fpga.boards.synthesis import find_tool, read_report
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.export.header import core_header, writes_header
+from fpga.export import lint
+from fpga.export.header import core_header, sizes, writes_header
+from fpga.export.rdl import address_map
 from fpga.export.vectors import Recorder, self_test
+from fpga.export.wrapper import CORE, WRAPPER, Wrapper, with_interfaces
 from fpga.gateware import timing
 from fpga.gateware.axi import tdata_bits
-from fpga.registers import address_bits
+from fpga.gateware.verilog import convert
+from fpga.registers import VERSION, address_bits
 
-MODULE = "hyperspin_core"
+MODULE = CORE
 MOST_LANES, MOST_WEIGHT_BITS = 4096, 1 << 28  # beyond the logic and the memory of any FPGA that is sold
 
 
 def check_size(config: Config) -> None:
-    if config.spins**2 * config.weight_bits > MOST_WEIGHT_BITS:
+    width = config.pulses_per_clock
+    if config.is_sparse:
+        most = MOST_WEIGHT_BITS // (1 + config.weight_bits + config.source_bits)
+        if config.entries > most:
+            raise ConfigError(f"{config.entries:,} entries are too many to export: {most:,} at most")
+        # Two lanes share a copy of the samples, which has two banks.
+        if config.spins * config.dim * config.adc_bits * config.lanes * width > MOST_WEIGHT_BITS:
+            raise ConfigError(
+                f"{config.lanes * width} entries a clock need too many copies of {config.spins * config.dim:,} "
+                "samples to export: give fewer --neighbours"
+            )
+    elif config.spins**2 * config.weight_bits > MOST_WEIGHT_BITS:
         most = int((MOST_WEIGHT_BITS / config.weight_bits) ** 0.5)
-        raise ConfigError(f"the weights of {config.spins:,} spins are too many to export: {most:,} at most")
-    if config.lanes > MOST_LANES:
-        raise ConfigError(f"{config.lanes:,} lanes are too many to export: give --lanes {MOST_LANES} or less")
+        raise ConfigError(
+            f"the weights of {config.spins:,} spins are too many to export: {most:,} at most, "
+            "or give --neighbours if J is sparse"
+        )
+    if config.lanes * width > MOST_LANES:
+        raise ConfigError(
+            f"{config.lanes * width:,} lanes are too many to export: give --lanes {MOST_LANES // width} or less"
+        )
 
 
-def _bench(config: Config) -> str:
-    text = resources.files("fpga.export").joinpath("bench.v").read_text(encoding="utf-8")
-    values = {
-        "ADDRESS_BITS": address_bits(config),
-        "SAMPLE_BITS": tdata_bits(config.adc_bits),
-        "WORD_BITS": tdata_bits(config.dac_bits),
-        "PATIENCE": 4 * timing.latency(config) + 400,  # idle cycles that the bench takes for a hang
-    }
-    for name, value in values.items():
-        text = text.replace(f"@{name}@", str(value))
+def _template(name: str, **values: object) -> str:
+    text = resources.files("fpga.export").joinpath(name).read_text(encoding="utf-8")
+    for key, value in values.items():
+        text = text.replace(f"@{key}@", str(value))
     return text
 
 
-def files(config: Config, verilog: str, problem: Recorder | None = None) -> dict[str, str]:
-    """Each file's text, by its path in the export."""
-    found = {f"{MODULE}.v": verilog, f"{MODULE}.h": core_header(config), "bench.v": _bench(config)}
+def _bench(config: Config) -> str:
+    width = config.pulses_per_clock
+    longest_row = min(config.lines, -(-config.spins // config.lanes)) * config.dim if config.is_sparse else 0
+    return _template(
+        "bench.v",
+        ADDRESS_BITS=address_bits(config),
+        SAMPLE_BITS=tdata_bits(config.adc_bits) * width,
+        WORD_BITS=tdata_bits(config.dac_bits) * width,
+        PULSES=width,
+        BEATS="beats" if config.is_wide else "words",
+        PATIENCE=4 * (timing.latency(config) + longest_row) + 400,  # idle cycles that it takes for a hang
+    )
+
+
+def _opening(config: Config, version: str, what: str, mark: str = "//") -> str:
+    lines = [
+        f"{what}, written by hyperspin {version}. Register table version {VERSION}.",
+        "SPDX-License-Identifier: Apache-2.0",
+        *textwrap.wrap(f"The build: {sizes(config)}.", 100),
+    ]
+    return "".join(f"{mark} {line}\n" for line in lines) + "\n"
+
+
+def files(
+    config: Config, verilog: str, problem: Recorder | None = None, *, version: str | None = None
+) -> dict[str, str]:
+    """Each file's text, by its path in the export. `verilog` is the core as the co-simulation builds it."""
+    version = version or metadata.version("hyperspin")
+    opening = partial(_opening, config, version)
+    core = lint.tidied(verilog, MODULE)
+    wrapper = lint.tidied(convert(Wrapper(config), WRAPPER), WRAPPER, core)
+    found = {
+        f"{MODULE}.v": opening("The core") + with_interfaces(core, config, MODULE),
+        f"{MODULE}.h": core_header(config),
+        "bench.v": _bench(config),
+        f"{WRAPPER}.v": opening("The core with a bus clock") + with_interfaces(wrapper, config, WRAPPER),
+        f"{WRAPPER}.xdc": _template(f"{WRAPPER}.xdc"),
+        "lint.vlt": lint.waivers(config, MODULE, WRAPPER),
+        f"{MODULE}.core": "CAPI=2:\n"
+        + opening("For FuseSoC", "#")
+        + _template(f"{MODULE}.core", VERSION=version),
+        f"{MODULE}.rdl": opening("The core's registers") + address_map(config, MODULE),
+    }
     found |= {f"vectors/{name}": text for name, text in self_test(config).files().items()}
     if problem is not None:
         found |= {f"problem/{name}": text for name, text in problem.files().items()}
         about = "Write these in order: they stop the core, load the problem, restart it and let it run."
-        found["problem/hyperspin_problem.h"] = writes_header(problem.writes, about)
+        found["problem/hyperspin_problem.h"] = writes_header(problem.writes, about, config)
     return found
 
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from fpga.config import Config
 from fpga.formats import Format, Integers
@@ -60,11 +62,12 @@ class Recorder:
         return [(address, word & 0xFFFF_FFFF) for address, word in reads]
 
     def files(self) -> dict[str, str]:
-        formats = self.core.config.formats
+        formats, width = self.core.config.formats, self.core.config.pulses_per_clock
+        spare = formats.adc.highest  # the core must ignore it, in its count of clips too
         return {
             "writes.hex": _pairs(self.writes),
-            "samples.hex": _stream(self.samples, formats.adc, self.core.program.dark_slots),
-            "words.hex": _stream(self.words, formats.dac),
+            "samples.hex": _stream(self.samples, formats.adc, width, spare, self.core.program.dark_slots),
+            "words.hex": _stream(self.words, formats.dac, width),
             "reads.hex": _pairs(self.reads()),
         }
 
@@ -73,15 +76,39 @@ def _pairs(pairs: Iterable[tuple[int, int]]) -> str:
     return "".join(f"{address:08x} {word:08x}\n" for address, word in pairs)
 
 
-def _stream(trips: list[Integers], format: Format, dark_slots: int = 0) -> str:
-    """A line a sample: `tlast`, then the code, sign-extended to whole bytes."""
-    digits = 2 * -(-format.width // 8)
-    after = max(1, dark_slots)  # one dark slot leads, so the last pulse is that far from the end
-    return "".join(
-        f"{int(k == trip.size - after)} {code % 16**digits:0{digits}x}\n"
-        for trip in trips
-        for k, code in enumerate(trip.ravel().tolist())
-    )
+def _stream(trips: list[Integers], format: Format, width: int, spare: int = 0, dark_slots: int = 0) -> str:
+    """A line a beat of `width` codes: `tlast`, then `tdata`. `spare` fills up a trip's last beat."""
+    digits, lines = 2 * -(-format.width // 8), []
+    for trip in trips:
+        # One dark slot leads, so the last pulse is `dark_slots` from the end.
+        last = (trip.size - max(1, dark_slots)) // width
+        codes = [*trip.ravel().tolist(), *[spare] * (-trip.size % width)]
+        slots = [f"{code % 16**digits:0{digits}x}" for code in codes]
+        for beat, start in enumerate(range(0, len(slots), width)):
+            lines.append(f"{int(beat == last)} {''.join(reversed(slots[start : start + width]))}\n")
+    return "".join(lines)
+
+
+def _weights(rng: np.random.Generator, config: Config, rows: int) -> NDArray[Any]:
+    largest = config.largest_weight
+    dtype = np.int16 if largest < 2**15 else np.int32
+    upper = np.triu(rng.integers(-largest, largest + 1, (rows, rows), dtype), 1)
+    return np.asarray(upper + upper.T)
+
+
+def _sparse_weights(
+    rng: np.random.Generator, config: Config, n: int, dim: int, block: int
+) -> sparse.csr_array:
+    """Rows of uneven length, which share the lines that the build has to spare. It need not be symmetric."""
+    rows, lanes = n * block, config.neighbours
+    copies = dim // block if block > 1 else 1
+    spare = config.lines // copies - -(-n // config.pulses_per_clock) * block
+    lines = 1 + rng.multinomial(spare, np.full(rows, 1 / rows))
+    degrees = np.minimum(lines * lanes - rng.integers(0, lanes + 1, rows) * (rng.random(rows) < 0.3), rows)
+    columns = np.concatenate([np.sort(rng.choice(rows, degree, replace=False)) for degree in degrees])
+    values = rng.choice([-1, 1], len(columns)) * rng.integers(1, config.largest_weight + 1, len(columns))
+    starts = np.concatenate(([0], np.cumsum(degrees)))
+    return sparse.csr_array((values.astype(np.int32), columns, starts), shape=(rows, rows))
 
 
 def exercise(config: Config, seed: int = 0) -> Program:
@@ -91,9 +118,14 @@ def exercise(config: Config, seed: int = 0) -> Program:
     by_blocks = config.has("blocks") and not any(map(config.has, ISING_FEATURES))
     block = min(2, config.spins, config.dim) if by_blocks else 1
     n, dim = config.spins // block, config.dim // block * block
-    rows, dtype = n * block, np.int16 if largest < 2**15 else np.int32
-    upper = np.triu(rng.integers(-largest, largest + 1, (rows, rows), dtype), 1)
-    shift = (largest**2 * rows).bit_length() // 2  # brings a typical row's sum near a sample
+    if config.is_sparse and block > 1:  # each component of a spin then takes a line of its own
+        dim = min(dim, config.lines // block * block)
+        n = min(n, config.lines // dim * config.pulses_per_clock)
+    weights = (
+        _sparse_weights(rng, config, n, dim, block) if config.is_sparse else _weights(rng, config, n * block)
+    )
+    terms = min(n * block, config.neighbours or n * block)
+    shift = (largest**2 * terms).bit_length() // 2  # brings a typical row's sum near a sample
 
     def example(coefficient: Coefficient) -> Any:
         format, name = getattr(f, coefficient.format), coefficient.name
@@ -111,7 +143,7 @@ def exercise(config: Config, seed: int = 0) -> Program:
     gains = RowGains(f.factor.encode(rng.uniform(0.5, 1, n), "gains"), shift + rng.integers(0, 2, n))
     metric = f.factor.encode(rng.uniform(-1, 1, (dim, dim)) / dim, "metric")
     return Program(
-        upper + upper.T,
+        weights,
         dim,
         block=block,
         kept=max(1, dim - 1),
@@ -135,7 +167,8 @@ def _for_a_bench(config: Config, program: Program) -> Program:
         if constant.is_optional_term and config.has(constant.feature)
     }
     if config.builds(CORRECTIONS):
-        added["dark_slots"] = FEWEST_DARK_SLOTS
+        slots = program.n * program.dim + FEWEST_DARK_SLOTS
+        added["dark_slots"] = FEWEST_DARK_SLOTS + -slots % config.pulses_per_clock  # whole beats
     if config.has("average"):
         added |= {"average_from": 1, "average": PHASE_TRIPS}
     return replace(program, **added)

@@ -1,4 +1,4 @@
-"""`hyperspin export`: Verilog, a C header, test vectors and a self-checking bench."""
+"""`hyperspin export`: the core as IP, with its registers, test vectors and a self-checking bench."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import hyperspin
 from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.build_flags import add_build_arguments, describe, given_sizes
@@ -18,6 +19,8 @@ from hyperspin.settings import RULES
 if TYPE_CHECKING:
     from fpga.config import Config
     from fpga.export.vectors import Recorder
+    from hyperspin.presets.assembly import Plan
+    from hyperspin.problems.problem import Problem
 
 PROBLEM_TRIPS = 32  # of the problem's run that become vectors
 _RUN_FLAGS = ("preset", "course", "equalizer", "anneal_from", "trips", "seed")
@@ -35,55 +38,123 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the files",
     )
     parser.add_argument("--no-counts", action="store_true", help="skip Yosys' count of Xilinx resources")
+    parser.add_argument(
+        "--build",
+        type=Path,
+        metavar="PATH",
+        help="take every size from the folder of an earlier export or synth, or its header or report.json",
+    )
     add_build_arguments(parser, required=False, lanes="one a spin")
     add_problem_arguments(parser, required=False)
     add = parser.add_argument_group("the run of PROBLEM, as in solve").add_argument
+    add(
+        "--run-dim",
+        type=int,
+        metavar="D",
+        help="solve's --dim: the answer's components, apart from the build's",
+    )
     for name in _RUN_FLAGS:
         rule, flag = RULES[name], "--" + name.replace("_", "-")
         add(flag, type=rule.kind, choices=rule.choices or None, help=rule.doc.replace("`", ""))
     add("--config", type=Path, metavar="FILE.toml", help="any parameter of the run; flags win")
 
 
-def _for_problem(arguments: argparse.Namespace, sizes: dict[str, Any]) -> tuple[Recorder, dict[str, Any]]:
-    """The problem's writes and first trips on the build that `sizes` ask for, and what the optics must be."""
-    from cosim import loop
-    from cosim.setup import batch
-    from fpga.config import Config
-    from fpga.export.export import check_size
-    from fpga.export.vectors import Recorder
-    from hyperspin.presets import plan
-    from hyperspin.presets.planning import within_build
-    from hyperspin.settings import Settings, read_config
+def _given(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters of the run that the user set."""
+    from hyperspin.settings import read_config
 
     given: dict[str, Any] = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
-    given |= {name: value for name, value in sizes.items() if name in RULES and name != "dim"}
     given |= {name: getattr(arguments, name) for name in _RUN_FLAGS if getattr(arguments, name) is not None}
-    if "dim" in sizes:  # the build has these components and no more, unless annealing is asked for
+    given |= {} if arguments.run_dim is None else {"dim": arguments.run_dim}
+    return given | {"backend": "golden", "port": None}
+
+
+def _on_new_build(
+    problem: Problem, given: dict[str, Any], sizes: dict[str, Any], apart: bool
+) -> tuple[Plan, Config]:
+    """The run, and the build that `sizes` ask for. apart: the run's D was given apart from the build's."""
+    from hyperspin.presets import plan
+    from hyperspin.presets.planning import within_build, without_annealing
+    from hyperspin.settings import Settings, overridden
+
+    given = overridden(given, {name: size for name, size in sizes.items() if name in RULES and name != "dim"})
+    if "dim" in sizes and not apart:  # the run has the build's components, and more only if it asks for them
         given.setdefault("dim", sizes["dim"])
         given.setdefault("anneal_from", given["dim"])
         sizes = sizes | {"dim": max(sizes["dim"], given["anneal_from"])}
-    settings = Settings.gather(given | {"backend": "golden", "port": None})
-    problem = load_problem(arguments)
-    if "features" in sizes and "signs" not in sizes["features"]:
-        settings = within_build(problem, settings, lambda: Config(1, 1, features=sizes["features"]))
+    settings = wanted = Settings.gather(given)
+
+    def build(planned: Plan) -> Config:
+        return replace(planned.machine.usual_build, **{"lanes": settings.lanes or 0, **sizes})
+
     planned = plan(problem, settings)
+    if not (first := build(planned)).has("signs"):
+        settings = replace(settings, course=within_build(problem, settings, lambda: first).course)
+    if planned.machine.law.dim > first.dim:
+        settings = without_annealing(settings, planned.machine.law, "the build")
+    planned = planned if settings == wanted else plan(problem, settings)
+    return planned, build(planned)
+
+
+def _on_existing_build(problem: Problem, given: dict[str, Any], build: Config) -> Plan:
+    """As `solve` would run it on a board that holds `build`."""
+    from fpga.sizes import ARITHMETIC
+    from hyperspin.presets import plan
+    from hyperspin.presets.planning import within_build
+    from hyperspin.settings import LAYOUT, Settings
+
+    for name in (*ARITHMETIC, *LAYOUT):
+        if given.get(name, built := getattr(build, name)) != built:
+            raise InputError(f"{name} is {given[name]} in --config, and {built} in the build")
+    fixed = {name: getattr(build, name) for name in (*ARITHMETIC, "pulses_per_clock")}
+    return plan(problem, within_build(problem, Settings.gather(given | fixed), lambda: build, sparing=True))
+
+
+def _recorded(planned: Plan, config: Config, seed: int) -> Recorder:
+    """The problem's writes and first trips on build `config`."""
+    from cosim import loop
+    from cosim.setup import batch
+    from fpga.export.vectors import Recorder
+
+    machine = replace(planned.machine, config=config)
+    recorder = Recorder(config, batch.program_of(machine, seed, 0))
+    light, _ = batch.start(machine, "golden", seed, [0]).views(0)
+    loop.circulate(machine.cavity, light, loop.through_converters(machine, recorder.step), PROBLEM_TRIPS)
+    return recorder
+
+
+def _chosen(arguments: argparse.Namespace) -> tuple[Config, Plan | None, Recorder | None]:
+    """The build, and the run of PROBLEM on it."""
+    from fpga.config import Config
+    from fpga.export.builds import read_build
+    from fpga.export.export import check_size
+
+    sizes, config = given_sizes(arguments), None
+    if arguments.build is not None:
+        if sizes:
+            flag = "--" + next(iter(sizes)).replace("_", "-")
+            hint = "; --run-dim gives the run's D" * ("dim" in sizes)
+            raise InputError(f"--build fixes every size, so leave out {flag}{hint}")
+        config = read_build(arguments.build)
+    if arguments.problem is None:
+        if config is None and not {"spins", "dim"} <= set(sizes):
+            raise InputError("export needs --spins and --dim, or --build, or a PROBLEM to take them from")
+        for name in (*_RUN_FLAGS, "run_dim", "config"):
+            if getattr(arguments, name) is not None:
+                raise InputError(
+                    f"--{name.replace('_', '-')} describes the run of a PROBLEM, and none was given"
+                )
+        check_size(config := config or Config(**sizes))
+        return config, None, None
+    given, problem = _given(arguments), load_problem(arguments)
+    if config is None:
+        planned, config = _on_new_build(problem, given, sizes, apart=arguments.run_dim is not None)
+    else:
+        planned = _on_existing_build(problem, given, config)
     for notice in planned.notices:
         terminal.notice(notice)
-    config = replace(planned.machine.usual_build, **{"lanes": settings.lanes or 0, **sizes})
     check_size(config)
-    machine = replace(planned.machine, config=config)
-    recorder = Recorder(config, batch.program_of(machine, given["seed"], 0))
-    light, _ = batch.start(machine, "golden", given["seed"], [0]).views(0)
-    loop.circulate(machine.cavity, light, loop.through_converters(machine, recorder.step), PROBLEM_TRIPS)
-    return recorder, planned.parameters
-
-
-def _verilog(config: Config) -> str:
-    from cosim.sim import build
-    from fpga.export.export import MODULE
-    from fpga.gateware.axi import AxiCore
-
-    return build.without_initial_values(build.verilog(MODULE, config, lambda: AxiCore(config)))
+    return config, planned, _recorded(planned, config, given["seed"])
 
 
 def _counts(verilog: str) -> dict[str, int] | None:
@@ -100,27 +171,18 @@ def _counts(verilog: str) -> dict[str, int] | None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    from cosim.sim.models import core_verilog
     from fpga.boards.catalog import RESOURCE_NAMES
-    from fpga.config import Config
     from fpga.export import export
     from fpga.files import check_writable, replacing
     from fpga.gateware import timing
 
-    sizes, folder = given_sizes(arguments), arguments.output
-    recorder, parameters = None, None
-    if arguments.problem is not None:
-        recorder, parameters = _for_problem(arguments, sizes)
-    elif not {"spins", "dim"} <= set(sizes):
-        raise InputError("export needs --spins and --dim, or a PROBLEM to take them from")
-    elif stray := [name for name in (*_RUN_FLAGS, "config") if getattr(arguments, name) is not None]:
-        raise InputError(f"--{stray[0].replace('_', '-')} describes the run of a PROBLEM, and none was given")
-    config = recorder.core.config if recorder else Config(**sizes)
-    export.check_size(config)
+    folder = arguments.output
+    config, planned, recorder = _chosen(arguments)
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / "bench.v")
 
-    verilog = _verilog(config)
-    files = export.files(config, verilog, recorder)
+    files = export.files(config, core_verilog(config), recorder, version=hyperspin.__version__)
     for name in files:
         (folder / name).parent.mkdir(exist_ok=True)
         check_writable(folder / name)
@@ -131,14 +193,15 @@ def run(arguments: argparse.Namespace) -> Report:
     if recorder is None and (folder / "problem").exists():
         terminal.notice(f"{folder / 'problem'} is from an earlier export, and may not suit this build")
 
-    counts = None if arguments.no_counts else _counts(verilog)
+    counts = None if arguments.no_counts else _counts(files[f"{export.MODULE}.v"])
     check = f"cd {shlex.quote(str(folder))} && iverilog -o bench bench.v {export.MODULE}.v && vvp bench"
     data = asdict(config) | {
         "files": [str(folder / name) for name in files],
         "cycles_per_trip": timing.cycles_per_trip(config),
         "latency_cycles": timing.latency(config),
         "xilinx": counts,
-        "parameters": parameters,
+        "parameters": planned and planned.parameters,
+        "run_dim": planned and planned.dim,
         "check": check,
     }
     rows = [

@@ -13,15 +13,23 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from fpga.config import Config
+from fpga.export.rdl import reset_words
 from fpga.gateware import timing
 from fpga.golden.core import Core
-from fpga.registers import REGISTERS, identity_words, windows
+from fpga.registers import REGISTERS, windows
 from fpga.writes import register_writes
 from tests.fpga.gateware.stimulus import codes_for, random_program
 
 CONFIG = Config(**json.loads(os.environ["CONFIG"]))
 FLAGS = REGISTERS["flags"]
+WIDTH = CONFIG.pulses_per_clock  # of 16 bits each
+UNMAPPED = 0x78
 bench_test = cocotb.test(timeout_time=2, timeout_unit="ms")
+
+
+def beats(codes, spare):
+    slots = np.append(codes, np.full(-codes.size % WIDTH, spare)).astype("<i2")
+    return [int.from_bytes(beat.tobytes(), "little") for beat in slots.reshape(-1, WIDTH)]
 
 
 class Bench:
@@ -71,11 +79,10 @@ class Bench:
         return codes_for(self.rng, CONFIG, self.program, 0.1)
 
     def send(self, codes):
-        self.source.send_nowait((codes.ravel() & 0xFFFF).tolist())
+        self.source.send_nowait(beats(codes, self.rng.integers(-8192, 8192)))
 
-    async def expect(self, codes):
-        words = np.array((await self.sink.recv()).tdata, np.uint16).view(np.int16)
-        assert words.tolist() == self.golden.step(codes).ravel().tolist()
+    async def expect(self, codes, after=()):
+        assert list((await self.sink.recv()).tdata) == [*after, *beats(self.golden.step(codes), 0)]
 
     async def trips(self, number):
         """Queue them all at once, so that each streams in while the one before streams out."""
@@ -93,9 +100,8 @@ class Bench:
 @bench_test
 async def one_cycle_of_reset_is_enough(dut):
     bench = await Bench.start(dut, cocotb.RANDOM_SEED)
-    expected = identity_words(CONFIG) | {"spins": CONFIG.spins, "phases": 1, "best_trip": 2**32 - 1}
-    expected |= dict.fromkeys(("dim", "kept", "watched"), CONFIG.dim)
-    assert {name: await bench.read(name) for name in REGISTERS} == dict.fromkeys(REGISTERS, 0) | expected
+    expected = dict.fromkeys(REGISTERS, 0) | reset_words(CONFIG)
+    assert {name: await bench.read(name) for name in REGISTERS} == expected
     assert (dut.s_axis_tready.value, dut.running.value, dut.fault.value, bench.sink.count()) == (0, 0, 0, 0)
     await bench.load(3, 2)
     await bench.trips(3)
@@ -107,8 +113,8 @@ async def idle_and_back_pressure(dut, idle, blocked, length):
     bench = await Bench.start(dut, 1)
     bench.source.set_pause_generator(bench.pauses(idle))
     bench.sink.set_pause_generator(bench.pauses(blocked, length))
-    for n, dim in [(CONFIG.spins, CONFIG.dim), (1, 1), (2, 2), (CONFIG.lanes, CONFIG.dim)]:
-        await bench.load(n, dim, ["chain"] if n > 2 else [])
+    for n, dim in [(CONFIG.spins, CONFIG.dim), (1, 1), (2, 2), (5, CONFIG.dim)]:
+        await bench.load(n, dim, ["chain"] if n > 2 and CONFIG.has("chain") else [])
         await bench.trips(8)
         await bench.check_counters()
 
@@ -154,12 +160,12 @@ async def a_source_that_cannot_wait_is_flagged_and_falls_in_step(dut):
 @bench_test
 @cocotb.parametrize(how=["reset", "restart"])
 async def starting_over_in_mid_trip(dut, how):
-    bench = await Bench.start(dut, 4)
+    bench, waited = await Bench.start(dut, 4), 0
     for cycles in (5, 26, 41, 60, 83):
         await bench.load(CONFIG.lanes + 1, CONFIG.dim)
         await bench.trips(2)
         bench.sink.pause = True
-        bench.send(bench.codes())
+        bench.send(first := bench.codes())
         bench.send(bench.codes())
         await ClockCycles(dut.clk, cycles)
         if how == "reset":
@@ -169,9 +175,16 @@ async def starting_over_in_mid_trip(dut, how):
             await bench.write(REGISTERS["restart"].address, 1)
         bench.source.clear()
         bench.source.assert_reset()
-        bench.sink.pause = False
         assert await bench.read("trips") == 0
-        assert bench.sink.empty()
+        # A beat that was offered outlasts `restart` and a whole new trip, and comes out ahead of that.
+        waiting = beats(bench.golden.step(first), 0)[: int(dut.m_axis_tvalid.value)]
+        waited += len(waiting)
+        await bench.load(2, 2)
+        bench.send(codes := bench.codes())
+        await ClockCycles(dut.clk, 2 * timing.latency(CONFIG))
+        bench.sink.pause = False
+        await bench.expect(codes, after=waiting)
+    assert (waited > 0) == (how == "restart")
     await bench.load()
     await bench.trips(3)
     await bench.check_counters()
@@ -214,7 +227,7 @@ async def bad_accesses_are_refused_and_change_nothing(dut):
     window, spins = windows(CONFIG), REGISTERS["spins"].address
     bad_writes = [
         (REGISTERS["trips"].address, 9),
-        (0x2C, 1),
+        (UNMAPPED, 1),
         (0xFC, 1),
         (spins, 0),
         (spins, CONFIG.spins + 1),
@@ -229,7 +242,7 @@ async def bad_accesses_are_refused_and_change_nothing(dut):
     for address, value in bad_writes:
         assert await bench.write(address, value) == AxiResp.SLVERR, hex(address)
     assert (await bench.host.write(spins, b"\x01")).resp == AxiResp.SLVERR
-    for address, length in [(0x2C, 4), (window["weights"].base, 4), (spins + 2, 2)]:
+    for address, length in [(UNMAPPED, 4), (window["weights"].base, 4), (spins + 2, 2)]:
         assert (await bench.host.read(address, length)).resp == AxiResp.SLVERR, hex(address)
     await bench.trips(2)
 

@@ -1,0 +1,79 @@
+"""The register table in SystemRDL 2.0."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from fpga import registers
+from fpga.config import Config
+from fpga.export.header import meaning
+from fpga.gateware.ports import count_limits, register_shape
+from fpga.registers import Register, Window
+
+_ACCESS = {
+    "ro": "sw = r; hw = w;",
+    "rw": "sw = rw; hw = r;",
+    "wo": "sw = w; hw = r;",
+    "pulse": "sw = rw; hw = r; singlepulse;",
+    "w1c": "sw = rw; hw = r; hwset; onwrite = woclr;",
+}
+
+
+def reset_words(config: Config) -> dict[str, int]:
+    """What each register reads after a reset."""
+    words = count_limits(config) | {"phases": 1, "block": 1, "best_trip": 0xFFFF_FFFF}
+    words |= registers.identity_words(config)
+    return {name: words.get(name, 0) for name, r in registers.REGISTERS.items() if config.builds(r.feature)}
+
+
+def _description(entry: Register | Window, more: str = "") -> str:
+    return f'desc = "{meaning(entry)}{more}";'
+
+
+def _fields(config: Config, register: Register) -> list[tuple[str, int]]:
+    """Names and widths, from bit 0. A signed number fills its word, since it is sign-extended."""
+    if register.flags:
+        return [(flag, 1) for flag in register.flags]
+    if register.access == "pulse":
+        return [("value", 1)]
+    is_narrow = register.access == "rw" and not register.format
+    return [("value", register_shape(config, register).width if is_narrow else 32)]
+
+
+def _register(config: Config, register: Register, reset: int | None = None) -> Iterator[str]:
+    is_constant = register.name in registers.identity_words(config) and reset is not None
+    access, low = "sw = r; hw = na;" if is_constant else _ACCESS[register.access], 0
+    yield "reg {"
+    yield f"    {_description(register)}"
+    for name, width in _fields(config, register):
+        value = "" if reset is None else f" = {reset >> low & (1 << width) - 1:#x}"
+        yield f"    field {{ {access} }} {name}[{low + width - 1}:{low}]{value};"
+        low += width
+    yield f"}} {register.name} @ {register.address:#x};"
+
+
+def _window(config: Config, window: Window) -> Iterator[str]:
+    if window.name == "schedule":
+        yield "external regfile {"
+        yield f"    {_description(window)}"
+        for register in registers.PHASE_REGISTERS.values():
+            if config.builds(register.feature):
+                yield from (f"    {line}" for line in _register(config, register))
+        row = 4 << dict(window.fields)["word"]
+        yield f"}} schedule[{config.phases}] @ {window.base:#x} += {row:#x};"
+        return
+    index = ", ".join(f"{name} ({bits})" for name, bits in window.fields)
+    yield "external mem {"
+    yield f"    {_description(window, f' The bits of an index, highest first: {index}.')}"
+    yield f"    mementries = {window.size // 4}; memwidth = 32; sw = {window.access[0]};"
+    yield f"}} {window.name} @ {window.base:#x};"
+
+
+def address_map(config: Config, name: str) -> str:
+    """Map `name`, with the registers and the memories that this build has."""
+    lines = ['desc = "Every access is one whole 32-bit word.";', "default regwidth = 32;"]
+    for register, reset in reset_words(config).items():
+        lines += _register(config, registers.REGISTERS[register], reset)
+    for window in registers.windows(config).values():
+        lines += _window(config, window)
+    return "\n".join([f"addrmap {name} {{", *(f"    {line}" for line in lines), "};", ""])
