@@ -14,8 +14,9 @@ from fpga.boards.registers import BASE, REGISTERS, windows
 from fpga.errors import ConfigError, ToolError
 from fpga.host import link as link_module
 from fpga.host.driver import Driver
-from fpga.host.link import Link, open_port
+from fpga.host.link import BURST, FIRST_MEMORY, Link, open_port
 from fpga.registers import IDENTITY
+from fpga.registers import REGISTERS as CORE_REGISTERS
 from fpga.registers import windows as core_windows
 from tests.fpga.boards.benches import EMULATED, BadCable, terminal
 
@@ -70,6 +71,73 @@ def test_damage_to_any_one_byte_is_retried(port, direction, kind):
         link.write(FIELD, words)
         assert link.read(FIELD, 3) == words
     assert link.retries >= 20
+
+
+class CountingCable(BadCable):
+    """`waits` counts the times that the host has sent something, and so has waited for the board."""
+
+    waits = 0
+
+    def write(self, data):
+        self.waits += 1
+        return super().write(data)
+
+
+def scattered(rng, count):
+    """Writes of one word or two to the field, many to the same address, and what it then holds."""
+    writes = [(FIELD + 4 * k, 0) for k in range(PULSES)]
+    for start in rng.integers(PULSES - 1, size=count):
+        writes += [(FIELD + 4 * int(start + k), int(rng.integers(1000))) for k in range(rng.integers(1, 3))]
+    return writes, list(dict(writes).values())
+
+
+def test_memories_are_written_in_bursts_and_registers_one_by_one(port):
+    link, medium = Link(cable := CountingCable(port)), windows("emulator", EMULATED)["medium"].base
+    writes, held = scattered(np.random.default_rng(0), 2 * BURST - 3)
+    link.read(0)
+    link.write_all([*((medium + 4 * k, k) for k in range(2 * MAX_WORDS)), *writes])
+    assert (cable.waits, link.retries) == (1 + 2, 0)
+    link.write_all([(REGISTERS["emulator"]["clear"].address, 1)] * 3)
+    assert cable.waits == 3 + 3
+    assert link.read(FIELD, PULSES) == held
+
+
+def test_only_memories_lie_where_bursts_go():
+    registers = [entry for table in (CORE_REGISTERS, *REGISTERS.values()) for entry in table.values()]
+    assert max(register.address % BASE for register in registers) < FIRST_MEMORY - 4
+    tables = (core_windows(EMULATED), *(windows(design, EMULATED) for design in REGISTERS))
+    assert min(window.base % BASE for table in tables for window in table.values()) == FIRST_MEMORY
+
+
+@pytest.mark.parametrize("direction", ["to_board", "to_host"])
+def test_a_damaged_burst_leaves_the_words_of_a_whole_one(port, direction):
+    rng, retries = np.random.default_rng(1), 0
+    for kind in DAMAGE:
+        link = Link(cable := BadCable(port))
+        link.read(0)
+        # Within the third frame or so: the first holds the whole field.
+        position = 19 if direction == "to_host" else 20 + 4 * PULSES + 14 + PULSES // 2 + 36
+        setattr(cable, direction, damaging(kind, {position}))
+        writes, held = scattered(rng, 8)
+        link.write_all(writes)
+        assert link.read(FIELD, PULSES) == held
+        retries += link.retries
+    assert retries >= 3
+
+
+def test_bursts_slow_down_for_a_board_that_needs_longer(port, monkeypatch):
+    monkeypatch.setattr(link_module, "_LEAST_IDLE", 0.1)
+    link, counts = Link(port), []
+    for word in range(4):
+        link.write_all([(FIELD + 4 * k, word + turn) for turn in (1, 2) for k in range(PULSES)])
+        assert link.read(FIELD, PULSES) == [word + 2] * PULSES
+        counts.append(link.retries)
+    assert 0 < counts[0] <= counts[-2] == counts[-1]
+
+
+def test_a_refusal_within_a_burst_names_its_address(port):
+    with pytest.raises(ToolError, match=f"refused a write at {BASE // 2:#x}"):
+        Link(port).write_all([(FIELD, 1), (BASE // 2, 1), (FIELD, 2)])
 
 
 def test_a_damaged_write_changes_nothing(port):
@@ -186,6 +254,18 @@ def test_a_port_that_cannot_be_opened(tmp_path):
     with pytest.raises(ToolError, match="not a serial port"):
         open_port(str(plain))
     assert plain.read_text() == "kept"
+
+
+def test_a_port_in_use_says_so():
+    with terminal(bytes) as name, closing(open_port(name)), pytest.raises(ToolError, match="another program"):
+        open_port(name)
+
+
+def test_the_driver_is_asked_for_low_latency(monkeypatch):
+    asked = []
+    monkeypatch.setattr("serial.Serial.set_low_latency_mode", lambda _, on: asked.append(on))
+    with terminal(bytes) as name, closing(open_port(name)):
+        assert asked == [True]
 
 
 def test_a_board_that_is_unplugged(driver, port):
