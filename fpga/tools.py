@@ -162,6 +162,11 @@ def _from_wheel(name: str, wheel: str) -> Tool | None:
     return Tool(name, Path(path), version, True) if path else None
 
 
+def is_offered(name: str) -> bool:
+    """Whether the user's own tool of that name is on PATH or in its variable. It may still be broken."""
+    return bool(os.environ.get(NEEDS[name].variable)) or any(map(shutil.which, NEEDS[name].commands))
+
+
 def find(name: str) -> Tool:
     """The tool that `NEEDS[name]` describes, or a ToolError that says how to get it."""
     need = NEEDS[name]

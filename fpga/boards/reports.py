@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Resources
+from fpga.errors import ToolError
+
+_NO_CLOCK = "$PACKER_GND_NET"  # nextpnr's name for a clock input that is tied low
 
 
 def synthesised(statistics: Mapping[str, Any], family: str) -> Resources:
@@ -46,7 +49,7 @@ class Hop:
 
 @dataclass(frozen=True)
 class Clock:
-    """A clock as nextpnr timed it. Its slowest `path` runs from the cell `start` to the cell `end`."""
+    """A clock as the placer timed it. Its slowest `path` runs from the cell `start` to the cell `end`."""
 
     name: str
     target_mhz: float
@@ -69,16 +72,33 @@ def _short(name: str) -> str:
     return re.split(rf"_(?:{types})_|\$", name)[0].rstrip(".") or name
 
 
-def clocks(report: Mapping[str, Any]) -> list[Clock]:
-    """Every clock in nextpnr's `--report`, each with its slowest path."""
+def _steps(report: Mapping[str, Any], start: str, end: str) -> list[Any]:
+    """The slowest path from the clock `start` to the clock `end`."""
+    ends = f"posedge {start}", f"posedge {end}"
+    return next((path["path"] for path in report["critical_paths"] if (path["from"], path["to"]) == ends), [])
+
+
+def _through_multipliers(report: Mapping[str, Any], clock: str, delay: float) -> list[Any]:
+    """A bound on the paths through multipliers that nextpnr took for registers without a clock.
+
+    It joins the slowest path into any of them to the slowest path out of any.
+    """
+    into, out = _steps(report, clock, _NO_CLOCK), _steps(report, _NO_CLOCK, clock)
+    if _steps(report, _NO_CLOCK, _NO_CLOCK):
+        raise ToolError(
+            "one multiplier feeds another with no register between them, so nextpnr cannot time it"
+        )
+    return [*into, {"type": "logic", "delay": delay}, *out] if into and out else []
+
+
+def clocks(report: Mapping[str, Any], multiplier_ns: float = 0.0) -> list[Clock]:
+    """Every clock in nextpnr's `--report`, each with its slowest path. For `multiplier_ns`, see `Flow`."""
     found = []
     for name, rates in report["fmax"].items():
-        own = (
-            path["path"]
-            for path in report["critical_paths"]
-            if path["from"] == path["to"] == f"posedge {name}"
-        )
-        steps: list[Any] = next(own, [])
+        steps, fmax = _steps(report, name, name), rates["achieved"]
+        if multiplier_ns and (through := _through_multipliers(report, name, multiplier_ns)):
+            bound = 1e3 / sum(step["delay"] for step in through)
+            steps, fmax = (through, bound) if bound < fmax else (steps, fmax)
         elapsed, hops = 0.0, list[Hop]()
         for step in steps:
             elapsed += step["delay"]
@@ -90,7 +110,5 @@ def clocks(report: Mapping[str, Any]) -> list[Clock]:
         routing = sum(step["delay"] for step in steps if step["type"] == "routing")
         start, end = (_short(steps[at]["to"]["cell"]) if steps else "" for at in (0, -1))
         logic, routing = round(elapsed - routing, 2), round(routing, 2)
-        found.append(
-            Clock(name, rates["constraint"], rates["achieved"], logic, routing, start, end, tuple(hops))
-        )
+        found.append(Clock(name, rates["constraint"], fmax, logic, routing, start, end, tuple(hops)))
     return found

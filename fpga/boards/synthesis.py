@@ -1,22 +1,24 @@
-"""From a target to a bitstream: Yosys, nextpnr and the packer, with their reports read back."""
+"""From a target to a bitstream: Yosys, nextpnr and the packer, or else Vivado, with their reports read back."""
 
 from __future__ import annotations
 
 import json
 import logging
 import os
+import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from platformdirs import user_cache_path
 
 from fpga import tools
-from fpga.boards import reports
+from fpga.boards import reports, vivado
 from fpga.boards.catalog import FAMILIES, Resources
-from fpga.boards.families.family import Flow
+from fpga.boards.families.family import Flow, VendorFlow
 from fpga.boards.target import Target
 from fpga.errors import ConfigError, ToolError
 from fpga.files import check_writable
@@ -41,11 +43,14 @@ class Effort:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`core` is the core's clock, `worst` the one with the least margin. A miss leaves no `bitstream`."""
+    """`core` is the core's clock, `worst` the one with the least margin. A miss leaves no `bitstream`.
+
+    Without the vendor's tool nothing is placed, and there are no clocks either.
+    """
 
     resources: Resources
-    core: reports.Clock
-    worst: reports.Clock
+    core: reports.Clock | None
+    worst: reports.Clock | None
     seed: int
     folder: Path
     bitstream: Path | None
@@ -126,19 +131,24 @@ def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:
     return min(own, key=lambda clock: clock.fmax_mhz)
 
 
-def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.Tool]) -> Outcome:
-    flow, chip = FLOWS[target.board.chip.family], target.board.chip
-    yosys, placer, packer = found
-    _log.info("synthesising")
-    resources = netlist(target, draft, yosys, effort.yosys_options)
+def _check_room(target: Target, resources: Resources) -> None:
+    chip = target.board.chip
     if beyond := resources.beyond(chip.room):
         raise ConfigError(
             f"the design needs {' and '.join(beyond.values())} in the {chip.name}: use fewer lanes or spins"
         )
+
+
+def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.Tool]) -> Outcome:
+    flow = FLOWS[target.board.chip.family]
+    yosys, placer, packer = found
+    _log.info("synthesising")
+    resources = netlist(target, draft, yosys, effort.yosys_options)
+    _check_room(target, resources)
     for seed in range(effort.seed, effort.seed + effort.attempts):
         _log.info("placing and routing %s LUTs with seed %d; this takes minutes", f"{resources.luts:,}", seed)
         report = _route(target, draft, placer, seed, effort.nextpnr_options)
-        clocks = reports.clocks(report)
+        clocks = reports.clocks(report, flow.multiplier_ns)
         core, worst = _core_clock(target, clocks), min(clocks, key=lambda clock: clock.margin)
         if not NEAR_MISS <= worst.margin < 1:
             break
@@ -150,30 +160,71 @@ def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.To
     return Outcome(reports.placed(report, resources), core, worst, seed, draft, bitstream, versions)
 
 
+def _build_project(
+    target: Target, draft: Path, effort: Effort, tool: tools.Tool, flow: VendorFlow
+) -> Outcome:
+    """`tool` is the vendor's, or else Yosys."""
+    for name, text in vivado.project(target, NAME).items():
+        (draft / name).write_text(text, encoding="utf-8")
+    versions = {tool.name: tool.version}
+    if tool.name == flow.tool:
+        _log.info("synthesising, placing and routing with %s; this takes minutes", tool.name)
+        resources, core, worst = vivado.run(tool, draft, NAME)
+        bitstream = draft / f"{NAME}.{flow.bitstream}"
+        if worst.margin >= 1 and not bitstream.is_file():
+            raise ToolError(f"{tool.name} met timing, but left no {bitstream.name}")
+        met = bitstream if worst.margin >= 1 else None
+        return Outcome(resources, core, worst, effort.seed, draft, met, versions)
+    _log.info("%s was not found, so Yosys only counts the cells", flow.tool)
+    script = (
+        f"read_verilog {NAME}.v; {flow.before_synthesis}\n"
+        f"{' '.join((flow.synthesis, *effort.yosys_options))} -top {NAME}\n"
+        "tee -q -o cells.json stat -json\n"
+    )
+    (draft / f"{NAME}.ys").write_text(script, "utf-8", "surrogateescape")
+    tool.run("-q", "-l", "yosys.log", f"{NAME}.ys", cwd=draft)
+    resources = reports.synthesised(read_report(tool, draft / "cells.json"), target.family.name)
+    _check_room(target, resources)
+    return Outcome(resources, None, None, effort.seed, draft, None, versions)
+
+
+def _builder(target: Target, effort: Effort) -> Callable[[Path], Outcome]:
+    """What builds `target` in a folder. Its tools have been found."""
+    flow = target.family.flow
+    if isinstance(flow, Flow):
+        return partial(_build, target, effort=effort, found=[find_tool(name) for name in flow.tools])
+    if effort.nextpnr_options:
+        raise ConfigError(f"the {target.board.title} is placed by {flow.tool}: leave out --nextpnr-options")
+    tool = find_tool(flow.tool if tools.is_offered(flow.tool) else "yosys")
+    return partial(_build_project, target, effort=effort, tool=tool, flow=flow)
+
+
 def _keep(draft: Path, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     for path in draft.iterdir():
-        if path.name != "routed.txt":
+        if path.is_dir():  # the vendor's project
+            shutil.copytree(path, folder / path.name, dirs_exist_ok=True)
+        elif path.name != "routed.txt":
             path.replace(folder / path.name)
 
 
 def synthesise(target: Target, folder: Path, effort: Effort) -> Outcome:
     """Build `target` into `folder`.
 
-    What is there stays until a new bitstream has met timing. A failure leaves its logs in a subfolder.
+    What is there stays until a new bitstream has met timing, or a project for an absent vendor's tool is
+    complete. A failure leaves its logs in a subfolder.
     """
-    flow = FLOWS[target.board.chip.family]
-    found = [find_tool(name) for name in ("yosys", flow.placer, flow.packer)]
+    build = _builder(target, effort)
     folder.mkdir(parents=True, exist_ok=True)
-    check_writable(folder / f"{NAME}.{flow.bitstream}")
+    check_writable(folder / f"{NAME}.{target.family.flow.bitstream}")
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
         try:
-            outcome = _build(target, Path(scratch), effort, found)
+            outcome = build(Path(scratch))
         except BaseException as error:
             _keep(Path(scratch), folder / FAILED)
             if isinstance(error, ConfigError | ToolError):
                 raise type(error)(f"{error} (the logs are in {folder / FAILED})") from None
             raise
-        final = folder if outcome.bitstream else folder / FAILED
+        final = folder / FAILED if outcome.worst and not outcome.bitstream else folder
         _keep(Path(scratch), final)
     return replace(outcome, folder=final, bitstream=outcome.bitstream and final / outcome.bitstream.name)

@@ -155,7 +155,7 @@ def plan_target(
     force: bool = False,
     clock: float | None = None,
     pulse_rate: float | None = None,
-    **codings: str,
+    **codings: Any,
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
     kind = design or FAMILIES[board.chip.family].defaults.design
@@ -166,7 +166,7 @@ def plan_target(
 
     if clock is None:
         clock = default_clock(board, kind, config)
-        if pulse_rate is not None and kind == "core":
+        if pulse_rate is not None and kind == "core" and not board.own_converters:
             clock = pulse_rate / config.pulses_per_clock * (1 if config.is_wide else config.passes)
             if not SLOWEST_CLOCK <= clock <= FASTEST_CLOCK:
                 raise ConfigError(

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS
+from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS, MARKER_LEVEL
 from fpga.terms import CORRECTIONS
 from hyperspin import terminal
 from hyperspin.commands import Report
@@ -54,12 +54,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pulse-rate",
         type=hertz,
         metavar="HZ",
-        help="of the laser, for a PLL to multiply (default: the clock)",
+        help="of the laser, where it is not the clock's (default: the clock)",
     )
     for name in ("adc", "dac"):
         add(
             f"--{name}-coding", choices=CODINGS, default=CODINGS[0], help="at power-on (default: %(default)s)"
         )
+    add(
+        "--marker-level",
+        type=float,
+        metavar="SHARE",
+        help=f"of full scale, at which a marker on an analogue input rises (default: {MARKER_LEVEL})",
+    )
     add = parser.add_argument_group("the tools").add_argument
     add("--seed", type=int, default=1, help="of the first placement (default: 1)")
     add(
@@ -88,8 +94,8 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
         "design": target.design,
         **asdict(target.config),
         "clock_mhz": target.frequency / 1e6,
-        "fmax_mhz": outcome.core.fmax_mhz,
-        "timing_met": outcome.bitstream is not None,
+        "fmax_mhz": outcome.core and outcome.core.fmax_mhz,
+        "timing_met": outcome.worst and outcome.bitstream is not None,
         **asdict(outcome.resources),
         "available": asdict(target.board.chip.room),
         "cycles_per_trip": trip.cycles,
@@ -98,11 +104,13 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
         "core_latency_cycles": timing.core_latency(target.config),
         "lane_use": trip.lane_use,
         "trips_per_second": target.frequency / trip.cycles,
-        "critical_path": asdict(outcome.worst),
+        "pulses_per_second": target.pulses_per_second,
+        "critical_path": outcome.worst and asdict(outcome.worst),
         "seed": outcome.seed,
         "tools": outcome.versions,
         "bitstream": outcome.bitstream and str(outcome.bitstream),
         "load": outcome.bitstream and f"{target.board.loader} {shlex.quote(str(outcome.bitstream))}",
+        "port": target.board.port,
     }
 
 
@@ -112,6 +120,9 @@ def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
     where = "pin to pin" if target.design == "core" else "the core alone"
     if data["correction_cycles"]:
         where += f"; {data['correction_cycles']} more where a run undoes the detector"
+    reach = "what it would reach is unknown, since nothing was placed"
+    if data["fmax_mhz"] is not None:
+        reach = f"it would run at up to {data['fmax_mhz']:.1f}"
     return [
         ("design", f"{target.design} for the {target.board.title}"),
         ("build", describe(target.config)),
@@ -119,14 +130,15 @@ def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
             (title, f"{data[name]:,} of {data['available'][name]:,}")
             for name, title in RESOURCE_NAMES.items()
         ),
-        ("clock", f"{data['clock_mhz']:g} MHz; it would run at up to {data['fmax_mhz']:.1f}"),
+        ("clock", f"{data['clock_mhz']:g} MHz; {reach}"),
+        ("pulses", f"{data['pulses_per_second'] / 1e6:g} million a second within a trip"),
         ("a trip", f"{data['cycles_per_trip']:,} cycles, lanes busy {data['lane_use']:.0%} of them"),
         ("latency", f"{data['latency_cycles']} cycles, last sample in to first word out, {where}"),
     ]
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.boards.synthesis import Effort, synthesise
+    from fpga.boards.synthesis import FLOWS, NAME, Effort, synthesise
     from fpga.sizing.planning import plan_target
 
     # nextpnr gets seeds from --seed upwards, and 2³⁰ leaves them room in a signed 32-bit integer.
@@ -137,7 +149,10 @@ def run(arguments: argparse.Namespace) -> Report:
         arguments.design,
         given_sizes(arguments),
         force=arguments.force,
-        **{name: getattr(arguments, name) for name in ("clock", "pulse_rate", "adc_coding", "dac_coding")},
+        **{
+            name: getattr(arguments, name)
+            for name in ("clock", "pulse_rate", "adc_coding", "dac_coding", "marker_level")
+        },
     )
     effort = Effort(arguments.seed, arguments.attempts, arguments.yosys_options, arguments.nextpnr_options)
     outcome = synthesise(target, arguments.output, effort)
@@ -145,16 +160,21 @@ def run(arguments: argparse.Namespace) -> Report:
     (outcome.folder / "report.json").write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
     rows = _summary(target, data)
     if outcome.bitstream:
+        rows += [("bitstream", data["bitstream"]), ("to load it", data["load"])]
+        return Report(data, [terminal.table([*rows, ("serial port", f"usually {data['port']}")])])
+    if (worst := outcome.worst) is None:
+        script = shlex.quote(str(outcome.folder / f"{NAME}.tcl"))
+        rows += [("counts", "by Yosys; Vivado was not found, and there is no bitstream")]
         return Report(
-            data, [terminal.table([*rows, ("bitstream", data["bitstream"]), ("to load it", data["load"])])]
+            data, [terminal.table([*rows, ("to build it", f"vivado -mode batch -source {script}")])]
         )
 
-    worst = outcome.worst
     path = terminal.table(((f"{hop.arrival_ns:.2f}", hop.net) for hop in worst.path), ("ns", "critical path"))
+    seed = "another --seed, " if target.family.name in FLOWS else ""
     failure = (
         f"missed timing: {worst.fmax_mhz:.1f} of {worst.target_mhz:g} MHz, from {worst.start} to {worst.end} "
         f"({worst.logic_ns:g} ns of logic, {worst.routing_ns:g} of routing). No bitstream was written; "
-        f"the logs are in {outcome.folder}. Try another --seed, fewer --lanes or "
+        f"the logs are in {outcome.folder}. Try {seed}fewer --lanes or "
         f"--clock {int(0.95 * worst.fmax_mhz)}"
     )
     return Report(data, [terminal.table(rows), "", path], failure)

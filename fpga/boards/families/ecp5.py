@@ -1,7 +1,8 @@
-"""Lattice ECP5. The PLL's limits and its loop filter are those of Project Trellis' `ecppll`."""
+"""Lattice ECP5. The PLL's loop filter is that of Project Trellis' `ecppll`."""
 
 from __future__ import annotations
 
+import math
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -11,46 +12,76 @@ from fpga.boards.families.pll import Dividers, Pll, nearest
 if TYPE_CHECKING:
     from amaranth import Instance, Signal
 
-_SLOWEST_INPUT = 8e6  # of the PLL, in hertz
+# In hertz. The data sheet's least rate at the PLL's phase detector; `ecppll` goes lower, and may not lock.
+_SLOWEST_DETECTOR = 10e6
 _LUT_RAM_SITES = 6  # a RAM of 16 words of 4 bits: four LUTs store, and two more form its write port
 
 
 def ecp5_dividers(source: float, target: float) -> Dividers:
-    """Input 8 to 400 MHz, phase detector 3.125 MHz or more, oscillator 400 to 800 MHz, at best 600."""
-    choices = []
-    for reference, feedback in product(range(1, 129), range(1, 81)):
+    """Input up to 400 MHz, phase detector 10 MHz or more, oscillator 400 to 800 MHz, at best 600.
+
+    With the output inside the loop, a rate is a multiple of the phase detector's, and in phase with the
+    input. Such a setting comes first. The rates between them need a second output, outside the loop.
+    """
+    references = [n for n in range(1, 129) if source / n >= _SLOWEST_DETECTOR and source <= 400e6]
+    inside, outside = [], []
+    for reference, feedback in product(references, range(1, 81)):
         frequency = source * feedback / reference
         output = min(128, max(1, round(600e6 / frequency)))
-        locks = _SLOWEST_INPUT <= source <= 400e6 and source / reference >= 3.125e6
-        if locks and 400e6 <= frequency * output <= 800e6:
-            choices.append(Dividers(reference, feedback, output, frequency))
-    return nearest(choices, source, target)
+        if 400e6 <= frequency * output <= 800e6:
+            inside.append(Dividers(reference, feedback, output, frequency))
+        if 400e6 <= frequency <= 800e6 and (output := math.ceil(frequency / target - 1e-9)) <= 128:
+            outside.append(Dividers(reference, feedback, output, frequency / output))
+    return nearest(inside + outside, source, target)
 
 
-def ecp5_pll(source: float, dividers: Dividers, clock_in: Any, clock: Signal, locked: Signal) -> Instance:
-    """Fed back through the clock tree, so that `clock` is in phase with the input."""
-    from amaranth import Instance
+def _output(name: str, divider: int, net: Signal, eighths: int = 0) -> dict[str, Any]:
+    """An output that lags by so many `eighths` of the oscillator's period. `divider` − 1 is no lag."""
+    return {
+        f"p_{name}_ENABLE": "ENABLED",
+        f"p_{name}_DIV": divider,
+        f"p_{name}_CPHASE": divider - 1 + eighths // 8,
+        f"p_{name}_FPHASE": eighths % 8,
+        f"o_{name}": net,
+    }
 
+
+def ecp5_pll(
+    source: float,
+    dividers: Dividers,
+    clock_in: Any,
+    clock: Signal,
+    locked: Signal,
+    quadrature: Signal | None = None,
+) -> Instance:
+    """Fed back through the clock tree. `quadrature` lags `clock` by a quarter of a cycle."""
+    from amaranth import Instance, Signal
+
+    detector = source / dividers.reference
+    if math.isclose(dividers.frequency, detector * dividers.feedback):
+        loop, feedback, outputs = clock, dividers.feedback, _output("CLKOP", dividers.output, clock)
+    else:
+        loop, feedback = Signal(name="pll_loop"), 1
+        outputs = _output("CLKOP", dividers.feedback, loop) | _output("CLKOS", dividers.output, clock)
+    if quadrature is not None:
+        outputs |= _output("CLKOS2", dividers.output, quadrature, 2 * dividers.output)
     return Instance(
         "EHXPLLL",
         a_FREQUENCY_PIN_CLKI=f"{source / 1e6:g}",
-        a_FREQUENCY_PIN_CLKOP=f"{dividers.frequency / 1e6:g}",
+        a_FREQUENCY_PIN_CLKOP=f"{detector * feedback / 1e6:g}",
         a_ICP_CURRENT="12",
         a_LPF_RESISTOR="8",
         a_MFG_ENABLE_FILTEROPAMP="1",
         a_MFG_GMCREF_SEL="2",
         p_CLKI_DIV=dividers.reference,
-        p_CLKFB_DIV=dividers.feedback,
-        p_CLKOP_DIV=dividers.output,
-        p_CLKOP_CPHASE=dividers.output - 1,
-        p_CLKOP_ENABLE="ENABLED",
+        p_CLKFB_DIV=feedback,
         p_FEEDBK_PATH="CLKOP",
         i_CLKI=clock_in,
-        i_CLKFB=clock,
+        i_CLKFB=loop,
         i_RST=0,
         i_STDBY=0,
-        o_CLKOP=clock,
         o_LOCK=locked,
+        **outputs,
     )
 
 
@@ -90,7 +121,7 @@ ECP5 = Family(
         logic="TRELLIS_COMB",
         in_names=("TRELLIS", "LUT4", "CCU2C", "PFUMX", "L6MUX21", "MULT18X18D", "DP16KD"),
     ),
-    pll=Pll(ecp5_dividers, ecp5_pll, takes_pad=False, slowest_pulse_rate=_SLOWEST_INPUT),
+    pll=Pll(ecp5_dividers, ecp5_pll, takes_pad=False, slowest_pulse_rate=_SLOWEST_DETECTOR),
     fabric=Fabric(
         fill=0.85,
         # 18 kbit, of which widths below 9 reach 16.
@@ -109,4 +140,5 @@ ECP5 = Family(
     ),
     input_pins={"IO_TYPE": "LVCMOS33", "PULLMODE": "DOWN"},  # an open input must not look like a laser
     output_pins={"IO_TYPE": "LVCMOS33", "SLEWRATE": "FAST", "DRIVE": "8"},
+    ddr_pads=True,
 )

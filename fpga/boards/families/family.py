@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fpga.boards.families.pll import Pll
 
@@ -23,6 +23,7 @@ class Flow:
     before_synthesis: Yosys commands that run once the design has been read.
     wheel: the distribution that supplies placer and packer where they are not on PATH.
     slow_first_run: whether that wheel's placer takes minutes to compile itself.
+    multiplier_ns: the delay through a multiplier, where the placer takes its ports for registers.
     """
 
     placer: str
@@ -37,6 +38,7 @@ class Flow:
     before_synthesis: str = ""
     wheel: str | None = None
     slow_first_run: bool = False
+    multiplier_ns: float = 0.0
 
     @property
     def tools(self) -> tuple[str, ...]:
@@ -49,7 +51,7 @@ class VendorFlow:
 
     tool, remedy: that tool's command, and how to get it.
     synthesis: Yosys' command for the count.
-    before_synthesis, toolchain: as in `Flow`.
+    before_synthesis, toolchain, bitstream: as in `Flow`.
     """
 
     tool: str
@@ -57,6 +59,7 @@ class VendorFlow:
     synthesis: str
     before_synthesis: str
     toolchain: str
+    bitstream: str
 
     @property
     def tools(self) -> tuple[str, ...]:
@@ -128,6 +131,8 @@ class Family:
     name: what `Chip.family` holds.
     title: the name in messages.
     input_pins, output_pins: Amaranth's attributes for the pins to and from the bench.
+    clock_pin: those that the pulse clock's pin has as well.
+    ddr_pads: design `core` can take two pulses a clock. `fpga.boards.timing.pad_cycles` has those pads' delay.
     """
 
     name: str
@@ -139,3 +144,5 @@ class Family:
     defaults: Defaults
     input_pins: Mapping[str, str]
     output_pins: Mapping[str, str]
+    clock_pin: Mapping[str, int] = field(default_factory=dict)
+    ddr_pads: bool = False

@@ -31,6 +31,7 @@ class Pll:
 
     dividers: `dividers(source, target)` gives the settings for an input of `source`; see `nearest`.
     instance: `instance(source, dividers, input, clock, locked)` gives the primitive that drives the last two.
+        In a family with DDR pads, a further argument is a copy of `clock` that lags by a quarter cycle.
     takes_pad: whether that input is the package pin itself, and not the output of its buffer.
     slowest_pulse_rate: the slowest pulse clock that it multiplies, in phase and from that pin's buffer.
         None if it cannot.
@@ -46,5 +47,7 @@ def nearest(choices: list[Dividers], source: float, target: float) -> Dividers:
     """The fastest that does not exceed `target` and is within 10% of it; among equals the first."""
     below = [choice for choice in choices if 0.9 * target <= choice.frequency <= target * (1 + 1e-9)]
     if not below:
-        raise ConfigError(f"the PLL cannot make {target / 1e6:g} MHz from {source / 1e6:g} MHz")
+        near = min((choice.frequency for choice in choices), key=lambda rate: abs(rate - target), default=0)
+        hint = f": the nearest rate is {near / 1e6:g} MHz" if near else ""
+        raise ConfigError(f"the PLL cannot make {target / 1e6:g} MHz from {source / 1e6:g} MHz{hint}")
     return max(below, key=lambda choice: round(choice.frequency))

@@ -70,6 +70,7 @@ XILINX = Family(
         synthesis="synth_xilinx -flatten -noiopad -noclkbuf",  # the design holds its own buffers
         before_synthesis="proc; memory_nordff",  # lets each memory's no_rw_check take effect
         toolchain="Vivado",
+        bitstream="bit.bin",
     ),
     cells=Cells(
         sites={

@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import Any
 
-from amaranth import ClockDomain, ClockSignal, Elaboratable, Module, Signal
+from amaranth import Cat, ClockDomain, ClockSignal, Const, Elaboratable, Module, Signal, Value
 from amaranth.build import Attrs, Clock, Pins, Resource, Subsignal
 from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
+from fpga.boards.redpitaya import top as redpitaya
 from fpga.boards.shell.core_design import CoreDesign
 from fpga.boards.shell.emulator import Emulator
-from fpga.boards.target import Target, baud_divisor
+from fpga.boards.target import CLOCK_PATIENCE, Target, baud_divisor
 from fpga.errors import ToolError
 
 # Reset lasts 1,024 cycles, or 3.7 µs at an iCE40 PLL's 275 MHz: its block RAM reads zero for the first 3 µs.
 RESET_BITS = 11
-CLOCK_PATIENCE = 200e-6  # seconds without a heartbeat; at the slowest clock one comes every 32 µs
 
 
 def platform_for(target: Target) -> Any:
@@ -27,10 +27,12 @@ def platform_for(target: Target) -> Any:
         )
     except ImportError:
         raise ToolError("amaranth-boards was not found: pip install 'hyperspin[synth]'") from None
-    if target.design == "core":
+    if target.board.own_converters:
+        platform.add_resources(redpitaya.resources(target))
+    elif target.design == "core":
         header, config = target.board.header, target.config
         quiet, driven = Attrs(**target.family.input_pins), Attrs(**target.family.output_pins)
-        rate = Clock(target.pulse_rate or target.clock)
+        clock = Clock(target.pin_rate), Attrs(**quiet, **target.family.clock_pin)
         converters = Resource(
             "bench",
             0,
@@ -41,9 +43,7 @@ def platform_for(target: Target) -> Any:
             Subsignal("dac_clock", Pins(header.dac_clock, dir="o"), driven),
             *([Subsignal("pump", Pins(header.pump, dir="o"), driven)] if header.pump else []),
         )
-        platform.add_resources(
-            [converters, Resource("laser", 0, Pins(header.pulse_clock, dir="i"), rate, quiet)]
-        )
+        platform.add_resources([converters, Resource("laser", 0, Pins(header.pulse_clock, dir="i"), *clock)])
     return platform
 
 
@@ -56,7 +56,8 @@ class Pads(Elaboratable):
     Parameters:
         target: the design, its build and its board.
 
-    Delay: 1 cycle in the pad of each marker, ADC, DAC and pump pin.
+    Delay: 1 cycle in the pad of each marker, ADC, DAC and pump pin. With two pulses a clock those pads are
+    DDR, and take `timing.pad_cycles` in and out together.
     """
 
     def __init__(self, target: Target) -> None:
@@ -71,16 +72,13 @@ class Pads(Elaboratable):
             m.submodules += buffer
             return buffer.i if direction == "i" else buffer.o
 
-        oscillator = platform.request(platform.default_clk, dir="-")
         m.domains.board = ClockDomain(reset_less=True, local=True)
         locked = Signal(init=1)
-        top: Emulator | CoreDesign
-        if self.target.design == "core":
-            m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
-            top = self._core_design(m, platform, pin("i", platform.request("laser", dir="-")))
+        if board.own_converters:
+            adc_clock = redpitaya.board_clock(m, platform)
         else:
-            top = Emulator(self.target.config, baud_divisor(self.target.frequency))
-            if (dividers := self.target.dividers) is None:
+            oscillator = platform.request(platform.default_clk, dir="-")
+            if self.target.design == "core" or (dividers := self.target.dividers) is None:
                 m.d.comb += ClockSignal("board").eq(pin("i", oscillator))
             else:
                 clock = Signal(name="core_clock")
@@ -89,10 +87,17 @@ class Pads(Elaboratable):
                 m.submodules.pll = pll.instance(board.oscillator, dividers, source, clock, locked)
                 platform.add_clock_constraint(clock, dividers.frequency)
                 m.d.comb += ClockSignal("board").eq(clock)
+        top: Emulator | CoreDesign | redpitaya.RedPitayaCore
+        if self.target.design != "core":
+            top = Emulator(self.target.config, baud_divisor(self.target.frequency))
+        elif board.own_converters:
+            top = redpitaya.core_design(m, platform, self.target, adc_clock)
+        else:
+            top = self._core_design(m, platform, pin("i", platform.request("laser", dir="-")))
         m.submodules.top = top
 
         steady, wait = Signal(), Signal(RESET_BITS)
-        pressed = pin("i", platform.request(board.reset, dir="-"))
+        pressed = pin("i", platform.request(board.reset, dir="-")) if board.reset else Const(0)
         m.submodules.steady = FFSynchronizer(locked & ~pressed, steady, o_domain="board")
         with m.If(~steady):
             m.d.board += wait.eq(0)
@@ -105,6 +110,8 @@ class Pads(Elaboratable):
         for (name, number), colour, signal in zip(board.leds, "gr", (top.running, top.fault), strict=True):
             led = platform.request(name, number, dir="-")
             m.d.comb += pin("o", getattr(led, colour, led)).eq(signal)
+        for name, part in board.held_high:
+            m.d.comb += pin("o", getattr(platform.request(name, dir="-"), part)).eq(1)
         return m
 
     def _core_design(self, m: Module, platform: Any, laser: Any) -> CoreDesign:
@@ -118,25 +125,35 @@ class Pads(Elaboratable):
             stride=target.stride,
             lean=target.family.defaults.lean_core,
         )
-        clock = laser
-        if (dividers := target.dividers) and target.pulse_rate:
+        clock, wide = laser, target.config.is_wide
+        quadrature = Signal(name="quadrature")
+        if dividers := target.dividers:
             clock = Signal(name="core_clock")
             m.submodules.pll = target.family.pll.instance(
-                target.pulse_rate, dividers, laser, clock, top.locked
+                target.pin_rate, dividers, laser, clock, top.locked, *[quadrature] * wide
             )
             platform.add_clock_constraint(clock, dividers.frequency)
         m.domains.pads = ClockDomain(reset_less=True, local=True)
         m.d.comb += [ClockSignal("pads").eq(clock), top.pulse_clock.eq(clock)]
 
         bench = platform.request("bench", dir="-")
-        m.submodules.marker = marker = io.FFBuffer("i", bench.marker, i_domain="pads")
-        m.submodules.adc = adc = io.FFBuffer("i", bench.adc, i_domain="pads")
-        m.submodules.dac = dac = io.FFBuffer("o", bench.dac, o_domain="pads")
-        m.submodules.dac_clock = dac_clock = io.DDRBuffer("o", bench.dac_clock, o_domain="pads")
+        # A DDR pad has the slot of the clock's rising edge first, as a beat has.
+        registered = io.DDRBuffer if wide else io.FFBuffer
+        for name in ("marker", "adc"):
+            m.submodules[name] = pad = registered("i", getattr(bench, name), i_domain="pads")
+            m.d.comb += getattr(top, name).eq(Value.cast(pad.i))
+        for name in ("dac", "pump") if target.board.header.pump else ("dac",):
+            m.submodules[name] = pad = registered("o", getattr(bench, name), o_domain="pads")
+            m.d.comb += pad.o.eq(getattr(top, name))
         m.submodules.running = running = io.Buffer("o", bench.running)  # it must fall without a clock
-        m.d.comb += [top.marker.eq(marker.i), top.adc.eq(adc.i), dac.o.eq(top.dac), running.o.eq(top.running)]
-        if target.board.header.pump:
-            m.submodules.pump = pump = io.FFBuffer("o", bench.pump, o_domain="pads")
-            m.d.comb += pump.o.eq(top.pump)
-        m.d.comb += [dac_clock.o[0].eq(0), dac_clock.o[1].eq(1)]  # it rises in the middle of each word
+        m.d.comb += running.o.eq(top.running)
+
+        # It rises in the middle of each word. With two words a cycle it rises in the first and falls in the
+        # second, and so toggles no faster than their bits do.
+        if wide:
+            m.domains.quadrature = ClockDomain(reset_less=True, local=True)
+            m.d.comb += ClockSignal("quadrature").eq(quadrature)
+        domain, levels = ("quadrature", Cat(1, 0)) if wide else ("pads", Cat(0, 1))
+        m.submodules.dac_clock = dac_clock = io.DDRBuffer("o", bench.dac_clock, o_domain=domain)
+        m.d.comb += dac_clock.o.eq(levels)
         return top

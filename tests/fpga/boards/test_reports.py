@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from fpga.boards.reports import clocks
+from fpga.errors import ToolError
+
 # A first line of `#!python` would break on a path with a space. To Python the second is only a string.
 STAND_IN = """#!/bin/sh
 "exec" "{python}" "$0" "$@"
@@ -63,6 +66,31 @@ def test_a_near_miss_is_placed_again(synth, design):
     assert (done.code, bitstream) == (0, "new")
     assert [done.json[key] for key in ("seed", "fmax_mhz", "luts", "ffs", "brams")] == [2, 51, 1000, 500, 3]
     assert done.json["load"].startswith("openFPGALoader -b ulx3s ")
+
+
+@pytest.mark.parametrize(("board", "port"), [("ecpix5", "ttyUSB1"), ("ecpix5_r03", "ttyUSB2")])
+def test_each_revision_has_its_loader_and_port(synth, board, port):
+    done, _ = synth([51], "--board", board)
+    assert f"openFPGALoader -b {board} " in done.out
+    assert f"/dev/{port}" in done.out
+    assert "50 million a second" in done.out
+
+
+def test_paths_through_an_untimed_multiplier_bound_the_clock():
+    def path(start, end, delay):
+        steps = [{"type": "routing", "delay": delay, "net": f"to {end}", "to": {"cell": end}}]
+        return {"from": f"posedge {start}", "to": f"posedge {end}", "path": steps}
+
+    dsp = "$PACKER_GND_NET"
+    paths = [path("c", "c", 20), path("c", dsp, 8), path(dsp, "c", 7), path("host", "host", 10)]
+    rates = {"c": {"achieved": 50, "constraint": 45}, "host": {"achieved": 100, "constraint": 12}}
+    report = {"fmax": rates, "critical_paths": paths}
+    core, host = clocks(report, 10.0)
+    assert (core.fmax_mhz, core.logic_ns, core.path[-1].arrival_ns, host.fmax_mhz) == (40, 10, 25, 100)
+    assert clocks(report, 4.0)[0].fmax_mhz == 50
+    paths.append(path(dsp, dsp, 1))
+    with pytest.raises(ToolError, match="one multiplier feeds another"):
+        clocks(report, 10.0)
 
 
 def test_options_reach_yosys_byte_for_byte(synth, tmp_path):

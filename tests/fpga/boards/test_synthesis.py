@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from fpga import tools
+from fpga.boards import reports
 from fpga.boards.catalog import BOARDS, Resources
 from fpga.boards.synthesis import netlist
 from fpga.errors import ToolError
@@ -68,6 +69,9 @@ def test_an_icebreaker_bitstream(cli, tmp_path):
     target = plan_target(BOARDS["icebreaker"], None, sizes)
     check_estimate(target, Resources(*(report[name] for name in ("luts", "ffs", "brams", "dsps"))))
     check_against_golden(target, folder)
+    # nextpnr still names the multipliers' missing clock as the bound on their paths expects.
+    timed = json.loads((folder / "timing.json").read_bytes())
+    assert min(clock.fmax_mhz for clock in reports.clocks(timed, multiplier_ns=1e3)) < 1
     for dsp in (cell for cell in cells_of(folder) if cell["type"] == "SB_MAC16"):
         assert not any(int(value, 2) for name, value in dsp["parameters"].items() if "REG" in name)
 

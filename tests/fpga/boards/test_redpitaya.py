@@ -1,0 +1,132 @@
+"""The Red Pitaya: its own blocks, its project for Vivado, and a bench at its pins."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fpga import tools
+from fpga.boards import vivado
+from fpga.boards.catalog import BOARDS
+from fpga.boards.redpitaya.converters import MID_SCALE, Comparator, Relock
+from fpga.errors import ToolError
+from fpga.sizing.planning import plan_target
+from tests.conftest import missing
+from tests.fpga.boards.stand_ins import emptied_designs
+from tests.fpga.boards.test_shell_docs import changes
+
+SMALL = {"spins": 2, "dim": 1, "features": ()}
+
+
+@pytest.fixture
+def synth(cli, tmp_path, monkeypatch):
+    """`synth` of the pads alone, with Vivado nowhere unless a test puts it there."""
+    try:
+        import amaranth_boards  # noqa: F401
+    except ImportError:
+        missing("amaranth-boards")
+    monkeypatch.delenv("VIVADO", raising=False)
+    which = shutil.which
+    monkeypatch.setattr(
+        "shutil.which", lambda name, **more: None if name == "vivado" else which(name, **more)
+    )
+
+    def run(*flags):
+        with emptied_designs():
+            return cli("synth", "--board", "redpitaya", "--spins", 2, "--dim", 1, "-o", folder, *flags)
+
+    run.folder = folder = tmp_path / "a [folder]; with $signs"
+    return run
+
+
+@pytest.fixture
+def with_vivado(synth, tmp_path, monkeypatch):
+    if not shutil.which("tclsh"):
+        pytest.skip("the stand-in for Vivado needs tclsh")
+    shutil.copy(Path(__file__).with_name("vivado.tcl"), tmp_path)
+    (program := tmp_path / "vivado").write_text('#!/bin/sh\nexec tclsh "$0.tcl" "$@"\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("VIVADO", str(program))
+
+    def run(slack, *flags, hold=0.1):
+        monkeypatch.setenv("SLACK", f"{slack:.3f}")
+        monkeypatch.setenv("HOLD", str(hold))
+        return synth(*flags)
+
+    run.folder = synth.folder
+    return run
+
+
+def test_noise_on_a_slow_marker_gives_one_edge_each_way():
+    volts = [0, 0.2, 0.26, 0.2, 0.3, 0.13, 0.9, 0.24, 0.12, 0.24, -1, 0.25]
+    block = Comparator(0.25)
+    edges = changes(
+        block, lambda t: [(block.code, round((1 + volts[t]) * MID_SCALE))], block.marker, len(volts)
+    )
+    assert edges == [2, 8, 11]
+
+
+def test_a_pll_is_reset_only_while_it_has_no_lock():
+    block = Relock(10)
+    edges = changes(block, lambda t: [(block.locked, not 30 <= t < 58)], block.reset, 100)
+    assert edges == [30 + 13, 30 + 14, 30 + 24, 30 + 25]
+
+
+@pytest.mark.parametrize("megahertz", [25, 33.3, 76, 80, 100, 125])
+def test_the_pll_stays_within_its_limits(megahertz):
+    found = plan_target(BOARDS["redpitaya"], "core", SMALL, clock=megahertz * 1e6).dividers
+    assert 800 <= megahertz * found.feedback <= 1600
+    assert (found.reference, found.output, found.output % 2) == (1, found.feedback, 0)
+
+
+def test_every_pin_has_its_own_place_and_its_bank_one_voltage(synth):
+    with emptied_designs():
+        files = vivado.project(plan_target(BOARDS["redpitaya"], "core", SMALL), "top")
+    pins = re.findall(r"PACKAGE_PIN (\w+) .*IOSTANDARD (\w+).*get_ports \{(.*)\}", files["top.xdc"])
+    # Two channels in, the clock's pair and its stabiliser; a bus out with four controls; five on E1 and two LEDs.
+    assert len({pin for pin, *_ in pins}) == len(pins) == 28 + 3 + 14 + 4 + 5 + 2
+    assert all(level.endswith("18" if port.count("adc") else "33") for _, level, port in pins)
+    assert "PS7 processor" in files["top.v"]
+
+
+@pytest.mark.parametrize("design", ["core", "emulator"])
+def test_vivado_builds_the_project(with_vivado, design):
+    done = with_vivado(1.6, "--design", design, "--json")
+    assert done.code == 0, done.err
+    assert [done.json[key] for key in ("luts", "ffs", "brams", "dsps")] == [9001, 7002, 9, 33]
+    assert (done.json["clock_mhz"], done.json["fmax_mhz"]) == (125, pytest.approx(156.25))
+    assert (done.json["timing_met"], done.json["tools"]) == (True, {"vivado": "2023.2"})
+    assert Path(done.json["bitstream"]).read_text().split() == ["bits"]
+    assert (with_vivado.folder / "project" / "hyperspin.xpr").is_file()
+
+
+def test_a_miss_in_vivado_leaves_no_bitstream(with_vivado):
+    done = with_vivado(-2)
+    assert done.code == 1
+    assert "100.0 of 125 MHz, from top/sum_reg[3]/C to top/word_reg[2]/D (0.58 ns of logic, 6 of" in done.err
+    assert re.findall(r"(?m)^(\d\.\d\d) +(\S+)$", done.out) == [("4.46", "top/sum[3]"), ("6.58", "top/next")]
+    done = with_vivado(1, hold=-0.1)
+    assert (done.code, "not a hold time" in done.err) == (2, True)
+    assert not list(with_vivado.folder.rglob("*.bit*"))
+
+
+def test_a_report_that_was_cut_short_is_named(tmp_path):
+    (tmp_path / "utilization.rpt").write_text("| Slice LUTs | 12 |")
+    with pytest.raises(ToolError, match=r"no 'Slice Registers' in utilization\.rpt"):
+        vivado.utilisation(tmp_path)
+
+
+@pytest.mark.slow
+def test_without_vivado_yosys_counts_and_the_clock_is_unknown(synth):
+    try:
+        tools.find("yosys")
+    except ToolError:
+        missing("the extra 'synth'")
+    done = synth()
+    assert (done.code, "is unknown" in done.out) == (0, True), done.err
+    report = json.loads((synth.folder / "report.json").read_text())
+    assert [report[key] for key in ("fmax_mhz", "timing_met", "bitstream")] == [None] * 3
+    assert min(report["luts"], report["ffs"]) > 20
+    assert all((synth.folder / f"hyperspin.{suffix}").is_file() for suffix in ("v", "xdc", "tcl"))
