@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from cosim.board.bench_optics import Bench
+from fpga.boards.catalog import BOARDS, Board
 from fpga.boards.registers import STRIDE_BITS
+from fpga.boards.target import check_width
 from fpga.config import Config
 from fpga.sizes import ARITHMETIC
 from fpga.terms import FEATURES
@@ -26,6 +28,7 @@ OWN_RULES = {
     "marker": Rule(bool, "false pulls the marker's cable out"),
     "stride": Rule(int, "clock cycles in a time slot", 1, 2**STRIDE_BITS - 1),
     "features": Rule(str, "the blocks that are built, with commas between them"),
+    "board": Rule(str, "as for synth; one with converters of its own is simulated at their pins"),
 }
 # The build takes any problem of up to 32 XY spins under the default preset, and compiles in half a minute.
 _SPINS, _DIM, _WEIGHT_BITS, _PHASES = 32, 3, 16, 8
@@ -43,8 +46,11 @@ def read_bench(path: Path) -> Bench:
         raise InputError(f"{path}: {error}") from None
 
 
-def _bench(settings: Settings, marker: bool = True, stride: int = 1, features: str | None = None) -> Bench:
+def _build(settings: Settings, features: str | None, stride: int, board: Board) -> Config:
     widths: dict[str, Any] = {name: getattr(settings, name) for name in ARITHMETIC}
+    if board.own_converters:
+        for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
+            widths[name] = min(widths[name], len(pins))
     config = Config(
         given(settings.max_spins, _SPINS),
         given(settings.max_dim, _DIM),
@@ -52,18 +58,43 @@ def _bench(settings: Settings, marker: bool = True, stride: int = 1, features: s
         given(settings.weight_bits, _WEIGHT_BITS),
         phases=_PHASES,
         features=FEATURES if features is None else tuple(features.replace(",", " ").split()),
+        neighbours=given(settings.neighbours, 0),
+        entries=given(settings.entries, 0),
+        pulses_per_clock=given(settings.pulses_per_clock, 1),
         **widths,
     )
+    if config.is_wide and (config.pulses_per_clock, stride) != (2, 1):
+        raise InputError("the pins of design core take 2 pulses a clock at most, and then with stride = 1")
+    check_width(board, "core", config)
     check_buildable(config, "board")
+    return config
+
+
+def _bench(
+    settings: Settings,
+    marker: bool = True,
+    stride: int = 1,
+    features: str | None = None,
+    board: str = next(iter(BOARDS)),
+) -> Bench:
+    if board not in BOARDS:
+        raise InputError(f"there is no board '{board}': choose from {', '.join(BOARDS)}")
+    header, own = BOARDS[board].header, BOARDS[board].own_converters
+    config = _build(settings, features, stride, BOARDS[board])
     b, loss = settings.tap_ratio, settings.ring_loss
-    adc = Converter(config.adc_bits, given(settings.adc_range, _ADC_RANGE))
-    dac = Converter(config.dac_bits, given(settings.dac_range, adc.full_scale / math.sqrt(b)))
+    adc = Converter(len(header.adc) if own else config.adc_bits, given(settings.adc_range, _ADC_RANGE))
+    dac = Converter(
+        len(header.dac) if own else config.dac_bits, given(settings.dac_range, adc.full_scale / math.sqrt(b))
+    )
     pump, _ = pump_of(settings, threshold(settings.interaction, b, loss), usual_excess((1 - loss) * (1 - b)))
     check_pump(settings, pump)
     if not (settings.photons or settings.detector_noise or settings.vacuum_noise):
         settings = replace(settings, detector_noise=_ADC_NOISE * adc.lsb)
-    slots = config.spins * config.dim + dark_slots_of(settings, config, stride)
+    # The board's own converters take a cycle each, which is a slot at most.
+    delayed = replace(settings, adc_delay=settings.adc_delay + own, dac_delay=settings.dac_delay + own)
+    slots = config.spins * config.dim + dark_slots_of(delayed, config, stride)
     if slots < 2:
         raise InputError("a ring needs two time slots or more, so that its marker can fall")
     cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
-    return Bench(cavity, config, adc, dac, slots, settings.adc_delay, settings.dac_delay, stride, marker, key)
+    delays = settings.adc_delay, settings.dac_delay
+    return Bench(cavity, config, adc, dac, slots, *delays, stride, marker, key, own)

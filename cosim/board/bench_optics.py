@@ -30,6 +30,7 @@ class Bench:
     slots: the time slots in a round trip. adc_delay, dac_delay: of cable and converter, in slots.
     stride: clock cycles in a slot. The detector's pulse lasts for one of them.
     marker: whether its cable is plugged in. key: seeds the noise.
+    own_converters: the board is a Red Pitaya. Its marker is sent a cycle early, since it passes the ADC too.
     """
 
     cavity: Cavity
@@ -42,6 +43,7 @@ class Bench:
     stride: int = 1
     marker: bool = True
     key: int = 0
+    own_converters: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class _Ring(Arguments, Generic[Table, Number]):
     slots: Number
     stride: Number
     marker: Number  # 0 or 1
+    marker_lead: Number  # cycles
     key: Number
     parts: trip.Parts
     phases: trip.Phases
@@ -124,7 +127,8 @@ def _cycle(cycle: Value, _: Value, ring: _Ring[Array, Value], pins: Array) -> No
         reading.value = _reading(ring, pins, ahead // ring.stride)
     code = digitize(trip.converted(reading.value, ring.parts.adc_error), ring.codes_per_unit, ring.half_codes)
     pins[ADC] = _delayed(ring.codes, cycle, code + ring.half_codes)
-    pins[MARKER] = select(cycle % (ring.slots * ring.stride) < ring.stride, ring.marker, 0)
+    phase = (cycle + ring.marker_lead) % (ring.slots * ring.stride)
+    pins[MARKER] = select(phase < ring.stride, ring.marker, 0)
 
 
 def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
@@ -144,6 +148,7 @@ def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
         slots=np.int64(bench.slots),
         stride=np.int64(bench.stride),
         marker=np.int64(bench.marker),
+        marker_lead=np.int64(bench.own_converters),
         key=np.int64(bench.key),
         parts=cavity.parts,
         phases=cavity.phases,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import subprocess
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
@@ -17,10 +18,13 @@ PATIENCE = 20_000  # cycles of silence that end a read; the longest request is c
 _REQUEST, _REPLY = struct.Struct("=III"), struct.Struct("=QQ")
 
 
-def harness(main: str = "simulated_port.cpp") -> str:
+def source(name: str) -> str:
+    return resources.files("cosim.board").joinpath(name).read_text(encoding="utf-8")
+
+
+def harness(main: str = "simulated_port.cpp", headers: Sequence[str] = ()) -> str:
     """C++ that drives a top level through rx and tx. The default also needs clock, reset and running."""
-    files = resources.files("cosim.board")
-    return "".join(files.joinpath(name).read_text(encoding="utf-8") for name in ("serial_bridge.h", main))
+    return "".join(map(source, ("serial_bridge.h", *headers, main)))
 
 
 def emulator_program(config: Config) -> Path:

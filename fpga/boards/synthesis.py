@@ -1,4 +1,4 @@
-"""From a target to a bitstream: Yosys, nextpnr and the packer, or else Vivado, with their reports read back."""
+"""From a target to a bitstream: Yosys, nextpnr and the packer, or Vivado, with their reports read back."""
 
 from __future__ import annotations
 

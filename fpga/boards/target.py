@@ -34,6 +34,19 @@ def baud_divisor(clock: float) -> int:
     return divisor
 
 
+def check_width(board: Board, design: str, config: Config) -> None:
+    """Refuse more pulses a clock than `design` takes on `board`."""
+    pulses, ddr = config.pulses_per_clock, FAMILIES[board.chip.family].ddr_pads
+    if pulses > (2 if design == "core" and ddr else 1):
+        limit = "design emulator takes one pulse"
+        if design == "core":
+            limit = f"the {board.title} takes {'two pulses' if ddr else 'one pulse'}"
+        raise ConfigError(
+            f"{limit} a clock, not {pulses}: 'hyperspin export --pulses-per-clock {pulses}' gives that core "
+            "for a design of your own"
+        )
+
+
 @dataclass(frozen=True)
 class Target:
     """Rates are in hertz.
@@ -60,8 +73,11 @@ class Target:
             raise ConfigError(f"there is no design '{self.design}': choose from {', '.join(DESIGNS)}")
         if not SLOWEST_CLOCK <= self.clock <= FASTEST_CLOCK:
             raise ConfigError(f"the clock must be 1 to 400 MHz, not {self.clock / 1e6:g}")
-        if self.config.is_wide:
-            self._check_width()
+        check_width(self.board, self.design, self.config)
+        if self.config.is_wide and self.clock < (slowest := self.family.pll.slowest_pulse_rate or 0):
+            raise ConfigError(
+                f"two pulses a clock need the PLL, and so a clock of {slowest / 1e6:g} MHz or more"
+            )
         if self.board.own_converters:
             self._check_converters()
         elif self.marker_level is not None:
@@ -73,25 +89,6 @@ class Target:
             raise ConfigError("the emulator has no laser: --pulse-rate is for --design core")
         else:
             baud_divisor(self.frequency)
-
-    def _check_width(self) -> None:
-        pulses = self.config.pulses_per_clock
-        if self.design != "core":
-            limit = "design emulator takes one pulse a clock"
-        elif not self.family.ddr_pads:
-            limit = f"the {self.board.title} takes one pulse a clock"
-        elif pulses > 2:
-            limit = f"the DDR pads of the {self.board.title} take two pulses a clock"
-        elif self.clock < (slowest := self.family.pll.slowest_pulse_rate or 0):
-            raise ConfigError(
-                f"two pulses a clock need the PLL, and so a clock of {slowest / 1e6:g} MHz or more"
-            )
-        else:
-            return
-        raise ConfigError(
-            f"{limit}, not {pulses}: 'hyperspin export --pulses-per-clock {pulses}' gives that core "
-            "for a design of your own"
-        )
 
     def _check_converters(self) -> None:
         title, top = self.board.title, self.board.oscillator

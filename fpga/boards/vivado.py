@@ -39,7 +39,8 @@ if {{!$met}} {{
     exit 1
 }}
 write_bitstream -force {name}.bit
-write_cfgmem -force -format BIN -interface SMAPx32 -disablebitswap -loadbit {{up 0x0 {name}.bit}} {name}.bit.bin
+write_cfgmem -force -format BIN -interface SMAPx32 -disablebitswap \\
+    -loadbit {{up 0x0 {name}.bit}} {name}.bit.bin
 """
 
 

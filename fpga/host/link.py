@@ -22,8 +22,8 @@ PATIENCE = 0.25  # seconds of silence that end an attempt; a USB bridge holds by
 FIRST_MEMORY = 0x100  # in each half of the address space, what lies below this is registers
 BURST = 32  # frames sent without waiting: 0.2 s of the line, and their numbers differ
 _REPLY_BYTES = 14  # of the reply to a write, if all of it is escaped
-# The board hears nothing while it writes, so idle bytes follow each frame of a burst. Half a byte a word is 60
-# cycles at 12 MHz, and a write takes about 30. A slow pulse clock needs more, which doubling finds.
+# The board hears nothing while it writes, so idle bytes follow each frame of a burst. Half a byte a word is
+# 60 cycles at 12 MHz, and a write takes about 30. A slow pulse clock needs more, which doubling finds.
 _LEAST_IDLE, _MOST_IDLE = 0.5, 4.0
 _REMEDIES = {
     **dict.fromkeys(
@@ -62,7 +62,7 @@ def open_port(name: str) -> Port:
         raise ToolError(
             f"cannot open {name}: {cause} (USB serial ports here: {seen}; --port sim needs no board)"
         ) from None
-    # On Linux this makes an FTDI bridge hold bytes back for 1 ms, not 16. Other drivers and systems refuse it.
+    # On Linux this makes an FTDI bridge hold bytes back for 1 ms, not 16. Other drivers may refuse it.
     with suppress(AttributeError, NotImplementedError, ValueError):
         port.set_low_latency_mode(True)
     return port

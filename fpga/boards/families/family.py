@@ -132,7 +132,7 @@ class Family:
     title: the name in messages.
     input_pins, output_pins: Amaranth's attributes for the pins to and from the bench.
     clock_pin: those that the pulse clock's pin has as well.
-    ddr_pads: design `core` can take two pulses a clock. `fpga.boards.timing.pad_cycles` has those pads' delay.
+    ddr_pads: design `core` can take two pulses a clock. `fpga.boards.timing.pad_cycles` has their delay.
     """
 
     name: str

@@ -1,8 +1,8 @@
 """Design `core` at the pins of the board's ADC and DAC. The virtual bench simulates this level.
 
-Both converters have two channels of 14 bits in offset binary, behind amplifiers that invert. The DAC takes its
-channels in turn on one bus: a rise of `dac_wrt` stores the bus in the channel that `dac_sel` names, and every
-second rise of `dac_clk` after `dac_rst` passes both on to the outputs.
+Both converters have two channels of 14 bits in offset binary, behind amplifiers that invert. The DAC takes
+its channels in turn on one bus: a rise of `dac_wrt` stores the bus in the channel that `dac_sel` names, and
+every second rise of `dac_clk` after `dac_rst` passes both on to the outputs.
 """
 
 from typing import Any

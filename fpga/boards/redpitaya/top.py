@@ -25,7 +25,7 @@ set_max_delay -datapath_only -from [get_clocks core_clock] -to $link_clock {peri
 
 
 def resources(target: Target) -> list[Resource]:
-    """What the platform of amaranth-boards lacks. Its own clock is for a bank of 3.3 V, and the ADC's has 1.8."""
+    """What the platform of amaranth-boards lacks. Its clock asks for 3.3 V in the ADC's bank of 1.8 V."""
     header = target.board.header
     adc, driven = Attrs(IOSTANDARD="LVCMOS18"), Attrs(**target.family.output_pins)
     levels = Attrs(IOSTANDARD="DIFF_HSTL_I_18")
@@ -62,7 +62,7 @@ def board_clock(m: Module, platform: Any) -> Any:
     # High switches on the ADC's duty cycle stabiliser.
     m.submodules.adc_stabiliser = stabiliser = io.Buffer("o", platform.request("adc_stabiliser", dir="-"))
     m.d.comb += stabiliser.o.eq(1)
-    # Without this cell Vivado leaves the processor's inputs in no defined state, and Linux loads the bitstream.
+    # Vivado needs this cell to give the processor, which loads the bitstream, its default configuration.
     m.submodules.processor = Instance("PS7", a_keep=1, a_DONT_TOUCH="TRUE")
     return pin.i
 

@@ -277,7 +277,7 @@ def test_what_cannot_fit_is_refused_with_a_size_that_would(cli, tmp_path, monkey
         ("--clock 50 --pulse-rate 80e6", "at most the clock"),
         ("--pulse-rate 0", "the pulse rate"),
         ("--lanes 1 --pulse-rate 1MHz", "only from 10 MHz up"),
-        ("--pulses-per-clock 4", "take two pulses a clock, not 4: 'hyperspin export --pulses-per-clock 4'"),
+        ("--pulses-per-clock 4", "takes two pulses a clock, not 4: 'hyperspin export --pulses-per-clock 4'"),
         (
             "--pulses-per-clock 2 --design emulator",
             "emulator takes one pulse a clock, not 2: 'hyperspin export",

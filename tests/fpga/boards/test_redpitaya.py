@@ -13,9 +13,16 @@ from fpga.boards.catalog import BOARDS
 from fpga.boards.redpitaya.converters import MID_SCALE, Comparator, Relock
 from fpga.errors import ToolError
 from fpga.sizing.planning import plan_target
+from hyperspin.bench_file import read_bench
+from hyperspin.calibration.measuring import calibrate
+from hyperspin.calibration.record import write_calibration
+from hyperspin.errors import InputError
+from hyperspin.ports import bench_path
 from tests.conftest import missing
 from tests.fpga.boards.stand_ins import emptied_designs
 from tests.fpga.boards.test_shell_docs import changes
+from tests.hyperspin.calibration.benches import port_of
+from tests.hyperspin.calibration.test_calibrate import GRAPH, LAB, optimum, solve
 
 SMALL = {"spins": 2, "dim": 1, "features": ()}
 
@@ -85,7 +92,7 @@ def test_every_pin_has_its_own_place_and_its_bank_one_voltage(synth):
     with emptied_designs():
         files = vivado.project(plan_target(BOARDS["redpitaya"], "core", SMALL), "top")
     pins = re.findall(r"PACKAGE_PIN (\w+) .*IOSTANDARD (\w+).*get_ports \{(.*)\}", files["top.xdc"])
-    # Two channels in, the clock's pair and its stabiliser; a bus out with four controls; five on E1 and two LEDs.
+    # Two channels, the clock's pair and its stabiliser; a bus and four controls; five on E1, and two LEDs.
     assert len({pin for pin, *_ in pins}) == len(pins) == 28 + 3 + 14 + 4 + 5 + 2
     assert all(level.endswith("18" if port.count("adc") else "33") for _, level, port in pins)
     assert "PS7 processor" in files["top.v"]
@@ -130,3 +137,28 @@ def test_without_vivado_yosys_counts_and_the_clock_is_unknown(synth):
     assert [report[key] for key in ("fmax_mhz", "timing_met", "bitstream")] == [None] * 3
     assert min(report["luts"], report["ffs"]) > 20
     assert all((synth.folder / f"hyperspin.{suffix}").is_file() for suffix in ("v", "xdc", "tcl"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"board": "zedboard"}, "there is no board 'zedboard'"),
+        ({"board": "redpitaya", "pulses_per_clock": 2}, "takes one pulse a clock"),
+        ({"pulses_per_clock": 2, "stride": 2}, "with stride = 1"),
+    ],
+)
+def test_a_bench_that_no_board_can_serve_is_refused(tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        read_bench(bench_path(port_of(tmp_path, **keys)))
+
+
+@pytest.mark.slow
+def test_calibrate_and_solve_pass_through_its_pins(tmp_path):
+    port = port_of(tmp_path, board="redpitaya", **LAB)
+    found, verdict = calibrate(port)
+    # Each converter takes a cycle. The feedback's sign is the bench's, so no inversion is left over.
+    assert (found.adc_delay, found.dac_delay) == (LAB["adc_delay"] + 1, LAB["dac_delay"] + 1)
+    assert found.feedback_gain < 0
+    write_calibration(path := tmp_path / "cal.toml", found)
+    assert max(solve(port, path).delta_e, verdict.delta_e) < 1e-6
+    assert solve(port, path, dim=1, repeats=4).energy == optimum(GRAPH)
