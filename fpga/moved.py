@@ -117,6 +117,8 @@ MOVED = {
     "fpga.boards.synthesis:Flow": "fpga.boards.families.family:Flow",
     "fpga.config:EQUALIZERS": "fpga.terms:EQUALIZERS",
     "fpga.gateware.input_pass:InputPass.setting": "scheduled",
+    "fpga.gateware.lanes:Term": "fpga.gateware.products:Term",
+    "fpga.gateware.lanes:WORD_BITS": "fpga.config:BUS_BITS",
     "fpga.gateware.output_pass:OutputPass.setting": "scheduled",
     "fpga.gateware.ports:setting": "fpga.gateware.ports:scheduled",
     "fpga.gateware.schedule:Schedule.setting": "scheduled",

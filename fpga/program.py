@@ -13,6 +13,7 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.formats import Format, Integers
 from fpga.registers import RAMP_BITS, REGISTERS, SHIFT_BITS
+from fpga.rows import row_lines
 from fpga.terms import (
     AVERAGE_BITS,
     CONSTANTS,
@@ -188,6 +189,7 @@ class Program:
             raise ConfigError(
                 f"a weight of {largest} does not fit the build's {config.weight_bits} weight bits"
             )
+        self._check_layout(config)
         _within("kept and watched", [self.kept, self.watched], 1, self.dim)
         _within("field_shift", self.field_shift, 0, (1 << SHIFT_BITS) - 1)
         for name, constant in CONSTANTS.items():
@@ -210,6 +212,23 @@ class Program:
             raise ConfigError(f"block, {self.block}, must divide dim and the rows of the weights")
         if self.block > 1 and (for_ising := sorted(self.features.intersection(ISING_FEATURES))):
             raise ConfigError(f"{for_ising[0]} is for Ising spins, which have no blocks")
+
+    def _check_layout(self, config: Config) -> None:
+        count = config.pulses_per_clock
+        if self.dark_slots and (beyond := (self.n * self.dim + self.dark_slots) % count):
+            raise ConfigError(
+                f"with {count} pulses a clock, a trip's pulses and dark slots must fill whole clocks: "
+                f"dark_slots = {self.dark_slots + count - beyond} would, and {self.dark_slots} does not"
+            )
+        if config.is_sparse:
+            needed = (
+                int(row_lines(config, self.weights, self.dim, self.block).sum()) * config.neighbours * count
+            )
+            if needed > config.entries:
+                raise ConfigError(
+                    f"the problem's rows take {needed:,} entries at {config.neighbours} a clock, "
+                    f"and the build has room for {config.entries:,}: it needs --entries {needed}"
+                )
 
     def _check_tables(self, config: Config) -> None:
         factor = config.formats.factor

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fpga.config import Config
+from fpga.config import BUS_BITS, Config
 from fpga.formats import Integers
 from fpga.program import Phase, Program
 from fpga.registers import (
@@ -20,6 +20,7 @@ from fpga.registers import (
     row_words,
     windows,
 )
+from fpga.rows import dense_places, row_lines, sparse_lines
 from fpga.terms import SCHEDULED
 
 Write: TypeAlias = tuple[int, int]  # byte address, unsigned 32-bit word
@@ -35,7 +36,7 @@ def register_writes(config: Config, program: Program, *, weights: bool = True) -
         (control.address, 0),
         *_scalars(config, program),
         *_tables(config, program),
-        *(_weights(config, program) if weights else ()),
+        *((_entries if config.is_sparse else _weights)(config, program) if weights else ()),
         (REGISTERS["restart"].address, 1),
         (control.address, control.bit("run") | sum(map(control.bit, tables))),
     ]
@@ -75,16 +76,35 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
 
 def _weights(config: Config, program: Program) -> Iterator[Write]:
     window, slots = windows(config)["weights"], config.weights_per_word
-    passes, lanes = np.divmod(np.arange(program.rows), config.lanes)
+    places, count = dense_places(config, program.rows, program.block)
+    passes, lanes = np.divmod(np.arange(count), config.lanes)
     starts = np.flatnonzero(lanes % slots == 0)
     offsets = [window.address(0, int(passes[i]), int(lanes[i]) // slots) - window.base for i in starts]
-    for row in range(program.rows):
+    columns = np.zeros(count, dtype=np.int64)
+    for row, place in enumerate(places.tolist()):
         line = program.weights[[row], :]
-        columns = (line if isinstance(line, np.ndarray) else line.toarray())[0].astype(np.int64)
+        columns[places] = (line if isinstance(line, np.ndarray) else line.toarray())[0]
         placed = (columns & ((1 << config.slot_bits) - 1)) << (lanes % slots * config.slot_bits)
-        base = window.address(row, 0, 0)
+        base = window.address(place, 0, 0)
         for offset, word in zip(offsets, np.add.reduceat(placed, starts).tolist(), strict=True):
             yield base + offset, word
+
+
+def _entries(config: Config, program: Program) -> Iterator[Write]:
+    window, table = (
+        windows(config)["entries"],
+        sparse_lines(config, program.weights, program.dim, program.block),
+    )
+    words = table[:, :, None] >> BUS_BITS * np.arange(config.words_per_entry)
+    offsets = [window.address(0, *index) - window.base for index in np.ndindex(words.shape[1:])]
+    for line, contents in enumerate(words.reshape(len(table), -1).tolist()):
+        base = window.address(line, 0, 0)
+        yield from zip((base + offset for offset in offsets), contents, strict=True)
+
+
+def lines_needed(config: Config, program: Program) -> int:
+    """Of a sparse build's `lines`, for this program's J."""
+    return int(row_lines(config, program.weights, program.dim, program.block).sum())
 
 
 def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, int, Integers]:

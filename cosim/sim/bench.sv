@@ -23,16 +23,17 @@ module bench
     logic done /*verilator public_flat_rd*/ = 0;
 
     logic rst = 1;
-    logic [31:0] address = 0, value = 0, sample = 0;
+    logic [31:0] address = 0, value = 0;
+    logic [`SLOTS-1:0][`SAMPLE_BITS-1:0] samples = 0;
     logic s_axis_tvalid = 0, s_axis_tlast = 0, s_axil_awvalid = 0, s_axil_wvalid = 0, s_axil_arvalid = 0;
     wire s_axis_tready, m_axis_tvalid, m_axis_tlast;
     wire s_axil_awready, s_axil_wready, s_axil_bvalid, s_axil_arready, s_axil_rvalid;
-    wire signed [`WORD_BITS-1:0] m_axis_tdata;
+    wire [`SLOTS-1:0][`WORD_BITS-1:0] m_axis_tdata;
     wire [1:0] s_axil_bresp, s_axil_rresp;
     wire [31:0] s_axil_rdata;
 
     hyperspin_core core (
-        .s_axis_tdata(sample), .m_axis_tready(1'b1),
+        .s_axis_tdata(samples), .m_axis_tready(1'b1),
         .s_axil_awaddr(address), .s_axil_awprot(3'b0), .s_axil_wdata(value), .s_axil_wstrb(4'hf),
         .s_axil_bready(1'b1), .s_axil_araddr(address), .s_axil_arprot(3'b0), .s_axil_rready(1'b1),
         .running(), .fault(), .*
@@ -63,19 +64,25 @@ module bench
 
     task automatic stream;
         if (s_axis_tvalid && s_axis_tready) begin
-            sent++;
+            sent += `SLOTS;
             idle = 0;
             if (s_axis_tlast) last_sample_at = cycles;
         end
         s_axis_tvalid <= sent < count + dark;
-        s_axis_tlast <= sent == (dark != 0 ? count : count - 1);  // one dark slot comes before the pulses
-        if (sent < count + dark) sample <= given(REQUEST_HEAD + sent);
+        // One dark slot comes before the pulses.
+        s_axis_tlast <= sent / `SLOTS == (dark != 0 ? count : count - 1) / `SLOTS;
+        // A beat's spare slots hold a code at the ADC's rail, which the core must neither use nor count.
+        if (sent < count + dark)
+            for (int k = 0; k < `SLOTS; k++)
+                samples[k] <= sent + k < count + dark ? given(REQUEST_HEAD + sent + k) : `RAIL;
         if (m_axis_tvalid) begin
             if (received == 0) latency = cycles - last_sample_at;
-            take(int'(m_axis_tdata));
+            for (int k = 0; k < `SLOTS; k++)
+                if (received < count) take(int'($signed(m_axis_tdata[k])));
+                else if (k == 0 || m_axis_tdata[k] != 0) finish(REFUSED);
             if (m_axis_tlast != (received == count)) finish(REFUSED);
         end
-        if (busy && received == count && sent == count + dark) finish(OK);
+        if (busy && received == count && sent >= count + dark) finish(OK);
     endtask
 
     task automatic access;

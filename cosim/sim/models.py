@@ -51,10 +51,13 @@ def bench_executable(
     words = max(config.spins * config.dim + dark_slots, 2 * ACCESSES_AT_ONCE) + REPLY_HEAD
     macros = {
         "LINES": -(-words // _LINE_WORDS),
-        "WORD_BITS": 8 * -(-config.dac_bits // 8),  # AXI4-Stream carries whole bytes
+        "SLOTS": config.pulses_per_clock,
+        "SAMPLE_BITS": 8 * -(-config.adc_bits // 8),  # AXI4-Stream carries whole bytes
+        "WORD_BITS": 8 * -(-config.dac_bits // 8),
+        "RAIL": config.formats.adc.highest,
         # Idle cycles that count as a stall. The longest sound wait is for a trip's first word: a row's
-        # passes, at most one a spin, and pipelines of under a hundred cycles.
-        "PATIENCE": 1000 + 4 * config.spins,
+        # lines, at most one a column, for each component, and pipelines of under a hundred cycles.
+        "PATIENCE": 1000 + 4 * config.columns * config.dim,
     } | ({"OWN_CLOCK": 1} if hosts_cocotb else {})
     sources = {"waveform.vlt": _NOT_IN_WAVEFORM} if trace else {}
     sources |= {"core.v": verilog, "bench.sv": build.source("bench.sv")}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -31,7 +31,7 @@ class Average(wiring.Component):
     Ports
         settings  in   the registers
         trips     in   the number of the trip on `i`
-        i         in   the samples of a trip that is being sent
+        i         in   the samples of a trip that is being sent, in the order of their pulses
         readout   out  the sums, and how many trips they hold
 
     Delay
@@ -44,7 +44,7 @@ class Average(wiring.Component):
             {
                 "settings": In(ports.settings(config)),
                 "trips": In(32),
-                "i": In(pulses(code=signed(config.adc_bits))),
+                "i": In(pulses(code=ports.beat(config.adc_bits, config.pulses_per_clock))),
                 "readout": Out(readout(config)),
             }
         )
@@ -58,11 +58,21 @@ class Average(wiring.Component):
             unfinished.eq(host.averaged < self.settings.average),
             empty.eq(host.averaged == 0),
         ]
-        sums = Ram(m, "sums", host.sums.data.shape(), config.spins * config.dim)
-        stored = sums.read(Mux(adding, p.pulse(timing.COUNT).value, host.sums.addr))
-        m.d.comb += host.sums.data.eq(stored)
+        count, shape, slot = (
+            config.pulses_per_clock,
+            host.sums.data.shape(),
+            host.sums.addr[: config.slice_bits],
+        )
+        sums = Ram(m, "sums", count * shape.width, -(-config.spins * config.dim // count))
+        stored = sums.read(Mux(adding, p.pulse(timing.COUNT).value, host.sums.addr[config.slice_bits :]))
+        m.d.comb += host.sums.data.eq(stored.word_select(slot, shape.width) if config.is_wide else stored)
+
+        def added(totals: Value, *codes: Value) -> Value:
+            return Cat((totals.word_select(k, shape.width) + x)[: shape.width] for k, x in enumerate(codes))
+
+        codes = [Staged(code, name="code") for code in ports.slots(self.i.payload.code)]
         before = p.stage("sum_before", lambda total: Mux(empty, 0, total), Staged(stored, timing.COUNT + 1))
-        total = p.stage("sum", lambda a, b: a + b, before, Staged(self.i.payload.code, name="code"))
+        total = p.stage("sum", added, before, *codes)
         p.store(sums, p.pulse, total, adding)
 
         with m.If(host.anew):  # a cycle after the write, so `begun` is about to follow the new value

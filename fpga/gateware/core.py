@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TypeVar
 
-from amaranth.hdl import Module, ResetInserter, Signal
-from amaranth.lib import wiring
+from amaranth.hdl import Cat, Const, Module, ResetInserter, Signal, Value
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from fpga.config import Config
@@ -22,6 +23,7 @@ from fpga.gateware.output_queue import OutputQueue
 from fpga.gateware.register_file import RegisterFile
 from fpga.gateware.schedule import Schedule
 from fpga.gateware.sequencer import Sequencer
+from fpga.gateware.slices import Collector, Dealer, join, tap
 from fpga.gateware.snapshot import Snapshot
 from fpga.registers import REGISTERS, address_bits
 from fpga.terms import CORRECTIONS
@@ -31,6 +33,8 @@ _Block = TypeVar("_Block", bound=wiring.Component)
 
 class Core(wiring.Component):
     """i → framer (→ correction) → input pass → coupling → output pass → queue → o.
+
+    A wide build has an input pass and an output pass for each slice, between a dealer and a collector.
 
     A write to `restart` resets every block but the registers and the memories, and so also drops the words
     that wait at `o`.
@@ -68,36 +72,70 @@ class Core(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, config = Module(), self.config
+        m, config, count = Module(), self.config, self.config.pulses_per_clock
         m.submodules.registers = registers = RegisterFile(config)
 
         def add(name: str, block: _Block) -> _Block:
             m.submodules[name] = ResetInserter(registers.restart)(block)
             return block
 
-        framer, inward = add("framer", Framer(config)), add("input_pass", InputPass(config))
-        coupling, outward = add("coupling", Coupling(config)), add("output_pass", OutputPass(config))
-        queue, counters = add("queue", OutputQueue(config)), add("counters", Counters())
+        def in_each_slice(name: str, block: Callable[[Config, int], _Block]) -> list[_Block]:
+            names = [f"{name}_{k}" for k in range(count)] if config.is_wide else [name]
+            return [add(each, block(config, k)) for k, each in enumerate(names)]
+
+        def in_order(sources: list[stream.Interface], sink: stream.Interface, name: str, bits: int) -> Value:
+            """Join the slices' numbers into beats. Return the strobe for a cycle that makes none."""
+            if not config.is_wide:
+                connect(m, sources[0], sink)
+                return Const(0)
+            collector = add(f"{name}_collector", Collector(config, name, bits))
+            connect(m, registers.settings, collector.settings)
+            join(m, sources, collector.i)
+            connect(m, collector.o, sink)
+            return collector.spared
+
+        framer, coupling = add("framer", Framer(config)), add("coupling", Coupling(config))
+        inwards, outwards = in_each_slice("input_pass", InputPass), in_each_slice("output_pass", OutputPass)
+        queue, counters = add("queue", OutputQueue(config)), add("counters", Counters(most=count))
         sequencer, schedule = add("sequencer", Sequencer(config)), add("schedule", Schedule(config))
+        finished = outwards[0].finished
 
         connect(m, flipped(self.i), framer.i)
-        connect(m, framer.o, inward.i)
-        connect(m, inward.o, coupling.i)
-        connect(m, coupling.issued, outward.issued)
-        connect(m, outward.trip, inward.trip)
-        connect(m, outward.o, queue.i)
+        codes = framer.o
+        if config.is_wide:
+            dealer = add("dealer", Dealer(config))
+            connect(m, registers.settings, dealer.settings)
+            connect(m, framer.o, dealer.i)
+            codes = dealer.o
+        join(m, [inward.o for inward in inwards], coupling.i)
+        m.d.comb += queue.freed.eq(in_order([each.o for each in outwards], queue.i, "word", config.dac_bits))
         connect(m, queue.o, flipped(self.o))
 
         connect(m, flipped(self.bus), registers.bus)
-        connect(m, registers.settings, framer.settings, inward.settings, outward.settings, schedule.settings)
+        connect(m, registers.settings, framer.settings, schedule.settings)
         connect(m, registers.schedule, schedule.table)
-        connect(m, registers.y, inward.y)
-        connect(m, registers.metric, inward.metric)
-        connect(m, registers.weights, coupling.weight)
+        connect(m, registers.entries if config.is_sparse else registers.weights, coupling.weight)
         connect(m, registers.linear, coupling.linear)
-        connect(m, registers.row_gains, outward.row_gains)
-        connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)
         connect(m, counters.tallies, registers.tallies)
+
+        for k, (inward, outward) in enumerate(zip(inwards, outwards, strict=True)):
+            tap(m, codes, inward.i, k)
+            tap(m, coupling.issued, outward.issued)
+            tap(m, registers.y, inward.y)
+            tap(m, registers.metric, inward.metric)
+            tap(m, registers.row_gains, outward.row_gains)
+            connect(m, outward.trip, inward.trip)
+            connect(m, registers.settings, inward.settings, outward.settings)
+            connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)
+            m.d.comb += [
+                inward.peers.eq(Cat(each.shared for each in inwards)),
+                inward.start.eq(sequencer.start),
+                inward.prepare.eq(sequencer.prepare),
+                inward.drained.eq(sequencer.drained),
+                outward.start.eq(sequencer.start),
+                outward.sums.eq(ports.slots(coupling.o.payload.field)[k]),
+                outward.mean.eq(inwards[0].mean),
+            ]
 
         def shown(copy: Signal, live: Signal, stopped: Signal) -> None:
             """Put a register, which follows `live` until `stopped`, between it and the host."""
@@ -109,22 +147,21 @@ class Core(wiring.Component):
         if self._snapshots:
             snapshot = add("snapshot", Snapshot())
             m.d.comb += [snapshot.hold.eq(self.hold), self.held.eq(snapshot.held)]
-            m.d.comb += [snapshot.start.eq(sequencer.start), snapshot.finished.eq(outward.finished)]
+            m.d.comb += [snapshot.start.eq(sequencer.start), snapshot.finished.eq(finished)]
             shown(registers.tallies.adc_clips, counters.tallies.adc_clips, snapshot.taken)
             for name in ("trips", "dac_clips", "saturated_trips"):
                 shown(getattr(registers.tallies, name), getattr(counters.tallies, name), self.held)
 
         saturated_inward = Signal()
         with m.If(sequencer.drained):
-            m.d.sync += saturated_inward.eq(inward.saturated)
+            m.d.sync += saturated_inward.eq(Cat(each.saturated for each in inwards).any())
         faults = sum(map(REGISTERS["flags"].bit, ("overrun", "framing")))
         m.d.comb += [
-            sequencer.received.eq(inward.o.valid & inward.o.payload.place.last),
-            sequencer.finished.eq(outward.finished),
+            sequencer.received.eq(coupling.i.valid & coupling.i.payload.place.last),
+            sequencer.finished.eq(finished),
             framer.open.eq(sequencer.open),
-            *(block.start.eq(sequencer.start) for block in (inward, coupling, outward)),
-            *(block.prepare.eq(sequencer.prepare) for block in (inward, schedule)),
-            inward.drained.eq(sequencer.drained),
+            coupling.start.eq(sequencer.start),
+            schedule.prepare.eq(sequencer.prepare),
             coupling.last_spin.eq(registers.settings.last_spin),
             coupling.last_component.eq(registers.settings.last_component),
             coupling.block.eq(registers.settings.block),
@@ -132,14 +169,14 @@ class Core(wiring.Component):
             coupling.couples_signs.eq(schedule.scheduled.signs),
             coupling.room.eq(queue.room),
             queue.issued.eq(coupling.issued.valid),
-            outward.sums.eq(coupling.o.payload.field),
-            outward.mean.eq(inward.mean),
-            counters.trip.eq(outward.finished),
+            counters.trip.eq(finished),
             counters.overrun.eq(framer.overrun),
             counters.framing.eq(framer.framing),
             counters.adc_clip.eq(framer.adc_clip),
-            counters.dac_clip.eq(outward.dac_clip),
-            counters.saturation.eq(outward.finished & (saturated_inward | outward.saturated)),
+            counters.dac_clip.eq(sum(each.dac_clip for each in outwards)),
+            counters.saturation.eq(
+                finished & Cat(saturated_inward, *(each.saturated for each in outwards)).any()
+            ),
             self.running.eq(framer.running),
             self.fault.eq((counters.tallies.flags & faults).any()),
         ]
@@ -152,15 +189,16 @@ class Core(wiring.Component):
         if config.has("average"):
             average = add("average", Average(config))
             connect(m, registers.settings, average.settings)
-            connect(m, outward.sent, average.i)
+            in_order([each.sent for each in outwards], average.i, "code", config.adc_bits)
             connect(m, average.readout, registers.readout)
             m.d.comb += average.trips.eq(counters.tallies.trips)
         if config.has("monitor"):
             monitor = add("monitor", Monitor(config, self._snapshots))
-            connect(m, coupling.issued, monitor.issued)
-            connect(m, monitor.negative, inward.signs)
+            tap(m, coupling.issued, monitor.issued)
             connect(m, monitor.best, registers.best)
             m.d.comb += [
+                *(inward.signs.addr.eq(monitor.negative.addr) for inward in inwards),
+                monitor.negative.data.eq(Cat(inward.signs.data for inward in inwards)),
                 monitor.on.eq(schedule.scheduled.monitor),
                 monitor.start.eq(sequencer.start),
                 monitor.trips.eq(counters.tallies.trips),

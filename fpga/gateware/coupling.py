@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
 
 from fpga.config import Config
 from fpga.gateware import timing
-from fpga.gateware.blocks import walk_blocks
-from fpga.gateware.lanes import LaneGroup, lane_read, sample_write, sums_layout, weight_write
+from fpga.gateware.dense_rows import dense_rows
 from fpga.gateware.pipeline import Staged
-from fpga.gateware.ports import table_writes
-from fpga.gateware.pulses import PulsePipeline, pulses
-from fpga.gateware.ram import Ram
+from fpga.gateware.ports import beat, in_slice, table_writes
+from fpga.gateware.products import sums_layout
+from fpga.gateware.pulses import PulsePipeline, slice_pulses
 from fpga.gateware.signs import sign_shift
+from fpga.gateware.sparse_rows import sparse_rows
+from fpga.gateware.sweep import PartialSums
 
 
 class Coupling(wiring.Component):
     """Takes a trip's samples, and after `start` gives each pulse's sums.
 
-    The lanes stand in a chain of groups. Samples, weights, addresses and partial sums move one group a
-    cycle, so no wire is long however many lanes there are. The next trip may stream into the other bank
-    meanwhile. With blocks, a lane holds one component of a spin, and its cells hold that one's copies.
+    The next trip may stream into the other bank meanwhile. `dense_rows` or `sparse_rows` holds J and the
+    samples and multiplies them. This block adds h, and sums a row's lines. In a wide build `i` and `o` carry
+    a number for each slice.
 
     Parameters
         config: the build.
@@ -44,15 +43,16 @@ class Coupling(wiring.Component):
         o               out  its J·v as `field`, and for the monitor its J·sign(v) + 2·h as `signs`
 
     Delay
-        A pulse takes one cycle for each pass over the lanes, and `timing.coupling` from `issued` to `o`.
+        A pulse takes one cycle for each line of its row, and `timing.coupling` from `issued` to `o`.
     """
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, count = config, config.pulses_per_clock
+        sums = {name: beat(max(sum_.width, 1), count) for name, sum_ in sums_layout(config)}
         super().__init__(
             {
-                "i": In(pulses(sample=signed(config.adc_bits))),
-                "weight": In(table_writes(config, "weights")),
+                "i": In(slice_pulses(config, sample=beat(config.adc_bits, count))),
+                "weight": In(table_writes(config, "entries" if config.is_sparse else "weights")),
                 "linear": In(table_writes(config, "linear")),
                 "has_linear": In(1),
                 "couples_signs": In(1),
@@ -61,168 +61,72 @@ class Coupling(wiring.Component):
                 "block": In(config.dim.bit_length()),
                 "start": In(1),
                 "room": In(1),
-                "issued": Out(pulses()),
-                "o": Out(pulses(**{name: signed(max(sum_.width, 1)) for name, sum_ in sums_layout(config)})),
+                "issued": Out(slice_pulses(config)),
+                "o": Out(slice_pulses(config, **sums)),
             }
         )
 
-    def _distribute(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Value, View]:
-        """Column k goes to lane k mod lanes. The last one shows how many passes a row takes."""
-        config, p = self._config, PulsePipeline(m, self._config, self.i)
-        lane = Signal(range(config.lanes), reset_less=True)
-        pass_ = Signal.like(last_pass)
-        wraps = lane == config.lanes - 1
-        following = Cat(Mux(wraps, 0, lane + 1)[: len(lane)], pass_ + wraps)
-        if config.has("blocks"):
-            clear, step, new_spin = p.when(p.first, 0), self.i.valid, p.at(p.spin_first, 0)
-            copy = walk_blocks(
-                m, self.block, Cat(lane, pass_), following, clear=clear, step=step, new_spin=new_spin
-            )[: len(self.last_component)]
-        else:
-            copy = p.component(1).value
-            with m.If(p.when(p.first, 0)):
-                m.d.sync += [lane.eq(0), pass_.eq(0)]
-            with m.Elif(p.when(p.spin_first, 0)):
-                m.d.sync += Cat(lane, pass_).eq(following)
-        with m.If(p.when(p.last, 1)):
-            m.d.sync += [last_pass.eq(pass_), bank.eq(~bank)]
-        write = Signal(sample_write(config))
-        m.d.comb += [
-            write.cell.eq(Cat(bank, copy, pass_)),
-            write.lane.eq(lane),
-            write.last.eq(p.at(p.last, 1)),
-            write.value.eq(p.at(Staged(self.i.payload.sample), 1)),
-        ]
-        return p.at(p.valid, 1), write
-
-    def _load(self, m: Module) -> tuple[Value, View]:
-        """Turn the host's address into a line of J. Return the strobe and the write."""
-        config, given = self._config, self.weight.payload
-        valid, write = Signal(name="loading"), Signal(weight_write(config), reset_less=True, name="load")
-        # Shifts and adds, or the synthesiser would spend a multiplier on the constant.
-        rows = sum(given.row << k for k in range(config.passes.bit_length()) if config.passes >> k & 1)
-        m.d.sync += [
-            valid.eq(self.weight.valid),
-            write.line.eq(rows + given["pass"]),
-            write.word.eq(given.word),
-            write.bits.eq(given.value),
-        ]
-        return valid, write
-
-    def _sweep(self, m: Module, bank: Signal, last_pass: Signal) -> tuple[Value, View]:
-        """Walk through rows, components and passes. Return whether the lanes read, and what."""
-        config, place = self._config, self.issued.payload.place
-        active = Signal()
-        reading = Signal()
-        read_bank = Signal(reset_less=True)
-        spin = Signal.like(self.last_spin, reset_less=True)
-        component = Signal.like(self.last_component, reset_less=True)
-        read = Signal(lane_read(config), reset_less=True)
-        pass_ = Signal.like(last_pass)
-        passes = Signal.like(last_pass)
-        row = Signal.like(read.line, reset_less=True)
-        step, final = active & self.room, pass_ == passes
-        spin_last, last = component == self.last_component, spin == self.last_spin
-        copy: Value = component
-        if config.has("blocks"):
-            copy = walk_blocks(
-                m,
-                self.block,
-                row,
-                row + config.passes,
-                clear=self.start,
-                step=step & final,
-                new_spin=spin_last,
-            )[: len(component)]
-        else:
-            with m.If(self.start):
-                m.d.sync += row.eq(0)
-            with m.Elif(step & final & spin_last):
-                m.d.sync += row.eq(row + config.passes)
-
-        m.d.sync += [
-            reading.eq(step),
-            read.line.eq(row + pass_),
-            read.cell.eq(Cat(read_bank, copy, pass_)),
-            read.final.eq(final),
-            self.issued.valid.eq(step & final),
-            place.spin_first.eq(component == 0),
-            place.spin_last.eq(spin_last),
-            place.first.eq((component == 0) & (spin == 0)),
-            place.last.eq(spin_last & last),
-        ]
-        with m.If(self.start):
-            m.d.sync += [active.eq(1), read_bank.eq(~bank), passes.eq(last_pass)]
-            m.d.sync += [counter.eq(0) for counter in (spin, component, pass_)]
-        with m.Elif(step):
-            m.d.sync += pass_.eq(Mux(final, 0, pass_ + 1))
-            with m.If(final):
-                m.d.sync += component.eq(Mux(spin_last, 0, component + 1))
-                with m.If(spin_last):
-                    m.d.sync += [spin.eq(spin + 1), active.eq(~last)]
-        return reading, read
-
-    def _linear_terms(self, chain: PulsePipeline, cycle: int) -> dict[str, Staged]:
-        """What h adds to each sum, at `cycle`. It is 0 but for a row's final pass."""
+    def _linear_terms(self, chain: PulsePipeline, cycle: int) -> list[dict[str, Staged]]:
+        """What h adds to each sum of each slice, at `cycle`. It is 0 but for a row's final line."""
         m, config, written = chain.m, self._config, self.linear.payload
-        table = Ram(m, "linear", signed(config.largest_linear.bit_length() + 1), config.spins)
-        table.write(self.linear.valid, written.spin, written.value)
         in_field = Signal(reset_less=True)
         with m.If(self.start):
             m.d.sync += in_field.eq(self.couples_signs)
-        stored, shift = chain.read(table, chain.spin(cycle - timing.FETCH)), sign_shift(config.formats.sample)
+        spin, terms = chain.spin(cycle - chain.fetch_cycles), []
+        uses = {
+            "field": (self.has_linear & in_field, sign_shift(config.formats.sample)),
+            "signs": (self.has_linear, 1),
+        }
 
-        def term(name: str, on: Value, shift: int) -> Staged:
+        def term(name: str, stored: Staged, on: Value, shift: int) -> Staged:
             held = chain.stage(f"linear_{name}", lambda h, final: Mux(final & on, h, 0), stored, chain.valid)
             return chain.wire(lambda h: h.shift_left(shift), held)
 
+        for index in range(config.pulses_per_clock):
+            table = chain.table(f"linear_{index}", signed(config.largest_linear.bit_length() + 1))
+            table.write(*in_slice(config, index, self.linear.valid, written.spin), written.value)
+            stored = chain.read(table, spin)
+            terms.append({name: term(name, stored, *use) for name, use in uses.items()})
+        return terms
+
+    def _totals(self, chain: PulsePipeline, lines: PartialSums, names: tuple[str, ...]) -> dict[str, Staged]:
+        """Each slice's sums over the lines of a row."""
+        m, config, cycle = chain.m, self._config, lines.cycle
+        adding, row_ends = (
+            chain.at(Staged(lines.reading, is_strobe=True), cycle),
+            chain.at(chain.valid, cycle),
+        )
+        fresh, has_lines = Signal(init=1), config.is_sparse or config.passes > 1
+        line_ends = 1 if lines.turn_last is None else chain.at(Staged(lines.turn_last), cycle)
+        turn = None if lines.turn is None else chain.at(Staged(lines.turn), cycle)
+        with m.If(adding & line_ends):
+            m.d.sync += fresh.eq(row_ends)
+
+        def total(name: str, part: Value) -> Signal:
+            so_far = result = Signal(len(part), name=name, reset_less=True)
+            if turn is not None:  # each component's sum waits for the row's next line
+                so_far = Array(Signal.like(result, name=f"{name}_{mu}") for mu in range(config.dim))[turn]
+            following = Signal.like(result, name=f"{name}_following")
+            m.d.comb += following.eq(part + (Mux(fresh, 0, so_far) if has_lines else 0))
+            with m.If(adding):
+                m.d.sync += [kept.eq(following) for kept in ([result] if turn is None else [result, so_far])]
+            return result
+
         return {
-            "field": term("field", self.has_linear & in_field, shift),
-            "signs": term("signs", self.has_linear, 1),
+            name: Staged(Cat(total(name, sums[name]) for sums in lines.sums), cycle + 1, name=name)
+            for name in names
         }
 
     def elaborate(self, platform: object) -> Module:
         m, config = Module(), self._config
-        bank = Signal()
-        last_pass = Signal(range(config.passes), reset_less=True)
-        sample_valid, sample = self._distribute(m, bank, last_pass)
-        weight_valid, weight = self._load(m)
-        reading, read = self._sweep(m, bank, last_pass)
         chain = PulsePipeline(m, config, self.issued)
-        # The write strobes have no reset down the chain: a restart must not catch up with the last weight.
-        given = {
-            "sample": sample,
-            "sample_valid": sample_valid,
-            "weight": weight,
-            "weight_valid": weight_valid,
-        }
-        orders = {name: Staged(order) for name, order in (given | {"read": read}).items()}
-
-        size = timing.group_lanes(config)
-        groups = [
-            LaneGroup(config, range(first, min(first + size, config.lanes)), ceil_log2(size))
-            for first in range(0, config.lanes, size)
-        ]
-        for index, group in enumerate(groups):
-            m.submodules[f"lanes_{index}"] = group
-            m.d.comb += [getattr(group, name).eq(chain.at(order, index)) for name, order in orders.items()]
-            if index:
-                m.d.comb += group.earlier.eq(groups[index - 1].sums)
-
-        done, totals = len(groups) - 1 + groups[-1].latency, {}
-        adding = chain.at(Staged(reading, is_strobe=True), done)
-        row_ends = chain.at(chain.valid, done)
-        linear = self._linear_terms(chain, groups[0].latency - 1) if config.has("signs") else {}
-        for name in ("field", "signs") if config.has("monitor") else ("field",):
-            first = linear[name].value if linear else 0
-            m.d.comb += groups[0].earlier[name].eq(first - sum(group.biases[name] for group in groups))
-            total = Signal(self.o.payload[name].shape(), name=name, reset_less=True)
-            fresh = Signal(init=1, name=f"{name}_fresh")
-            with m.If(adding):
-                m.d.sync += total.eq(
-                    groups[-1].sums[name] + (Mux(fresh, 0, total) if config.passes > 1 else 0)
-                )
-                m.d.sync += fresh.eq(row_ends)
-            totals[name] = Staged(total, done + 1)
-        chain.emit(self.o, timing.coupling(config), **totals)
+        lines = (sparse_rows if config.is_sparse else dense_rows)(chain, self)
+        linear = self._linear_terms(chain, lines.offsets_cycle) if config.has("signs") else None
+        names = ("field", "signs") if config.has("monitor") else ("field",)
+        for index, offsets in enumerate(lines.offsets):
+            m.d.comb += [
+                offsets[name].eq((linear[index][name].value if linear else 0) - lines.biases[name])
+                for name in names
+            ]
+        chain.emit(self.o, timing.coupling(config), **self._totals(chain, lines, names))
         return m

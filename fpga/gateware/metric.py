@@ -10,7 +10,7 @@ from amaranth.lib.wiring import PureInterface
 
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged
-from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.pulses import PulsePipeline, slice_pulses
 from fpga.gateware.ram import Ram
 from fpga.gateware.timing import COUNT, FETCH
 
@@ -48,23 +48,27 @@ def mixed_pulses(
         p.since(p.spin_first, cycle - 1),
         p.first,
     )
-    mixed = pulses().create(path=("mixed",))
+    mixed = slice_pulses(p.config).create(path=("mixed",))
     queue = [Signal.like(row.value, name=f"queue_{k}") for k, row in enumerate(sums)]
     component = Signal.like(settings.last_component)
     first = Signal()
     last = Signal()
-    place = mixed.payload.place
+    place, live = mixed.payload.place, Signal(p.config.pulses_per_clock, reset_less=True)
     m.d.comb += [
         place.spin_first.eq(component == 0),
         place.spin_last.eq(component == settings.last_component),
         place.first.eq(first & place.spin_first),
         place.last.eq(last & place.spin_last),
     ]
+    if p.live is not None:
+        m.d.comb += mixed.payload.live.eq(live)
     last_spin = p.at(p.last, cycle)
     with m.If(p.when(p.spin_last, cycle)):
         m.d.sync += [slot.eq(row.value) for slot, row in zip(queue, sums, strict=True)]
         m.d.sync += [mixed.valid.eq(1), component.eq(0), first.eq(first_spin.value), last.eq(last_spin)]
+        if p.live is not None:
+            m.d.sync += live.eq(p.at(p.live, cycle))
     with m.Elif(mixed.valid):
         m.d.sync += [slot.eq(behind) for slot, behind in pairwise(queue)]
         m.d.sync += [mixed.valid.eq(~place.spin_last), component.eq(component + 1)]
-    return Narrower(PulsePipeline(m, p.config, mixed)), Staged(queue[0])
+    return Narrower(PulsePipeline(m, p.config, mixed, p.index)), Staged(queue[0])

@@ -6,14 +6,14 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fpga.config import Config
-from fpga.gateware import timing
-from fpga.gateware.lanes import WORD_BITS, largest_pull, sums_layout
+from fpga.config import BUS_BITS, Config
+from fpga.gateware import ports, timing
 from fpga.gateware.pipeline import Staged
-from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.products import largest_pull, sums_layout
+from fpga.gateware.pulses import PulsePipeline, slice_pulses
 from fpga.gateware.ram import Ram, read_port
 
-_BIT_INDEX = (WORD_BITS - 1).bit_length()  # the low bits of a spin's number: its place in a bus word
+_BIT_INDEX = (BUS_BITS - 1).bit_length()  # the low bits of a spin's number: its place in a bus word
 
 
 def best_state(config: Config) -> wiring.Signature:
@@ -22,7 +22,7 @@ def best_state(config: Config) -> wiring.Signature:
         {
             "trip": Out(32, init=2**32 - 1),
             "alignment": Out(signed((config.spins * largest_pull(config)).bit_length() + 1)),
-            "signs": In(read_port(-(-config.spins // WORD_BITS), WORD_BITS)),
+            "signs": In(read_port(-(-config.spins // BUS_BITS), BUS_BITS)),
         }
     )
 
@@ -42,8 +42,8 @@ class Monitor(wiring.Component):
         start     in   strobe: a trip's output pass begins
         trips     in   the number of that trip
         issued    in   a pulse whose row has entered the lanes
-        sums      in   its J·s + 2·h, `timing.coupling` cycles after `issued`
-        negative  out  reads each spin's sign from the input pass
+        sums      in   its J·s + 2·h in each slice, `timing.coupling` cycles after `issued`
+        negative  out  reads each spin's sign from the input pass, a bit for each slice
         best      out  the best state, its trip and its alignment
 
     Delay
@@ -58,9 +58,9 @@ class Monitor(wiring.Component):
                 "on": In(1),
                 "start": In(1),
                 "trips": In(32),
-                "issued": In(pulses()),
-                "sums": In(signed(sums_layout(config)["signs"].width)),
-                "negative": Out(read_port(config.spins, 1)),
+                "issued": In(slice_pulses(config)),
+                "sums": In(ports.beat(sums_layout(config)["signs"].width, config.pulses_per_clock)),
+                "negative": Out(read_port(config.slice_spins, config.pulses_per_clock)),
                 "best": Out(best_state(config)),
             }
         )
@@ -82,14 +82,15 @@ class Monitor(wiring.Component):
             m.d.sync += on.eq(self.on)
 
         negative = p.fetch("negative", self.negative, p.spin(cycle - timing.FETCH))
-        share = p.stage(
-            "share",
-            lambda x, minus, used: Mux(used, Mux(minus, -x, x), 0),
-            Staged(self.sums, cycle),
-            negative,
-            p.spin_first,
-        )
-        alignment = p.total("alignment", best.alignment.shape(), share, p.first)
+
+        def share(pull: Value, signs: Value, index: int, used: Value) -> Value:
+            return Mux(used, Mux(signs[index], -pull, pull), 0)
+
+        shares = [
+            p.stage(f"share_{k}", share, Staged(pull, cycle), negative, k, p.if_live(p.spin_first, k))
+            for k, pull in enumerate(ports.slots(self.sums))
+        ]
+        alignment = p.total("alignment", best.alignment.shape(), p.sum("shares", shares), p.first)
         better = p.stage("better", lambda x: ~found | (x > best.alignment), alignment)
         assert better.cycle < timing.output_pass(config)
         with m.If(on & p.when(p.last, better.cycle) & better.value):
@@ -101,11 +102,14 @@ class Monitor(wiring.Component):
                 best.alignment.eq(alignment.value),
             ]
 
-        def with_sign(word: Value, spin: Value, sign: Value) -> Value:
-            return Cat(Mux(spin[:_BIT_INDEX] == bit, sign, word[bit]) for bit in range(len(word)))
+        low = _BIT_INDEX - config.slice_bits  # the bits of a slice's spin that count within a word
 
-        word = p.running("sign_word", min(config.spins, WORD_BITS), with_sign, p.spin(cycle), negative)
+        def with_sign(word: Value, spin: Value, signs: Value) -> Value:
+            places = (divmod(bit, len(signs)) for bit in range(len(word)))
+            return Cat(Mux(spin[:low] == q, signs[k], old) for (q, k), old in zip(places, word, strict=True))
+
+        word = p.running("sign_word", min(config.spins, BUS_BITS), with_sign, p.spin(cycle), negative)
         signs = Ram(m, "signs", len(word.value), 1 << len(bank) + len(best.signs.addr))
-        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(spare, spin[_BIT_INDEX:]), p.spin(cycle)), word)
+        p.store(signs, lambda cycle: p.wire(lambda spin: Cat(spare, spin[low:]), p.spin(cycle)), word)
         m.d.comb += best.signs.data.eq(signs.read(Cat(shown, best.signs.addr)))
         return m

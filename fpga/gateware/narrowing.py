@@ -19,6 +19,13 @@ class Narrower:
     def __init__(self, p: PulsePipeline) -> None:
         self.p, self.formats = p, p.config.formats
         self._flags: list[Staged] = []
+        self._only_live = True
+
+    def for_links(self) -> Narrower:
+        """The same, for the chain's link to the next slice, which may count while this slice has no spin."""
+        shared = Narrower(self.p)
+        shared._flags, shared._only_live = self._flags, False
+        return shared
 
     def round(self, name: str, value: Staged, fraction: int, format: Format) -> Staged:
         """`value`, which has `fraction` bits after its point, in units of `format` but of any width."""
@@ -37,6 +44,7 @@ class Narrower:
             def sticky(flag: Value, first: Value, value: Value, counts: Value) -> Value:
                 return flag & ~first | counts & overflows(value, shape_of(format))
 
+            counts = self.p.if_live(counts) if self._only_live else counts
             self._flags.append(self.p.running(f"{name}_saturated", 1, sticky, self.p.first, wide, counts))
         return self.p.stage(name, saturated, wide, shape_of(format))
 

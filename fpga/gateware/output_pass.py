@@ -20,11 +20,11 @@ from fpga.gateware.input_pass import trip_memory
 from fpga.gateware.loop_gain import GAIN_FACTOR, field, loop_gain
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged, overflows, saturated
-from fpga.gateware.pulses import PulsePipeline, pulses
-from fpga.gateware.ram import Ram
+from fpga.gateware.power import LONE_POWER, lone_power
+from fpga.gateware.pulses import PulsePipeline, slice_pulses
 from fpga.gateware.saturation import SELF_GAIN, self_gain
 from fpga.gateware.spin_state import GAIN_OPERAND, SpinState
-from fpga.gateware.timing import ADD, FETCH, NARROW, PRODUCT
+from fpga.gateware.timing import ADD, NARROW, PRODUCT
 from fpga.registers import ROW_SHIFT_POSITION, SHIFT_BITS
 
 
@@ -63,11 +63,11 @@ class LocalTerm:
 def _momentum(narrow: Narrower, given: Operands) -> Staged:
     """momentum·(x − x of the trip before)."""
     p, f, codes = narrow.p, narrow.formats, given.codes
-    past = Ram(p.m, "previous", shape_of(f.adc), p.config.spins * p.config.dim)
+    past = p.table("previous", shape_of(f.adc), p.config.dim)
     remembers = Signal()
     with p.m.If(given.finished):
         p.m.d.sync += remembers.eq(1)
-    stored = p.read(past, p.pulse(codes.cycle - FETCH))
+    stored = p.read(past, p.pulse(codes.cycle - p.fetch_cycles))
     before = p.stage("code_before", lambda code: Mux(remembers, code, 0), stored)
     p.store(past, p.pulse, codes)
     moves = Signal(reset_less=True)
@@ -100,6 +100,7 @@ class OutputPass(wiring.Component):
 
     Parameters
         config: the build.
+        index: which of its slices this is.
 
     Ports
         settings   in   the registers
@@ -120,13 +121,17 @@ class OutputPass(wiring.Component):
         `timing.output_pass` cycles from `issued` to `o`.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, index: int = 0) -> None:
+        self._config, self._index = config, index
         # The cycle in which the field is ready for its multiplier; all else is timed back from it.
         self._due = timing.coupling(config) + timing.FIELD
         # The local terms are summed by the time that product is. The self term is the last to join them.
         self._self_term_due = self._due + PRODUCT - ADD
         self._powers_due = self._self_term_due - PRODUCT - SELF_GAIN
+        # u is due with the powers, in the self gain. e is due sooner, as a factor of the loop gain.
+        self._state_due = (
+            self._due - GAIN_FACTOR - GAIN_OPERAND if config.has("chaotic") else self._powers_due
+        )
         super().__init__(
             {
                 "settings": In(ports.settings(config)),
@@ -134,11 +139,11 @@ class OutputPass(wiring.Component):
                 "mean": In(shape_of(config.formats.power)),
                 "row_gains": In(ports.table_writes(config, "row_gains")),
                 "start": In(1),
-                "issued": In(pulses()),
+                "issued": In(slice_pulses(config)),
                 "sums": In(signed(config.sum_bits)),
                 "trip": Out(trip_memory(config)),
-                "o": Out(pulses(word=signed(config.dac_bits))),
-                "sent": Out(pulses(code=signed(config.adc_bits))),
+                "o": Out(slice_pulses(config, word=signed(config.dac_bits))),
+                "sent": Out(slice_pulses(config, code=signed(config.adc_bits))),
                 "dac_clip": Out(1),
                 "saturated": Out(1),
                 "finished": Out(1),
@@ -162,10 +167,10 @@ class OutputPass(wiring.Component):
     def _row_gains(self, p: PulsePipeline, cycle: int) -> tuple[Staged, Staged]:
         """The row's mantissa and shift at `cycle`: 1 and `field_shift` while the table is switched off."""
         factor, settings, written = p.config.formats.factor, self.settings, self.row_gains.payload
-        table = Ram(p.m, "row_table", factor.width + SHIFT_BITS, p.config.spins)
+        table = p.table("row_table", factor.width + SHIFT_BITS)
         packed = Cat(written.value[: factor.width], written.value[ROW_SHIFT_POSITION:])
-        table.write(self.row_gains.valid, written.spin, packed)
-        stored = p.read(table, p.spin(cycle - FETCH))
+        table.write(*ports.in_slice(p.config, p.index, self.row_gains.valid, written.spin), packed)
+        stored = p.read(table, p.spin(cycle - p.fetch_cycles))
         flat = Cat(Const(factor.one, factor.width), settings.field_shift)
         entry = p.stage("row_entry", lambda entry: Mux(settings.row_gains, entry, flat), stored)
         mantissas = p.wire(lambda entry: entry[: factor.width].as_signed(), entry)
@@ -192,20 +197,38 @@ class OutputPass(wiring.Component):
         if built:  # the slowest term, and a tree of adders that is at least one level deep
             lead = max(term.cycles for term in built) + ADD * max(1, ceil_log2(len(built)))
         cycle = self._self_term_due - max(lead, signs.FATIGUE_LEAD * p.config.has("signs"))
-        assert cycle - FETCH >= timing.COUNT, "the local terms take longer than this build's lanes"
-        pulse = p.fetch("pulse", self.trip.pulse, p.pulse(cycle - FETCH))
+        if timing.recomputes_power(p.config):
+            cycle = min(cycle, self._state_due - LONE_POWER)
+        assert cycle - p.fetch_cycles >= timing.COUNT, "the local terms take longer than this build's lanes"
+        pulse = p.fetch("pulse", self.trip.pulse, p.pulse(cycle - p.fetch_cycles), timing.read(p.config))
         codes = p.wire(lambda pulse: pulse.code, pulse)
         measured = p.wire(lambda x: x.shift_left(f.amplitude.fraction - f.adc.fraction), codes)
         amplified = p.wire(lambda pulse: pulse.amplified, pulse) if p.config.has("chain") else measured
         return Operands(self.settings, scheduled, codes, measured, amplified, self.finished)
 
-    def _local(self, narrow: Narrower, given: Operands, trims: Staged | None) -> Staged:
+    def _powers(self, narrow: Narrower, given: Operands) -> tuple[Staged, Staged | None]:
+        """S² of w for the self gain, and where an equalizer needs it, the watched S²."""
+        p, config = narrow.p, self._config
+
+        def fetched(name: str, cycle: int) -> Staged:
+            return p.fetch(
+                name, getattr(self.trip, name), p.spin(cycle - p.fetch_cycles), timing.read(config)
+            )
+
+        if not timing.recomputes_power(config):
+            watched = fetched("watched_power", self._state_due) if config.has_spin_state else None
+            return fetched("power", self._powers_due), watched
+        powers = watched = lone_power(narrow, "power", given.amplified)
+        if config.has("chain") and config.has_spin_state:
+            watched = lone_power(narrow, "watched_power", given.measured)
+        return p.since(powers, self._powers_due), p.since(watched, self._state_due)
+
+    def _local(self, narrow: Narrower, given: Operands, powers: Staged, trims: Staged | None) -> Staged:
         """The sum of the terms that need no other spin: those of LOCAL_TERMS, and self gain·w."""
         p = narrow.p
         if self._config.has("average"):
             p.emit(self.sent, given.codes.cycle, code=given.codes)
         terms = [term.form(narrow, given) for term in self._terms]
-        powers = p.fetch("power", self.trip.power, p.spin(self._powers_due - FETCH))
         gain = self_gain(narrow, powers, self.settings.saturation, given.scheduled.bias, trims)
         total = p.sum("local", [*terms, p.product("self_term", gain, given.amplified)])
         assert total.cycle <= self._due + PRODUCT, "a local term takes more than its `cycles`"
@@ -213,30 +236,29 @@ class OutputPass(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, config, f = Module(), self._config, self._config.formats
-        p, (scheduled, mean) = PulsePipeline(m, config, self.issued), self._taken_at_start(m)
+        p, (scheduled, mean) = PulsePipeline(m, config, self.issued, self._index), self._taken_at_start(m)
         narrow, done = Narrower(p), timing.output_pass(config)
         given = self._operands(p, scheduled)
+        powers, watched = self._powers(narrow, given)
         trims = gains = fatigue = None
-        if config.has_spin_state:
-            # u is due with the powers, in the self gain. e is due sooner, as a factor of the loop gain.
-            cycle = self._due - GAIN_FACTOR - GAIN_OPERAND if config.has("chaotic") else self._powers_due
-            state = SpinState(narrow, self.settings, scheduled, cycle)
+        if config.has_spin_state and watched is not None:
+            state = SpinState(narrow, self.settings, scheduled, self._state_due)
             trims, gains, fatigue = state.trims, state.gains, state.fatigue
-            powers = p.fetch("watched_power", self.trip.watched_power, p.spin(cycle - FETCH))
-            written = state.update(powers, mean, given.codes)
+            written = state.update(watched, mean, given.codes)
             assert written <= done
 
         fraction = f.coefficient.fraction + f.amplitude.fraction
         spare = fraction - f.loop_gain.fraction - f.field.fraction
-        local, coupled = self._local(narrow, given, trims), self._coupled(narrow, scheduled, gains)
+        local, coupled = self._local(narrow, given, powers, trims), self._coupled(narrow, scheduled, gains)
         coupled = p.wire(lambda x: x.shift_left(spare), coupled)
         if fatigue is None:
             wide = narrow.round("word", p.stage("word_exact", operator.add, local, coupled), fraction, f.dac)
         else:
             wide = signs.limited_word(narrow, local, coupled, fatigue, self.settings, scheduled)
         p.emit(self.o, done, word=p.stage("word", saturated, wide, shape_of(f.dac)))
+        clips = p.wire(overflows, wide, shape_of(f.dac))
         m.d.sync += [
-            self.dac_clip.eq(p.at(p.valid, wide.cycle) & overflows(wide.value, shape_of(f.dac))),
+            self.dac_clip.eq(p.wire(operator.and_, p.valid, p.if_live(clips)).value),
             self.saturated.eq(narrow.saturated(by=done - 1)),
         ]
         m.d.comb += self.finished.eq(p.when(p.last, done))

@@ -1,6 +1,6 @@
 """The core's exit: where back-pressure is taken up, so that no pipeline ever has to stop."""
 
-from amaranth.hdl import Cat, Module, Signal, signed
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
@@ -10,6 +10,7 @@ from fpga.gateware import ports, timing
 from fpga.gateware.pulses import pulses
 
 # Words that can still be issued once the limit is reached: `room`, `issued` and `booked` are registers.
+# Sparse rows add the lines that are being looked up.
 _OVERSHOOT = 3
 
 
@@ -21,6 +22,7 @@ class OutputQueue(wiring.Component):
 
     Ports
         issued  in   strobe: books a place
+        freed   in   strobe: a booked place will not be used
         room    out  more places may be booked
         i       in   the words, which cannot wait
         o       out  the same, as a stream that can
@@ -32,14 +34,18 @@ class OutputQueue(wiring.Component):
     def __init__(self, config: Config) -> None:
         # At full rate a place is booked until a cycle after its word has left.
         under_way = timing.output_pass(config) + timing.QUEUE + 1
+        if config.is_wide:  # and no word of a spin leaves before its last has come
+            under_way += config.dim - 1 + timing.COLLECT
+        self._overshoot, self._is_wide = _OVERSHOOT + timing.lookup(config), config.is_wide
         # Rounded up to what a memory holds anyway.
-        self._depth = 1 << (under_way + _OVERSHOOT).bit_length()
+        self._depth = 1 << (under_way + self._overshoot).bit_length()
         super().__init__(
             {
                 "issued": In(1),
+                "freed": In(1),
                 "room": Out(1),
-                "i": In(pulses(word=signed(config.dac_bits))),
-                "o": Out(ports.converter_stream(config.dac_bits)),
+                "i": In(pulses(word=ports.beat(config.dac_bits, config.pulses_per_clock))),
+                "o": Out(ports.converter_stream(config.dac_bits, config.pulses_per_clock)),
             }
         )
 
@@ -60,7 +66,7 @@ class OutputQueue(wiring.Component):
         ]
         m.d.sync += [
             left.eq(self.o.valid & self.o.ready),
-            booked.eq(booked + self.issued - left),
-            self.room.eq(booked <= self._depth - _OVERSHOOT),
+            booked.eq(booked + self.issued - left - (self.freed if self._is_wide else 0)),
+            self.room.eq(booked <= self._depth - self._overshoot),
         ]
         return m

@@ -25,6 +25,7 @@ from amaranth.lib.memory import ReadPort
 from amaranth.lib.wiring import PureInterface
 
 from fpga.gateware.ram import Ram
+from fpga.gateware.timing import READ
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,11 @@ def saturated(value: Value, shape: Shape) -> Value:
     kept = value[: shape.width] if len(value) >= shape.width else (value | Const(0, shape))[: shape.width]
     bits = Mux(overflows(value, shape), rail, kept)
     return bits.as_signed() if shape.signed else bits
+
+
+def times(value: Value, factor: int) -> Value:
+    """By shifts and adds, or the synthesiser would spend a multiplier on the constant."""
+    return Value.cast(sum(value << k for k in range(factor.bit_length()) if factor >> k & 1))
 
 
 class Pipeline:
@@ -132,13 +138,13 @@ class Pipeline:
         return terms[0]
 
     def read(self, ram: Ram, address: Staged) -> Staged:
-        """A word of `ram`, a cycle after its address. Put it through a small stage next, as `fetch` does."""
-        return Staged(ram.read(address.value), address.cycle + 1)
+        """A word of `ram`, its `delay` after the address. Give it a small stage next, as `fetch` does."""
+        return Staged(ram.read(address.value), address.cycle + ram.delay)
 
-    def fetch(self, name: str, port: ReadPort | PureInterface, address: Staged) -> Staged:
-        """A word from a memory's read `port`, two cycles after its address.
+    def fetch(self, name: str, port: ReadPort | PureInterface, address: Staged, delay: int = READ) -> Staged:
+        """A word from a memory's read `port`, a cycle after the `delay` of that memory.
 
         A block RAM's output takes half a cycle, so it goes straight into a register.
         """
         self._stages.d.comb += port.addr.eq(address.value)
-        return self.stage(name, lambda word: word, Staged(port.data, address.cycle + 1))
+        return self.stage(name, lambda word: word, Staged(port.data, address.cycle + delay))

@@ -11,13 +11,18 @@ from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, win
 from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 
 
+def several(shape: ShapeLike, count: int) -> ShapeLike:
+    """`count` of `shape` side by side, or just the one. `slots` takes them apart."""
+    return shape if count == 1 else data.ArrayLayout(shape, count)
+
+
 def beat(bits: int, count: int) -> ShapeLike:
-    """`count` signed numbers that travel in one clock, the earliest first. `slots` takes them apart."""
-    return signed(bits) if count == 1 else data.ArrayLayout(signed(bits), count)
+    """`count` signed numbers that travel in one clock, the earliest first."""
+    return several(signed(bits), count)
 
 
-def slots(beat: Any) -> list[Value]:
-    return list(beat) if isinstance(beat, data.View) else [beat]
+def slots(value: Any) -> list[Any]:
+    return list(value) if isinstance(value.shape(), data.ArrayLayout) else [value]
 
 
 def converter_stream(bits: int, count: int = 1) -> stream.Signature:
@@ -69,3 +74,10 @@ def table_writes(config: Config, window: str) -> stream.Signature:
     """The host's writes to a window: the fields of the address, and `value`. Idle if it is not built."""
     fields = dict(windows(config)[window].fields) if window in windows(config) else {}
     return stream.Signature(data.StructLayout(fields | {"value": 32}), always_ready=True)
+
+
+def in_slice(config: Config, index: int, valid: Value, spin: Value) -> tuple[Value, Value]:
+    """Of a write to a table by spin: whether slice `index` takes it, and the place there."""
+    if not config.is_wide:
+        return valid, spin
+    return valid & (spin[: config.slice_bits] == index), spin[config.slice_bits :]

@@ -9,6 +9,8 @@ from fpga.gateware.narrowing import Narrower
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline
 
+LONE_POWER = timing.PRODUCT + timing.NARROW  # the cycles that `lone_power` takes
+
 
 def power(narrow: Narrower, name: str, amplitudes: Staged, counts: Staged) -> Staged:
     """S² of the spin's components up to this one."""
@@ -19,13 +21,24 @@ def power(narrow: Narrower, name: str, amplitudes: Staged, counts: Staged) -> St
     return narrow(name, sums, 2 * f.amplitude.fraction, f.power, counts)
 
 
+def lone_power(narrow: Narrower, name: str, amplitudes: Staged) -> Staged:
+    """S² of a spin that has one component."""
+    f = narrow.formats
+    return narrow(
+        name, narrow.p.product(f"{name}_square", amplitudes, amplitudes), 2 * f.amplitude.fraction, f.power
+    )
+
+
 def mean_power(p: PulsePipeline, powers: Staged, whole: Staged, spins: Value, divide: Value) -> Value:
-    """The rounded mean of the `powers` that are `whole`, found one bit a cycle after `divide`; 0 at reset."""
-    m, bits = p.m, len(powers.value) - 1
+    """The rounded mean of the `powers` that are `whole`, found one bit a cycle after `divide`; 0 at reset.
+
+    In a wide build `powers` is the sum over the slices.
+    """
+    m, bits = p.m, len(powers.value) - 1 - p.config.slice_bits
 
     # Starting from half the divisor makes the quotient round to nearest.
     def add(total: Value, first: Value, whole: Value, power: Value) -> Value:
-        return Mux(first, spins >> 1, total) + Mux(whole, power[:bits], 0)
+        return Mux(first, spins >> 1, total) + Mux(whole, power[:-1], 0)
 
     total = p.running("power_total", bits + len(spins), add, p.first, whole, powers).value
     # The dividend's low bits leave the quotient's register at the top as the quotient's come in below.

@@ -5,13 +5,13 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 
-from amaranth.hdl import Const, Module, Mux, ShapeLike, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data, stream
 
 from fpga.config import Config
 from fpga.gateware.pipeline import Operand, Pipeline, Staged
 from fpga.gateware.ram import Ram
-from fpga.gateware.timing import COUNT
+from fpga.gateware.timing import COUNT, read
 
 # Where a pulse stands: the first and last of its trip, and of its spin.
 PLACE = data.StructLayout({"first": 1, "last": 1, "spin_first": 1, "spin_last": 1})
@@ -22,16 +22,37 @@ def pulses(**fields: ShapeLike) -> stream.Signature:
     return stream.Signature(data.StructLayout({"place": PLACE, **fields}), always_ready=True)
 
 
+def slice_pulses(config: Config, **fields: ShapeLike) -> stream.Signature:
+    """Pulses in the slices. These run in step, also through a trip's last spins, when some may have none.
+
+    So in a wide build `live` has a bit for each slice, which is set if it holds a spin.
+    """
+    return pulses(**({"live": config.pulses_per_clock} if config.is_wide else {}), **fields)
+
+
+def last_in_slice(config: Config, last_spin: Value) -> Value:
+    """The place of spin N − 1 in its slice."""
+    return last_spin[config.slice_bits :]
+
+
+def live_slices(config: Config, last_spin: Value, at_last: Value) -> Value:
+    """`live`, for spins that are a trip's last if `at_last`."""
+    return Cat(~at_last | (last_spin[: config.slice_bits] >= k) for k in range(config.pulses_per_clock))
+
+
 class PulsePipeline(Pipeline):
-    """A pipeline whose items are the pulses of `source`.
+    """A pipeline whose items are the pulses of `source`, in slice `index`.
 
     Indices are counted afresh wherever they are needed, which costs less than carrying them along. They
     start over at a trip's first pulse, so a trip that broke off leaves nothing behind.
     """
 
-    def __init__(self, m: Module, config: Config, source: stream.Interface) -> None:
+    def __init__(self, m: Module, config: Config, source: stream.Interface, index: int = 0) -> None:
         super().__init__(m)
-        self.config = config
+        self.config, self.index = config, index
+        self.fetch_cycles = read(config) + 1  # of a memory from `table`, and the stage behind it
+        has_live = "live" in source.payload.shape().members
+        self.live = Staged(source.payload.live, name="live") if has_live else None
         self.valid = Staged(source.valid, is_strobe=True)
         place = source.payload.place
         self.first, self.last, self.spin_first, self.spin_last = (
@@ -41,6 +62,13 @@ class PulsePipeline(Pipeline):
     def when(self, flag: Staged, cycle: int) -> Value:
         """High while a pulse with `flag` is at `cycle`."""
         return self.at(self.valid, cycle) & self.at(flag, cycle)
+
+    def if_live(self, flag: Operand, index: int | None = None) -> Operand:
+        """`flag`, but low where this slice, or slice `index`, holds no spin."""
+        index = self.index if index is None else index
+        if self.live is None or index == 0:
+            return flag
+        return self.wire(lambda live, flag: live[index] & flag, self.live, flag)
 
     def running(
         self,
@@ -68,8 +96,8 @@ class PulsePipeline(Pipeline):
         return self.running(name, range(limit), lambda n, zero, up: Mux(zero, 0, n + up), before, step)
 
     def spin(self, cycle: int) -> Staged:
-        """The pulse's spin, from 0, at `cycle`."""
-        return self._count(f"spin_{cycle}", self.config.spins, self.first, self.spin_first, cycle)
+        """The pulse's spin, from 0 in each slice, at `cycle`."""
+        return self._count(f"spin_{cycle}", self.config.slice_spins, self.first, self.spin_first, cycle)
 
     def component(self, cycle: int) -> Staged:
         """The pulse's component, from 0, at `cycle`."""
@@ -77,11 +105,15 @@ class PulsePipeline(Pipeline):
 
     def pulse(self, cycle: int) -> Staged:
         """The pulse's place in its trip, from 0, at `cycle`."""
-        return self._count(f"pulse_{cycle}", self.config.spins * self.config.dim, self.first, 1, cycle)
+        return self._count(f"pulse_{cycle}", self.config.slice_spins * self.config.dim, self.first, 1, cycle)
 
     def below(self, name: str, limit: Operand, cycle: int) -> Staged:
         """Whether the pulse is one of its spin's first `limit` components."""
         return self.stage(name, operator.lt, self.component(cycle - 1), limit)
+
+    def table(self, name: str, shape: ShapeLike, per_spin: int = 1) -> Ram:
+        """A memory with so many words for each spin of a slice. Its delay is `timing.read`."""
+        return Ram(self.m, name, shape, self.config.slice_spins * per_spin, banked=self.config.is_sparse)
 
     def store(self, ram: Ram, index: Callable[[int], Staged], value: Staged, enable: Operand = 1) -> None:
         """Write `value` at `index(cycle)`, for the pulses with `enable`."""
@@ -93,5 +125,5 @@ class PulsePipeline(Pipeline):
         self.m.d.comb += sink.valid.eq(self.at(self.valid, cycle))
         for name in PLACE.members:
             self.m.d.comb += sink.payload.place[name].eq(self.at(getattr(self, name), cycle))
-        for name, value in fields.items():
+        for name, value in (fields | ({} if self.live is None else {"live": self.live})).items():
             self.m.d.comb += sink.payload[name].eq(self.at(value, cycle))

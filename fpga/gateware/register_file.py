@@ -13,7 +13,7 @@ from fpga.gateware.counters import COUNTERS, tallies
 from fpga.gateware.monitor import best_state
 from fpga.registers import REGISTERS, address_bits, identity_words, windows
 
-TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear")
+TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear", "entries")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
 # An access is held in cycle 1 and decoded in 2. A word of a memory is in its register in 3, and the
 # answer in 4.
@@ -47,7 +47,8 @@ class RegisterFile(wiring.Component):
         metric     out  writes to G
         row_gains  out  writes to the row gains
         y          out  writes to the chain's equalizers
-        weights    out  writes to J
+        weights    out  writes to a dense J
+        entries    out  writes to a sparse J
         linear     out  writes to h
 
     Delay
@@ -136,7 +137,12 @@ class RegisterFile(wiring.Component):
             "best_signs": {"word": -(-spins // 32)},
             "row_gains": {"spin": spins},
             "y": {"link": spins},
-            "weights": {"row": spins, "pass": config.passes, "word": config.words_per_pass},
+            "weights": {"row": config.columns, "pass": config.passes, "word": config.words_per_pass},
+            "entries": {
+                "line": config.lines,
+                "lane": config.lanes * config.pulses_per_clock,
+                "word": config.words_per_entry,
+            },
             "sums": {"pulse": spins * dim},
             "linear": {"spin": spins},
         }

@@ -11,7 +11,7 @@ from fpga.formats import Format
 from fpga.gateware.narrowing import Narrower
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline
-from fpga.gateware.timing import COUNT, PRODUCT
+from fpga.gateware.timing import PRODUCT
 from fpga.terms import DITHER_BITS, DITHER_ROTATIONS, DITHER_ROUNDS, FORCE_SHIFT
 
 # The cycles by which a pulse must come before the field is due, so that z is written before the trip ends.
@@ -27,7 +27,7 @@ def sign_sample(value: Value, on: Value, sample: Format) -> Value:
     return Mux(on, Cat(Const(0, sign_shift(sample)), 1, value[-1]), value.as_unsigned()).as_signed()
 
 
-def _noise(p: PulsePipeline, seed: Value, cycle: int) -> Staged:
+def _noise(p: PulsePipeline, settings: PureInterface, cycle: int) -> Staged:
     """A uniform number for each spin at `cycle`, from the count of the spins that were sent before it."""
     right, left = DITHER_ROTATIONS
 
@@ -36,8 +36,15 @@ def _noise(p: PulsePipeline, seed: Value, cycle: int) -> Staged:
         added = (high.rotate_right(right) + low)[:DITHER_BITS]
         return Cat(low.rotate_left(left) ^ added, added) ^ key
 
-    first = p.since(p.spin_first, cycle - DITHER_ROUNDS - COUNT)
-    state = p.running("spins_sent", len(seed), operator.add, first, init=2 ** len(seed) - 1)
+    def counted(count: Value, ends: Value, last: Value) -> Value:
+        if not p.config.is_wide:
+            return count + ends
+        spins = Mux(last, settings.last_spin[: p.config.slice_bits] + 1, p.config.pulses_per_clock)
+        return count + Mux(ends, spins, 0)
+
+    seed, ends = settings.seed, p.since(p.spin_last, cycle - DITHER_ROUNDS)
+    # While a spin passes, this register still holds the count of those before it.
+    state = Staged(p.running("spins_sent", len(seed), counted, ends, p.last, init=p.index).value, ends.cycle)
     for k in range(DITHER_ROUNDS):
         state = p.stage(f"dither_{k}", mixed, state, 0 if k else seed)
     return p.wire(lambda state: state[DITHER_BITS:].as_signed(), state)
@@ -92,9 +99,7 @@ def limited_word(
         p.stage("force_high", bound, fatigue, limit, 1),
     )
     due = cycle - PRODUCT - 1
-    dither = p.product(
-        "dither_term", only_first("dither", scheduled.dither, due), _noise(p, settings.seed, due)
-    )
+    dither = p.product("dither_term", only_first("dither", scheduled.dither, due), _noise(p, settings, due))
     rest = p.stage("half_less_z", lambda z: (1 << drop - 1) - z.shift_left(to_sum), p.since(fatigue, due))
     to_amplitude = f.amplitude.fraction - (DITHER_BITS - 1)
     kick = p.stage("kick", lambda x, rest: x.shift_left(to_amplitude) + rest, dither, rest)

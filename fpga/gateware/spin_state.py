@@ -12,8 +12,7 @@ from amaranth.lib.wiring import PureInterface
 from fpga.gateware import chaotic, integral, signs
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged
-from fpga.gateware.ram import Ram
-from fpga.gateware.timing import FETCH, NARROW
+from fpga.gateware.timing import NARROW
 
 # The cycles from a stored e to a multiplier's operand: it is narrowed, and then chosen or replaced by 1.
 GAIN_OPERAND = NARROW + 1
@@ -31,8 +30,8 @@ class SpinState:
     ) -> None:
         p, f = narrow.p, narrow.formats
         self._narrow, self._settings, self._scheduled = narrow, settings, scheduled
-        self._ram = Ram(p.m, "state", shape_of(f.state), p.config.spins)
-        stored = p.read(self._ram, p.spin(cycle - FETCH))
+        self._ram = p.table("state", shape_of(f.state))
+        stored = p.read(self._ram, p.spin(cycle - p.fetch_cycles))
         start = Mux(scheduled.chaotic, f.state.one, 0)
         self._old = p.stage("state_old", lambda x: Mux(scheduled.fresh, start, x), stored)
         watched = p.below("state_acts", settings.watched, cycle)

@@ -5,7 +5,9 @@ from fpga.registers import row_words
 from fpga.terms import DARK_TAIL, EARLY_TAPS, LATE_TAPS
 
 # The steps of which every delay below is made.
-FETCH = 2  # a memory's read, and a register behind it
+READ = 1  # a memory
+BANKED_READ = 3  # a memory in banks: a register for the address, the read, and a register behind each bank
+FETCH = READ + 1  # a memory's read, and a register behind it
 PRODUCT = 1  # a multiplier
 ADD = 1  # an adder
 NARROW = 2  # rounding, then saturation; where no bits are dropped it takes only the second
@@ -23,6 +25,8 @@ FRAME = 1  # from a sample's handshake to the framer's output
 HANDOVER = 2  # from `received` or `finished` to `start`, in the sequencer
 ISSUE = 1  # from a row's last pass to `issued`
 QUEUE = 2  # through an empty output queue
+DEAL = 3  # from the beat that completes P spins to the cycle before their first components are in the slices
+COLLECT = 3  # from the last components of P spins to the first beat of their words
 
 # The two budgets between trips. The blocks that work in them assert that they fit.
 # From an output pass's start until the input pass has written its last state.
@@ -32,6 +36,21 @@ PREPARE = 16
 
 _GROUP_LANES = 32  # the unit of a group: a multiple of the weights in a bus word, whatever their width
 _MOST_GROUPS = 16  # each one adds a cycle to the latency
+
+
+def read(config: Config) -> int:
+    """Of the output pass's memories. Sparse rows bring so many spins that these are cut into banks."""
+    return BANKED_READ if config.is_sparse else READ
+
+
+def recomputes_power(config: Config) -> bool:
+    """The output pass squares each pulse again: one multiplier in place of up to 40 block RAMs."""
+    return config.is_sparse and config.dim == 1
+
+
+def lookup(config: Config) -> int:
+    """From a step of the sweep until it is known whether a row ends there: a sparse line says so itself."""
+    return BANKED_READ + 1 if config.is_sparse else 0
 
 
 def group_lanes(config: Config) -> int:
@@ -87,7 +106,15 @@ def input_pass(config: Config, dim: int) -> int:
 
 
 def coupling(config: Config) -> int:
-    """From `issued` to J·v: down the chain of groups, through one group's tree, and into the row's total."""
+    """From `issued` to J·v: down the chain of groups, through one group's tree, and into the row's total.
+
+    A sparse lane first fetches its sample, and in a wide build picks its slice's.
+    """
+    if config.is_sparse:
+        fetch, levels = BANKED_READ + 1 + config.is_wide, (config.lanes - 1).bit_length()
+        # The output pass works meanwhile. To square a pulse, it must count, fetch and multiply in time for e.
+        squaring = COUNT + BANKED_READ + 1 + PRODUCT + NARROW + 2
+        return max(fetch + PRODUCT + levels + 2 * ADD, squaring * recomputes_power(config))
     size = group_lanes(config)
     groups, levels = -(-config.lanes // size), (size - 1).bit_length()
     return groups - 1 + LANE + levels + ADD
@@ -98,40 +125,77 @@ def output_pass(config: Config) -> int:
     return coupling(config) + FIELD + WORD
 
 
-def _to_start(config: Config, dim: int) -> int:
+def dealing(config: Config, n: int, dim: int) -> int:
+    """From a trip's last framed beat to its last pulse in the slices, with a beat on every clock.
+
+    The last spins may come in fewer than `dim` beats. They then wait for those before them.
+    """
+    if not config.is_wide:
+        return 0
+    count = config.pulses_per_clock
+    beats = -(-((n - 1) % count + 1) * dim // count)
+    return DEAL + dim + (dim - beats) * (n > count)
+
+
+def _to_start(config: Config, n: int, dim: int) -> int:
     """From a trip's last sample in to the start of its output pass."""
-    return FRAME + input_pass(config, dim) + HANDOVER
+    return FRAME + dealing(config, n, dim) + input_pass(config, dim) + HANDOVER
 
 
 def _to_next_start(config: Config) -> int:
     """From a trip's last pass to the earliest start of the next output pass."""
-    return ISSUE + output_pass(config) + HANDOVER
+    return lookup(config) + ISSUE + output_pass(config) + HANDOVER
 
 
 def rest(config: Config) -> int:
     """From an output pass's start until samples are let in: late enough that their trip need not wait."""
-    return max(DRAIN + prepare(config), _to_next_start(config) - _to_start(config, 1))
+    return max(DRAIN + prepare(config), _to_next_start(config) - _to_start(config, 1, 1))
 
 
-def _in_use(config: Config, n: int | None, dim: int | None, block: int) -> tuple[int, int, int]:
+def _in_use(config: Config, n: int | None, dim: int | None, block: int) -> tuple[int, int, int, int]:
+    """N, D, the spins of one slice, and the passes of a dense row."""
     n = n or config.spins // block
-    return n, dim or config.dim, -(-n * block // config.lanes)
+    spins = -(-n // config.pulses_per_clock)
+    passes = 1 if config.is_sparse else -(-spins * config.pulses_per_clock * block // config.lanes)
+    return n, dim or config.dim, spins, passes
 
 
 def latency(
-    config: Config, n: int | None = None, dim: int | None = None, *, corrected: bool = False, block: int = 1
+    config: Config,
+    n: int | None = None,
+    dim: int | None = None,
+    *,
+    corrected: bool = False,
+    block: int = 1,
+    first_lines: int = 1,
 ) -> int:
     """From a trip's last pulse in to its first word out, for `n` spins of `dim` (default: the largest).
 
     corrected: `dark_slots` is set, and a sample comes on every clock.
+    first_lines: that the first sparse row takes; in a wide build, the longest of the first P rows.
     """
-    n, dim, passes = _in_use(config, n, dim, block)
-    before = len(EARLY_TAPS) + correction(config) if corrected else 0
-    return before + _to_start(config, dim) + passes + ISSUE + output_pass(config) + QUEUE
+    n, dim, _, passes = _in_use(config, n, dim, block)
+    before = correction_lead(config, n * dim) + correction(config) if corrected else 0
+    sweep = (first_lines - 1) * (dim if block == 1 else 1) + passes + lookup(config)
+    collecting = (dim - 1) * passes + COLLECT if config.is_wide else 0
+    return before + _to_start(config, n, dim) + sweep + ISSUE + output_pass(config) + collecting + QUEUE
 
 
-def cycles_per_trip(config: Config, n: int | None = None, dim: int | None = None, *, block: int = 1) -> int:
+def sweep(
+    config: Config, n: int | None = None, dim: int | None = None, *, block: int = 1, lines: int = 0
+) -> int:
+    """The clocks in which the lanes work on one trip.
+
+    lines: that a sparse J takes, as `fpga.writes.lines_needed` counts them. The default is one for each row.
+    """
+    _, dim, spins, passes = _in_use(config, n, dim, block)
+    return lines * (dim if block == 1 else 1) if lines and config.is_sparse else spins * dim * passes
+
+
+def cycles_per_trip(
+    config: Config, n: int | None = None, dim: int | None = None, *, block: int = 1, lines: int = 0
+) -> int:
     """With trips back to back and no back-pressure: whichever of input and output takes longer."""
-    n, dim, passes = _in_use(config, n, dim, block)
-    taking = n * dim + _to_start(config, dim) + rest(config)
-    return max(taking, n * dim * passes + _to_next_start(config))
+    n, dim, _, _ = _in_use(config, n, dim, block)
+    taking = -(-n * dim // config.pulses_per_clock) + _to_start(config, n, dim) + rest(config)
+    return max(taking, sweep(config, n, dim, block=block, lines=lines) + _to_next_start(config))

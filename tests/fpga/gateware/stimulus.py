@@ -7,6 +7,7 @@ import numpy as np
 from fpga.config import Config
 from fpga.program import Phase, Program, Ramp, RowGains
 from fpga.registers import RAMP_BITS
+from fpga.rows import row_lines
 from fpga.terms import (
     CONSTANTS,
     CORRECTIONS,
@@ -49,12 +50,22 @@ def _phase(rng, config, reach, equalizer):
     return Phase(trips, equalizer, monitor=config.has("monitor") and rng.random() < 0.7, **codes)
 
 
+def _thinned(rng, config, weights, dim, block=1):
+    """Rows of any length from empty to full, as far as the build has room."""
+    weights = weights * (rng.random(weights.shape) < rng.choice([0, 0.1, 0.3, 1], (len(weights), 1)))
+    while row_lines(config, weights, dim, block).sum() > config.lines:
+        weights = weights * (rng.random(weights.shape) < rng.choice([0.3, 1], (len(weights), 1)))
+    return weights
+
+
 def random_program(rng, config, reach, n=None, dim=None):
     f, largest = config.formats, config.largest_weight
     n, dim = n or int(rng.integers(1, config.spins + 1)), dim or int(rng.integers(1, config.dim + 1))
     weights = rng.integers(-largest, largest + 1, (n, n)).astype(np.int32)
     if reach == 1:
         weights[0], weights[-1] = largest, -largest
+    if config.is_sparse:
+        weights = _thinned(rng, config, weights, dim)
     fitting_shift = (largest * int(n**0.5)).bit_length()
     shifts = rng.integers(0, 32, n) if reach == 1 else fitting_shift + rng.integers(0, 3, n)
     modes = [name for name in EQUALIZERS if name == "none" or config.has(name)]
@@ -100,7 +111,9 @@ def block_program(rng, config, reach, n=None, dim=None, block=None):
     n = min(n or int(rng.integers(1, most + 1)), most)
     dim = dim or block * int(rng.integers(1, config.dim // block + 1))
     vectors = replace(config, features=tuple(set(config.features) - set(ISING_FEATURES)))
-    weights = random_program(rng, vectors, reach, n * block).weights
+    weights = random_program(rng, replace(vectors, neighbours=0, entries=0), reach, n * block).weights
+    if config.is_sparse:
+        weights = _thinned(rng, config, weights, dim, block)
     return replace(random_program(rng, vectors, reach, n, dim), weights=weights, block=block)
 
 
@@ -109,6 +122,7 @@ def for_a_bench(rng, config, program, reach):
     added = {}
     if config.builds(CORRECTIONS):
         added["dark_slots"] = int(rng.choice([FEWEST_DARK_SLOTS, rng.integers(FEWEST_DARK_SLOTS, 90)]))
+        added["dark_slots"] += -(program.n * program.dim + added["dark_slots"]) % config.pulses_per_clock
     for name, constant in CONSTANTS.items():
         if constant.is_optional_term and config.has(constant.feature):
             added[name] = int(numbers(rng, getattr(config.formats, constant.format), reach**2))
