@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fpga.config import Config
-from fpga.gateware.timing import correction, correction_lead
+from fpga.gateware.timing import BANKED_READ, correction, correction_lead
 from fpga.gateware.timing import latency as core_latency
 
 # Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
 # input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
 # the way through the cavity, from a pulse's word to its next sample.
 SHELL_CYCLES = {"core": 16, "emulator": 12}
+DEEP_FIFO = 1 + BANKED_READ  # more for the FIFO of words in a sparse build: a write, and a read in banks
 _PLAIN_PADS = 1 + 1  # a register each way
 _DDR_PADS = 2 + 3  # an ECP5's IDDRX1F and ODDRX1F
 
@@ -38,6 +39,7 @@ def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> 
     """Cycles from design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
     # A wide build takes a cycle to gather its samples into beats.
     shell = SHELL_CYCLES["core"] + pad_cycles(config) - _PLAIN_PADS + config.is_wide
+    shell += DEEP_FIFO * config.is_sparse
     # For the samples that the early taps reach. Counted from the sampled beat with the last pulse, that is
     # as long for any N·D as for one pulse.
     waiting = correction_lead(config, 1) * stride + correction(config) if corrected else 0
@@ -52,11 +54,17 @@ def shortest_output_delay(
     As register `output_delay`, it counts cycles, or in a wide build time slots. Where the lanes make words
     more slowly than pulses come, the words must gather before the first leaves.
 
-    extra_clocks: what sparse rows of more than one line add to a trip: D for each further line.
+    extra_clocks: what sparse rows of more than one line add to a trip: D for each further line. It is
+        enough wherever they stand, and with a stride of 1 it is needed.
     """
-    gaps = _beats(config, pulses) - 1
-    sending = max(gaps * stride, gaps * config.passes + extra_clocks)
-    return (sending + pin_latency(config, stride, corrected=corrected)) * config.pulses_per_clock
+    gaps = slow_gaps = _beats(config, pulses) - 1
+    cycles = gaps * stride + pin_latency(config, stride, corrected=corrected) + extra_clocks
+    if config.is_wide and pulses in (0, config.spins * config.dim):
+        slow_gaps = (config.slice_spins - 1) * config.dim  # the words of P spins leave together
+    elif config.is_wide:  # N is not known, and some take the core a little longer than the largest
+        sizes = range(config.spins, 0, -1)[: config.pulses_per_clock]
+        cycles += max(core_latency(config, n) for n in sizes) - core_latency(config)
+    return (cycles + slow_gaps * max(0, config.passes - stride)) * config.pulses_per_clock
 
 
 def trip(

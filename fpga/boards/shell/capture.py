@@ -33,11 +33,11 @@ class Capture(wiring.Component):
         earlier  in   Read it from the trip before the latest.
         data     out  What was read.
 
-    Delay: 2 cycles from `address` to `data`.
+    Delay: 2 cycles from `address` to `data`, or 4 in a sparse build, whose memory is banked.
     """
 
     def __init__(self, config: Config, lean: bool = False) -> None:
-        self._lean, sample = lean, signed(config.adc_bits)
+        self._lean, self._banked, sample = lean, config.is_sparse, signed(config.adc_bits)
         slots, width = config.spins * config.dim if lean else captured(config), config.pulses_per_clock
         self._depth, self._slot_bits = -(-slots // width), config.slice_bits
         strobes = {name: In(1) for name in ("strobe", "first", "last", "wanted", "thaw")}
@@ -64,7 +64,7 @@ class Capture(wiring.Component):
             m.d.sync += [chosen.eq(0), self.picked.eq(0)]
 
         slot, address = self.address[: self._slot_bits], self.address[self._slot_bits :]
-        samples = Ram(m, "samples", beat.shape(), self._depth * (1 if self._lean else 2))
+        samples = Ram(m, "samples", beat.shape(), self._depth * (1 if self._lean else 2), self._banked)
         if self._lean:
             samples.write(self.strobe, Mux(self.first, 0, place + 1), beat)
         else:

@@ -14,7 +14,7 @@ from fpga.config import Config
 from fpga.gateware.core import Core
 from fpga.registers import Register, Window, address_bits
 
-_ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then
+_ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then, unless it is banked
 
 
 class Controls:
@@ -37,7 +37,8 @@ class Controls:
         begun   out  The register of that name: trips counted so far.
         pulses  out  The register of that name.
 
-    Delay: 4 cycles from a strobe on `bus` to `ack`. An access to the core takes 2 more than the core does.
+    Delay: 4 cycles from a strobe on `bus` to `ack`, or 5 in a sparse build. An access to the core takes 2
+    more than the core does.
     """
 
     def __init__(self, m: Module, bus: Any, design: str, config: Config, lean: bool = False) -> None:
@@ -116,7 +117,7 @@ class Controls:
             m.d.sync += self._chosen[name].eq(bus.addr[low:] == start >> low)
 
         for_core, is_write = Signal(name="for_core"), Signal(name="is_write")
-        strobes = Signal(_ANSWER_CYCLES, name="strobes")
+        strobes = Signal(_ANSWER_CYCLES + self._config.is_sparse, name="strobes")
         m.d.sync += for_core.eq(bus.addr[address_bits(self._config) :] == 0)
         m.d.sync += [strobes.eq(Cat(bus.w_en | bus.r_en, strobes)), self._writing.eq(strobes[0] & is_write)]
         with m.If(bus.w_en | bus.r_en):

@@ -23,6 +23,7 @@ from fpga.boards.shell.capture import Capture
 from fpga.boards.shell.controls import Controls
 from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import BusCrossing, ClockWatch
+from fpga.boards.shell.deep_fifo import DeepFifo
 from fpga.boards.shell.pacing import DarkSlots, Pacer
 from fpga.boards.shell.slots import gathered, in_use, spread
 from fpga.boards.timing import pad_cycles, shortest_output_delay
@@ -51,8 +52,9 @@ class CoreDesign(wiring.Component):
     between trips, in reset, and from any fault until `clear`.
 
     In a wide build a cycle has P time slots. `marker`, `adc`, `dac` and `pump` hold them all, the earliest in
-    the low bits, and the registers count slots. A trip may begin in any slot of a cycle, but the sampled slots
-    of two trips must fit into separate beats. `stride` is 1, and a write of any other value is refused.
+    the low bits, and the registers count slots. A trip may begin in any slot of a cycle, but `pulses` +
+    `dark`, rounded up to whole beats, must fit into `period`, or the trip is `early`. `stride` is 1, and a
+    write of any other value is refused.
 
     Parameters:
         config: the build of the core.
@@ -163,7 +165,7 @@ class CoreDesign(wiring.Component):
         return register
 
     def _marker(self, m: Module) -> tuple[Signal, Signal, Signal]:
-        """A strobe two cycles after the marker's rise, or three if wide; the slot of that rise; the period."""
+        """A strobe two cycles after the marker's rise (three if wide), that rise's slot, and the period."""
         width = len(self.marker)
         recent, rise, slot = Signal(width + 1, init=(2 << width) - 1), Signal(), Signal(range(width))
         edges: Value = recent[1:] & ~recent[:-1]
@@ -220,7 +222,11 @@ class CoreDesign(wiring.Component):
         """The DAC's words: each when it is due, and zero otherwise. And whether one was missing."""
         config, core, bits = self.config, controls.core, self.config.dac_bits
         word, hold = Signal(len(self.dac), name="word"), Signal(STRIDE_BITS)
-        words = controls.add("words", SyncFIFOBuffered(width=len(word), depth=self._most_beats + 2))
+        depth = self._most_beats + 2
+        fifo = (
+            DeepFifo(len(word), depth) if config.is_sparse else SyncFIFOBuffered(width=len(word), depth=depth)
+        )
+        words = controls.add("words", fifo)
         m.d.comb += [words.w_en.eq(core.o.valid), words.w_data.eq(core.o.payload.data), core.o.ready.eq(1)]
         m.d.comb += words.r_en.eq(player.strobe)
         # A block RAM's output goes straight into a register. A word then stays for one stride.

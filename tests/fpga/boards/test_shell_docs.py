@@ -16,9 +16,12 @@ from fpga.boards.protocol import HEADER, Operation, frame
 from fpga.boards.shell.bridge import Escaper, SerialBridge
 from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import HEARTBEAT_BITS, ClockWatch
+from fpga.boards.shell.deep_fifo import DeepFifo
 from fpga.boards.shell.pacing import Pacer
 from fpga.boards.shell.uart import Receiver, Transmitter
+from fpga.boards.timing import DEEP_FIFO
 from fpga.config import Config
+from fpga.gateware.ram import BANK_WORDS
 
 MODULES = [import_module(f"{shell.__name__}.{each.name}") for each in pkgutil.iter_modules(shell.__path__)]
 COMPONENTS = [
@@ -29,7 +32,7 @@ COMPONENTS = [
 ]
 ARGUMENTS = {
     "config": Config(2, 1, features=()), "divisor": 8, "patience": 50, "bits": 8,
-    "starts_offset_binary": True, "most_pulses": 4, "lag": 1,
+    "starts_offset_binary": True, "most_pulses": 4, "lag": 1, "depth": 4,
 }  # fmt: skip
 
 
@@ -112,6 +115,27 @@ def test_the_delay_of_the_pacer(delay, lag, first):
         first,
         first + 2,
     ]
+
+
+def test_the_deep_fifo_fills_two_banks_and_then_gives_a_word_on_every_clock():
+    depth, heard = BANK_WORDS + 5, []
+    fifo = DeepFifo(12, depth)
+    words = list(range(depth + 50))  # so both pointers wrap
+
+    async def bench(context):
+        for cycle in range(depth + len(words) + 1):
+            context.set(fifo.w_en, cycle < len(words))
+            context.set(fifo.w_data, cycle)
+            context.set(fifo.r_en, cycle >= depth)
+            heard.append(context.get(fifo.r_data) if context.get(fifo.r_rdy) else None)
+            await context.tick()
+
+    simulator = Simulator(fifo)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert heard.index(0) == 2 + DEEP_FIFO
+    assert heard[depth:] == [*words, None]
 
 
 def test_the_delays_of_the_clock_watch():
