@@ -16,6 +16,7 @@ from fpga.config import Config
 EMULATED = Config(spins=20, dim=4, lanes=8)
 CORE_BUILD = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
 DIVISOR, CLOCK_PATIENCE = 4, 200
+PADS = {1: (1, 1), 2: (2, 3)}  # their cycles in and out, by the slots in a cycle
 
 
 def emulator_port():
@@ -76,49 +77,58 @@ extern "C" int host_edge(Vtop* top, int reset, int rx) {
     top->eval();
     return top->tx | top->running << 1;
 }
-// Returns what the DAC's pads take at this edge; the ADC's pads then show what was at their pins.
-extern "C" int pulse_edge(Vtop* top, int marker, int adc) {
+// Returns what the pads of the DAC and the pump take at this edge; the others then show `marker` and `adc`.
+extern "C" int64_t pulse_edge(Vtop* top, int marker, int adc) {
     top->pulse_clock = 0;
     top->eval();
-    const int dac = top->dac;
+    const int64_t taken = top->dac | int64_t{top->pump} << 32;
     top->pulse_clock = 1;
     top->eval();
     top->marker = marker, top->adc = adc;
-    return dac;
+    return taken;
 }
 """
 
 
 @cache
-def _core_design(lean):
-    key = (CORE_BUILD, DIVISOR, CLOCK_PATIENCE)
+def _core_design(config, lean):
+    key = (config, DIVISOR, CLOCK_PATIENCE)
     text = build.verilog("core_design", (*key, lean), lambda: CoreDesign(*key, lean=lean))
     library = ctypes.CDLL(build.simulator("core_design", {"core_design.v": text}, main=_SHIM, shared=True))
-    library.create.restype = ctypes.c_void_p
+    library.create.restype, library.pulse_edge.restype = ctypes.c_void_p, ctypes.c_int64
     return library
 
 
 class Pins:
     """Design `core` with two unrelated clocks. It is a serial port; `dac[c]` is the DAC's pins in cycle c.
 
-    `inputs(c)` gives the marker and the ADC's pins in cycle c.
+    `inputs(c)` gives the marker and the ADC's pins in cycle c. For a wide build, c counts time slots.
     """
 
-    def __init__(self, host_period=10, pulse_period=7, lean=False):
-        self._library = _core_design(lean)
+    def __init__(self, host_period=10, pulse_period=7, lean=False, config=CORE_BUILD):
+        self._library, self.config = _core_design(config, lean), config
         self._top = ctypes.c_void_p(self._library.create())
         self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0
         self._sending, self._heard, self._received = deque(), [], bytearray()
         self.laser, self.reset, self.running = True, True, False
         self.inputs = lambda cycle: (0, 0)
-        self.dac = [None]
+        self._width, self.cycle = config.pulses_per_clock, 0
+        self._inward, outward = PADS[self._width]
+        self.dac, self.pump = [None] * outward * self._width, [None] * outward * self._width
         self.tick(8)
         self.reset = False
         self.tick(400)
 
-    @property
-    def cycle(self):
-        return len(self.dac) - 1
+    def _pulse_edge(self):
+        marker = adc = 0
+        for k in range(self._width):
+            high, code = self.inputs(self.cycle - (self._inward - 1) * self._width + k)
+            marker, adc = marker | high << k, adc | code << k * self.config.adc_bits
+        taken = self._library.pulse_edge(self._top, marker, adc)
+        for k in range(self._width):
+            self.dac.append(taken >> k * self.config.dac_bits & (1 << self.config.dac_bits) - 1)
+            self.pump.append(taken >> 32 + k & 1)
+        self.cycle += self._width
 
     def tick(self, host_cycles=1):
         for _ in range(host_cycles):
@@ -126,7 +136,7 @@ class Pins:
             while self._phase >= self._pulse_period:
                 self._phase -= self._pulse_period
                 if self.laser:
-                    self.dac.append(self._library.pulse_edge(self._top, *self.inputs(self.cycle)))
+                    self._pulse_edge()
             rx = self._sending.popleft() if self._sending else 1
             self.running, tx = divmod(self._library.host_edge(self._top, self.reset, rx), 2)
             if self._heard or not tx:
