@@ -58,7 +58,7 @@ def _layout(machine: Machine, built: Config) -> tuple[str, bool]:
     if neighbours := wanted.neighbours or built.neighbours:
         sparse = replace(wanted, neighbours=neighbours, entries=0, pulses_per_clock=beat)
         flags += f"--neighbours {neighbours} --entries {machine.entries_needed(sparse)} "
-    return flags, not built.is_sparse or machine.lines(built) <= built.lines
+    return flags, not built.is_sparse or machine.entries_needed(built) <= built.entries
 
 
 def _remedies(machine: Machine, driver: Driver) -> str:
@@ -120,8 +120,11 @@ class _BoardEngine:
     def report(self) -> dict[str, Any]:
         if retries := self.driver.link.retries:
             _log.info("%d requests to the board had to be repeated", retries)
-        program = self.machine.program
-        return {"latency_cycles": latency(self.driver.config, program.n, program.dim, block=program.block)}
+        config, program = self.driver.config, self.machine.program
+        first = int(self.machine.row_lines(config)[0]) if config.is_sparse else 1
+        return {
+            "latency_cycles": latency(config, program.n, program.dim, block=program.block, first_lines=first)
+        }
 
     def _read_state(self, state: State) -> None:
         for name in COUNTERS:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from numpy.typing import ArrayLike
 
 from cosim.setup.quantize import Units, quantize
 from cosim.setup.weights import Weights
-from fpga import writes
 from fpga.config import Config
-from fpga.formats import Format
+from fpga.formats import Format, Integers
+from fpga.gateware.timing import sweep
 from fpga.program import Program
+from fpga.rows import row_lines
 from fpga.terms import USUAL_FEATURES, Equalizer
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter
@@ -88,24 +89,21 @@ class Machine:
         program.check(self.config)
         return program
 
-    def lines(self, build: Config) -> int:
-        """That J takes in a sparse `build`, whatever room that has."""
-        law = self.law
+    def row_lines(self, build: Config) -> Integers:
+        """That each row of J takes in a sparse `build`, whatever room that has."""
         weights = self.weights.couplings
-        return writes.lines_needed(
-            build, Program(weights.matrix, law.dim, law.kept, law.watched, (), block=weights.block)
-        )
+        return row_lines(build, weights.matrix, self.law.dim, weights.block)
+
+    def entries_needed(self, build: Config) -> int:
+        """The least `entries` with which a sparse `build` holds J."""
+        return int(self.row_lines(build).sum()) * build.neighbours * build.pulses_per_clock
 
     def extra_clocks(self, build: Config) -> int:
         """That the rows which take more than one line of a sparse `build` add to a trip."""
         if not build.is_sparse:
             return 0
-        block, spins = self.law.couplings.block, -(-self.n // build.pulses_per_clock)
-        return (self.lines(build) - spins * block) * (self.law.dim // block)
-
-    def entries_needed(self, build: Config) -> int:
-        """The least `entries` with which a sparse `build` holds J."""
-        return self.lines(build) * build.neighbours * build.pulses_per_clock
+        clocks = partial(sweep, build, self.n, self.law.dim, block=self.weights.couplings.block)
+        return clocks(lines=int(self.row_lines(build).sum())) - clocks()
 
     def physical_state(self, equalizer: Equalizer, codes: ArrayLike) -> Floats:
         """An equalizer's state, from the core's codes to the law's units."""

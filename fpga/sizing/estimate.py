@@ -15,13 +15,17 @@ from fpga.registers import SHIFT_BITS, row_words
 from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
-_BANK_WORDS = 2048
+_BANK_WORDS = 2048  # as in `fpga.gateware.ram`, which would load the HDL
+_DUAL_PORT_BITS = 18  # a block RAM's widest shape takes both its ports
+_MULTIPLEXER = 0.9  # fitted: LUTs for each bit of each input after the first
 
 # LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories; fitted to synthesis.
 _LOGIC = {
     "core": (3000, 2500, 6),
     "emulator": (2700, 2000, 6),
     "slice": (1000, 1000, 6),  # each one after the first
+    "sparse": (600, 900, 0),
+    "wide": (0, 0, 1),
     "power": (30, 60, 1),  # S² formed again, where it is not stored
     "state": (330, 400, 1),
     "metric row": (130, 135, 1),
@@ -36,6 +40,7 @@ class _Memory(NamedTuple):
     width: int
     depth: int
     banked: bool = False
+    readers: int = 1
 
 
 def _rounded_up(count: int) -> int:
@@ -52,10 +57,11 @@ def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
     """J, in `lines` words, and the lanes' samples."""
     slices = config.pulses_per_clock
     if config.is_sparse:
-        yield _Memory(slices, config.lanes * (config.weight_bits + config.source_bits) + 1, lines, True)
-        yield _Memory(
-            2 * sample_copies(config), slices * config.adc_bits, config.slice_spins * config.dim, True
-        )
+        entry = config.weight_bits + config.source_bits
+        yield _Memory(1, entry + 1, lines, True)  # the first lane's also says where a row ends
+        yield _Memory(slices * config.lanes - 1, entry, lines, True)
+        depth = config.slice_spins * config.dim
+        yield _Memory(2 * sample_copies(config), slices * config.adc_bits, depth, True, readers=2)
         return
     whole, rest = divmod(config.lanes, config.weights_per_word)
     yield _Memory(slices * whole, config.weights_per_word * config.weight_bits, lines)
@@ -66,21 +72,23 @@ def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
 def _slice_memories(config: Config, spins: int) -> Iterator[_Memory]:
     """Those of the input and output passes of one slice, which holds so many `spins`."""
     f, word, pulses, chain = config.formats, config.word_bits, spins * config.dim, config.has("chain")
-    stores_power = not (config.is_sparse and config.dim == 1)
+    stores_power = not timing.recomputes_power(config)
     for count, width, depth in (
         (1, config.adc_bits + word * chain, 2 * pulses),
         (stores_power * (1 + (config.has_spin_state or chain)), word, 2 * spins),
         (config.has_spin_state, f.state.width, spins),
-        (4 * chain, f.y.width, spins),
-        (chain, word, spins),
         (config.has("row_gains"), word + SHIFT_BITS, spins),
         (config.has("momentum"), config.adc_bits, pulses),
-        (config.has("monitor"), 1, 2 * spins),
-        (config.has("average"), config.adc_bits + AVERAGE_BITS, pulses),
         (config.has("signs"), config.largest_linear.bit_length() + 1, spins),
     ):
         yield _Memory(count, width, depth, config.is_sparse)
+    yield _Memory(4 * chain, f.y.width, spins)
+    yield _Memory(chain, word, spins)
+    yield _Memory(config.has("monitor"), 1, 2 * spins)
     yield _Memory(config.has("metric") * config.dim, word, config.dim)
+    # The transposers give each slice a copy of four spins' beats: codes, words, and samples to average.
+    for count, bits in ((1 + config.has("average"), config.adc_bits), (1, config.dac_bits)):
+        yield _Memory(count * config.is_wide, bits * config.pulses_per_clock, 4 * config.dim)
 
 
 def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_Memory]:
@@ -92,36 +100,39 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_M
     yield _Memory(1, slices * config.dac_bits + 1, _rounded_up(timing.output_pass(config) + 7))
     yield _Memory(1, 32, _rounded_up(row_words(config)) * config.phases)
     banks = 4 if snapshots else 2  # a snapshot holds one of its own
-    yield _Memory(config.has("monitor"), min(32, rows), banks * -(-rows // 32))
+    yield _Memory(config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32)))
     yield _Memory(1, 8, 512)  # the serial bridge's buffer
     beats = spins * config.dim
+    yield _Memory(config.has("average"), slices * (config.adc_bits + AVERAGE_BITS), beats)
     if design == "core":
-        yield _Memory(1, slices * config.adc_bits, beats if lean else 2 * (beats + CAPTURED_DARK // slices))
-        yield _Memory(1, slices * config.dac_bits, beats + 1)
+        captured = beats if lean else 2 * (beats + CAPTURED_DARK // slices)
+        yield _Memory(1, slices * config.adc_bits, captured, config.is_sparse)
+        yield _Memory(1, slices * config.dac_bits, beats + 1, config.is_sparse)
     else:
         yield _Memory(1, config.word_bits, beats)
         yield _Memory(2, config.word_bits, 2**TABLE_BITS)
 
 
-def _memory(width: int, depth: int, fabric: Fabric) -> tuple[float, float, int]:
-    """LUTs, flip-flops and block RAMs. A memory deeper than one block needs a multiplexer over its banks."""
-    blocks, banks = min((-(-width // w) * -(-depth // d), -(-depth // d)) for w, d in fabric.block_shapes)
-    if logic := fabric.small_memory(width, depth, blocks):
+def _bank(memory: _Memory, depth: int, fabric: Fabric) -> tuple[float, float, int]:
+    """LUTs, flip-flops and block RAMs. A memory deeper than one block needs a multiplexer over its blocks."""
+    width = memory.width
+    shapes = [(w, d) for w, d in fabric.block_shapes if memory.readers == 1 or w <= _DUAL_PORT_BITS]
+    blocks, rows = min((-(-width // w) * -(-depth // d), -(-depth // d)) for w, d in shapes)
+    if logic := fabric.small_memory(width * memory.readers, depth, blocks):  # a copy for each reader
         return *logic, 0
-    return 0.9 * width * (banks - 1), 0, blocks
+    return _MULTIPLEXER * width * memory.readers * (rows - 1), 0, blocks
 
 
 def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
     """Of one such memory."""
+    if not memory.banked:
+        return _bank(memory, memory.depth, fabric)
     whole, rest = divmod(memory.depth, _BANK_WORDS)
-    if not memory.banked or memory.depth <= _BANK_WORDS:
-        return _memory(memory.width, memory.depth, fabric)
-    full = _memory(memory.width, _BANK_WORDS, fabric)
-    last = _memory(memory.width, rest, fabric) if rest else (0, 0, 0)
-    banks = whole + (rest > 0)
+    full, last = _bank(memory, _BANK_WORDS, fabric), _bank(memory, rest, fabric) if rest else (0, 0, 0)
+    banks, outputs = whole + (rest > 0), memory.width * memory.readers
     return (
-        whole * full[0] + last[0] + 0.9 * memory.width * (banks - 1),
-        whole * full[1] + last[1] + memory.width * banks,
+        whole * full[0] + last[0] + _MULTIPLEXER * outputs * (banks - 1),
+        whole * full[1] + last[1] + outputs * banks + memory.depth.bit_length() * memory.readers,
         whole * full[2] + last[2],
     )
 
@@ -147,13 +158,15 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
     fabric = FAMILIES[family].fabric
     blocks = [design, *config.features, *["state"] * config.has_spin_state]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
-    blocks += ["power"] * (config.is_sparse and config.dim == 1)
+    blocks += ["power"] * timing.recomputes_power(config)
     blocks += ["slice", *blocks[1:]] * (config.pulses_per_clock - 1)
+    blocks += ["sparse"] * config.is_sparse + ["wide"] * config.is_wide
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
     dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3
     lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
     narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
-    luts, ffs, brams = luts * narrower + lane_luts, ffs * narrower + lane_ffs, 0
+    luts = (luts * narrower + lane_luts) * fabric.lut_share
+    ffs, brams = (ffs * narrower + lane_ffs) * fabric.ff_share, 0
     for memory in _memories(design, config, rows or config.spins, FAMILIES[family].defaults.lean_core):
         if count := memory.count:
             cost = _cost(memory, fabric)

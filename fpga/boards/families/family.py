@@ -61,10 +61,6 @@ class VendorFlow:
     toolchain: str
     bitstream: str
 
-    @property
-    def tools(self) -> tuple[str, ...]:
-        return "yosys", self.tool
-
 
 @dataclass(frozen=True)
 class Cells:
@@ -92,6 +88,7 @@ class Fabric:
     luts_per_lane: what a lane takes here beyond what it takes in every family.
     ffs_per_multiplier: registers that the flow keeps outside a multiplier.
     luts_per_ff: logic cells that a flip-flop adds, where `Resources.luts` counts those.
+    lut_share, ff_share: of what the same logic takes in an ECP5, apart from its memories.
     """
 
     fill: float
@@ -101,6 +98,8 @@ class Fabric:
     luts_per_lane: int = 0
     ffs_per_multiplier: int = 0
     luts_per_ff: float = 0.0
+    lut_share: float = 1.0
+    ff_share: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _LUT_RAM_COST, _BLOCK_COST = 8, 129
 
 
 def xilinx_dividers(source: float, target: float) -> Dividers:
-    """A PLLE2 of speed grade 1: input 19 MHz or more, oscillator 800 to 1600 MHz.
+    """A PLLE2 of speed grade 1: input 19 MHz or more, oscillator 800 to 1600 MHz, here from 900.
 
     The input is not divided, so every output keeps its phase. `output` is even, so that twice the rate can
     be made too.
@@ -27,7 +27,7 @@ def xilinx_dividers(source: float, target: float) -> Dividers:
         Dividers(1, feedback, output, source * feedback / output)
         for feedback in range(2, 65)
         for output in range(2, 129, 2)
-        if source >= 19e6 and 800e6 <= source * feedback <= 1600e6
+        if source >= 19e6 and 900e6 <= source * feedback <= 1600e6
     ]
     return nearest(choices, source, target)
 
@@ -92,6 +92,8 @@ XILINX = Family(
         block_shapes=((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512)),
         small_memory=_small_memory,
         multiplier_bits=18,  # by 25
+        lut_share=0.74,  # fitted: a LUT has six inputs, and the carries take none
+        ff_share=0.88,  # fitted: delays go into shift registers and the multipliers' own
     ),
     defaults=Defaults(design="core", word_bits=18, all_features=True, emulator_lanes=32),
     input_pins={"IOSTANDARD": "LVCMOS33", "PULLTYPE": "PULLDOWN"},
