@@ -99,8 +99,8 @@ Weights, linear terms and the alignment have F = 0. A register without a Value h
 
 Each is a power of two in size and aligned to it, so their places depend on the build. These are for
 {EXAMPLE.spins} ternary spins on {EXAMPLE.lanes} lanes, D = {EXAMPLE.dim}, with every feature. Window
-`entries` replaces `weights` in a sparse build, here one of {SPARSE.neighbours} neighbours. The fields of a word's
-address are listed highest first, with their bits.
+`entries` replaces `weights` in a sparse build, here one of {SPARSE.neighbours} neighbours.
+The fields of a word's address are listed highest first, with their bits.
 
 {table(("Base", "Name", "Access", "Word address", "Needs", "Meaning", "Value"), memories)}
 

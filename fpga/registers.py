@@ -224,8 +224,8 @@ def windows(config: Config) -> dict[str, Window]:
          (("line", _bits(config.lines)), ("lane", _bits(config.lanes * config.pulses_per_clock)),
           ("word", _bits(config.words_per_entry))),
          "From bit 0 of word 0: whether the line is its row's last, the two's-complement weight, and the "
-         "source, which is the column times `max_dim`. With P pulses a clock a line serves P rows, row q from "
-         "lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P.")
+         "source, which is the column times `max_dim`. With P pulses a clock a line serves P rows, row q "
+         "from lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P.")
         if config.is_sparse else
         ("weights", "wo", "",
          (("row", _bits(config.columns)), ("pass", _bits(config.passes)),

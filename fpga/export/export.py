@@ -28,16 +28,16 @@ MOST_LANES, MOST_WEIGHT_BITS = 4096, 1 << 28  # beyond the logic and the memory 
 
 
 def check_size(config: Config) -> None:
-    width = config.pulses_per_clock
+    lanes = config.lanes * config.pulses_per_clock
     if config.is_sparse:
         most = MOST_WEIGHT_BITS // (1 + config.weight_bits + config.source_bits)
         if config.entries > most:
             raise ConfigError(f"{config.entries:,} entries are too many to export: {most:,} at most")
         # Two lanes share a copy of the samples, which has two banks.
-        if config.spins * config.dim * config.adc_bits * config.lanes * width > MOST_WEIGHT_BITS:
+        if config.spins * config.dim * config.adc_bits * lanes > MOST_WEIGHT_BITS:
             raise ConfigError(
-                f"{config.lanes * width} entries a clock need too many copies of {config.spins * config.dim:,} "
-                "samples to export: give fewer --neighbours"
+                f"{lanes} entries a clock need too many copies of {config.spins * config.dim:,} samples to "
+                "export: give fewer --neighbours"
             )
     elif config.spins**2 * config.weight_bits > MOST_WEIGHT_BITS:
         most = int((MOST_WEIGHT_BITS / config.weight_bits) ** 0.5)
@@ -45,10 +45,9 @@ def check_size(config: Config) -> None:
             f"the weights of {config.spins:,} spins are too many to export: {most:,} at most, "
             "or give --neighbours if J is sparse"
         )
-    if config.lanes * width > MOST_LANES:
-        raise ConfigError(
-            f"{config.lanes * width:,} lanes are too many to export: give --lanes {MOST_LANES // width} or less"
-        )
+    if lanes > MOST_LANES:
+        most = MOST_LANES // config.pulses_per_clock
+        raise ConfigError(f"{lanes:,} lanes are too many to export: give --lanes {most} or less")
 
 
 def _template(name: str, **values: object) -> str:
@@ -95,7 +94,7 @@ def files(
         "bench.v": _bench(config),
         f"{WRAPPER}.v": opening("The core with a bus clock") + with_interfaces(wrapper, config, WRAPPER),
         f"{WRAPPER}.xdc": _template(f"{WRAPPER}.xdc"),
-        "lint.vlt": lint.waivers(config, MODULE, WRAPPER),
+        "lint.vlt": lint.waivers(config, core, MODULE, WRAPPER),
         f"{MODULE}.core": "CAPI=2:\n"
         + opening("For FuseSoC", "#")
         + _template(f"{MODULE}.core", VERSION=version),

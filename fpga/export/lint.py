@@ -90,6 +90,32 @@ def _unread(statements: list[_Statement], widths: dict[str, int]) -> Iterator[st
             yield name if len(span) == widths[name] else f"{name}[{span[-1]}:{span[0]}]"
 
 
+def _with_defaults(text: str) -> str:
+    """Yosys assigns a value ahead of each `casez`, so its missing default has nothing to do."""
+    cases: list[bool] = []  # of those that are open: whether each has a default
+    lines = []
+    for line in text.splitlines(keepends=True):
+        word = line.strip()
+        if word.startswith("casez ("):
+            cases.append(False)
+        elif word.startswith("default:"):
+            cases[-1] = True
+        elif word == "endcase" and not cases.pop():
+            lines.append(line.replace("endcase", "  default: ;"))
+        lines.append(line)
+    return "".join(lines)
+
+
+def _never_written(text: str) -> list[str]:
+    found = {
+        name.strip("\\ ")
+        for module in text.split("\nendmodule")
+        for name in re.findall(rf"(?m)^  reg \[\d+:0\] ({NAME}) \[\d+:0\];", module)
+        if not re.search(rf"(?m)^ +{re.escape(name)}\[.* <= ", module)
+    }
+    return sorted(found)
+
+
 def tidied(text: str, top: str, others: str = "") -> str:
     """`text` without the nets that nothing depends on, which are mostly second names of others.
 
@@ -116,30 +142,31 @@ def tidied(text: str, top: str, others: str = "") -> str:
         body = _FIRST_VALUE.sub(r"\1;\n  initial \2 = \3;", body)
         return f"{head}{body}endmodule\n"
 
-    return by_module(tidy, text[text.index("module ") :])
+    return by_module(tidy, _with_defaults(text[text.index("module ") :]))
 
 
-def waivers(config: Config, core: str, wrapper: str) -> str:
-    """The text of lint.vlt, for the files of modules `core` and `wrapper`."""
-    waived = [
-        (
-            "An export is one file, so a submodule has none of its own.",
-            "DECLFILENAME",
-            {module: f"*does not match MODULE name: '{module}.*'*" for module in (core, wrapper)},
-        ),
-        (
-            "AXI4-Lite has these two ports, and the core treats every kind of access alike.",
-            "UNUSEDSIGNAL",
-            dict.fromkeys((core, wrapper), "Signal is not used: 's_axil_a?prot'*"),
-        ),
-    ]
-    if tdata_bits(config.adc_bits) > config.adc_bits:
-        reason = f"A sample has {config.adc_bits} bits, and AXI4-Stream carries whole bytes."
-        waived.append((reason, "UNUSEDSIGNAL", {core: "Bits of signal are not used: 's_axis_tdata'*"}))
-    lines = ["`verilator_config"]
-    for reason, rule, matches in waived:
-        lines += ["", f"// {reason}"]
-        lines += [
-            f'lint_off -rule {rule} -file "*{name}.v" -match "{match}"' for name, match in matches.items()
+def waivers(config: Config, verilog: str, core: str, wrapper: str) -> str:
+    """The text of lint.vlt, for the files of modules `core`, which is `verilog`, and `wrapper`."""
+    has_spare_bits = tdata_bits(config.adc_bits) > config.adc_bits
+    waived = {
+        "An export is one file, so a submodule has none of its own.": [
+            ("DECLFILENAME", module, f"*does not match MODULE name: '{module}.*'")
+            for module in (core, wrapper)
+        ],
+        "AXI4-Lite has these two ports, and the core treats every kind of access alike.": [
+            ("UNUSEDSIGNAL", module, "Signal is not used: 's_axil_a?prot'") for module in (core, wrapper)
+        ],
+        f"A sample has {config.adc_bits} bits, and AXI4-Stream carries whole bytes.": [
+            ("UNUSEDSIGNAL", core, "Bits of signal are not used: 's_axis_tdata'")
         ]
+        * has_spare_bits,
+        "The build has more slices than spins, and a slice without a spin has nothing in its tables.": [
+            ("UNDRIVEN", core, f"Signal is not driven: '{name}'") for name in _never_written(verilog)
+        ]
+        * (config.spins < config.pulses_per_clock),
+    }
+    lines = ["`verilator_config"]
+    for reason, rules in waived.items():
+        lines += ["", f"// {reason}"] if rules else []
+        lines += [f'lint_off -rule {rule} -file "*{name}.v" -match "{match}*"' for rule, name, match in rules]
     return "\n".join([*lines, ""])

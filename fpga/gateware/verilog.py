@@ -1,4 +1,4 @@
-"""From a component to Verilog text, in which no operand is widened without saying so.
+"""From a component to Verilog text, in which no operand is widened or cut without saying so.
 
 Yosys writes one operator a line. Its operands are constants, nets, slices of nets, and lists of those.
 """
@@ -96,7 +96,12 @@ def _with_explicit_widths(module: str) -> str:
     def rewritten(found: re.Match[str]) -> str:
         left = _Operand(found["left"], widths) if found["left"] else None
         result, right = _Operand(found["result"], widths), _Operand(found["right"], widths)
-        return f"  assign {result.text} = {expression(found['operator'], result.width, left, right)};"
+        value = expression(found["operator"], result.width, left, right)
+        if left and found["operator"].startswith(">>") and left.width > result.width:
+            rest = f"\\$dropped{found.start()} "
+            declaration = f"  wire [{left.width - result.width - 1}:0] {rest};\n"
+            return f"{declaration}  assign {{ {', '.join([rest, *result.parts])} }} = {value};"
+        return f"  assign {result.text} = {value};"
 
     return _OPERATION.sub(rewritten, module)
 
