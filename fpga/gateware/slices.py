@@ -196,7 +196,8 @@ class Collector(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, config, settings, given = Module(), self._config, self.settings, self.i.payload
-        bank, read_bank, row = Signal(_BANK_BITS), Signal(_BANK_BITS), Signal.like(settings.last_component)
+        bank, read_bank = Signal(_BANK_BITS), Signal(_BANK_BITS)
+        row = Signal.like(settings.last_component, name="row")
         numbers = (
             Mux(live, x.as_unsigned(), 0)
             for live, x in zip(given.live, ports.slots(given[self._name]), strict=True)
@@ -207,7 +208,8 @@ class Collector(wiring.Component):
 
         # The next P spins take D cycles at least, in which these have left.
         beats = pulses().create(path=("beats",))
-        left, sent = Signal(range(config.dim + 1)), Signal(len(settings.last_pulse[config.slice_bits :]))
+        left = Signal(range(config.dim + 1))
+        sent = Signal(len(settings.last_pulse[config.slice_bits :]))
         over, place = Signal(), beats.payload.place
         m.d.comb += [
             beats.valid.eq((left != 0) & ~over),
