@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -108,8 +109,16 @@ class Driver:
 
     def best(self, n: int) -> tuple[int, int, Integers]:
         """The monitor's trip, sᵀJs and signs."""
+        signs: dict[int, int] = {}
+
+        def read(address: int) -> int:
+            """The first read of the signs fetches them all."""
+            if (window := self.windows.get("best_signs")) and address == window.base:
+                signs.update(zip(count(address, 4), self.link.read(address, -(-n // 32)), strict=False))
+            return signs[address] if address in signs else self.link.read(address)[0]
+
         with self.snapshot():
-            return read_best(self.config, n, lambda address: self.link.read(address)[0])
+            return read_best(self.config, n, read)
 
     @contextmanager
     def snapshot(self, trip: int = 0) -> Iterator[None]:

@@ -159,6 +159,10 @@ def plan_target(
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
     kind = design or FAMILIES[board.chip.family].defaults.design
+    if board.own_converters and pulse_rate and not {"lanes", "neighbours"} & set(sizes):
+        # Its clock does not fall with the pulse rate, so fewer lanes keep up.
+        stride = max(1, round(min((clock or board.oscillator) / pulse_rate, sizes["spins"])))
+        sizes = {**sizes, "lanes": -(-sizes["spins"] // stride)}
     config = _completed(board, kind, sizes)
 
     def fits(build: Config) -> bool:

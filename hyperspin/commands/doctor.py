@@ -5,13 +5,21 @@ import platform
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES
+from fpga.boards.families.family import Family, Flow
 from hyperspin import __version__, terminal
 from hyperspin.commands import Report
+
+
+def _job(family: Family) -> tuple[str, tuple[str, ...]]:
+    if isinstance(family.flow, Flow):
+        return f"{family.title} bitstreams", family.flow.tools
+    return f"{family.title} projects", ("yosys",)  # the vendor's tool may be on another machine
+
 
 # What each job needs. The backends `float` and `golden` need no tool at all.
 JOBS = {
     "co-simulation": ("verilator", "compiler"),
-    **{f"{each.title} bitstreams": each.flow.tools for each in FAMILIES.values()},
+    **dict(map(_job, FAMILIES.values())),
     "proofs": ("yosys",),
     "the exported bench": ("iverilog", "vvp"),
 }

@@ -15,3 +15,4 @@ def test_it_says_how_to_get_what_is_missing(cli, tmp_path, monkeypatch):
     assert outcome.code == 0
     assert "apt install g++" in outcome.out
     assert "needs compiler" in outcome.out
+    assert "needs vivado" not in outcome.out  # `synth` works without it

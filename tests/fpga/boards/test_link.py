@@ -179,7 +179,7 @@ def test_a_late_reply_is_not_taken_for_the_next(port):
     assert link.read(FIELD + 4) == [2]
 
 
-@pytest.mark.parametrize("address", [BASE + 0x3F0, BASE // 2, REGISTERS["emulator"]["until"].address, 0x2C])
+@pytest.mark.parametrize("address", [BASE + 0x3F0, BASE // 2, REGISTERS["emulator"]["until"].address, 0xFC])
 def test_a_read_of_nothing_is_refused(port, address):
     with pytest.raises(ToolError, match=f"refused a read at {address:#x}"):
         Link(port).read(address)

@@ -88,6 +88,18 @@ def test_the_pll_stays_within_its_limits(megahertz):
     assert (found.reference, found.output, found.output % 2) == (1, found.feedback, 0)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_128_xy_spins_get_what_calibration_needs(dim):
+    target = plan_target(BOARDS["redpitaya"], None, {"spins": 128, "dim": dim})
+    assert (target.design, target.config.lanes, target.pulses_per_second) == ("core", 128, 125e6)
+    assert {"baseline", "crosstalk", "average"} <= set(target.config.features)
+
+
+def test_a_slower_laser_takes_fewer_lanes():
+    target = plan_target(BOARDS["redpitaya"], None, {"spins": 400, "dim": 3}, pulse_rate=25e6)
+    assert (target.frequency, target.stride, target.config.lanes) == (125e6, 5, 80)
+
+
 def test_every_pin_has_its_own_place_and_its_bank_one_voltage(synth):
     with emptied_designs():
         files = vivado.project(plan_target(BOARDS["redpitaya"], "core", SMALL), "top")
@@ -156,9 +168,10 @@ def test_a_bench_that_no_board_can_serve_is_refused(tmp_path, keys, message):
 def test_calibrate_and_solve_pass_through_its_pins(tmp_path):
     port = port_of(tmp_path, board="redpitaya", **LAB)
     found, verdict = calibrate(port)
-    # Each converter takes a cycle. The feedback's sign is the bench's, so no inversion is left over.
+    # Each converter takes a cycle. Both signs are the bench's, so neither inversion is left over.
     assert (found.adc_delay, found.dac_delay) == (LAB["adc_delay"] + 1, LAB["dac_delay"] + 1)
     assert found.feedback_gain < 0
+    assert found.adc_offset == pytest.approx(LAB["adc_offset"] / 4 * MID_SCALE, abs=1)
     write_calibration(path := tmp_path / "cal.toml", found)
     assert max(solve(port, path).delta_e, verdict.delta_e) < 1e-6
     assert solve(port, path, dim=1, repeats=4).energy == optimum(GRAPH)
