@@ -49,8 +49,8 @@ class Guard(Protocol):
         """Stop whatever runs, measure the bench, and raise BenchChanged if it has."""
 
 
-def _layout(machine: Machine, built: Config) -> tuple[str, bool]:
-    """The flags that lay a build out as the board is or as the run asked, and whether the board holds J."""
+def _layout(machine: Machine, built: Config) -> str:
+    """The flags that lay a build out as the board is or as the run asked."""
     wanted, program, beat = machine.config, machine.program, built.pulses_per_clock
     if program.dark_slots and (program.n * program.dim + program.dark_slots) % beat:
         beat = 1
@@ -58,14 +58,13 @@ def _layout(machine: Machine, built: Config) -> tuple[str, bool]:
     if neighbours := wanted.neighbours or built.neighbours:
         sparse = replace(wanted, neighbours=neighbours, entries=0, pulses_per_clock=beat)
         flags += f"--neighbours {neighbours} --entries {machine.entries_needed(sparse)} "
-    return flags, not built.is_sparse or machine.entries_needed(built) <= built.entries
+    return flags
 
 
 def _remedies(machine: Machine, driver: Driver) -> str:
     wanted, built = machine.config, driver.config
-    layout, holds_rows = _layout(machine, built)
     flags = (
-        f"--design {driver.design} --spins {wanted.spins} --dim {wanted.dim} {layout}"
+        f"--design {driver.design} --spins {wanted.spins} --dim {wanted.dim} {_layout(machine, built)}"
         f"--weight-bits {wanted.weight_bits} --phases {wanted.phases} "
         f"--features {','.join(wanted.features) or 'none'}"
     )
@@ -73,8 +72,8 @@ def _remedies(machine: Machine, driver: Driver) -> str:
     changes += [f"weight_bits = {built.weight_bits}"] * (wanted.weight_bits > built.weight_bits)
     couplings = machine.law.couplings
     changes += [f"anneal_from = {built.dim - built.dim % couplings.block}"] * (wanted.dim > built.dim)
-    changes += [""] * (len(machine.law.phases) > built.phases or not holds_rows)
-    possible = changes and all(changes) and couplings.rows <= built.spins and machine.law.kept <= built.dim
+    changes += [""] * (len(machine.law.phases) > built.phases)
+    possible = changes and all(changes) and machine.fits_rows(built) and machine.law.kept <= built.dim
     other = f"; or set {', '.join(changes)} in --config" if possible else ""
     return f"Build it with 'hyperspin synth {flags}'{other}"
 

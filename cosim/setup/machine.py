@@ -98,6 +98,10 @@ class Machine:
         """The least `entries` with which a sparse `build` holds J."""
         return int(self.row_lines(build).sum()) * build.neighbours * build.pulses_per_clock
 
+    def fits_rows(self, build: Config) -> bool:
+        has_spins = self.law.couplings.rows <= build.spins
+        return has_spins and (not build.is_sparse or self.entries_needed(build) <= build.entries)
+
     def extra_clocks(self, build: Config) -> int:
         """That the rows which take more than one line of a sparse `build` add to a trip."""
         if not build.is_sparse:

@@ -192,6 +192,11 @@ def sweep(
     return lines * (dim if block == 1 else 1) if lines and config.is_sparse else spins * dim * passes
 
 
+def most_extra_clocks(config: Config) -> int:
+    """What long rows add to the `sweep` of the largest problem, if they fill a sparse build's room."""
+    return sweep(config, lines=config.lines) - sweep(config)
+
+
 def cycles_per_trip(
     config: Config, n: int | None = None, dim: int | None = None, *, block: int = 1, lines: int = 0
 ) -> int:

@@ -9,6 +9,7 @@ from fpga.boards import timing
 from fpga.boards.catalog import CHIPS, ECP5_85, FAMILIES, Chip, Resources
 from fpga.config import Config
 from fpga.errors import ConfigError
+from fpga.gateware.timing import most_extra_clocks
 from fpga.sizes import PULSES_PER_CLOCK
 from fpga.sizing.estimate import FILL, estimate, sample_copies
 from fpga.terms import CORRECTIONS
@@ -179,8 +180,7 @@ def budget(
     fits = [_fit(chip, demand) for chip in CHIPS]
     config, stride = demand.paced(_fastest_clock(demand, fits))
     corrected = config.builds(CORRECTIONS)
-    # Room beyond a line a row is taken to be in use.
-    extra = (config.lines - config.slice_rows) * config.dim * config.is_sparse
+    extra = most_extra_clocks(config)
     wait = timing.shortest_output_delay(config, stride, corrected=corrected, extra_clocks=extra)
     delay = wait / (pulse_rate * stride) + converter_latency
     tried = _SPLIT_CHIPS if all(fit.problems for fit in fits) else ()

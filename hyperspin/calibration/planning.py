@@ -117,7 +117,7 @@ def _for_ring(problem: Problem, settings: Settings, bench: Calibration, build: C
         )
 
     machine = plan(problem, settings).machine
-    if machine.law.couplings.rows > build.spins or machine.law.dim > build.dim:
+    if not machine.fits_rows(build) or machine.law.dim > build.dim:
         return settings  # it is refused when it is loaded, with a build that would do
     if short(machine):
         settings = without_annealing(settings, machine.law, "the ring")

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 
 from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
+from fpga.gateware.timing import most_extra_clocks
 from fpga.terms import CORRECTIONS, EARLY_TAPS, FEWEST_DARK_SLOTS, LATE_TAPS, dark_window
 from hyperspin.errors import InputError
 from hyperspin.presets.parameters import Parameters, given
@@ -72,7 +73,9 @@ def bears_high_momentum(settings: Settings) -> bool:
 
 def dark_slots_of(settings: Settings, build: Config, stride: int = 1) -> int:
     """By default, just enough for the first pulse's feedback to be on time."""
-    wait = shortest_output_delay(build, stride, corrected=build.builds(CORRECTIONS))
+    wait = shortest_output_delay(
+        build, stride, corrected=build.builds(CORRECTIONS), extra_clocks=most_extra_clocks(build)
+    )
     latency = -(-wait // stride) - (build.spins * build.dim - 1)
     usual = max(_USUAL_DARK_SLOTS, latency + settings.adc_delay + settings.dac_delay)
     return given(settings.dark_slots, usual + -(build.spins * build.dim + usual) % build.pulses_per_clock)
