@@ -51,7 +51,7 @@ _OWN = {
         Register("dac_offset", BASE + 0x2C, "rw", "The output for zero field, in codes from mid-scale."),
         Register("dac_gain", BASE + 0x30, "rw", "Multiplies the core's words; 16,384 is 1."),
         Register("stride", BASE + 0x34, "rw",
-                 "Cycles from one pulse to the next. With two pulses a clock it is 1, and refuses any other."),
+                 "Cycles from one pulse to the next. With two pulses a clock, only 1 is taken."),
         Register("sample_delay", BASE + 0x38, "rw",
                  "Cycles from the marker's rise to the first sample, at the pins."),
         Register("output_delay", BASE + 0x3C, "rw",

@@ -26,6 +26,7 @@ BUILD = Config(
     8, 2, adc_bits=12, dac_bits=14, features=("baseline", "crosstalk"), neighbours=2, entries=64,
     pulses_per_clock=2,
 )  # fmt: skip
+CORRECTION = {"fine_offset": 70, "droop": 3000, "dark_gain": 4000, "early_3": -5000, "late_4": 7000}
 SHORTEST = timing.shortest_output_delay(BUILD)
 
 
@@ -39,8 +40,7 @@ def ring(n=8, dim=2, dark=0):
     """`n` spins, each coupled to the two beside it."""
     after = np.roll(np.eye(n, dtype=int), 1, axis=1) * (n > 2)
     plain = exercise(Config(n, dim, adc_bits=12, dac_bits=14, features=()))
-    correction = dict(fine_offset=70, droop=3000, dark_gain=4000, early_3=-5000, late_4=7000) if dark else {}
-    return replace(plain, weights=after + after.T, dark_slots=dark, **correction)
+    return replace(plain, weights=after + after.T, dark_slots=dark, **(CORRECTION if dark else {}))
 
 
 def play(pins, program, wiring, period, half, trips=5, until=None):

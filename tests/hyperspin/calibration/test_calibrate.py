@@ -248,6 +248,8 @@ def test_bad_input_is_exit_2_and_overwrites_nothing(cli, saved, tmp_path):
         (f"sim:{tmp_path / 'absent.toml'}",): "No such file",
         (port_of(tmp_path, "typo", photon=5),): "is photons meant?",
         (port_of(tmp_path, "lossy", loss_db=60),): "κL·h",
+        (port_of(tmp_path, "wide", pulses_per_clock=4),): "2 pulses a clock at most",
+        (port_of(tmp_path, "strided", pulses_per_clock=2, stride=2),): "with stride = 1",
     }.items():
         done = cli("calibrate", "--port", *flags)
         assert (done.code, words in done.err) == (2, True), done.err
