@@ -46,6 +46,8 @@ _HOSTED = (
     "-DVL_USER_FINISH",
 )
 _MAIN = '#pragma GCC visibility push(default)\n#include "main.cpp"\n#pragma GCC visibility pop\n'
+# For the code that runs only at power-on, which is most of a large design's.
+_UNOPTIMISED = '#ifdef __clang__\n#pragma clang optimize off\n#else\n#pragma GCC optimize("O0")\n#endif\n'
 # Verilator declares these weak, which Apple's linker must be told.
 _APPLE_WEAK = "-Wl,-U,__Z15vl_time_stamp64v,-U,__Z13sc_time_stampv,-U,_vlog_startup_routines"
 
@@ -176,13 +178,12 @@ def simulator(
             chain.verilator.run(*options, *files, cwd=folder)
             model = sorted(path.name for path in (folder / "model").glob("*.cpp"))
             once = [name for name in model if name.endswith("__Slow.cpp")]
-            compiling = pool.submit(chain.compile, folder, "once", once, "-O0")
             often = [name for name in model if name not in once]
-            chain.compile(folder, "often", often, f"-O{optimise}", f"-DVM_TRACE={int(trace)}", more=_MAIN)
-            compiling.result()
-            chain.compiler.run("often.o", "once.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
+            rest = _MAIN + _UNOPTIMISED + "".join(f'#include "{name}"\n' for name in once)
+            chain.compile(folder, "unit", often, f"-O{optimise}", f"-DVM_TRACE={int(trace)}", more=rest)
+            chain.compiler.run("unit.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
         shutil.rmtree(folder / "model")
-        for path in (*folder.glob("often.*"), *folder.glob("once.*")):
+        for path in folder.glob("unit.*"):
             path.unlink()
 
     inputs = (chain.identity, chain.flags, source("hosted.cpp"), options, libraries, optimise, files, main)
