@@ -17,6 +17,7 @@ from fpga.gateware.narrowing import Narrower
 from fpga.gateware.pipeline import Pipeline, Staged, overflows, rounded, saturated
 from fpga.gateware.power import mean_power
 from fpga.gateware.pulses import PulsePipeline, pulses
+from fpga.gateware.ram import BANK_WORDS, Ram
 from fpga.gateware.schedule import Schedule
 from fpga.golden import coupling as golden_coupling
 from fpga.golden import power as golden_power
@@ -139,6 +140,27 @@ def test_the_coupling_is_exact_and_on_time(config):
             assert [result[name] for result in results.values()] == expected
 
     simulate(dut, bench)
+
+
+def test_a_memory_in_banks_holds_each_word_and_gives_it_on_time():
+    m, depth = Module(), 2 * BANK_WORDS + 5
+    ram, enable, address, word = Ram(m, "deep", 13, depth, banked=True), Signal(), Signal(13), Signal(13)
+    ram.write(enable, address, word)
+    found = ram.read(address)
+    places = [0, 1, BANK_WORDS - 1, BANK_WORDS, BANK_WORDS + 1, 2 * BANK_WORDS, depth - 1, 4]
+
+    async def bench(ctx):
+        seen = []
+        for writing in (1, 0, 0):
+            ctx.set(enable, writing)
+            for place in places:
+                ctx.set(address, place)
+                ctx.set(word, depth - place)
+                seen.append(ctx.get(found))
+                await ctx.tick()
+        assert seen[len(places) + ram.delay :][: len(places)] == [depth - place for place in places]
+
+    simulate(m, bench)
 
 
 def test_the_mean_is_rounded_as_goldens():

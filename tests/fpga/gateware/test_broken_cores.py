@@ -1,6 +1,7 @@
 """The checks themselves: a core with one deliberate fault must fail them."""
 
 import operator
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +12,7 @@ from cosim.sim.build import without_initial_values
 from cosim.sim.models import TOP
 from fpga.config import Config
 from fpga.errors import CheckFailed
-from fpga.gateware import coupling, narrowing, output_pass, saturation, sequencer
+from fpga.gateware import dense_rows, narrowing, output_pass, saturation, sequencer, slices, sparse_rows
 from fpga.gateware.axi import AxiCore
 from fpga.gateware.verilog import convert
 from tests.fpga.gateware.stimulus import run_programs
@@ -50,8 +51,18 @@ def a_timer_has_no_reset(patch):
 
 
 def blocks_ignore_their_copies(patch):
-    walk = coupling.walk_blocks
-    patch.setattr(coupling, "walk_blocks", lambda *given, **named: walk(*given, **named) & 0)
+    walk = dense_rows.walk_blocks
+    patch.setattr(dense_rows, "walk_blocks", lambda *given, **named: walk(*given, **named) & 0)
+
+
+def a_sparse_lane_reads_its_neighbours_sample(patch):
+    read = sparse_rows.read_or_write
+    patch.setattr(sparse_rows, "read_or_write", lambda *given: read(*given)[::-1])
+
+
+def a_slice_without_a_spin_counts(patch):
+    """It shows only where N is no multiple of P, and only through the mean."""
+    patch.setattr(slices, "live_slices", lambda config, last_spin, at_last: -1)
 
 
 def check(fault, patch, config=CONFIG):
@@ -75,9 +86,18 @@ def test_wrong_arithmetic_is_a_mismatch(fault, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_wrong_walk_through_the_blocks_is_a_mismatch(monkeypatch):
+@pytest.mark.parametrize(
+    ("fault", "config"),
+    [
+        (blocks_ignore_their_copies, Config(4, 4, phases=1, features=("blocks",))),
+        (a_sparse_lane_reads_its_neighbours_sample, Config(4, 2, phases=1, features=(), neighbours=2)),
+        (a_slice_without_a_spin_counts, replace(CONFIG, pulses_per_clock=2)),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_a_wrong_layout_is_a_mismatch(fault, config, monkeypatch):
     with pytest.raises(Mismatch):
-        check(blocks_ignore_their_copies, monkeypatch, Config(4, 4, phases=1, features=("blocks",)))
+        check(fault, monkeypatch, config)
 
 
 def test_a_missing_reset_is_caught(monkeypatch):

@@ -6,13 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cosim import loop
 from cosim.lockstep import lockstep
+from cosim.setup import batch
+from fpga.boards.catalog import BOARDS
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.golden.core import Core
 from fpga.registers import REGISTERS
-from fpga.terms import CORRECTIONS
+from fpga.sizing.planning import plan_target
+from fpga.terms import CORRECTIONS, FEATURES
 from fpga.writes import register_writes
+from hyperspin import load
+from hyperspin.presets import plan
+from hyperspin.settings import Settings
 from tests.fpga.gateware.stimulus import (
     EVERYTHING,
     REACHES,
@@ -23,6 +30,7 @@ from tests.fpga.gateware.stimulus import (
     run_programs,
 )
 
+SPARSE_AND_WIDE = Config(9, 3, neighbours=2, entries=80, features=("integral", "monitor"), pulses_per_clock=2)
 BUILDS = {
     "everything": EVERYTHING,
     "two groups of wide weights": Config(
@@ -47,8 +55,22 @@ BUILDS = {
         equalizer_bits=26,
         features=("chaotic", "momentum", "baseline", "average"),
     ),
+    "sparse rows, two pulses a clock": SPARSE_AND_WIDE,
 }
 RARER_BUILDS = {
+    "two pulses a clock, with everything": Config(11, 3, 4, features=FEATURES, pulses_per_clock=2),
+    "four pulses a clock": Config(
+        11, 5, 8, features=("chain", "chaotic", "baseline", "average", "blocks"), pulses_per_clock=4
+    ),
+    "eight pulses a clock, over two groups": Config(
+        43, 3, 40, features=("integral", "monitor", "signs"), pulses_per_clock=8
+    ),
+    "sparse Ising spins": Config(
+        13, 1, neighbours=3, entries=90, features=("chain", "chaotic", "row_gains", "monitor", "signs")
+    ),
+    "sparse blocks whose entries take two words": Config(
+        37, 6, weight_bits=24, neighbours=1, entries=900, features=("blocks", "momentum"), pulses_per_clock=2
+    ),
     "bare": Config(5, 2, features=()),
     "for an iCE40": Config(32, 2, 2, word_bits=16, phases=2, features=("integral",)),
     "real time": Config(256, 2, features=("chain", "integral")),
@@ -74,7 +96,11 @@ def test_random_programs_give_goldens_words_counters_and_best_state(config):
         run_programs(pair, 80)
         assert pair.words_compared >= 80 * 12
         assert pair.mismatches == 0
-        assert pair.simulator.latency <= timing.latency(config, corrected=config.builds(CORRECTIONS))
+        corrected, lines = config.builds(CORRECTIONS), -(-config.columns // config.lanes) * config.is_sparse
+        assert pair.simulator.latency <= max(
+            timing.latency(config, n, corrected=corrected, first_lines=max(lines, 1))
+            for n in range(1, config.spins + 1)
+        )
 
 
 def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
@@ -110,6 +136,49 @@ def test_the_latency_of_blocks_goes_by_the_rows(n, block):
         pair.load(program := block_program(rng, EVERYTHING, 0.1, n, block=block))
         pair.step(codes_for(rng, EVERYTHING, program, 0.1))
         assert pair.report()["latency_cycles"] == timing.latency(EVERYTHING, n, block, block=block)
+
+
+@pytest.mark.parametrize(("n", "dim"), [(1, 1), (2, 3), (3, 3), (8, 2), (9, 3)])
+def test_the_latency_of_sparse_rows_in_slices(n, dim):
+    config, rng = SPARSE_AND_WIDE, np.random.default_rng(n)
+    with lockstep(config, "verilator") as pair:
+        pair.load(program := random_program(rng, config, 0.1, n, dim))
+        pair.step(codes_for(rng, config, program, 0.1))
+        longest = np.count_nonzero(program.weights[: config.pulses_per_clock], axis=1).max()
+        lines = max(1, -(-longest // config.neighbours))
+        assert pair.report()["latency_cycles"] == timing.latency(config, n, dim, first_lines=lines)
+
+
+def test_a_longer_row_takes_more_clocks_and_an_empty_one_takes_one():
+    config, rng, cycles = SPARSE_AND_WIDE, np.random.default_rng(0), {}
+    program = random_program(rng, config, 0.1, 9, 3)
+    with lockstep(config, "verilator") as pair:
+        for degree in (0, 2, 3, 9):
+            weights = np.zeros((9, 9), int)
+            weights[4, :degree] = 1
+            pair.load(replace(program, weights=weights))
+            before = pair.simulator.cycles
+            pair.step(codes_for(rng, config, program, 0.1))
+            cycles[degree] = pair.simulator.cycles - before
+    assert [count - cycles[0] for count in cycles.values()] == [0, 0, 1 * 3, 4 * 3]
+
+
+@pytest.mark.slow
+def test_a_lattice_of_ten_thousand_spins_on_the_boards_sparse_build(benchmarks):
+    """G72 under the schedule that preset `auto` gives it, on the very build that `synth` plans."""
+    build = plan_target(BOARDS["ulx3s"], None, {"spins": 10_000, "dim": 1, "neighbours": 4}).config
+    problem = load(benchmarks.parent / "harder" / "maxcut" / "G72.txt.xz")
+    machine = replace(plan(problem, Settings.gather({"dim": 1, "trips": 200})).machine, config=build)
+    light, _ = batch.start(machine, "golden", 1, [0]).views(0)
+    with lockstep(build, "verilator") as pair:
+        pair.load(program := batch.program_of(machine, 1, 0))
+        before = pair.simulator.cycles
+        loop.circulate(machine.cavity, light, loop.through_converters(machine, pair.step), 200)
+        each = (pair.simulator.cycles - before) / 200
+        pair.check_registers()
+    assert program.features >= {"chaotic", "monitor"}
+    assert (pair.words_compared, pair.mismatches) == (200 * 10_000, 0)
+    assert each < 2 * 10_000 + 100  # the bench sends a trip and then takes its words, each at one a clock
 
 
 def test_a_driver_that_knows_no_blocks_finds_none_left_over():

@@ -17,9 +17,11 @@ from fpga.config import Config
 from fpga.gateware import pipeline
 
 ARGUMENTS = {
-    "config": Config(2, 2),
+    "config": Config(2, 2, pulses_per_clock=2),
     "addr_width": 8,
     "bits": 4,
+    "index": 0,
+    "name": "word",
     "lanes": range(2),
     "levels": 1,
     "most": 2,
