@@ -91,7 +91,12 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
         # Options from the command line may hold bytes that are not UTF-8. Yosys gets them as they came.
         (folder / f"{NAME}.{suffix}").write_text(plan.files[f"{NAME}.{suffix}"], "utf-8", "surrogateescape")
     yosys.run("-q", "-l", "yosys.log", f"{NAME}.ys", cwd=folder)
-    return reports.synthesised(read_report(yosys, folder / "cells.json"), family)
+    resources = reports.synthesised(read_report(yosys, folder / "cells.json"), family)
+    if change := FLOWS[family].after_synthesis:
+        design = read_report(yosys, folder / f"{NAME}.json")
+        resources = replace(resources, ffs=resources.ffs - change(design["modules"][NAME]))
+        (folder / f"{NAME}.json").write_text(json.dumps(design), encoding="utf-8")
+    return resources
 
 
 def _route(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from fpga.boards.families.pll import Pll
 
@@ -24,6 +25,7 @@ class Flow:
     wheel: the distribution that supplies placer and packer where they are not on PATH.
     slow_first_run: whether that wheel's placer takes minutes to compile itself.
     multiplier_ns: the delay through a multiplier, where the placer takes its ports for registers.
+    after_synthesis: changes the top module of Yosys' JSON netlist, and returns the flip-flops that it saved.
     """
 
     placer: str
@@ -39,6 +41,7 @@ class Flow:
     wheel: str | None = None
     slow_first_run: bool = False
     multiplier_ns: float = 0.0
+    after_synthesis: Callable[[dict[str, Any]], int] | None = None
 
     @property
     def tools(self) -> tuple[str, ...]:

@@ -16,13 +16,18 @@ def _ports(direction, **buses):
     return ", ".join(f"{direction} {_bus(name, bits)[1:-1]}" for name, bits in buses.items())
 
 
-# Yosys has no behaviour for these two, so here they are, as far as the design uses them: no registers in
-# the multiplier, and in the RAM only port A writes. A read that meets a write gives nonsense.
+# Yosys has no behaviour for these two, so here they are, as far as the design uses them: no register in the
+# multiplier but the product's, and in the RAM only port A writes. A read that meets a write gives nonsense.
 _ECP5 = f"""
 module MULT18X18D({_ports("input", A=18, B=18, C=18)}, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB,
+    CLK0, CE0, RST0,
     {_ports("output", P=36)});
   wire signed [18:0] a = {{SIGNEDA & A17, {_bus("A", 18)}}}, b = {{SIGNEDB & B17, {_bus("B", 18)}}};
-  assign {_bus("P", 36)} = a * b;
+  parameter REG_OUTPUT_CLK = "NONE", GSR = "ENABLED";
+  wire [35:0] product = a * b;
+  reg [35:0] held;
+  always @(posedge CLK0) if (RST0) held <= 0; else if (CE0) held <= product;
+  assign {_bus("P", 36)} = REG_OUTPUT_CLK == "CLK0" ? held : product;
 endmodule
 module DP16KD(
     {_ports("input", DIA=18, DIB=18, ADA=14, ADB=14, CSA=3, CSB=3)},
