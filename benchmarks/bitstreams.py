@@ -22,13 +22,17 @@ Report = dict[str, Any]
 BUILDS = {
     "real-time": "--board ulx3s --spins 256 --dim 2 --lanes 256",
     "folded": "--board ulx3s --spins 1024 --dim 2 --lanes 64 --features chain,integral",
+    "sparse": "--board ulx3s --spins 10000 --dim 1 --neighbours 4",
+    "wide": "--board ulx3s --spins 128 --dim 2 --pulses-per-clock 2",
     "slow-laser": "--board ecpix5 --spins 64 --dim 2 --lanes 16 --pulse-rate 25MHz",
     "emulator": "--board ulx3s --design emulator --spins 128 --dim 4",
     "icebreaker": "--board icebreaker --spins 128 --dim 2",
 }
 REQUIRED: dict[str, Callable[[Report], bool]] = {
-    "real-time": lambda r: r["fmax_mhz"] >= 100 and r["cycles_per_trip"] <= 576 and r["latency_cycles"] <= 64,
+    "real-time": lambda r: r["fmax_mhz"] >= 110 and r["cycles_per_trip"] <= 576 and r["latency_cycles"] <= 64,
     "folded": lambda r: r["lane_use"] >= 0.9,
+    "sparse": lambda r: r["pulses_per_second"] >= 75e6,
+    "wide": lambda r: r["pulses_per_second"] >= 200e6,
 }
 HEADS = (
     "`hyperspin synth`",

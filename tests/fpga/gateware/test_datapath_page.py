@@ -19,11 +19,12 @@ def test_the_formats():
 
 
 def test_the_cycles():
-    rows = re.findall(r"(?m)^\| (\d+) \| (\d+) \| ([a-z, ]+) \| (\d+) \| (\d+) \|$", PAGE)
-    assert rows
-    for spins, lanes, features, latency, cycles in rows:
+    rows = re.findall(r"(?m)^\| (\d+) \| (\d+)( sparse)? \| (\d) \| ([a-z, ]+) \| (\d+) \| (\d+) \|$", PAGE)
+    assert len(rows) == 9
+    for spins, lanes, sparse, count, features, latency, cycles in rows:
         built = Config.features if features == "default" else tuple(features.split(", "))
-        config = Config(int(spins), 2, int(lanes), features=built)
+        layout = {"neighbours" if sparse else "lanes": int(lanes)}
+        config = Config(int(spins), 2, features=built, pulses_per_clock=int(count), **layout)
         assert (timing.latency(config), timing.cycles_per_trip(config)) == (int(latency), int(cycles))
 
 
