@@ -172,7 +172,8 @@ def latency(
     """From a trip's last pulse in to its first word out, for `n` spins of `dim` (default: the largest).
 
     corrected: `dark_slots` is set, and a sample comes on every clock.
-    first_lines: that the first sparse row takes; in a wide build, the longest of the first P rows.
+    first_lines: that the first sparse row takes; in a wide build, the longest of the first P rows. With
+        blocks there, the lines beyond one of those spins' other rows count too.
     """
     n, dim, _, passes = _in_use(config, n, dim, block)
     before = correction_lead(config, n * dim) + correction(config) if corrected else 0

@@ -132,8 +132,8 @@ def for_a_bench(rng, config, program, reach):
 
 
 def run_programs(pair, count):
-    """One program after another in a Lockstep, so that each finds what a larger one left behind."""
-    config = pair.config
+    """One program after another in a Lockstep, so each finds what a larger one left behind. Return them."""
+    config, programs = pair.config, []
     for seed in range(count):
         rng, reach = np.random.default_rng(seed), REACHES[seed % len(REACHES)]
         n = [config.spins, 1, min(2, config.spins), None, None][seed % 5]
@@ -143,3 +143,5 @@ def run_programs(pair, count):
         for _ in range(12):
             pair.step(codes_for(rng, config, program, reach))
         pair.check_registers()
+        programs.append(program)
+    return programs

@@ -14,8 +14,9 @@ from fpga.config import Config
 from fpga.gateware import timing
 from fpga.golden.core import Core
 from fpga.registers import REGISTERS
+from fpga.rows import row_lines
 from fpga.sizing.planning import plan_target
-from fpga.terms import CORRECTIONS, FEATURES
+from fpga.terms import FEATURES
 from fpga.writes import register_writes
 from hyperspin import load
 from hyperspin.presets import plan
@@ -86,6 +87,15 @@ RARER_BUILDS = {
 }
 
 
+def stated_latency(config, program):
+    """In a wide build with blocks, the first beat waits for as many rows as a spin has components."""
+    lines = row_lines(config, program.weights, program.dim, program.block) if config.is_sparse else [1]
+    rows = program.dim if config.is_wide and program.block > 1 else 1
+    first_lines = int(sum(lines[:rows])) - len(lines[:rows]) + 1
+    sizes = {"corrected": program.dark_slots > 0, "block": program.block, "first_lines": first_lines}
+    return timing.latency(config, program.n, program.dim, **sizes)
+
+
 @pytest.mark.parametrize(
     "config",
     [pytest.param(config, id=name) for name, config in BUILDS.items()]
@@ -93,14 +103,10 @@ RARER_BUILDS = {
 )
 def test_random_programs_give_goldens_words_counters_and_best_state(config):
     with lockstep(config, "verilator") as pair:
-        run_programs(pair, 80)
+        programs = run_programs(pair, 80)
         assert pair.words_compared >= 80 * 12
         assert pair.mismatches == 0
-        corrected, lines = config.builds(CORRECTIONS), -(-config.columns // config.lanes) * config.is_sparse
-        assert pair.simulator.latency <= max(
-            timing.latency(config, n, corrected=corrected, first_lines=max(lines, 1))
-            for n in range(1, config.spins + 1)
-        )
+        assert pair.simulator.latency == max(stated_latency(config, program) for program in programs)
 
 
 def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
