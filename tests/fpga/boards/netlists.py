@@ -32,11 +32,13 @@ endmodule
 module DP16KD(
     {_ports("input", DIA=18, DIB=18, ADA=14, ADB=14, CSA=3, CSB=3)},
     CLKA, CEA, OCEA, WEA, RSTA, CLKB, CEB, OCEB, WEB, RSTB, {_ports("output", DOA=18, DOB=18)});
-  parameter DATA_WIDTH_A = 18, DATA_WIDTH_B = 18;
+  parameter DATA_WIDTH_A = 18, DATA_WIDTH_B = 18, REGMODE_A = "NOREG", REGMODE_B = "NOREG";
   localparam W = DATA_WIDTH_A, LOW = $clog2(W + 1) - 1;
   reg [W-1:0] words [0:(16384 >> LOW) - 1];
   reg [35:0] out;
-  reg [17:0] own;
+  reg [17:0] own, held_a, held_b;
+  always @(posedge CLKA) if (OCEA) held_a <= own;
+  always @(posedge CLKB) if (OCEB) held_b <= out[17:0];
   wire [13:0] a = {_bus("ADA", 14)}, b = {_bus("ADB", 14)};
   wire [35:0] in = {{{_bus("DIB", 18)}, {_bus("DIA", 18)}}};
   wire [35:0] mask = W < 18 ? ~36'b0 : {{{{9{{a[3]}}}}, {{9{{a[2]}}}}, {{9{{a[1]}}}}, {{9{{a[0]}}}}}};
@@ -46,7 +48,8 @@ module DP16KD(
   always @(posedge CLKA) if (writes) words[a >> LOW] <= words[a >> LOW] & ~mask | in & mask;
   always @(posedge CLKB) if (CEB)
     out <= RSTB ? 0 : writes && a >> LOW == b >> LOW ? 36'h5a5a5a5a5 : words[b >> LOW];
-  assign {{{_bus("DOB", 18)}, {_bus("DOA", 18)}}} = W == 36 ? out : {{out[17:0], own}};
+  assign {{{_bus("DOB", 18)}, {_bus("DOA", 18)}}} = W == 36 ? out :
+    {{REGMODE_B == "OUTREG" ? held_b : out[17:0], REGMODE_A == "OUTREG" ? held_a : own}};
 endmodule
 module pad_in(input B, output O); assign O = B; endmodule
 module pad_out(input I, T, output B); assign B = I & ~T; endmodule
@@ -86,7 +89,7 @@ def netlist_port(target, folder):
     netlist = re.sub(r"(?s)\b(pll|EHXPLLL|pad_in|pad_out) #\(.*?\n  \)", r"\1", netlist)
     netlist = re.sub(
         r"(?s)DP16KD #\(.*?\n  \)",
-        lambda m: f"DP16KD #({', '.join(re.findall(r'.DATA_WIDTH_.[^,]*', m[0]))})",
+        lambda m: f"DP16KD #({', '.join(re.findall(r'.(?:DATA_WIDTH|REGMODE)_.[^,]*', m[0]))})",
         netlist,
     )
     wrapper = f"""
