@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from fpga.boards.catalog import BOARDS
+from fpga.boards.redpitaya.top import RX, TX
 from fpga.boards.registers import REGISTERS, windows
 from fpga.config import Config
 
@@ -33,14 +34,23 @@ def pin_name(pin):
 
 def pin_rows():
     for signal in vars(BOARDS["ulx3s"].header):
-        pins = [getattr(board.header, signal) for board in BOARDS.values()]
+        headers = dict.fromkeys(board.header for board in BOARDS.values() if not board.own_converters)
+        pins = [getattr(header, signal) for header in headers]
         cells = [
             " ".join(map(pin_name, [each] if isinstance(each, str) and each else each or ())) for each in pins
         ]
         yield f"| `{signal}` | {' | '.join(cells)} |"
 
 
-@pytest.mark.parametrize(("page", "rows"), [("link.md", register_rows), ("bring-up.md", pin_rows)])
+def e1_rows():
+    header = BOARDS["redpitaya"].header
+    pins = {"rx": RX, "tx": TX} | {name: getattr(header, name) for name in ("running", "pump", "dac_clock")}
+    return (f"| `{signal}` | {pin.split(':')[1].upper()} |" for signal, pin in pins.items())
+
+
+@pytest.mark.parametrize(
+    ("page", "rows"), [("link.md", register_rows), ("bring-up.md", pin_rows), ("redpitaya.md", e1_rows)]
+)
 def test_the_table_is_current(page, rows):
     table = "\n".join(rows())
     assert table in (DOCS / page).read_text(encoding="utf-8"), f"docs/{page} should hold:\n{table}"
