@@ -4,7 +4,7 @@ A board's `BusCrossing` relies on its core being reset whenever a clock stops or
 resets are the user's, and a stream may not be disturbed by either event.
 """
 
-from amaranth.hdl import DomainRenamer, Module, Mux, ResetSignal, Signal, Value
+from amaranth.hdl import DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,8 +41,9 @@ class AxiLiteCrossing(wiring.Component):
         patience: cycles of `host` after which an access is given up; a power of two.
 
     Ports
-        host  in   AXI4-Lite in domain `host`
-        core  out  the same in domain `sync`, for a subordinate that takes address and data together
+        host      in   AXI4-Lite in domain `host`
+        core      out  the same in domain `sync`, for a subordinate that takes address and data together
+        in_reset  in   the reset of domain `sync`
 
     Delay
         About 5 cycles of `host` and 4 of `sync`, beside the subordinate's own.
@@ -51,7 +52,7 @@ class AxiLiteCrossing(wiring.Component):
     def __init__(self, addr_width: int, patience: int = PATIENCE) -> None:
         self._addr_width, self._patience = addr_width, patience
         port = wiring.Signature(axi_lite.members(addr_width))
-        super().__init__({"host": Out(port), "core": In(port)})
+        super().__init__({"host": Out(port), "core": In(port), "in_reset": In(1)})
         # The ports are the registers, which so keep the names that hyperspin_axi.xdc looks for.
         self.core.awaddr = self.core.araddr = _lasting("sent_address", addr_width)
         self.core.wdata = _lasting("sent_data", 32)
@@ -91,7 +92,7 @@ class AxiLiteCrossing(wiring.Component):
         ]
         with m.If(core.awready | core.arready):
             m.d.sync += [core.awvalid.eq(0), core.arvalid.eq(0)]
-        with m.If(pending & ResetSignal()):
+        with m.If(pending & self.in_reset):
             m.d.sync += [answer.eq(~answer), word.eq(0), refused.eq(1)]
         with m.Elif(pending & ~asked):
             m.d.sync += [asked.eq(1), core.awvalid.eq(writes), core.arvalid.eq(~writes)]

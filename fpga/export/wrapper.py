@@ -56,6 +56,7 @@ class Wrapper(wiring.Component):
             m.d.comb += [domain.clk.eq(getattr(self, clock)), domain.rst.eq(~getattr(self, reset))]
         m.submodules.hyperspin_crossing = crossing = AxiLiteCrossing(bits, self._patience)
         axi_lite.join(m, self, crossing.host, "s_axil_")
+        m.d.comb += crossing.in_reset.eq(~self.aresetn)
         ports = {name: getattr(self, name) for name in axi.members(self._config)}
         ports |= {f"s_axil_{name}": getattr(crossing.core, name) for name in axi_lite.members(bits)}
         self.add_core(m, ports)

@@ -68,7 +68,8 @@ class AxiCore(wiring.Component):
         for k, sample in enumerate(slots(core.i.payload.data)):
             m.d.comb += sample.eq(self.s_axis_tdata.word_select(k, tdata_bits(self.config.adc_bits)))
 
-        waits, kept = Signal(), Signal(core.o.payload.shape(), reset_less=True)
+        waits = Signal()
+        kept = Signal(core.o.payload.shape(), reset_less=True)
         offered = core.o.payload.shape()(Mux(waits, kept, core.o.payload))
         m.d.sync += [waits.eq(self.m_axis_tvalid & ~self.m_axis_tready), kept.eq(offered)]
         for k, word in enumerate(slots(offered.data)):

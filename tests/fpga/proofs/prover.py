@@ -7,6 +7,16 @@ from fpga import tools
 from fpga.errors import ToolError
 from tests.conftest import missing
 
+_TICKS = r"""
+module \$dff (CLK, D, Q);
+  parameter WIDTH = 1, CLK_POLARITY = 1;
+  input CLK;
+  input [WIDTH-1:0] D;
+  output [WIDTH-1:0] Q;
+  \$ff #(.WIDTH(WIDTH)) _TECHMAP_REPLACE_ (.D(CLK ? D : Q), .Q(Q));
+endmodule
+"""
+
 
 class Inside:
     """An elaborated design, with its inner signals by their paths, as in `core.queue.booked`."""
@@ -25,15 +35,17 @@ class Inside:
         return signal
 
 
-def past(m, value):
+def past(m, value, domain="sync"):
     before = Signal(value.shape(), reset_less=True)
-    m.d.sync += before.eq(value)
+    m.d[domain] += before.eq(value)
     return before
 
 
-def holds(m, free, folder, depth):
+def holds(m, free, folder, depth, free_clocks=False):
     """Whether every Assert of `m` holds whatever the signals `free` do.
 
+    With `free_clocks` a step is an edge of each clock that is high in it. So clocks may have any ratio, tick
+    together, or stop.
     False means a real counterexample, which is left in `folder` as trace.vcd.
     """
     try:
@@ -41,9 +53,13 @@ def holds(m, free, folder, depth):
     except ToolError:
         missing("yosys")
     (folder / "design.il").write_text(rtlil.convert(m, ports=list(free)))
-    # No claim rests on a product, so each may be anything, which spares the solver the multipliers.
-    prepare = "read_rtlil design.il; prep -flatten -top top; cutpoint t:$mul; memory_map; async2sync"
-    prepare += "; chformal -lower; opt -full -keepdc"
+    # No claim rests on a product or on what a memory holds. So each may be anything, which spares the solver.
+    prepare = "read_rtlil design.il; prep -flatten -top top; cutpoint t:$mul t:$mem_v2; async2sync"
+    prepare += "; chformal -lower"
+    if free_clocks:
+        (folder / "ticks.v").write_text(_TICKS)
+        prepare += "; dffunmap; techmap -map ticks.v t:$dff; select -assert-none t:$*dff*"
+    prepare += "; opt -full -keepdc"
     prove = f"select -assert-min 1 t:$assert; sat -tempinduct -prove-asserts -set-assumes -maxsteps {depth}"
     output = yosys.run("-p", f"{prepare}; {prove} -dump_vcd trace.vcd", cwd=folder)
     if "model found for base case: FAIL" in output:
