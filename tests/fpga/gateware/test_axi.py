@@ -14,6 +14,13 @@ from fpga.gateware import timing
 # A trip has more words than the output queue holds.
 SMALL = Config(spins=13, dim=3, lanes=5)
 REAL_TIME = Config(spins=64, dim=2, lanes=64)
+# In each a trip has more beats than the queue holds, and its last beat has spare slots.
+LAYOUTS = {
+    "sparse": Config(spins=13, dim=3, neighbours=2, entries=60, features=("chain",)),
+    "2 a clock": Config(spins=23, dim=3, lanes=6, pulses_per_clock=2, features=("chain",)),
+    "4 a clock, sparse": Config(spins=45, dim=3, neighbours=1, entries=96, pulses_per_clock=4, features=()),
+    "8 a clock": Config(spins=53, dim=5, lanes=8, pulses_per_clock=8, features=()),
+}
 
 
 def bench(config, folder, tests, seed=0, sizes=(), built_as=None):
@@ -40,6 +47,12 @@ def bench(config, folder, tests, seed=0, sizes=(), built_as=None):
 )
 def test_protocol(name, cases, tmp_path):
     assert len(bench(SMALL, tmp_path, name, seed=len(name))) == cases
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_back_pressure_and_restarts_in_other_layouts(layout, tmp_path):
+    assert len(bench(LAYOUTS[layout], tmp_path, "idle_and_back_pressure|starting_over")) == 6
 
 
 @pytest.mark.parametrize("seed", range(5))
