@@ -225,14 +225,15 @@ def windows(config: Config) -> dict[str, Window]:
           ("word", _bits(config.words_per_entry))),
          "From bit 0 of word 0: whether the line is its row's last, the two's-complement weight, and the "
          "source, which is the column times `max_dim`. With P pulses a clock a line serves P rows, row q "
-         "from lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P.")
+         "from lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P. "
+         "`fpga/rows.py` has the layout with blocks.")
         if config.is_sparse else
         ("weights", "wo", "",
          (("row", _bits(config.columns)), ("pass", _bits(config.passes)),
           ("word", _bits(config.words_per_pass))),
          "Two's-complement weights in slots of 2, 4, 8, 16 or 32 bits from bit 0, starting at column "
          "`pass`·lanes + `word`·slots. With P pulses a clock, the columns from N up to a multiple of P must "
-         "be written as 0."),
+         "be written as 0, and `fpga/rows.py` has the order of the rows of blocks."),
     ]  # fmt: skip
     # These came after release 0.1.0. Each takes the first gap that is wide enough, so that no other moves.
     later = [

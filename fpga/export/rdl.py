@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from fpga import registers
 from fpga.config import Config
-from fpga.export.header import meaning
+from fpga.export.header import SYMBOLS, meaning
 from fpga.gateware.ports import count_limits, register_shape
 from fpga.registers import Register, Window
 
@@ -71,7 +71,7 @@ def _window(config: Config, window: Window) -> Iterator[str]:
 
 def address_map(config: Config, name: str) -> str:
     """Map `name`, with the registers and the memories that this build has."""
-    lines = ['desc = "Every access is one whole 32-bit word.";', "default regwidth = 32;"]
+    lines = [f'desc = "Every access is one whole 32-bit word. {SYMBOLS}";', "default regwidth = 32;"]
     for register, reset in reset_words(config).items():
         lines += _register(config, registers.REGISTERS[register], reset)
     for window in registers.windows(config).values():

@@ -198,7 +198,8 @@ def test_the_verilog_is_clean(exported):
 @pytest.mark.slow
 def test_the_waivers_hide_no_new_fault(exported, tmp_path):
     shutil.copy(exported / "lint.vlt", tmp_path)
-    faults = "wire spare = clk; wire [1:0] half = {clk, rst}; wire floating; wire cut = half[0] ? 2'd3 : {2{floating}};"
+    faults = "wire spare = clk; wire [1:0] half = {clk, rst}; wire floating;"
+    faults += " wire cut = half[0] ? 2'd3 : {2{floating}};"
     verilog = (exported / "hyperspin_core.v").read_text()
     (tmp_path / "hyperspin_core.v").write_text(verilog.replace("endmodule", f"{faults}\nendmodule", 1))
     found = tool("verilator").run(
