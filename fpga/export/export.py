@@ -8,6 +8,8 @@ from functools import partial
 from importlib import metadata, resources
 from pathlib import Path
 
+from amaranth.lib.wiring import Out
+
 from fpga.boards import reports
 from fpga.boards.catalog import Resources
 from fpga.boards.synthesis import find_tool, read_report
@@ -19,7 +21,7 @@ from fpga.export.rdl import address_map
 from fpga.export.vectors import Recorder, self_test
 from fpga.export.wrapper import CORE, WRAPPER, Wrapper, with_interfaces
 from fpga.gateware import timing
-from fpga.gateware.axi import tdata_bits
+from fpga.gateware.axi import members, tdata_bits
 from fpga.gateware.verilog import convert
 from fpga.registers import VERSION, address_bits
 
@@ -80,21 +82,28 @@ def _opening(config: Config, version: str, what: str, mark: str = "//") -> str:
     return "".join(f"{mark} {line}\n" for line in lines) + "\n"
 
 
+def packaged(config: Config, verilog: str, version: str) -> str:
+    """The text of hyperspin_core.v, from `verilog`: the core as the co-simulation builds it."""
+    return _opening(config, version, "The core") + with_interfaces(
+        lint.tidied(verilog, MODULE), config, MODULE
+    )
+
+
 def files(
     config: Config, verilog: str, problem: Recorder | None = None, *, version: str | None = None
 ) -> dict[str, str]:
-    """Each file's text, by its path in the export. `verilog` is the core as the co-simulation builds it."""
+    """Each file's text, by its path in the export. `verilog` is that of hyperspin_core.v."""
     version = version or metadata.version("hyperspin")
     opening = partial(_opening, config, version)
-    core = lint.tidied(verilog, MODULE)
-    wrapper = lint.tidied(convert(Wrapper(config), WRAPPER), WRAPPER, core)
+    outputs = {name for name, port in members(config).items() if port.flow == Out}
+    wrapper = lint.tidied(convert(Wrapper(config), WRAPPER), WRAPPER, {MODULE: outputs})
     found = {
-        f"{MODULE}.v": opening("The core") + with_interfaces(core, config, MODULE),
+        f"{MODULE}.v": verilog,
         f"{MODULE}.h": core_header(config),
         "bench.v": _bench(config),
         f"{WRAPPER}.v": opening("The core with a bus clock") + with_interfaces(wrapper, config, WRAPPER),
         f"{WRAPPER}.xdc": _template(f"{WRAPPER}.xdc"),
-        "lint.vlt": lint.waivers(config, core, MODULE, WRAPPER),
+        "lint.vlt": lint.waivers(config, verilog, MODULE, WRAPPER),
         f"{MODULE}.core": "CAPI=2:\n"
         + opening("For FuseSoC", "#")
         + _template(f"{MODULE}.core", VERSION=version),

@@ -116,15 +116,16 @@ def _never_written(text: str) -> list[str]:
     return sorted(found)
 
 
-def tidied(text: str, top: str, others: str = "") -> str:
+def tidied(text: str, top: str, others: dict[str, set[str]] | None = None) -> str:
     """`text` without the nets that nothing depends on, which are mostly second names of others.
 
     Bits that are computed and then dropped, such as a counter's carry, are listed in each module's net
-    `unused`. The inputs of `top` are not: see `waivers`. `others` holds the modules that `text` lacks.
+    `unused`. The inputs of `top` are not: see `waivers`. `others` has the outputs of any module that `text`
+    instantiates and lacks.
     """
-    outputs = {
+    outputs = (others or {}) | {
         module[1]: {name for flow, name in _PORT.findall(module[0]) if flow == "output"}
-        for module in re.finditer(rf"(?ms)^module ({NAME}).*?^endmodule", text + others)
+        for module in re.finditer(rf"(?ms)^module ({NAME}).*?^endmodule", text)
     }
 
     def tidy(module: str) -> str:

@@ -182,7 +182,8 @@ def run(arguments: argparse.Namespace) -> Report:
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / "bench.v")
 
-    files = export.files(config, core_verilog(config), recorder, version=hyperspin.__version__)
+    verilog = export.packaged(config, core_verilog(config), hyperspin.__version__)
+    files = export.files(config, verilog, recorder, version=hyperspin.__version__)
     for name in files:
         (folder / name).parent.mkdir(exist_ok=True)
         check_writable(folder / name)
@@ -193,7 +194,7 @@ def run(arguments: argparse.Namespace) -> Report:
     if recorder is None and (folder / "problem").exists():
         terminal.notice(f"{folder / 'problem'} is from an earlier export, and may not suit this build")
 
-    counts = None if arguments.no_counts else _counts(files[f"{export.MODULE}.v"])
+    counts = None if arguments.no_counts else _counts(verilog)
     check = f"cd {shlex.quote(str(folder))} && iverilog -o bench bench.v {export.MODULE}.v && vvp bench"
     data = asdict(config) | {
         "files": [str(folder / name) for name in files],
