@@ -74,8 +74,15 @@ def _short(name: str) -> str:
 
 def _steps(report: Mapping[str, Any], start: str, end: str) -> list[Any]:
     """The slowest path from the clock `start` to the clock `end`."""
-    ends = f"posedge {start}", f"posedge {end}"
-    return next((path["path"] for path in report["critical_paths"] if (path["from"], path["to"]) == ends), [])
+
+    def named(edge: str) -> str:
+        name = edge.removeprefix("posedge ")
+        return _NO_CLOCK if name.startswith(_NO_CLOCK) else name  # it gains a suffix on a global buffer
+
+    paths = report["critical_paths"]
+    return next(
+        (path["path"] for path in paths if (named(path["from"]), named(path["to"])) == (start, end)), []
+    )
 
 
 def _through_multipliers(report: Mapping[str, Any], clock: str, delay: float) -> list[Any]:

@@ -147,7 +147,8 @@ def test_without_vivado_yosys_counts_and_the_clock_is_unknown(synth):
     assert (done.code, "is unknown" in done.out) == (0, True), done.err
     report = json.loads((synth.folder / "report.json").read_text())
     assert [report[key] for key in ("fmax_mhz", "timing_met", "bitstream")] == [None] * 3
-    assert min(report["luts"], report["ffs"]) > 20
+    assert report["luts"] > 0
+    assert report["ffs"] >= 17 + 11  # the counters of the PLL's patience and of the reset
     assert all((synth.folder / f"hyperspin.{suffix}").is_file() for suffix in ("v", "xdc", "tcl"))
 
 

@@ -76,12 +76,12 @@ def test_each_revision_has_its_loader_and_port(synth, board, port):
     assert "50 million a second" in done.out
 
 
-def test_paths_through_an_untimed_multiplier_bound_the_clock():
+@pytest.mark.parametrize("dsp", ["$PACKER_GND_NET", "$PACKER_GND_NET_$glb_clk"])
+def test_paths_through_an_untimed_multiplier_bound_the_clock(dsp):
     def path(start, end, delay):
         steps = [{"type": "routing", "delay": delay, "net": f"to {end}", "to": {"cell": end}}]
         return {"from": f"posedge {start}", "to": f"posedge {end}", "path": steps}
 
-    dsp = "$PACKER_GND_NET"
     paths = [path("c", "c", 20), path("c", dsp, 8), path(dsp, "c", 7), path("host", "host", 10)]
     rates = {"c": {"achieved": 50, "constraint": 45}, "host": {"achieved": 100, "constraint": 12}}
     report = {"fmax": rates, "critical_paths": paths}
