@@ -24,8 +24,8 @@ _LOGIC = {
     "core": (3000, 2500, 6),
     "emulator": (2700, 2000, 6),
     "slice": (1000, 1000, 6),  # each one after the first
-    "sparse": (600, 900, 0),
-    "wide": (0, 0, 1),
+    "sparse": (1000, 1000, 0),  # the longer pipelines round its memories
+    "wide": (300, 0, 1),  # its multiplier forms N·D
     "power": (30, 60, 1),  # S² formed again, where it is not stored
     "state": (330, 400, 1),
     "metric row": (130, 135, 1),

@@ -119,6 +119,11 @@ def _feature_choices(config: Config) -> list[Config]:
     ]
 
 
+def for_preset_auto(config: Config) -> Config:
+    """A sparse build without the features that go first, of which the default preset uses none."""
+    return _feature_choices(config)[1] if config.is_sparse else config
+
+
 def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
     """The best build with these `sizes` that fits, or else the least."""
     usual = FAMILIES[board.chip.family].defaults

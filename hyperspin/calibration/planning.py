@@ -118,7 +118,8 @@ def _for_ring(problem: Problem, settings: Settings, bench: Calibration, build: C
 
     machine = plan(problem, settings).machine
     if not machine.fits_rows(build) or machine.law.dim > build.dim:
-        return settings  # it is refused when it is loaded, with a build that would do
+        # It is refused when it is loaded, with a build that would do. Its dark slots must not be the cause.
+        return settings.unless_given(pulses_per_clock=build.pulses_per_clock)
     if short(machine):
         settings = without_annealing(settings, machine.law, "the ring")
         machine = plan(problem, settings).machine

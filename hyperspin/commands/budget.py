@@ -129,7 +129,7 @@ def _caveats(plan: Budget) -> Iterator[str]:
     yield "P is the pulses a clock, and each has its own lanes. Each chip's top clock is an assumption."
     if plan.config.pulses_per_clock > 2 or any(fit.config.is_wide and not fit.problems for fit in plan.fits):
         yield (
-            "At a board's pins 'hyperspin synth' builds P = 1, and P = 2 on an ECP5. For any other, "
+            "'hyperspin synth' builds its boards with P = 1, or 2 on an ECP5. For any other P or chip, "
             "'hyperspin export' gives the core alone: the interface to the converters is not built."
         )
 
@@ -183,14 +183,16 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
 def run(arguments: argparse.Namespace) -> Report:
     from fpga.config import Config
     from fpga.sizing.budget import budget
+    from fpga.sizing.planning import for_preset_auto
     from hyperspin.presets.auto_schedules import most_components
 
     config = Config(**given_sizes(arguments))
     ring_dim = most_components(config.spins, config.dim, config.weight_bits)
     if arguments.anneal_from is not None and (ring_dim := arguments.anneal_from) < config.dim:
         raise InputError(f"--anneal-from is {ring_dim}: it must be at least --dim, {config.dim}")
+    config = replace(config, dim=ring_dim)
     plan = budget(
-        replace(config, dim=ring_dim),
+        for_preset_auto(config) if arguments.features is None else config,
         arguments.pulse_rate,
         arguments.converter_latency,
         arguments.clock,

@@ -1,7 +1,6 @@
 """Sparse rows and several pulses a clock as settings of a run. No result depends on them."""
 
 import re
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,9 +9,10 @@ from scipy import sparse
 
 import hyperspin
 from cosim.board.engines import fitted
+from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
-from hyperspin.calibration.timing import check_fibre
-from hyperspin.errors import ConfigError, InputError
+from hyperspin.calibration.planning import _for_ring
+from hyperspin.errors import CheckFailed, ConfigError, InputError
 from hyperspin.presets import plan
 from hyperspin.settings import Settings
 
@@ -138,11 +138,36 @@ def test_a_board_that_will_not_do_is_refused_with_a_build_that_would(settings, b
     machine.program.check(Config(9, 1, **sizes))
 
 
-def test_long_rows_need_more_fibre():
-    built, machine = Config(9, 3, neighbours=2, entries=40), machine_of(wheel())
-    assert machine.extra_clocks(built) == (20 - 9) * 3
-    assert machine.extra_clocks(replace(built, neighbours=8)) == 0
-    least = next(delay for delay in range(999) if not check_fibre(built, 1, delay, 27, corrected=False))
-    assert "by 33 time slots, or build more --neighbours" in check_fibre(
-        built, 1, least, 27, corrected=False, extra_clocks=33
-    )
+def test_a_calibrated_ring_must_be_long_enough_for_long_rows():
+    built = Config(9, 1, neighbours=2, entries=40)
+    least = shortest_output_delay(built, corrected=True)
+
+    def on_ring(matrix, output_delay):
+        bench = SimpleNamespace(stride=1, output_delay=output_delay, slots=200)
+        return _for_ring(hyperspin.load(matrix), Settings(dim=1, anneal_from=1), bench, built)
+
+    assert on_ring(ring(9), least).dark_slots == on_ring(wheel(), least + 20 - 9).dark_slots == 191
+    with pytest.raises(CheckFailed, match="by 1 time slots, or build more --neighbours: long rows add 11"):
+        on_ring(wheel(), least + 10)
+    assert (
+        on_ring(1 - np.eye(9), least).dark_slots is None
+    )  # it is refused for its entries, when it is loaded
+
+
+def test_a_measured_ring_must_be_whole_beats_to_be_corrected():
+    def on_ring(crosstalk):
+        bench = SimpleNamespace(stride=1, output_delay=300, slots=301, droop=0, crosstalk=crosstalk)
+        return _for_ring(hyperspin.load(ring(8)), Settings(dim=1), bench, Config(8, 1, pulses_per_clock=2))
+
+    assert on_ring(()).correct_detector is False
+    with pytest.raises(InputError, match=r"301 time slots.* a multiple of 2"):
+        on_ring((0.0, 0.1))
+
+
+@pytest.mark.slow
+def test_the_gateware_ends_where_golden_does():
+    common = SHORT | DETECTOR | {"dark_slots": 55}
+    golden = hyperspin.solve(wheel(), **common)
+    simulated = hyperspin.solve(wheel(), backend="verilator", neighbours=2, pulses_per_clock=2, **common)
+    assert (simulated.words_compared, simulated.mismatches) == (2 * 60 * 9, 0)
+    assert np.array_equal(simulated.spins, golden.spins) and simulated.amplitude == golden.amplitude

@@ -92,8 +92,9 @@ XILINX = Family(
         block_shapes=((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512)),
         small_memory=_small_memory,
         multiplier_bits=18,  # by 25
-        lut_share=0.74,  # fitted: a LUT has six inputs, and the carries take none
-        ff_share=0.88,  # fitted: delays go into shift registers and the multipliers' own
+        luts_per_lane=4,
+        lut_share=0.72,  # fitted: a LUT has six inputs, and the carries take none
+        ff_share=0.87,  # fitted: delays go into shift registers and the multipliers' own
     ),
     defaults=Defaults(design="core", word_bits=18, all_features=True, emulator_lanes=32),
     input_pins={"IOSTANDARD": "LVCMOS33", "PULLTYPE": "PULLDOWN"},

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,7 @@ def test_256_xy_spins_at_100_mhz(budget):
     delay = (511 + plan["latency_cycles"]) * 10e-9 + 80e-9
     assert plan["fibre_metres"] == pytest.approx(delay * LIGHT_SPEED / GROUP_INDEX)
     assert plan["round_trip_seconds"] == pytest.approx(delay + 10e-9)
-    assert fitting(plan) == ["LFE5U-45F", "LFE5U-85F", "LFE5UM5G-85F"]
+    assert fitting(plan) == ["LFE5U-45F", "LFE5U-85F", "LFE5UM5G-85F", "xczu28dr"]
     assert plan["split"] is None
 
 
@@ -45,22 +46,85 @@ def test_too_few_lanes_cost_fibre(budget):
 
 
 def test_past_one_chip_the_rows_are_split(budget):
-    plan = budget(4096, 1e8)
+    plan = budget(8192, 1e8)
     split = plan["split"]
     assert not fitting(plan)
-    assert split["chips"] * split["rows"] >= 4096
-    assert split["chips"] * split["lanes"] >= 4096
+    assert split["chips"] * split["rows"] >= 8192
+    assert split["chips"] * split["lanes"] >= 8192
     assert split["chips"] * 208 * 18 * 1024 >= plan["weight_memory_bits"]
     assert split["samples_bits_per_second"] == 14e8
     assert split["words_bits_per_second"] == pytest.approx(16e8 / split["chips"])
+    assert [each["chip"] for each in plan["splits"]] == ["LFE5U-85F", "xczu28dr"]
 
 
-def test_no_number_of_chips_makes_up_for_the_clock(budget, cli):
-    plan = budget(64, "1GHz")
+def test_each_chip_takes_the_fewest_pulses_a_clock_that_keep_up(budget):
+    chips = {chip["name"]: chip for chip in budget(128, "250MHz")["chips"]}
+    paces = {
+        name: (chip["pulses_per_clock"], chip["clock_mhz"]) for name, chip in chips.items() if chip["fits"]
+    }
+    assert paces == {"LFE5U-85F": (4, 62.5), "LFE5UM5G-85F": (2, 125), "xczu28dr": (1, 250)}
+    assert "speed" in chips["iCE40UP5K"]["lacks"]
+
+
+def test_given_pulses_a_clock_hold_for_every_chip(budget):
+    narrow, wide = (budget(128, "200MHz", "--pulses-per-clock", count) for count in (1, 2))
+    assert fitting(narrow) == ["xczu28dr"] and "LFE5U-85F" in fitting(wide)
+    assert (wide["clock_mhz"], wide["cycles_per_pulse"]) == (100, 0.5)
+    assert budget(128, "200MHz", "--clock", 100)["fibre_metres"] == wide["fibre_metres"]
+    delay = (384 / 2 - 1 + wide["latency_cycles"]) * 10e-9 + 100e-9
+    assert wide["fibre_delay_seconds"] == pytest.approx(delay)
+
+
+def test_sparse_rows_cost_memory_by_the_entry_and_fibre_by_the_line(budget):
+    short, long = (budget(1000, 1e8, "--neighbours", 4, "--entries", count) for count in (4000, 6000))
+    assert (short["weight_memory_bits"], short["multiply_adds_per_second"]) == (4000 * (2 + 12), 4e8)
+    assert long["fibre_delay_seconds"] - short["fibre_delay_seconds"] == pytest.approx(500 * 3 * 10e-9)
+    assert "LFE5U-85F" in fitting(short)
+
+
+def test_the_sparse_build_that_synth_plans_fits_here_too(cli):
+    flags = ("--spins", 10_000, "--dim", 1, "--neighbours", 4, "--pulse-rate", "75MHz", "--json")
+    assert "LFE5U-85F" in fitting(cli("budget", *flags).json)
+    assert "LFE5U-85F" not in fitting(cli("budget", *flags, "--features", "all").json)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (
+            "--pulse-rate 5GHz",
+            "a clock of 625 MHz. At the 250 MHz assumed for the xczu28dr it takes 20 pulses",
+        ),
+        ("--pulse-rate 1GHz --pulses-per-clock 2", "it takes --pulses-per-clock 4"),
+    ],
+)
+def test_no_number_of_chips_makes_up_for_the_clock(cli, flags, words):
+    command = ("budget", "--spins", 64, "--dim", 2, *flags.split())
+    plan, verdict = cli(*command, "--json").json, cli(*command).out.splitlines()[-1]
     assert (fitting(plan), plan["split"]) == ([], None)
-    assert (
-        "No listed chip is fast enough" in cli("budget", "--spins", 64, "--dim", 2, "--pulse-rate", 1e9).out
-    )
+    assert verdict.startswith("No listed chip is fast enough") and words in verdict
+
+
+def worked_case(cli, flags):
+    plan = cli("budget", *flags.split(), "--json").json
+    chips, lanes = ", ".join(fitting(plan)), plan["lanes"]
+    if plan["splits"]:
+        split = plan["splits"][-1]
+        rates = (f"{split[f'{way}_bits_per_second'] / 1e9:.2g}" for way in ("samples", "words"))
+        chips = f"{split['chips']} × {split['chip']}, each with {' Gbit/s in and '.join(rates)} out"
+    latency = plan["latency_cycles"] / plan["clock_mhz"] * 1e3
+    cells = (
+        f"`{flags}`", plan["pulses_per_clock"], f"{plan['clock_mhz']:g}", f"{lanes:,}", chips or "none",
+        f"{latency:.0f}", f"{plan['fibre_metres']:,.0f}",
+    )  # fmt: skip
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def test_the_worked_cases_are_current(cli):
+    page = (Path(__file__).resolve().parents[3] / "docs" / "bring-up.md").read_text(encoding="utf-8")
+    shown = re.findall(r"^(\| `(--spins .*?)` \|.*)$", page, re.MULTILINE)
+    assert len(shown) >= 6
+    assert [row for row, _ in shown] == [worked_case(cli, flags) for _, flags in shown]
 
 
 @pytest.mark.parametrize("spins", [1, 100_000, 16_000_000])
@@ -84,7 +148,7 @@ def test_quantities():
 
 @pytest.mark.parametrize(
     "flags",
-    ["--pulse-rate=0", "--pulse-rate=-1", "--pulse-rate=nan", "--pulse-rate=100", "--clock=50", "--dim=0"],
+    ["--pulse-rate=0", "--pulse-rate=-1", "--pulse-rate=nan", "--pulse-rate=100", "--clock=12", "--dim=0"],
 )
 def test_bad_flags(cli, flags):
     done = cli("budget", "--spins", 8, "--dim", 2, "--pulse-rate", 1e8, flags)
