@@ -34,9 +34,9 @@ _LOGIC = {
 
 
 class _Memory(NamedTuple):
-    """`count` memories alike. `banked`: it is cut into banks of `_BANK_WORDS`, each with its register."""
+    """So many memories alike. `banked`: it is cut into banks of `_BANK_WORDS`, each with its register."""
 
-    count: int
+    copies: int
     width: int
     depth: int
     banked: bool = False
@@ -96,7 +96,7 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_M
     spins = -(-rows // slices)
     yield from _coupling_memories(config, -(-config.lines * rows // config.spins))
     for memory in _slice_memories(config, spins):
-        yield memory._replace(count=slices * memory.count)
+        yield memory._replace(copies=slices * memory.copies)
     yield _Memory(1, slices * config.dac_bits + 1, _rounded_up(timing.output_pass(config) + 7))
     yield _Memory(1, 32, _rounded_up(row_words(config)) * config.phases)
     banks = 4 if snapshots else 2  # a snapshot holds one of its own
@@ -130,9 +130,11 @@ def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
     whole, rest = divmod(memory.depth, _BANK_WORDS)
     full, last = _bank(memory, _BANK_WORDS, fabric), _bank(memory, rest, fabric) if rest else (0, 0, 0)
     banks, outputs = whole + (rest > 0), memory.width * memory.readers
+    in_blocks = (whole * bool(full[2]) + bool(last[2])) * fabric.registers_blocks
+    registers = outputs * (banks - in_blocks) + memory.depth.bit_length() * memory.readers
     return (
         whole * full[0] + last[0] + _MULTIPLEXER * outputs * (banks - 1),
-        whole * full[1] + last[1] + outputs * banks + memory.depth.bit_length() * memory.readers,
+        whole * full[1] + last[1] + registers,
         whole * full[2] + last[2],
     )
 
@@ -168,7 +170,7 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
     luts = (luts * narrower + lane_luts) * fabric.lut_share
     ffs, brams = (ffs * narrower + lane_ffs) * fabric.ff_share, 0
     for memory in _memories(design, config, rows or config.spins, FAMILIES[family].defaults.lean_core):
-        if count := memory.count:
+        if count := memory.copies:
             cost = _cost(memory, fabric)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]
     ffs += fabric.ffs_per_multiplier * (dsps + lane_dsps)

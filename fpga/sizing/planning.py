@@ -83,7 +83,7 @@ def _remedy(config: Config, fits: Callable[[Config], bool]) -> str:
                     f"--word-bits 16 {'--pulses-per-clock 1 ' * config.is_wide}"
                     f"--features {','.join(features)} would fit"
                 )
-    return "use a larger board"
+    return "use a larger board" + ", or dense rows" * config.is_sparse
 
 
 def _other_layouts(sizes: Mapping[str, Any], config: Config, fit: Callable[[Mapping[str, Any]], bool]) -> str:

@@ -131,6 +131,8 @@ ECP5 = Family(
         small_memory=_small_memory,
         multiplier_bits=18,
         luts_per_lane=10,  # the two ends of the adder's carry chain, and the small memory's enable
+        ffs_per_multiplier=-36,  # its product
+        registers_blocks=True,
     ),
     defaults=Defaults(
         design="core",

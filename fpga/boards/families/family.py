@@ -89,9 +89,10 @@ class Fabric:
         synthesis builds from logic, or None if it uses the `blocks` block RAMs that would hold it.
     multiplier_bits: the widest signed operands of one hard multiplier.
     luts_per_lane: what a lane takes here beyond what it takes in every family.
-    ffs_per_multiplier: registers that the flow keeps outside a multiplier.
+    ffs_per_multiplier: registers that the flow keeps outside a multiplier; below 0, that it moves inside.
     luts_per_ff: logic cells that a flip-flop adds, where `Resources.luts` counts those.
     lut_share, ff_share: of what the same logic takes in an ECP5, apart from its memories.
+    registers_blocks: the flow moves a register that follows a block RAM into it.
     """
 
     fill: float
@@ -103,6 +104,7 @@ class Fabric:
     luts_per_ff: float = 0.0
     lut_share: float = 1.0
     ff_share: float = 1.0
+    registers_blocks: bool = False
 
 
 @dataclass(frozen=True)

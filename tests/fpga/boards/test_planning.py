@@ -247,7 +247,7 @@ def test_a_refusal_names_the_layout_that_keeps_all_spins(sizes, hint):
         "--board ulx3s --spins 30000 --dim 1 --neighbours 4",
         "--board ulx3s --spins 30000 --dim 1 --neighbours 4 --entries 500000",
         "--board ulx3s --spins 3000 --dim 1 --neighbours 4 --entries 1000000",
-        "--board icebreaker --spins 600 --dim 2 --neighbours 64",
+        "--board ulx3s --spins 600 --dim 2 --neighbours 256 --weight-bits 16",
         "--board ulx3s --spins 600 --dim 2 --pulses-per-clock 2",
     ],
 )
