@@ -19,6 +19,8 @@ if name == "yosys":
     cells = {{"LUT4": 900, "TRELLIS_FF": 500, "DP16KD": {brams}}}
     statistics = json.dumps({{"design": {{"num_cells_by_type": cells}}}})
     pathlib.Path("cells.json").write_text(statistics[:{cut}])
+    top = {{"cells": {{}}, "ports": {{}}, "netnames": {{}}}}
+    pathlib.Path("hyperspin.json").write_text(json.dumps({{"modules": {{"hyperspin": top}}}}))
 elif name == "ecppack":
     pathlib.Path(words[-1]).write_text("new")
 else:
