@@ -53,8 +53,8 @@ module DP16KD(
 endmodule
 module pad_in(input B, output O); assign O = B; endmodule
 module pad_out(input I, T, output B); assign B = I & ~T; endmodule
-module EHXPLLL(input CLKI, CLKFB, RST, STDBY, output CLKOP, LOCK);
-  assign {{CLKOP, LOCK}} = {{CLKI, 1'b1}};
+module EHXPLLL(input CLKI, CLKFB, RST, STDBY, output CLKOP, CLKOS, LOCK);
+  assign {{CLKOP, CLKOS, LOCK}} = {{CLKI, CLKI, 1'b1}};
 endmodule
 """
 _ICE40 = """

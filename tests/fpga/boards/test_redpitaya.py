@@ -51,7 +51,7 @@ def synth(cli, tmp_path, monkeypatch):
 @pytest.fixture
 def with_vivado(synth, tmp_path, monkeypatch):
     if not shutil.which("tclsh"):
-        pytest.skip("the stand-in for Vivado needs tclsh")
+        missing("tclsh, for the stand-in for Vivado")
     shutil.copy(Path(__file__).with_name("vivado.tcl"), tmp_path)
     (program := tmp_path / "vivado").write_text('#!/bin/sh\nexec tclsh "$0.tcl" "$@"\n')
     program.chmod(0o755)

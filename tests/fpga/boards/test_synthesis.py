@@ -90,6 +90,17 @@ def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
     check_against_golden(target, tmp_path)
 
 
+def test_a_sparse_ecp5_netlist_reads_both_ports_of_its_block_rams_through_their_registers(yosys, tmp_path):
+    sizes = {"spins": 300, "dim": 1, "neighbours": 2, "features": ()}
+    target, rng = plan_target(BOARDS["ulx3s"], "emulator", sizes, clock=10e6), np.random.default_rng(0)
+    assert netlist(target, tmp_path, yosys).brams == estimate("emulator", target.config, "ecp5").brams
+    rams = [cell["parameters"] for cell in cells_of(tmp_path) if cell["type"] == "DP16KD"]
+    assert sum(ram["REGMODE_A"] == ram["REGMODE_B"] == "OUTREG" for ram in rams) == 2  # the samples' banks
+    program = random_program(rng, target.config, 0.1, 12)
+    with closing(netlist_port(target, tmp_path)) as port:
+        run_beside_twin(Driver(Link(port)), program, *random_optics(rng, target.config, program, 0.1), [14])
+
+
 def test_design_core_has_its_registers_in_the_pads(yosys, tmp_path):
     sizes = {"spins": 96, "dim": 3, "lanes": 48, "features": ("chain", "integral", "baseline", "average")}
     target = plan_target(BOARDS["ecpix5"], "core", sizes, pulse_rate=40e6)
