@@ -304,14 +304,14 @@ def board_engine(
 ) -> Iterator[_BoardEngine]:
     """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit.
 
-    An emulator takes one pulse a clock. `opener` opens any other port.
+    `opener` opens any other port.
     """
     if not port:
         raise ConfigError("backend board needs --port: a serial port such as /dev/ttyUSB0, or sim")
     if port == SIMULATED_PORT:
         EmulatedOptics(machine)  # what it would refuse is refused before the build
     with closing(
-        SimulatedPort(emulator_program(replace(machine.config, pulses_per_clock=1)))
+        SimulatedPort(emulator_program(machine.config))
         if port == SIMULATED_PORT
         else (opener or open_port)(port)
     ) as line:

@@ -36,7 +36,8 @@ _COMMON = (
 )
 _OWN = {
     "emulator": (
-        Register("digest", BASE + 0x1C, "ro", "CRC-16 of all the core's words since `clear`."),
+        Register("digest", BASE + 0x1C, "ro",
+                 "CRC-16 of all the core's words since `clear`, spare slots included."),
         Register("injection", BASE + 0x20, "wo", "Multiplies the core's words on their way into the light."),
         Register("seed", BASE + 0x24, "wo", "Starts the noise generator; not 0."),
     ),

@@ -37,13 +37,10 @@ def baud_divisor(clock: float) -> int:
 def check_width(board: Board, design: str, config: Config) -> None:
     """Refuse more pulses a clock than `design` takes on `board`."""
     pulses, ddr = config.pulses_per_clock, FAMILIES[board.chip.family].ddr_pads
-    if pulses > (2 if design == "core" and ddr else 1):
-        limit = "design emulator takes one pulse"
-        if design == "core":
-            limit = f"the {board.title} takes {'two pulses' if ddr else 'one pulse'}"
+    if design == "core" and pulses > (2 if ddr else 1):
         raise ConfigError(
-            f"{limit} a clock, not {pulses}: 'hyperspin export --pulses-per-clock {pulses}' gives that core "
-            "for a design of your own"
+            f"the {board.title} takes {'two pulses' if ddr else 'one pulse'} a clock, not {pulses}: "
+            f"'hyperspin export --pulses-per-clock {pulses}' gives that core for a design of your own"
         )
 
 
@@ -74,7 +71,8 @@ class Target:
         if not SLOWEST_CLOCK <= self.clock <= FASTEST_CLOCK:
             raise ConfigError(f"the clock must be 1 to 400 MHz, not {self.clock / 1e6:g}")
         check_width(self.board, self.design, self.config)
-        if self.config.is_wide and self.clock < (slowest := self.family.pll.slowest_pulse_rate or 0):
+        slowest = self.family.pll.slowest_pulse_rate or 0
+        if self.design == "core" and self.config.is_wide and self.clock < slowest:
             raise ConfigError(
                 f"two pulses a clock need the PLL, and so a clock of {slowest / 1e6:g} MHz or more"
             )

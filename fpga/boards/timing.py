@@ -79,6 +79,14 @@ def trip(
         delay = shortest_output_delay(config, stride, corrected=corrected, extra_clocks=extra_clocks)
         cycles = -(-(delay // config.pulses_per_clock + 1) // stride) * stride
         latency = pin_latency(config, stride, corrected=corrected)
+    elif config.is_wide and config.passes > 1:
+        # The words of P spins come together. The last ones come too late to wait in the dealer.
+        spins = config.slice_spins - 1
+        last_beats = beats - spins * config.dim
+        sooner = (config.dim - last_beats) * (spins > 0)
+        cycles = (
+            spins * config.dim * config.passes + last_beats - 1 + latency - sooner + SHELL_CYCLES["emulator"]
+        )
     else:
         cycles = (beats - 1) * config.passes + extra_clocks + latency + SHELL_CYCLES["emulator"]
     clocks = config.spins * config.dim / config.pulses_per_clock  # in which the lanes would do one pass

@@ -1,13 +1,15 @@
 """The cavity in fixed point, for a chip that runs the whole loop alone."""
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from typing import NamedTuple
+
+from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import crc, wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.cavity import NOISE_SHIFTS, NOISE_STATE_BITS, TABLE_BITS, CavityFormats
-from fpga.config import Config
+from fpga.config import BUS_BITS, Config
 from fpga.gateware.pipeline import Pipeline, Staged, overflows, rounded, saturated
-from fpga.gateware.ports import converter_stream
+from fpga.gateware.ports import converter_stream, in_slice, slots
 from fpga.gateware.ram import Ram
 
 
@@ -18,11 +20,33 @@ def _xorshift(state: Value) -> Value:
     return (state ^ state << third)[:NOISE_STATE_BITS]
 
 
+class _Sweep(NamedTuple):
+    """What all slots share of a pass over the pulses. `reading` and `writing` count its beats."""
+
+    valid: Staged
+    last: Staged
+    last_slot: Value
+    fed: Value
+    measured: Value
+    reading: Value
+    writing: Value
+
+
+class _Slot(NamedTuple):
+    """The word a cycle after it came, the memory's output, the next sample, and whether the light clips."""
+
+    word: Value
+    stored: Value
+    code: Value
+    clips: Value
+
+
 class Cavity(wiring.Component):
     """Turns the core's words into each pulse's next sample.
 
     In a run the memory holds B. The first pass takes no feedback and the last leaves out the medium, so
-    between runs it holds Z, which the host can read and write.
+    between runs it holds Z, which the host can read and write. A wide build has all but the counters and
+    the noise generator once for each slot of a beat.
 
     Parameters
         config: the build.
@@ -39,7 +63,7 @@ class Cavity(wiring.Component):
         load_noise      in   strobe: writes an entry of the noise table
         load_seed       in   strobe: `value` becomes the state of the noise generator
         field           out  between runs: the Z at `address`, two cycles later
-        digest          out  a CRC-16 of all the words that were fed back
+        digest          out  a CRC-16 of all the words that were fed back, with their beats' spare slots
         begun           out  strobe: a trip's last sample is on `o`
         busy            out  a run is under way
         clipped         out  sticky: the light has saturated its format
@@ -54,8 +78,8 @@ class Cavity(wiring.Component):
     def __init__(self, config: Config) -> None:
         self.config, self.depth = config, config.spins * config.dim
         ports = {
-            "i": In(converter_stream(config.dac_bits)),
-            "o": Out(converter_stream(config.adc_bits)),
+            "i": In(converter_stream(config.dac_bits, config.pulses_per_clock)),
+            "o": Out(converter_stream(config.adc_bits, config.pulses_per_clock)),
             "go": In(1),
         }
         ports |= {"pulses": In(range(self.depth + 1)), "injection": In(signed(config.word_bits))}
@@ -64,43 +88,43 @@ class Cavity(wiring.Component):
         ports |= {"field": Out(signed(config.word_bits)), "digest": Out(16)}
         super().__init__(ports | {"begun": Out(1), "busy": Out(1), "clipped": Out(1)})
 
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        formats, shape = CavityFormats.of(self.config), self.field.shape()
-        adc, dac = self.config.formats.adc, self.config.formats.dac
-        pipe = Pipeline(m)
-        store = Ram(m, "pulses", shape, self.depth)
-        medium, noise = (Ram(m, name, shape, 2**TABLE_BITS) for name in ("medium", "noise"))
-        medium.write(self.load_medium, self.address, self.value)
-        noise.write(self.load_noise, self.address, self.value)
-
-        # Each pass is fed back (not the first of a run) and measured (not the last). Neither changes
-        # while a pass is in the pipeline, since the core answers only after the last sample.
-        opening, fed, measured, fresh = Signal(), Signal(), Signal(), Signal(init=1)
-        index, remaining = Signal.like(self.address), Signal.like(self.pulses)
-        valid = Staged(opening | self.i.valid, is_strobe=True)
-        last = Staged(Mux(opening, remaining == 1, self.i.payload.last))
-        m.d.comb += self.i.ready.eq(1)
-        with m.If(~self.busy):
-            m.d.sync += [self.busy.eq(self.go), opening.eq(self.go), remaining.eq(self.pulses)]
-        with m.Elif(valid.value):
-            m.d.sync += [index.eq(index + 1), remaining.eq(remaining - 1), fresh.eq(last.value)]
-            with m.If(fresh):
-                m.d.sync += [fed.eq(~opening), measured.eq(opening | self.go)]
-            with m.If(last.value):
-                m.d.sync += [index.eq(0), opening.eq(0)]
-
-        state = Signal(NOISE_STATE_BITS, reset_less=True)
+    def _noise_states(self, m: Module, last_slot: Value) -> list[Value]:
+        """The generator's state for each slot. It moves on by one step for each pulse."""
+        states = [state := Signal(NOISE_STATE_BITS, reset_less=True)]
+        for k in range(self.config.pulses_per_clock):
+            states.append(Signal.like(state, name=f"state_{k + 1}"))
+            m.d.comb += states[-1].eq(_xorshift(states[-2]))
+        following: Value = states[-1]
+        if self.config.is_wide:
+            following = Mux(self.i.payload.last, Array(states[1:])[last_slot], following)
         with m.If(self.load_seed):
             m.d.sync += state.eq(self.value)
         with m.Elif(self.i.valid):
-            m.d.sync += state.eq(_xorshift(state))
+            m.d.sync += state.eq(following)
+        return list(states[:-1])
 
-        word = pipe.stage("word", lambda x: x, Staged(self.i.payload.data))
+    def _slot(self, m: Module, slot: int, given: Value, state: Value, sweep: _Sweep) -> _Slot:
+        """One slot's way from the word `given` to its next sample."""
+        config, pipe, valid, fed = self.config, Pipeline(m), sweep.valid, sweep.fed
+        formats, shape, adc, dac = (
+            CavityFormats.of(config),
+            self.field.shape(),
+            config.formats.adc,
+            config.formats.dac,
+        )
+        store = Ram(m, f"pulses_{slot}", shape, -(-self.depth // config.pulses_per_clock))
+        medium, noise = (Ram(m, f"{name}_{slot}", shape, 2**TABLE_BITS) for name in ("medium", "noise"))
+        medium.write(self.load_medium, self.address, self.value)
+        noise.write(self.load_noise, self.address, self.value)
+        loads, address = in_slice(config, slot, self.load_field, self.address)
+
+        word = pipe.stage("word", lambda x: x, Staged(given))
         product = pipe.stage("injected_product", lambda x: Mux(fed, x, 0) * self.injection, word)
         surplus = dac.fraction + formats.injection.fraction - formats.light.fraction
         injected = pipe.stage("injected", lambda x: rounded(x, surplus), product)
-        stored = pipe.stage("stored", lambda x: x, Staged(store.read(Mux(self.busy, index, self.address)), 1))
+        stored = pipe.stage(
+            "stored", lambda x: x, Staged(store.read(Mux(self.busy, sweep.reading, address)), 1)
+        )
         random = pipe.stage("random", lambda x: Mux(fed, x, 0), Staged(noise.read(state[-TABLE_BITS:]), 1))
         joined = pipe.stage(
             "joined", lambda a, b: a + b, pipe.stage("noisy", lambda a, b: a + b, stored, random), injected
@@ -108,7 +132,9 @@ class Cavity(wiring.Component):
         z = pipe.stage("z", lambda x: saturated(x, shape), joined)
 
         entry = z.value[-1 - TABLE_BITS : -1] ^ z.value[-1].replicate(TABLE_BITS)
-        excess = pipe.stage("excess", lambda x: Mux(measured, x, 0), Staged(medium.read(entry), z.cycle + 1))
+        excess = pipe.stage(
+            "excess", lambda x: Mux(sweep.measured, x, 0), Staged(medium.read(entry), z.cycle + 1)
+        )
         product = pipe.stage("gained_product", lambda a, b: a * b, z, excess)
         gained = pipe.stage("gained", lambda x: rounded(x, formats.excess.fraction), product)
         grown = pipe.stage("grown", lambda a, b: a + b, z, gained)
@@ -118,31 +144,61 @@ class Cavity(wiring.Component):
             lambda x: saturated(rounded(x, formats.light.fraction - adc.fraction), signed(adc.width)),
             light,
         )
-
-        place = Signal.like(self.address)
-        storing, wraps = pipe.at(valid, light.cycle), pipe.at(last, light.cycle)
-        with m.If(storing):
-            m.d.sync += place.eq(Mux(wraps, 0, place + 1))
+        assert light.cycle == self.latency - 1
         store.write(
-            storing | self.load_field,
-            Mux(self.busy, place, self.address),
+            pipe.at(valid, light.cycle) | loads,
+            Mux(self.busy, sweep.writing, address),
             Mux(self.busy, light.value, self.value),
         )
+        if slot:  # in a trip's last beat it may hold no pulse
+            valid = Staged(valid.value & (~sweep.last.value | (sweep.last_slot >= slot)), is_strobe=True)
+        clips = Cat(pipe.at(valid, total.cycle) & overflows(total.value, shape) for total in (joined, grown))
+        return _Slot(word.value, stored.value, code.value, clips.any())
 
+    def elaborate(self, platform: object) -> Module:
+        m, bits = Module(), self.config.slice_bits
+        pipe, beats, last_slot = Pipeline(m), self.pulses, Signal(bits, reset_less=True)
+        if bits:
+            beats = Signal.like(self.pulses, name="beats", reset_less=True)
+            m.d.sync += Cat(last_slot, beats).eq(self.pulses + (1 << bits) - 1)
+
+        # Each pass is fed back (not the first of a run) and measured (not the last). Neither changes
+        # while a pass is in the pipeline, since the core answers only after the last sample.
+        opening, fed, measured, fresh = Signal(), Signal(), Signal(), Signal(init=1)
+        reading, writing, remaining = Signal.like(self.address), Signal.like(self.address), Signal.like(beats)
+        valid = Staged(opening | self.i.valid, is_strobe=True)
+        last = Staged(Mux(opening, remaining == 1, self.i.payload.last))
+        m.d.comb += self.i.ready.eq(1)
+        with m.If(~self.busy):
+            m.d.sync += [self.busy.eq(self.go), opening.eq(self.go), remaining.eq(beats)]
+        with m.Elif(valid.value):
+            m.d.sync += [reading.eq(reading + 1), remaining.eq(remaining - 1), fresh.eq(last.value)]
+            with m.If(fresh):
+                m.d.sync += [fed.eq(~opening), measured.eq(opening | self.go)]
+            with m.If(last.value):
+                m.d.sync += [reading.eq(0), opening.eq(0)]
+        with m.If(pipe.at(valid, self.latency - 1)):
+            m.d.sync += writing.eq(Mux(pipe.at(last, self.latency - 1), 0, writing + 1))
+
+        sweep = _Sweep(valid, last, last_slot, fed, measured, reading, writing)
+        given = zip(slots(self.i.payload.data), self._noise_states(m, last_slot), strict=True)
+        beat = [self._slot(m, slot, word, state, sweep) for slot, (word, state) in enumerate(given)]
         ending = pipe.at(valid, self.latency) & pipe.at(last, self.latency)
         m.d.comb += [
             self.o.valid.eq(pipe.at(valid, self.latency) & measured),
-            self.o.payload.eq(Cat(pipe.at(code, self.latency), pipe.at(last, self.latency))),
+            self.o.payload.eq(Cat(*(slot.code for slot in beat), pipe.at(last, self.latency))),
             self.begun.eq(ending & measured),
-            self.field.eq(stored.value),
+            self.field.eq(
+                Array(slot.stored for slot in beat)[self.address[:bits]] if bits else beat[0].stored
+            ),
         ]
         with m.If(ending & ~measured):
             m.d.sync += self.busy.eq(0)
-        for total in (joined, grown):
-            with m.If(pipe.at(valid, total.cycle) & overflows(total.value, shape)):
-                m.d.sync += self.clipped.eq(1)
+        with m.If(Cat(slot.clips for slot in beat).any()):
+            m.d.sync += self.clipped.eq(1)
 
-        m.submodules.digest = digest = crc.catalog.CRC16_IBM_3740(data_width=32).create()
-        m.d.comb += [digest.data.eq(word.value.as_unsigned()), digest.valid.eq(pipe.at(valid, 1) & fed)]
-        m.d.comb += self.digest.eq(digest.crc)
+        m.submodules.digest = digest = crc.catalog.CRC16_IBM_3740(data_width=BUS_BITS * len(beat)).create()
+        for k, slot in enumerate(reversed(beat)):  # it takes the highest bit first
+            m.d.comb += digest.data.word_select(k, BUS_BITS).eq(slot.word.as_unsigned())
+        m.d.comb += [digest.valid.eq(pipe.at(valid, 1) & fed), self.digest.eq(digest.crc)]
         return m

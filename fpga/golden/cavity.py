@@ -14,7 +14,8 @@ from fpga.formats import Integers, drop_bits
 class Cavity:
     """`field` is Z between two trips, N rows of D. `digest` is the CRC-16 of every word fed back so far.
 
-    `clipped` says that the light has reached the end of its format.
+    `clipped` says that the light has reached the end of its format. In a wide build the digest also takes the
+    zeros that fill each trip's last beat.
     """
 
     def __init__(self, config: Config, program: CavityProgram, field: Integers) -> None:
@@ -22,7 +23,7 @@ class Cavity:
         self.adc, self.dac = config.formats.adc, config.formats.dac
         self.field = field.astype(np.int64)
         self.digest, self.clipped = DIGEST_START, False
-        self._random = program.seed
+        self._random, self._beat = program.seed, config.pulses_per_clock
 
     def measure(self) -> tuple[Integers, Integers]:
         """The first half of a trip: B, and the ADC's codes."""
@@ -38,7 +39,7 @@ class Cavity:
         surplus = self.dac.fraction + self.formats.injection.fraction - self.formats.light.fraction
         injected = drop_bits(words * self.program.injection, surplus)
         self.field = self._limited(amplified + injected + self._noise())
-        unsigned = words & ((1 << self.dac.width) - 1)
+        unsigned = np.pad(words.ravel() & ((1 << self.dac.width) - 1), (0, -words.size % self._beat))
         self.digest = binascii.crc_hqx(unsigned.astype(">u4").tobytes(), self.digest)
 
     def _limited(self, values: Integers) -> Integers:

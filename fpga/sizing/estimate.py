@@ -109,8 +109,8 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_M
         yield _Memory(1, slices * config.adc_bits, captured, config.is_sparse)
         yield _Memory(1, slices * config.dac_bits, beats + 1, config.is_sparse)
     else:
-        yield _Memory(1, config.word_bits, beats)
-        yield _Memory(2, config.word_bits, 2**TABLE_BITS)
+        yield _Memory(slices, config.word_bits, beats)
+        yield _Memory(2 * slices, config.word_bits, 2**TABLE_BITS)
 
 
 def _bank(memory: _Memory, depth: int, fabric: Fabric) -> tuple[float, float, int]:

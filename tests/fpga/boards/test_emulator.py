@@ -1,10 +1,16 @@
 """Design `emulator` against its golden twin, through the serial link."""
 
+from contextlib import closing
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
 
+from cosim.board.simulated_port import SimulatedPort, emulator_program
 from fpga.boards import timing
 from fpga.cavity import TABLE_BITS, CavityFormats, CavityProgram
+from fpga.config import Config
 from fpga.errors import ToolError
 from fpga.export.vectors import exercise
 from fpga.golden.cavity import Cavity
@@ -72,16 +78,39 @@ def test_loading_stops_a_run_that_was_left_going(driver):
     run_beside_twin(driver, program, optics, field, [5])
 
 
-def test_a_trip_takes_the_cycles_that_synth_reports(driver, port):
-    program = exercise(EMULATED)
-    run_beside_twin(driver, program, *random_optics(np.random.default_rng(3), EMULATED, program, 0.1), [1])
+def measured_cycles(driver, port):
+    """Of a trip that fills the build."""
+    config, program = driver.config, exercise(driver.config)
+    run_beside_twin(driver, program, *random_optics(np.random.default_rng(3), config, program, 0.1), [1])
     spent = []
     for until in (101, 301):
         driver.write(until=until)
         before = port.cycles
         port.pause()
         spent.append(port.cycles - before)
-    assert (spent[1] - spent[0]) / 100 == pytest.approx(timing.trip("emulator", EMULATED).cycles, abs=0.5)
+    return (spent[1] - spent[0]) / 100
+
+
+def test_a_trip_takes_the_cycles_that_synth_reports(driver, port):
+    assert measured_cycles(driver, port) == pytest.approx(timing.trip("emulator", EMULATED).cycles, abs=0.5)
+
+
+@pytest.mark.slow
+def test_four_pulses_a_clock_give_the_light_of_one():
+    config, rng = Config(9, 3, 8, features=("integral",), pulses_per_clock=4), np.random.default_rng(4)
+    narrow = replace(config, pulses_per_clock=1)
+    with closing(SimulatedPort(emulator_program(config))) as port:
+        driver = Driver(Link(port))
+        for (n, dim), reach in product([(9, 3), (1, 1), (4, 2), (5, 2), (7, 1)], REACHES):
+            program = random_program(rng, config, reach, n, dim)
+            optics, field = random_optics(rng, config, program, reach)
+            wide = run_beside_twin(driver, program, optics, field, (0, 1, 7))
+            core, cavity = Core(narrow, program), Cavity(narrow, optics, field)
+            for _ in range(7):
+                amplified, codes = cavity.measure()
+                cavity.feed_back(amplified, core.step(codes))
+            assert np.array_equal(wide.field, cavity.field)
+        assert measured_cycles(driver, port) == pytest.approx(timing.trip("emulator", config).cycles, abs=0.5)
 
 
 def test_a_run_that_cannot_go_on_is_an_error(driver, monkeypatch):

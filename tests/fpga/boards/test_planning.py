@@ -278,10 +278,6 @@ def test_what_cannot_fit_is_refused_with_a_size_that_would(cli, tmp_path, monkey
         ("--pulse-rate 0", "the pulse rate"),
         ("--lanes 1 --pulse-rate 1MHz", "only from 10 MHz up"),
         ("--pulses-per-clock 4", "takes two pulses a clock, not 4: 'hyperspin export --pulses-per-clock 4'"),
-        (
-            "--pulses-per-clock 2 --design emulator",
-            "emulator takes one pulse a clock, not 2: 'hyperspin export",
-        ),
         ("--pulses-per-clock 2 --board redpitaya", "125-14 takes one pulse a clock"),
         ("--pulses-per-clock 2 --board icebreaker --design core", "iCEBreaker takes one pulse a clock"),
         ("--pulses-per-clock 2 --clock 100 --pulse-rate 100MHz", "need --clock 50, not 100"),
