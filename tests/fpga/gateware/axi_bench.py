@@ -66,9 +66,10 @@ class Bench:
         return int.from_bytes(answer.data, "little")
 
     async def load(self, n=None, dim=None, modes=()):
+        """`modes`: equalizers that the program must visit, as far as they are built."""
         while True:
             self.program = random_program(self.rng, CONFIG, 0.05, n, dim)
-            if {phase.equalizer for phase in self.program.phases} >= set(modes):
+            if {phase.equalizer for phase in self.program.phases} >= set(filter(CONFIG.has, modes)):
                 break
         self.golden = Core(CONFIG, self.program)
         for address, value in register_writes(CONFIG, self.program):
@@ -114,7 +115,7 @@ async def idle_and_back_pressure(dut, idle, blocked, length):
     bench.source.set_pause_generator(bench.pauses(idle))
     bench.sink.set_pause_generator(bench.pauses(blocked, length))
     for n, dim in [(CONFIG.spins, CONFIG.dim), (1, 1), (2, 2), (5, CONFIG.dim)]:
-        await bench.load(n, dim, ["chain"] if n > 2 and CONFIG.has("chain") else [])
+        await bench.load(n, dim, ["chain"] if n > 2 else [])
         await bench.trips(8)
         await bench.check_counters()
 
@@ -122,10 +123,11 @@ async def idle_and_back_pressure(dut, idle, blocked, length):
 @bench_test
 async def a_misplaced_tlast_drops_that_trip_alone(dut):
     bench = await Bench.start(dut, 2)
-    await bench.load(7, 3, ["chain", "integral"])
-    lengths = [1, 2, 20, 22, 42, 12] * 2
+    await bench.load(6 * WIDTH + 1, 3, ["chain", "integral"])
+    whole = -(-bench.program.n * 3 // WIDTH)
+    lengths = [1, 2, whole - 1, whole + 1, 2 * whole, 12] * 2
     for length in lengths:
-        bench.send(bench.rng.integers(-8192, 8192, length))
+        bench.send(bench.rng.integers(-8192, 8192, length * WIDTH))
         await bench.trips(1)
     await bench.check_counters()
     assert await bench.read("framing_errors") == len(lengths)

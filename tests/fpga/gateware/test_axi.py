@@ -51,8 +51,8 @@ def test_protocol(name, cases, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_back_pressure_and_restarts_in_other_layouts(layout, tmp_path):
-    assert len(bench(LAYOUTS[layout], tmp_path, "idle_and_back_pressure|starting_over")) == 6
+def test_back_pressure_framing_and_restarts_in_other_layouts(layout, tmp_path):
+    assert len(bench(LAYOUTS[layout], tmp_path, "idle_and_back_pressure|starting_over|misplaced")) == 7
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -78,6 +78,14 @@ def test_the_cycles_of_a_trip_are_the_stated_ones_for_any_number_of_passes(tmp_p
     for n, run in zip(sizes, measured(SMALL, tmp_path, sizes), strict=True):
         assert set(run["periods"]) == {timing.cycles_per_trip(SMALL, n)}
         assert run["latencies"][0] == timing.latency(SMALL, n)
+
+
+@pytest.mark.slow
+def test_the_cycles_of_a_trip_are_the_stated_ones_at_two_pulses_a_clock(tmp_path):
+    config, sizes = LAYOUTS["2 a clock"], [1, 3, 6, 23]
+    for n, run in zip(sizes, measured(config, tmp_path, sizes), strict=True):
+        assert set(run["periods"]) == {timing.cycles_per_trip(config, n)}
+        assert run["latencies"][0] == timing.latency(config, n)
 
 
 def test_a_bench_that_fails_or_runs_nothing_is_a_failure(tmp_path):
