@@ -83,10 +83,11 @@ def within_build(
     if not (is_search or sparing):
         return settings
     wanted = plan(problem, settings).machine
-    if not (sparing or wanted.law.couples_signs or wanted.weights.bits > USUAL_BITS):
+    is_unusual = wanted.law.couples_signs or wanted.weights.bits > USUAL_BITS
+    if not (sparing or is_unusual):
         return settings
-    built = build()
-    if is_search and not built.has("signs") and couples_signs(problem, settings) is None:
+    built, course = build(), settings.course
+    if is_search and is_unusual and not built.has("signs") and couples_signs(problem, settings) is None:
         settings = replace(settings, course="chaos")
         wanted = plan(problem, settings).machine
     sparing &= wanted.law.couplings.rows <= built.spins and wanted.law.kept <= built.dim
@@ -98,6 +99,8 @@ def within_build(
         before, settings = settings, settings.unless_given(**tomllib.loads(FEATURE_TABLE[name].without))
         if settings != before:
             _log.info("the build has no feature %s, so the run does without it", name)
+    if settings.equalizer == "integral":  # no course runs it, so one that was chosen here must go again
+        settings = replace(settings, course=course)
     law = plan(problem, settings).machine.law
     has_room = law.dim <= built.dim and len(law.phases) <= built.phases
     return settings if has_room else without_annealing(settings, law, "the build")

@@ -14,6 +14,7 @@ from fpga.config import Config
 from hyperspin.calibration.planning import _for_ring
 from hyperspin.errors import CheckFailed, ConfigError, InputError
 from hyperspin.presets import plan
+from hyperspin.presets.planning import within_build
 from hyperspin.settings import Settings
 
 SHORT = {"seed": 1, "trips": 60, "repeats": 2}
@@ -171,3 +172,17 @@ def test_the_gateware_ends_where_golden_does():
     simulated = hyperspin.solve(wheel(), backend="verilator", neighbours=2, pulses_per_clock=2, **common)
     assert (simulated.words_compared, simulated.mismatches) == (2 * 60 * 9, 0)
     assert np.array_equal(simulated.spins, golden.spins) and simulated.amplitude == golden.amplitude
+
+
+@pytest.mark.parametrize("course", [None, "chaos"])
+def test_a_build_with_neither_signs_nor_chaotic_still_takes_ising_spins(course):
+    rng = np.random.default_rng(0)
+    upper = np.triu(rng.integers(-1, 2, (12, 12)), 1)
+    problem, build = hyperspin.load(upper + upper.T), Config(12, 1, features=("integral",))
+    asked = Settings.gather({"dim": 1, "course": course})
+    if course is None:
+        fitting = within_build(problem, asked, lambda: build, sparing=True)
+        assert set(plan(problem, fitting).machine.program.features) == {"integral"}
+    else:
+        with pytest.raises(InputError, match="--course chaos does not run equalizer integral"):
+            within_build(problem, asked, lambda: build, sparing=True)
