@@ -13,7 +13,7 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.formats import Format, Integers
 from fpga.registers import RAMP_BITS, REGISTERS, SHIFT_BITS
-from fpga.rows import row_lines
+from fpga.rows import entries_needed
 from fpga.terms import (
     AVERAGE_BITS,
     CONSTANTS,
@@ -221,9 +221,7 @@ class Program:
                 f"dark_slots = {self.dark_slots + count - beyond} would, and {self.dark_slots} does not"
             )
         if config.is_sparse:
-            needed = (
-                int(row_lines(config, self.weights, self.dim, self.block).sum()) * config.neighbours * count
-            )
+            needed = entries_needed(config, self.weights, self.dim, self.block)
             if needed > config.entries:
                 raise ConfigError(
                     f"the problem's rows take {needed:,} entries at {config.neighbours} a clock, "

@@ -65,6 +65,11 @@ def row_lines(config: Config, weights: Any, dim: int, block: int = 1) -> Integer
     return _entries(config, weights, dim, block).lines
 
 
+def entries_needed(config: Config, weights: Any, dim: int, block: int = 1) -> int:
+    """The least `entries` with which a sparse build holds `weights`."""
+    return int(row_lines(config, weights, dim, block).sum()) * config.neighbours * config.pulses_per_clock
+
+
 def sparse_lines(config: Config, weights: Any, dim: int, block: int) -> Integers:
     """The contents of window `entries`, by line and lane. An entry that is not used has weight 0."""
     entries, lanes = _entries(config, weights, dim, block), config.neighbours

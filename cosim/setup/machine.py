@@ -13,7 +13,7 @@ from fpga.config import Config
 from fpga.formats import Format, Integers
 from fpga.gateware.timing import sweep
 from fpga.program import Program
-from fpga.rows import row_lines
+from fpga.rows import entries_needed, row_lines
 from fpga.terms import USUAL_FEATURES, Equalizer
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter
@@ -96,7 +96,8 @@ class Machine:
 
     def entries_needed(self, build: Config) -> int:
         """The least `entries` with which a sparse `build` holds J."""
-        return int(self.row_lines(build).sum()) * build.neighbours * build.pulses_per_clock
+        weights = self.weights.couplings
+        return entries_needed(build, weights.matrix, self.law.dim, weights.block)
 
     def fits_rows(self, build: Config) -> bool:
         has_spins = self.law.couplings.rows <= build.spins

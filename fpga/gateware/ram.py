@@ -3,10 +3,8 @@
 from amaranth.hdl import Array, Module, Mux, Shape, ShapeLike, Signal, Value, ValueLike
 from amaranth.lib import memory, wiring
 
-from fpga.gateware.timing import BANKED_READ, READ
+from fpga.gateware.timing import BANK_WORDS, BANKED_READ, READ
 
-# A block RAM of an ECP5 or a Xilinx chip is 9 bits wide at this depth, the greatest that uses all its bits.
-BANK_WORDS = 2048
 _BANK_BITS = BANK_WORDS.bit_length() - 1
 
 

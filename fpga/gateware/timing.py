@@ -34,6 +34,8 @@ DRAIN = 6
 # From then until the mean and the chain's gains are ready for the next trip. `prepare` adds the schedule.
 PREPARE = 16
 
+# A block RAM of an ECP5 or a Xilinx chip is 9 bits wide at this depth, the greatest that uses all its bits.
+BANK_WORDS = 2048
 _GROUP_LANES = 32  # the unit of a group: a multiple of the weights in a bus word, whatever their width
 _MOST_GROUPS = 16  # each one adds a cycle to the latency
 

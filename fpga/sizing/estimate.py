@@ -11,11 +11,11 @@ from fpga.boards.registers import CAPTURED_DARK
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.gateware import timing
+from fpga.gateware.timing import BANK_WORDS
 from fpga.registers import SHIFT_BITS, row_words
 from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
-_BANK_WORDS = 2048  # as in `fpga.gateware.ram`, which would load the HDL
 _DUAL_PORT_BITS = 18  # a block RAM's widest shape takes both its ports
 _MULTIPLEXER = 0.9  # fitted: LUTs for each bit of each input after the first
 
@@ -34,7 +34,7 @@ _LOGIC = {
 
 
 class _Memory(NamedTuple):
-    """So many memories alike. `banked`: it is cut into banks of `_BANK_WORDS`, each with its register."""
+    """So many memories alike. `banked`: it is cut into banks of `BANK_WORDS`, each with its register."""
 
     copies: int
     width: int
@@ -127,8 +127,8 @@ def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
     """Of one such memory."""
     if not memory.banked:
         return _bank(memory, memory.depth, fabric)
-    whole, rest = divmod(memory.depth, _BANK_WORDS)
-    full, last = _bank(memory, _BANK_WORDS, fabric), _bank(memory, rest, fabric) if rest else (0, 0, 0)
+    whole, rest = divmod(memory.depth, BANK_WORDS)
+    full, last = _bank(memory, BANK_WORDS, fabric), _bank(memory, rest, fabric) if rest else (0, 0, 0)
     banks, outputs = whole + (rest > 0), memory.width * memory.readers
     in_blocks = (whole * bool(full[2]) + bool(last[2])) * fabric.registers_blocks
     registers = outputs * (banks - in_blocks) + memory.depth.bit_length() * memory.readers
