@@ -1,4 +1,4 @@
-"""RUN.h5: a run with its problem, finished or not. docs/runs.md lists what it holds."""
+"""RUN.h5: a run with its problem, finished or not. docs/files.md lists what it holds."""
 
 from __future__ import annotations
 
