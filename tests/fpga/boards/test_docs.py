@@ -49,7 +49,7 @@ def e1_rows():
 
 
 @pytest.mark.parametrize(
-    ("page", "rows"), [("link.md", register_rows), ("bring-up.md", pin_rows), ("redpitaya.md", e1_rows)]
+    ("page", "rows"), [("link.md", register_rows), ("bring-up.md", pin_rows), ("boards.md", e1_rows)]
 )
 def test_the_table_is_current(page, rows):
     table = "\n".join(rows())
