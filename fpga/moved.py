@@ -138,5 +138,6 @@ MOVED = {
     "hyperspin.presets.parameters:split": "hyperspin.presets.phases:split",
     "hyperspin.presets.parameters:switched_on_at": "hyperspin.presets.phases:switched_on_at",
     "hyperspin.presets.segments:Stage": "hyperspin.presets.segments:Segment",
+    "hyperspin.running.search:batch_width": "hyperspin.running.stepper:batch_width",
     "hyperspin.settings:SIMULATORS": "cosim.backends:SIMULATORS",
 }

@@ -87,12 +87,12 @@ class Glider:
         glide = self.glide
         return not glide or trips >= glide.start + glide.trips + LOOKS * window_of(self._plan)
 
-    def checked(self, best: Traced, energies: list[float], *, at_end: bool) -> Traced | None:
+    def taken_back(self, best: Traced, energies: list[float], *, at_end: bool) -> Traced | None:
         """If the glide has failed, the repeat to go on with; its looks are then taken off `energies`."""
         if self.glide is None or self._engine is None:
             return None
         first = (self.glide.start - self._plan.machine.trips) // window_of(self._plan)
-        now, cooled = self._read.energy(self._read.spins(best.batch, 0)), self.has_cooled(best.batch.trips)
+        now, cooled = self._read.answer_energy(best.batch, 0), self.has_cooled(best.batch.trips)
         if not has_failed(self.glide, self._plan, energies[first], now, cooled=cooled or at_end):
             return None
         self._engine.reschedule(self._plan.machine)

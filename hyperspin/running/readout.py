@@ -41,6 +41,9 @@ class Readout:
     def energy(self, spins: Floats) -> float:
         return self.plan.survey.energy(spins)
 
+    def answer_energy(self, batch: Batch, position: int) -> float:
+        return self.energy(self.spins(batch, position))
+
     def amplitudes(self, batch: Batch, position: int) -> Floats:
         with np.errstate(all="ignore"):
             return health.lengths(batch.light.field[position])

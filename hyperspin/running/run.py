@@ -102,7 +102,7 @@ class Run:
                 self.search.restore(self.resumed_from)
             yield from self.search.steps()
             self._reports.append(engine.report())
-        if glide := self.search.glider.glide:
+        if glide := self.search.settler.glider.glide:
             self.plan = replace(self.plan, parameters=self.plan.parameters | {"glide": vars(glide)})
 
     def _planned(self, settings: Settings, found: Floats | None = None) -> Plan:
@@ -139,7 +139,8 @@ class Run:
             settings = replace(settings, course=trials[0].search.settings.course)
         self._reports = [trial.report for trial in trials]
         if ended := bool(trials and trials[0].search.reached and self._waveform is None):
-            self.search, self.search.clock = trials.pop(0).search, self._clock
+            self.search = trials.pop(0).search
+            self.search.stepper.clock = self._clock
             settings, planned = replace(self.search.settings, time_limit=limit), self.search.plan
         else:
             if limit:
@@ -276,7 +277,7 @@ class Run:
             return None
         phases = self.plan.machine.law.phases
         open_trips = sum(phase.trips for phase in phases if phase.equalizer == "none")
-        return search.sampled(traced).trace(
+        return search.stepper.sampled(traced).trace(
             self.problem.reported, None if open_trips == self.plan.machine.trips else open_trips
         )
 

@@ -11,7 +11,8 @@ from hyperspin.presets import Plan
 from hyperspin.running.backends import open_engine
 from hyperspin.running.clock import Clock
 from hyperspin.running.health import START_UP
-from hyperspin.running.search import batch_width, repeats_share
+from hyperspin.running.search import repeats_share
+from hyperspin.running.stepper import batch_width
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
 _BRISK, _BRISK_SIGNS = 1000, 300  # trips: below that, fewer repeats do better

@@ -45,10 +45,8 @@ class Trial:
 
     @property
     def speed(self) -> Speed:
-        search, width = self.search, self.search.width
-        return Speed(
-            width, search.total_trips / width / max(search.advancing, 1e-9), width < search.plan.repeats
-        )
+        search, width, seconds = self.search, self.search.width, max(self.search.stepper.advancing, 1e-9)
+        return Speed(width, search.total_trips / width / seconds, width < search.plan.repeats)
 
     def spins(self, problem: Problem) -> Floats:
         """Its best state, as the problem's own spins."""

@@ -126,5 +126,5 @@ def _ending(plan: Plan, batch: Batch, *, converted: bool) -> Ending:
     read = Readout(plan, converted)
     if ailment := read.ailment(batch, 0):
         return Ending(np.nan, np.nan, np.nan, ailment)
-    amplitudes, energy = read.amplitudes(batch, 0), plan.survey.reported(read.energy(read.spins(batch, 0)))
+    amplitudes, energy = read.amplitudes(batch, 0), plan.survey.reported(read.answer_energy(batch, 0))
     return Ending(energy, health.heterogeneity(amplitudes), float(amplitudes.mean()), None)

@@ -125,10 +125,10 @@ CHILD = """
 import sys, time
 from hyperspin.saving import checkpoints
 from hyperspin import cli
-from hyperspin.running import search
+from hyperspin.running.stepper import Stepper
 checkpoints.SHORTEST_PAUSE = checkpoints.LONGEST_PAUSE = checkpoints._PAUSE_PER_SAVE = 0
-advance = search.Search._advance
-search.Search._advance = lambda *arguments: (time.sleep(0.02), advance(*arguments))
+advance = Stepper.advance
+Stepper.advance = lambda *arguments: (time.sleep(0.02), advance(*arguments))
 sys.exit(cli.main())
 """
 

@@ -9,7 +9,7 @@ import hyperspin
 from cosim.loop import PlainEngine
 from hyperspin.problems.embedding import directions
 from hyperspin.problems.graphs import paper_graph
-from hyperspin.running import clock, run, search, time_limit
+from hyperspin.running import clock, run, stepper, time_limit
 
 GRAPH = paper_graph(24, seed=1)
 
@@ -192,7 +192,7 @@ def test_an_impossible_parameter_is_one_line_and_exit_2(cli, graph_file, monkeyp
 
 
 def test_a_snapshot_at_any_step_goes_on_to_the_same_bits(monkeypatch):
-    monkeypatch.setattr(search, "_STEP_SECONDS", 1e-4)
+    monkeypatch.setattr(stepper, "_STEP_SECONDS", 1e-4)
     whole = run.Run(
         hyperspin.load(GRAPH), hyperspin.settings.Settings(seed=1, repeats=9, samples=5, threads=1)
     )

@@ -20,4 +20,4 @@ def test_the_seconds_of_a_search_can_be_assigned(monkeypatch):
         search = Search(planned, settings, engine)
         search.seconds = 5.0
         search.seconds += 2.0
-        assert search.seconds == search.clock.seconds == 7.0
+        assert search.seconds == search.stepper.clock.seconds == 7.0

@@ -141,7 +141,7 @@ def test_a_problem_that_is_too_large_is_given_a_build_for_this_bench(saved, tmp_
 
 def test_a_virtual_bench_repeats_itself_however_fast_the_host_is(saved, tmp_path, monkeypatch):
     first = solve(port_of(tmp_path, **LAB), saved)
-    monkeypatch.setattr("hyperspin.running.search._STEP_SECONDS", 1e-3)
+    monkeypatch.setattr("hyperspin.running.stepper._STEP_SECONDS", 1e-3)
     assert np.array_equal(solve(port_of(tmp_path, **LAB), saved).spins, first.spins)
 
 

@@ -1,0 +1,82 @@
+"""Runs the best repeat on past its schedule, window by window, until it is at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cosim.loop import Engine, NoAnswer
+from cosim.setup.batch import Batch
+from hyperspin.running.glide import Glider
+from hyperspin.running.readout import Readout
+from hyperspin.running.settling import LOOKS, MOST_WINDOWS, aim_average, at_bottom, at_rest, window_end
+from hyperspin.running.stepper import Stepper
+from hyperspin.running.traced import Traced
+
+
+class Settler:
+    """looks: the repeat's energy at the end of its schedule, and then at the end of each window.
+
+    target: the ring's energy at which it stops.
+    """
+
+    def __init__(
+        self, readout: Readout, engine: Engine, stepper: Stepper, target: float, *, is_timed: bool
+    ) -> None:
+        self._read, self._plan, self._stepper, self._target = readout, readout.plan, stepper, target
+        self.glider = Glider(readout, engine, is_timed=is_timed)
+        self.looks: list[float] = []
+
+    @property
+    def has_given_up(self) -> bool:
+        """The repeat has had all the trips that settling may take."""
+        return len(self.looks) > MOST_WINDOWS
+
+    def steps(self, best: Traced, energy: float) -> Iterator[Traced]:
+        """Yields the repeat after each step: an earlier copy of it, once a glide has been taken back.
+
+        `energy` is the one on which its schedule ended.
+        """
+        while self._may_go_on(energy) and not self.is_settled(best.batch, energy):
+            self.looks = self.looks or [energy]
+            best = self._step(best)
+            yield best
+        # The time may have run out in the middle of a glide.
+        if before := self.glider.taken_back(best, self.looks, at_end=True):
+            yield before
+
+    def is_settled(self, batch: Batch, energy: float) -> bool:
+        """Ising spins: no single flip lowers the energy. Others: the state is at rest."""
+        read, machine = self._read, self._plan.machine
+        if self._plan.dim == 1:
+            return read.is_local_minimum(read.spins(batch, 0))
+        if not self.glider.has_cooled(batch.trips):
+            return False
+        amplitudes = read.amplitudes(batch, 0)
+        if len(self.looks) >= LOOKS:
+            return at_rest(machine, self.looks, amplitudes)
+        return not self._may_go_on(energy) and at_bottom(
+            machine, read.slack(read.spins(batch, 0)), amplitudes
+        )
+
+    def lowest(self, energy: float) -> float:
+        """Of a repeat whose schedule ended on `energy`, as far as it has settled."""
+        return self.looks[-1] if self.looks else energy
+
+    def _may_go_on(self, energy: float) -> bool:
+        wanted = self._plan.settles and not self.lowest(energy) <= self._target
+        return wanted and self._stepper.time_left() > 0 and not self.has_given_up
+
+    def _step(self, best: Traced) -> Traced:
+        """Towards the end of the next window."""
+        until = window_end(self._plan, best.batch.trips)
+        aim_average(self._plan, best.batch, until)
+        self._stepper.advance(best, until)
+        if best.batch.trips < until:
+            return best
+        if before := self.glider.taken_back(best, self.looks, at_end=False):
+            return before
+        if ailment := self._read.ailment(best.batch, 0):
+            raise NoAnswer(ailment)
+        self.looks.append(self._read.answer_energy(best.batch, 0))
+        self.glider.follow(best, self.looks)
+        return best
