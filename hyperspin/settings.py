@@ -28,6 +28,16 @@ COURSES = (
 _MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
 # Pairs that set the same quantity, of which only one may be given.
 ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess", "neighbours": "lanes"}
+# Each preset, and the defaults below that it replaces. `hyperspin.presets.fitted` gives the reasons.
+PRESETS: dict[str, dict[str, float]] = {
+    "auto": {},
+    "paper": {},
+    "fitted": {"output_loss": 0.01, "start_y": 1.0},
+}
+
+
+class _Default(float):
+    """Marks a default that a preset may replace, so that the same number from the user still counts."""
 
 
 def _rule(default: Any, *rule: Any, **named: Any) -> Any:
@@ -46,7 +56,8 @@ class Settings:
     # fmt: off
     dim: int | None = _rule(None, int, "D, components per spin: 2 for couplings, else 1", 1, MAX_DIM)
     backend: str = _rule("golden", str, "what computes the feedback", choices=BACKENDS)
-    preset: str = _rule("auto", str, "auto tunes itself; paper is fixed", choices=("auto", "paper"))
+    preset: str = _rule("auto", str, "auto tunes itself; the others are the paper's machine",
+                        choices=tuple(PRESETS))
     equalizer: str | None = _rule(None, str, "what evens the amplitudes out", choices=EQUALIZERS)
     equalize_from: int | None = _rule(None, int, "τ_eq, the trip on which the switch closes", 0, MAX_TRIPS)
     anneal_from: int | None = _rule(None, int, "D′, components at the start; D for no annealing", 1, MAX_DIM)
@@ -77,7 +88,8 @@ class Settings:
 
     interaction: float = _rule(0.01, float, "κL of the χ² medium", 1e-6, 10)
     tap_ratio: float = _rule(0.1, float, "b, the power that a coupler takes out", 1e-4, 1, True)
-    output_loss: float = _rule(0.1, float, "d, the field that the output coupler takes out", 0, 0.99)
+    output_loss: float = _rule(_Default(0.1), float, "d, the field that the output coupler takes out",
+                               0, 0.99)
     saturation: float = _rule(10.0, float, "β, the strength of W", 1e-6, 1e9)
     top_eigenvalue: float | None = _rule(None, float, "λ_max, to which J is scaled", 1e-6, 1e4)
     equalizer_rate: float | None = _rule(None, float, "δ_eq, k, ξ or ε, whichever the equalizer has", 0, 100)
@@ -86,7 +98,7 @@ class Settings:
     watched: int | None = _rule(None, int, "components that the equalizer sees: all", 1, MAX_DIM)
     metric: tuple[tuple[float, ...], ...] | None = _rule(None, tuple, "G, D rows of D: the identity")
     start_field: float = _rule(0.01, float, "A starts uniform within ± this", 1e-12, 1e3)
-    start_y: float = _rule(0.5, float, "Y starts uniform within ± this", 0, 4, True)
+    start_y: float = _rule(_Default(0.5), float, "Y starts uniform within ± this", 0, 4, True)
 
     detector_noise: float = _rule(0.0, float, "standard deviation of a reading, in units of B", 0, 1e3)
     vacuum_noise: float = _rule(0.0, float, "standard deviation added to A on each trip", 0, 1e3)
@@ -142,14 +154,15 @@ class Settings:
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
-            accepted = item.default if value is None else RULES[item.name].accept(item.name, value)
+            is_open = value is None or isinstance(value, _Default)
+            accepted = self.default(item.name) if is_open else RULES[item.name].accept(item.name, value)
             object.__setattr__(self, item.name, accepted)
         if (self.port is None) == self.backend_kind.needs_port:
             raise InputError("backend board and a port go together: --backend board --port NAME (or sim)")
         if self.calibration is not None and self.port is None:
             raise InputError("a calibration is for a board: give --backend board --port NAME")
         for name, other in ALTERNATIVES.items():
-            if getattr(self, name) is not None and getattr(self, other) != getattr(Settings, other):
+            if getattr(self, name) is not None and getattr(self, other) != self.default(other):
                 raise InputError(f"{name} stands in place of {other}: give one of them")
         if self.entries is not None and self.neighbours is None:
             raise InputError("entries is the room for sparse rows: give neighbours too")
@@ -162,6 +175,11 @@ class Settings:
             )
         if self.highpass and not self.highpass < self.pulse_rate:
             raise InputError("highpass needs a pulse_rate above it, such as pulse_rate = '100MHz'")
+
+    def default(self, name: str) -> Any:
+        """What a parameter is under this preset if it is not given."""
+        value = getattr(Settings, name)
+        return PRESETS[self.preset].get(name, float(value)) if isinstance(value, _Default) else value
 
     @property
     def ring_loss(self) -> float:
@@ -187,9 +205,7 @@ class Settings:
 
     def unless_given(self, **changes: Any) -> Settings:
         """With those of `changes` that are still at their defaults."""
-        free = {
-            name: value for name, value in changes.items() if getattr(self, name) == getattr(Settings, name)
-        }
+        free = {name: value for name, value in changes.items() if getattr(self, name) == self.default(name)}
         return replace(self, **free)
 
     @classmethod

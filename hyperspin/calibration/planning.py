@@ -46,7 +46,7 @@ _BENCH = {item.name for item in fields(Faults)} - {"pulse_rate"} | {
 def calibrated(problem: Problem, settings: Settings) -> Settings:
     """What the user left open is chosen for the bench as it was measured, and for the board's build."""
     assert settings.calibration is not None and settings.port is not None
-    if declared := sorted(name for name in _BENCH if getattr(settings, name) != getattr(Settings, name)):
+    if declared := sorted(name for name in _BENCH if getattr(settings, name) != settings.default(name)):
         raise InputError(f"{declared[0]} describes a bench, and the calibration does that: leave it out")
     if settings.port == SIMULATED_PORT:
         raise InputError("--port sim is an emulator, which needs no calibration: give sim:BENCH.toml")

@@ -7,6 +7,7 @@ may change: this preset gives the same bits in every release.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from hyperspin.errors import InputError
@@ -46,11 +47,13 @@ _STEADY = _OperatingPoint(top_eigenvalue=0.25, pump_excess=0.4, adc_range=2, dac
 _CHAOTIC = _OperatingPoint(top_eigenvalue=1.0, pump_excess=-0.3, adc_range=4, dac_range=8, target=(0.5, 1.5))
 
 
-def parameters(survey: Survey, settings: Settings) -> Parameters:
+def parameters(survey: Survey, settings: Settings, rates: Mapping[str, float] = RATES) -> Parameters:
     equalizer = given(settings.equalizer, "chain")
-    rate = RATES.get(equalizer) if settings.equalizer_rate is None else settings.equalizer_rate
+    rate = rates.get(equalizer) if settings.equalizer_rate is None else settings.equalizer_rate
     if rate is None:
-        raise InputError(f"preset paper has no rate for equalizer {equalizer}: give equalizer_rate")
+        raise InputError(
+            f"preset {settings.preset} has no rate for equalizer {equalizer}: give equalizer_rate"
+        )
     chaotic, b = equalizer == "chaotic", settings.tap_ratio
     point = _CHAOTIC if chaotic else _STEADY
     spectrum = survey.spectrum(2 if settings.row_gains else 0)

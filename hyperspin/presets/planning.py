@@ -14,7 +14,7 @@ from cosim.setup.machine import Initial
 from cosim.setup.weights import USUAL_BITS
 from fpga.config import Config
 from fpga.terms import FEATURE_TABLE, SCHEDULED
-from hyperspin.presets import auto, paper
+from hyperspin.presets import auto, fitted, paper
 from hyperspin.presets.assembly import Plan, assemble
 from hyperspin.presets.bench import on_bench
 from hyperspin.presets.choosing import couples_signs, courses_for, survey_for
@@ -53,10 +53,10 @@ def plan(
     if courses := courses_for(problem, settings, survey):
         settings = replace(settings, course=courses[0])
         survey = survey_for(problem, settings, [survey])
-    if settings.preset == "paper":
-        chosen = paper.parameters(survey, settings)
-    else:
+    if settings.preset == "auto":
         chosen = auto.parameters(survey, settings, initial is not None)
+    else:
+        chosen = (fitted if settings.preset == "fitted" else paper).parameters(survey, settings)
     chosen = replace(chosen, phases=_with_given_terms(chosen.phases, settings))
     chosen = on_bench(chosen, survey, settings)
     planned = assemble(survey, settings, chosen, chosen.top_eigenvalue / (chosen.spectrum.highest or 1.0))

@@ -97,7 +97,7 @@ def for_a_floor(plan: Plan, settings: Settings, deviation: float) -> str:
     """For a state that is at rest, and yet `deviation` above the bottom of its basin."""
     machine = plan.machine
     noisy = noisy_deviation(*noises_of(machine.cavity, machine.adc_range), plan.parameters.get("pace", 1.0))
-    if settings.preset == "paper" or deviation < _SPREAD * noisy / max(plan.average, 1):
+    if settings.preset != "auto" or deviation < _SPREAD * noisy / max(plan.average, 1):
         more = min(max(16 * plan.average, 256), int(RULES["average"].high))
         longer = f"set average = {more}, or " * (more > plan.average)
         light = "give a pulse more photons" if settings.calibration else for_noise(machine)

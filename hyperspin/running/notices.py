@@ -12,8 +12,8 @@ from hyperspin.running.search import Search
 from hyperspin.running.settling import MOST_WINDOWS
 from hyperspin.settings import Settings
 
-# The heterogeneity above which preset `paper` gets a notice. On the paper's graphs it is about 0.2 without an
-# equalizer, and below 0.01 with one that works.
+# The heterogeneity above which the paper's machine gets a notice. On the paper's graphs it is 0.2 or more
+# without an equalizer, and about 0.01 or less with one that works.
 _UNEQUAL = 0.05
 _FEW = 3  # repeats that agree: with fewer, a value that is twice as rare may well have been missed
 
@@ -29,7 +29,7 @@ def notices(
     if settings.preset == "auto" and not search.settled:
         waited = len(search.settling) > MOST_WINDOWS
         yield f"the state has not settled: {advice.for_unrest(search.plan, settings, waited=waited)}"
-    elif settings.preset == "paper" and equalized and spread > _UNEQUAL and search.plan.dim > 1:
+    elif settings.preset != "auto" and equalized and spread > _UNEQUAL and search.plan.dim > 1:
         remedy = advice.for_the_bench(search.plan.machine) or "give more --trips, or lower equalizer_rate"
         yield f"the heterogeneity is still {spread:.2g}: {remedy}"
     elif search.plan.dim == 1:
@@ -55,7 +55,7 @@ def _floor(search: Search, settings: Settings, deviation: float | None) -> str |
     """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
     machine, read = search.plan.machine, search.readout
     rounded = machine.weights.error and settings.backend_kind.has_converters  # it has its own notice
-    if not machine.cavity.faults.is_noisy and (settings.preset == "paper" or rounded):
+    if not machine.cavity.faults.is_noisy and (settings.preset != "auto" or rounded):
         return None
     assert search.best is not None
     least = read.slack(read.spins(search.best.batch, 0)) / 2 if deviation is None else deviation

@@ -31,7 +31,7 @@ def relative_cost(n: int, settings: Row) -> float:
 
     The counts are typical of each preset. It only orders the points and paces the bar.
     """
-    paper = settings.get("preset") == "paper"
+    paper = settings.get("preset", "auto") != "auto"
     trips = settings.get("trips", 40_000 if paper else 3000) * settings.get("repeats", 1 if paper else 16)
     return float(trips * n * (1 + n / 200) * settings.get("dim", 2))
 
