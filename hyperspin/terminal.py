@@ -20,6 +20,21 @@ def printable(text: object) -> str:
     )
 
 
+def columns(text: str) -> int:
+    """Its width in Latin letters: an East Asian one is as wide as two."""
+    return len(text) + sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+
+
+def short(text: object, most: int) -> str:
+    """Printable, and `most` columns wide at most. The middle goes, since names often differ at the end."""
+    whole = shown = printable(text)
+    kept = min(len(whole), most)
+    while kept and columns(shown) > most:
+        kept -= 1
+        shown = whole[: kept - kept // 2] + "…" + whole[len(whole) - kept // 2 :]
+    return shown
+
+
 def scaled(value: float, unit: str, digits: int = 4) -> str:
     """With an SI prefix."""
     prefixes = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpga.files import replacing
+from hyperspin.drawing import BLUE, COLOURS, GREEN, ORANGE, PURPLE, RED, SKY, styled
 from hyperspin.sweep.points import Row
 from hyperspin.sweep.tables import column
 
@@ -15,22 +16,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
+__all__ = [
+    "BLUE",
+    "COLOURS",
+    "GREEN",
+    "ORANGE",
+    "PURPLE",
+    "RED",
+    "SKY",
+    "THEORY",
+    "band",
+    "letter_panels",
+    "new_figure",
+]
+
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
 
-_STYLE: Any = {
-    "font.size": 9,
+# For print, at the width of a journal's page.
+_STYLE = {
     "axes.titlesize": 9,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.dpi": 170,
 }
 
@@ -38,10 +45,9 @@ _STYLE: Any = {
 @contextmanager
 def new_figure(inches: tuple[float, float], *paths: Path) -> Iterator[Figure]:
     """Yield an empty figure, whatever the user's own Matplotlib style, and then save it to `paths`."""
-    from matplotlib import style
     from matplotlib.figure import Figure
 
-    with style.context(["default", _STYLE]):
+    with styled(_STYLE):
         figure = Figure(figsize=inches, layout="constrained")
         yield figure
         for path in paths:
