@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,6 +12,17 @@ from cosim.setup.batch import Batch
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Trace
 from optics_model.couplings import Floats
+
+
+def next_sample(trips: int, spacing: int, scheduled: int) -> int:
+    """The first trip after `trips` that is sampled, where a schedule of `scheduled` trips has this `spacing`.
+
+    Nobody knows how long the settling will take, so the spacing doubles whenever the run has doubled in
+    length. It follows from the trip alone: a run that is resumed takes the same samples.
+    """
+    lengths = trips // (spacing * math.ceil(scheduled / spacing))
+    spacing <<= max(0, lengths.bit_length() - 1)
+    return (trips // spacing + 1) * spacing
 
 
 @dataclass(eq=False)
