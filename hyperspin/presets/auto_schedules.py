@@ -1,7 +1,7 @@
 """Which segments preset `auto` runs on a problem, for how long and how often.
 
 The shares, trips and repeats are tuned, not derived. More trips or repeats find the best state more often,
-and take time in proportion. docs/equalizers.md has what these reach.
+and take time in proportion. docs/performance.md has what these reach.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 Their constants are those of the map m′ = m + (p + u − S²/9)·m + c·e·(C·m)/λ_max + γ·(m − m before), so they
 hold for any couplers and loss. Under `signs` the coupling's term is limited(c·(J·s + h)/row − z) + σ·dither,
 where `row` is the size of a typical row of J. They are tuned, not derived: evolution strategies found them on
-generated instances and on part of the public ones; docs/equalizers.md says which.
+generated instances and on part of the public ones; docs/performance.md says which.
 """
 
 from __future__ import annotations
