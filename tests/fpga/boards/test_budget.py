@@ -121,7 +121,7 @@ def worked_case(cli, flags):
 
 
 def test_the_worked_cases_are_current(cli):
-    page = (Path(__file__).resolve().parents[3] / "docs" / "bring-up.md").read_text(encoding="utf-8")
+    page = (Path(__file__).resolve().parents[3] / "docs" / "hardware-needs.md").read_text(encoding="utf-8")
     shown = re.findall(r"^(\| `(--spins .*?)` \|.*)$", page, re.MULTILINE)
     assert len(shown) >= 6
     assert [row for row, _ in shown] == [worked_case(cli, flags) for _, flags in shown]
