@@ -1,13 +1,17 @@
-"""The tables of pins and registers in the manual are those of the source."""
+"""The manual's tables of pins, registers and the link's speed are those of the source."""
 
+from io import BytesIO
 from pathlib import Path
 
 import pytest
 
+from fpga import registers as core_table
 from fpga.boards.catalog import BOARDS
+from fpga.boards.protocol import BAUD, FLAG, Status, frame, unframe
 from fpga.boards.redpitaya.top import RX, TX
 from fpga.boards.registers import REGISTERS, windows
 from fpga.config import Config
+from fpga.host.link import Link
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"
 
@@ -48,8 +52,45 @@ def e1_rows():
     return (f"| `{signal}` | {pin.split(':')[1].upper()} |" for signal, pin in pins.items())
 
 
+class CountingPort:
+    """Accepts every request. The host waits for replies once after each `write`."""
+
+    def __init__(self):
+        self.sent = self.frames = self.waits = 0
+
+    def write(self, data):
+        requests = list(filter(None, map(unframe, data.split(bytes([FLAG])))))
+        self.sent, self.frames, self.waits = (
+            self.sent + len(data),
+            self.frames + len(requests),
+            self.waits + 1,
+        )
+        self.read = BytesIO(b"".join(frame(bytes([body[0], Status.OK])) for body in requests)).read
+
+
+def speed_rows():
+    weights = core_table.windows(Config(1000, 1))["weights"]
+    entries = core_table.windows(Config(10_000, 1, neighbours=4))["entries"]
+    loads = {
+        "1,000 spins, dense and ternary": [  # 16 weights fill a word
+            weights.address(row, 0, word) for row in range(1000) for word in range(-(-1000 // 16))
+        ],
+        "10,000 spins with 4 neighbours": [
+            entries.address(line, lane, 0) for line in range(10_000) for lane in range(4)
+        ],
+    }
+    for name, addresses in loads.items():
+        link = Link(CountingPort())
+        link.write_all([])  # opens the connection
+        link.port = port = CountingPort()
+        link.write_all((address, 0) for address in addresses)
+        seconds = port.sent * 10 / BAUD  # a start bit, 8 data bits and a stop bit
+        yield f"| {name} | {len(addresses):,} | {port.frames:,} | {port.waits} | {seconds:.1f} |"
+
+
 @pytest.mark.parametrize(
-    ("page", "rows"), [("link.md", register_rows), ("bring-up.md", pin_rows), ("boards.md", e1_rows)]
+    ("page", "rows"),
+    [("link.md", register_rows), ("link.md", speed_rows), ("bring-up.md", pin_rows), ("boards.md", e1_rows)],
 )
 def test_the_table_is_current(page, rows):
     table = "\n".join(rows())
