@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from array import array
 from dataclasses import asdict, replace
 from fnmatch import filter as matching
 from importlib import import_module
@@ -21,7 +22,7 @@ from fpga.errors import ToolError
 from fpga.export.builds import read_build
 from fpga.export.header import core_header
 from fpga.export.rdl import address_map
-from fpga.registers import PHASE_REGISTERS, REGISTERS, identity_words, windows
+from fpga.registers import PHASE_REGISTERS, REGISTERS, address_bits, identity_words, windows
 from fpga.terms import FEATURES
 from hyperspin.cli import main
 from tests.conftest import missing
@@ -124,20 +125,19 @@ def test_the_pages_example_loads_its_own_build_and_no_other(exported, tmp_path, 
     identity = {
         REGISTERS[name].address: word + (name == changed) for name, word in identity_words(CONFIG).items()
     }
-    (tmp_path / "main.c").write_text(
-        re.search(r"(?s)```c\n(.*?)```", PAGE.read_text(encoding="utf-8"))[1]
-        + f"""
-        static uint32_t core[1 << (HYPERSPIN_ADDRESS_BITS - 2)];
-        int main(void) {{
-            {"".join(f"core[{address // 4}] = {word};" for address, word in identity.items())}
-            int refused = start(core);
-            printf("%d %u\\n", refused, core[HYPERSPIN_REG_SPINS / 4]);
-        }}
-        """
-    )
-    tool("compiler").run(*STRICT, "-I", exported, "main.c", "-o", "main", cwd=tmp_path)
-    done = subprocess.run([tmp_path / "main"], capture_output=True, text=True)
-    assert done.stdout == ("1 0\n" if changed else "0 5\n")
+    page = PAGE.read_text(encoding="utf-8")
+    (tmp_path / "load.c").write_text(re.search(r"(?s)```c\n(.*?)```", page)[1])
+    (tmp_path / "core").symlink_to(exported)
+    tool("compiler").run(*STRICT, *re.search(r"`cc ([^`]*)`", page)[1].split(), cwd=tmp_path)
+    device = tmp_path / "device"  # a plain file can be mapped too
+    before = array("I", (identity.get(address, 0) for address in range(0, 1 << address_bits(CONFIG), 4)))
+    device.write_bytes(before)
+    done = subprocess.run([tmp_path / "load", device], capture_output=True, text=True)
+    after = array("I", device.read_bytes())
+    if changed:
+        assert (done.returncode, done.stderr, after) == (1, "the FPGA holds another build\n", before)
+    else:
+        assert (done.returncode, after[REGISTERS["spins"].address // 4]) == (0, 5)
 
 
 @pytest.mark.parametrize("order", [1, -1])
