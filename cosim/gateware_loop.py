@@ -123,7 +123,7 @@ class GatewareEngine:
     ) -> None:
         self.machine, self.pair, self.width = machine, pair, threads if another else 1
         self._another, self._loop = another, partial(_Loop, compiled=compiled)
-        self._loops, self.rows = [self._loop(machine, pair)], machine.config.phases
+        self._loops, self.most_phases = [self._loop(machine, pair)], machine.config.phases
 
     def reschedule(self, machine: Machine) -> None:
         """The repeat then runs again from its start."""

@@ -69,8 +69,8 @@ class Reschedulable(Protocol):
     """An engine whose schedule may be changed, in the trips that its batches have yet to make."""
 
     @property
-    def rows(self) -> int:
-        """The most phases that a schedule may have."""
+    def most_phases(self) -> int:
+        """That a schedule may have."""
 
     def reschedule(self, machine: Machine) -> None:
         """`machine` differs from the present one in its phases alone."""
@@ -87,7 +87,7 @@ class PlainEngine:
     def __init__(self, machine: Machine, backend: str, feedback: type[Feedback] = Feedback) -> None:
         self.machine = machine
         self.backend = backend
-        self._feedback, self.rows = feedback, machine.config.phases
+        self._feedback, self.most_phases = feedback, machine.config.phases
 
     def reschedule(self, machine: Machine) -> None:
         self.machine = machine

@@ -27,11 +27,21 @@ class Correction:
     dark_share: float = 0.0
     offset: float = 0.0
 
+    @property
+    def taps(self) -> list[float]:
+        """The filter, from the tap of the newest reading to that of the oldest."""
+        return [*reversed(self.early), 1.0, *self.late]
+
+    @property
+    def history(self) -> int:
+        """The readings that the filter remembers from the trip before."""
+        return len(self.taps) - 1
+
     def pulses(self, stream: Floats, history: Floats, baseline: Floats) -> Floats:
         """The corrected pulses of a trip's stream. `history`, the last readings, and `baseline` move on."""
         line = np.concatenate((history, stream))
         history[...] = line[-len(history) :]
-        x = np.convolve(line, [*reversed(self.early), 1.0, *self.late], "valid") - self.offset
+        x = np.convolve(line, self.taps, "valid") - self.offset
         restored = restored_baseline(x, self.droop) + baseline
         first = LEAD + len(self.early)
         end = first + len(stream) - self.dark_slots
@@ -41,11 +51,10 @@ class Correction:
 
     def alone(self, slots: Floats, pulses: int) -> Floats:
         """The corrected pulses of one trip out of many, from them and the first of its dark slots."""
-        taps = [*reversed(self.early), 1.0, *self.late]
         # The two filters commute. In this order the slots before the first are zero, and need not be known.
-        restored = restored_baseline(slots - self.offset / sum(taps), self.droop)
+        restored = restored_baseline(slots - self.offset / sum(self.taps), self.droop)
         restored -= restored[pulses + self.dark.start :].mean() if self.dark_share else 0.0
-        return np.asarray(np.convolve(restored, taps)[len(self.early) :][:pulses])
+        return np.asarray(np.convolve(restored, self.taps)[len(self.early) :][:pulses])
 
 
 def restored_baseline(readings: Floats, droop: float) -> Floats:

@@ -94,13 +94,18 @@ class State:
             trips=np.array(0, dtype=np.int64),
             best_trip=np.array(-1, dtype=np.int64),
             best_alignment=np.zeros(()),
-            history=np.zeros(len(correction.early + correction.late) if correction else 0),
+            history=np.zeros(correction.history if correction else 0),
             sums=np.zeros((n, law.dim) if law.average else 0),
             average_from=np.array(law.average_from),
             average=np.array(law.average),
             fatigue=np.zeros(n * law.couples_signs),
             seed=np.array(seed),
         )
+
+
+def _signs(pulses: Floats) -> Floats:
+    """Of each spin's first component. Zero counts as positive."""
+    return np.where(pulses[:, 0] < 0, -1.0, 1.0)
 
 
 class Feedback:
@@ -134,9 +139,9 @@ class Feedback:
 
         amplified = reading * self._equalizer(phase, "chain")
         samples = amplified if law.metric is None else amplified @ law.metric.T
-        signs, linear = np.where(samples[:, :1] < 0, -1.0, 1.0), 0.0 if law.linear is None else law.linear
         if phase.equalizer == "signs":
-            pull = law.couplings.apply(signs) + np.reshape(linear, (-1, 1))
+            linear = 0.0 if law.linear is None else law.linear[:, None]
+            pull = law.couplings.apply(_signs(samples)[:, None]) + linear
         else:
             pull = law.couplings.apply(samples)
         alphas = np.where(
@@ -166,9 +171,9 @@ class Feedback:
         }
 
         if phase.monitor:
-            self._observe(signs[:, 0])
+            self._observe(_signs(samples))
         if phase.equalizer == "signs":
-            aim = moment.value(phase.fatigue_target) * np.where(reading[:, 0] < 0, -1.0, 1.0)
+            aim = moment.value(phase.fatigue_target) * _signs(reading)
             state.fatigue[...] += phase.rate * (aim - state.fatigue)
         self._equalize(moment, np.sum(reading[:, : law.watched] ** 2, axis=1))
         return drive

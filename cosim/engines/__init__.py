@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from optics_model.couplings import Couplings
 
 _WORTH_PACKING = 1000  # rows: below this, loading numba costs more than the products that it would speed up
+COPY_UP_TO = 3000  # rows of a dense matrix: a float64 copy then takes 72 MB
 _FULL = 0.25  # of its entries, from which compressed rows take more time and memory than packed ones
 
 
@@ -36,13 +37,13 @@ def compiled_engine(
 def for_many_products(couplings: Couplings) -> Couplings:
     """The same J. A large, full one of narrow integers gets a compiled product, some 30 times quicker.
 
-    A small one is widened once, and not for each product.
+    A small one of any type is widened to float64 once, and not for each product.
     """
     matrix, rows = couplings.matrix, couplings.rows
-    if matrix.size < _FULL * rows**2 or matrix.dtype.kind != "i":
+    if matrix.size < _FULL * rows**2 or matrix.dtype == float:
         return couplings
-    if rows < _WORTH_PACKING:
-        return replace(couplings, matrix=matrix.astype(float))
+    if matrix.dtype.kind != "i" or rows < _WORTH_PACKING:
+        return replace(couplings, matrix=matrix.astype(float)) if rows <= COPY_UP_TO else couplings
     with LOADING:
         from cosim.engines.coupling.packed import PackedCouplings
 

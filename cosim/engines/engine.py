@@ -16,10 +16,10 @@ from cosim.setup.machine import Machine
 _INTERLEAVES = (8, 16)  # repeats side by side over a sparse J: half a vector of the feedback, or a whole one
 _FEWEST_SIDE_BY_SIDE = 3  # fewer repeats would leave most of 8 slots unused, and run one by one
 _CACHED_BYTES = 1 << 20  # a J this small is as near as the repeats' own state, so few need share a pass
+_REPEATS_IF_CACHED, _REPEATS_IF_FAR = 4, 16  # that share one pass over a dense J
 _MOST_PULSES = 1 << 22  # on one thread: at some 50 bytes each, 200 MB
 _CACHED_PULSES = 4096  # at some 50 bytes each, they stay in the second-level cache
 _CYCLES_WORTH_SHARING = 50_000  # of one product, for each further thread: well above the cost of a hand-over
-_DENSE_REPEATS = {"cached": 4, "far": 16}  # that share one pass over a dense J
 
 
 class _RingSize(NamedTuple):
@@ -42,7 +42,7 @@ class CompiledEngine:
         repeats: int | None = None,
         stored: dict[Any, Any] | None = None,
     ) -> None:
-        self._threads, self.rows = threads or default_threads(), machine.config.phases
+        self._threads, self.most_phases = threads or default_threads(), machine.config.phases
         self._rules_of = GoldenRules if backend_named(backend).has_converters else FloatRules
         self.reschedule(machine)
         self._storage = storage_of(self._rules, stored)
@@ -50,10 +50,8 @@ class CompiledEngine:
         if self._storage.by_flips:  # small repeats go many to a call, whose own cost they then share
             self._side_by_side, share = False, max(1, min(_INTERLEAVES[-1], _CACHED_PULSES // machine.n))
         elif self._storage.prefers_dense(_INTERLEAVES[-1]):
-            self._side_by_side = False
-            share = min(
-                room, _DENSE_REPEATS["cached" if self._storage.dense_bytes <= _CACHED_BYTES else "far"]
-            )
+            is_cached = self._storage.dense_bytes <= _CACHED_BYTES
+            self._side_by_side, share = False, min(room, _REPEATS_IF_CACHED if is_cached else _REPEATS_IF_FAR)
         else:
             share = max((interleave for interleave in _INTERLEAVES if interleave <= room), default=1)
             self._side_by_side = share > 1

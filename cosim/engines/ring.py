@@ -43,9 +43,8 @@ def storage_of(rules: Rules, stored: dict[Any, Any] | None = None) -> Storage:
     """`stored` keeps it for later engines, whose J must then be unchanged."""
     stored = {} if stored is None else stored
     kind = (rules.sample_bits, vector_path(), rules.only_signs, rules.block)
-    if (
-        key := (id(rules.matrix), kind)
-    ) not in stored:  # the storage holds the matrix, so its id stays its own
+    key = (id(rules.matrix), kind)  # the storage holds the matrix, so its id stays its own
+    if key not in stored:
         stored[key] = Storage(rules.matrix, *kind)
     return cast(Storage, stored[key])
 
@@ -160,8 +159,8 @@ class Ring:
         if cavity.faults.pump_drift:
             self._pumps[: len(trips)] = cavity.pumps(trips)
         if memory.optics.rotations is not None:
-            when = trips[:, None] if cavity.faults.phase_drift else trips[:1, None]
-            memory.optics.rotations[: len(trips)] = np.stack(cavity.rotations(memory.keys, when), axis=1)
+            distinct = trips[:, None] if cavity.faults.phase_drift else trips[:1, None]
+            memory.optics.rotations[: len(trips)] = np.stack(cavity.rotations(memory.keys, distinct), axis=1)
 
 
 def _spans(phases: tuple[Any, ...], first: int, last: int) -> Iterator[tuple[int, int, range]]:

@@ -142,8 +142,8 @@ def _help(
 
 def _wait(busy: Callable[[], Value], give_way: Value) -> None:
     """Spin for about as long as a share takes, since giving way may lose the core for milliseconds."""
-    spins = Variable(constant(0))
+    turns = Variable(constant(0))
     with as_long_as(busy):
-        spins.value += 1
-        with when(spins.value > _PATIENCE):
+        turns.value += 1
+        with when(turns.value > _PATIENCE):
             call(give_way)

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.engines import for_many_products
+from cosim.engines import COPY_UP_TO, for_many_products
 from hyperspin.analysis import lanczos
 from hyperspin.analysis.definiteness import Factoriser, factoriser
 from hyperspin.analysis.multipliers import polished
@@ -30,7 +30,6 @@ from optics_model.couplings import Couplings, Floats, as_columns
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _WHOLE_SPECTRUM = 200  # up to this many rows it is quicker than Lanczos
-_COPY_UP_TO = 3000  # rows of a dense matrix; a float64 copy then takes 72 MB
 _SAFE_PEAK = 1e100  # between this and its inverse, a product with the unscaled matrix stays far within range
 _LEAST_WEIGHT = 1e-3  # of the mean: a free spin needs a pivot too, and this adds only 0.1% to tr W
 _RESOLUTION = 1e-8  # a shift is not sought more closely: the answer's own error is about this share of tr W
@@ -144,7 +143,7 @@ def _normalised(couplings: Couplings, peak: float) -> Couplings:
     sign = math.copysign(1.0, couplings.unit)
     # A large dense matrix is scaled by its unit instead of a copy, unless its products would suffer.
     usable = matrix.dtype.kind != "f" or (matrix.dtype == np.float64 and 1 / _SAFE_PEAK < peak < _SAFE_PEAK)
-    if usable and isinstance(matrix, np.ndarray) and couplings.rows > _COPY_UP_TO:
+    if usable and isinstance(matrix, np.ndarray) and couplings.rows > COPY_UP_TO:
         return for_many_products(couplings.with_unit(sign / peak))
     matrix = matrix.astype(np.float64)
     entries = matrix if isinstance(matrix, np.ndarray) else matrix.data

@@ -17,7 +17,7 @@ from cosim.engines import for_many_products
 from hyperspin.errors import InputError
 from optics_model.couplings import Couplings, Floats
 
-_WIDEN_UP_TO = 3000  # rows; a float64 copy of J then takes 72 MB
+_LEAST_STIFFNESS = 1e-2  # of the mean: a spin with no field must not start at x = 0, which has no direction
 _TO_THE_LAST_DIGIT = {"ftol": 1e-16, "gtol": 1e-12, "maxiter": 50_000, "maxfun": 100_000, "maxcor": 20}
 
 
@@ -49,14 +49,14 @@ def descend(couplings: Couplings, spins: Floats, metric: Floats | None = None) -
     lengths = np.linalg.norm(spins, axis=1, keepdims=True)
     if not np.all(np.isfinite(lengths) & (lengths > 0)):
         raise InputError("a basin needs spins that are finite and have a direction")
-    return _lbfgs(_widened(couplings), spins / lengths, _TO_THE_LAST_DIGIT, metric)
+    return _lbfgs(for_many_products(couplings), spins / lengths, _TO_THE_LAST_DIGIT, metric)
 
 
 def multistart(couplings: Couplings, dim: int, starts: int, seed: int) -> Minimum:
     """The best of `starts` L-BFGS descents from random directions, at SciPy's default tolerances."""
     if dim < 2 or starts < 1:
         raise InputError("multistart L-BFGS needs dim ≥ 2 and at least one start")
-    couplings = _widened(couplings)
+    couplings = for_many_products(couplings)
     rng = np.random.default_rng(seed)
     found = (_lbfgs(couplings, _unit(rng.normal(size=(couplings.n, dim))), {}) for _ in range(starts))
     return descend(couplings, min(found, key=lambda minimum: minimum.energy).spins)
@@ -69,7 +69,7 @@ def basin_hopping(couplings: Couplings, seed: int, hops: int = 100, starts: int 
     """
     if hops < 0 or starts < 1:
         raise InputError("basin hopping needs at least one start, and no negative number of hops")
-    couplings = _widened(couplings)
+    couplings = for_many_products(couplings)
     rng = np.random.default_rng(seed)
 
     def energy_and_gradient(angles: Floats) -> tuple[float, Floats]:
@@ -105,7 +105,7 @@ def _lbfgs(
         return Minimum(0.0, start)
     stiffness = np.linalg.norm(field / scale, axis=1, keepdims=True)
     scale *= float(stiffness.mean())
-    radii = np.sqrt(np.maximum(stiffness / stiffness.mean(), 1e-2))
+    radii = np.sqrt(np.maximum(stiffness / stiffness.mean(), _LEAST_STIFFNESS))
 
     def energy_and_gradient(flat: Floats) -> tuple[float, Floats]:
         vectors = flat.reshape(start.shape)
@@ -124,15 +124,6 @@ def _lbfgs(
     return Minimum(
         couplings.energy(spins) if metric is None else -float(np.vdot(spins, fields(spins))), spins
     )
-
-
-def _widened(couplings: Couplings) -> Couplings:
-    """J in a form that thousands of products do not each have to convert."""
-    couplings = for_many_products(couplings)
-    matrix = couplings.matrix
-    if type(couplings) is Couplings and isinstance(matrix, np.ndarray) and couplings.rows <= _WIDEN_UP_TO:
-        return Couplings(np.asarray(matrix, dtype=np.float64), couplings.unit, couplings.block)
-    return couplings
 
 
 @cache

@@ -78,7 +78,7 @@ class Glider:
             return
         if (glide := glide_of(self._plan, energies, in_any_case=self._in_any_case)) and glide != self.glide:
             machine = glide.added_to(self._plan.machine)
-            if len(machine.law.phases) <= self._engine.rows:
+            if len(machine.law.phases) <= self._engine.most_phases:
                 self._engine.reschedule(machine)
                 self.glide, self.before = glide, self.before or best.only(0)
 

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from cosim.engines.codegen.compiler import Kernel, aligned_zeros
 from cosim.engines.codegen.processor import VectorPath
 from cosim.engines.codegen.vector import Array, Value, Variable, constant, loop, minimum, when
-from cosim.engines.layout import Product, dense_rows, signs_of
+from cosim.engines.layout import VECTOR, Product, dense_rows, signs_of
 from optics_model.couplings import Matrix
 
 _PER_WORD = 32  # ternary weights in 64 bits
@@ -62,8 +62,8 @@ class DenseFloats:
 
 
 def _take_signs(_: Value, __: Value, samples: Array, signs: Array, size: Value) -> None:
-    with loop(0, size, 16) as at:
-        signs[at] = signs_of(samples.load(at, 16))
+    with loop(0, size, VECTOR) as at:
+        signs[at] = signs_of(samples.load(at, VECTOR))
 
 
 def _multiply(

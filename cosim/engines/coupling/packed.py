@@ -20,7 +20,7 @@ class PackedCouplings(Couplings):
         super().__init__(couplings.matrix, couplings.unit, couplings.block)
         self._weights = Storage(couplings.matrix, None, vector_path()).weights(dense=True)
         self._bound: dict[int, tuple[Floats, Product]] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # threads that share this J share the buffers in `_bound` too
 
     def times(self, vectors: Floats) -> Floats:
         columns = np.reshape(vectors, (self.rows, -1)).T

@@ -18,7 +18,10 @@ from optics_model.couplings import Matrix, row_blocks
 StoredWeights: TypeAlias = DenseIntegers | DenseFloats | SparseRows | Flips | Blocks
 
 _CSR_ENTRY_BYTES = 12  # as a problem is read: a float64 and an index
-# Measured clock cycles for one weight and one column.
+# Measured clock cycles for one weight and one column. Those of a dense float64 product are for a register of
+# one byte, and those of compressed rows for a vector of one slot.
+_DENSE_FLOAT_CYCLES, _SPARSE_CYCLES, _SPARSE_TERNARY_CYCLES = 5, 2, 1.2
+_FLOAT_SLOTS = 8  # float64 in the widest register: more side by side are no quicker
 _TERNARY_CYCLES = {"avx512": 1 / 80, "avx2": 1 / 25, "portable": 1 / 4}
 _WIDTH_COST = {2: 1, 8: 1.5, 16: 3, 24: 4.5}  # of a weight of so many bits, against a ternary one
 _FLIPPED = 0.05  # the share of the spins that flip in a typical trip
@@ -55,14 +58,14 @@ class Storage:
     def _dense_cycles(self) -> float:
         weights = self._matrix.shape[0] ** 2
         if self._sample_bits is None:
-            return weights * 5 / self._path.register_bytes
+            return weights * _DENSE_FLOAT_CYCLES / self._path.register_bytes
         return weights * _WIDTH_COST[self._bits] * _TERNARY_CYCLES[self._path.name]
 
     def _sparse_cycles(self, interleave: int, dim: int) -> float:
         slots = interleave if interleave > 1 else lone_slots(-(-dim // self._block))
         if self._sample_bits is None:
-            return self._entries * 2 / min(slots, 8)
-        return self._entries * (1.2 if self._bits == 2 else 2) / slots
+            return self._entries * _SPARSE_CYCLES / min(slots, _FLOAT_SLOTS)
+        return self._entries * (_SPARSE_TERNARY_CYCLES if self._bits == 2 else _SPARSE_CYCLES) / slots
 
     def prefers_dense(self, interleave: int, dim: int = 1) -> bool:
         """Compressed rows are given up only for a form that is faster and takes no more memory."""

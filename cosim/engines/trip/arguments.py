@@ -150,7 +150,7 @@ class Averaging(Arguments, Generic[Table]):
 class Exchange(Arguments, Generic[Table, Number]):
     """A simulated core in the loop, for one repeat. Its words drive the light, and golden's check them."""
 
-    function: Number  # the address of `cosim.sim.simulator.NativeTrip.function`
+    function: Number  # the address of `cosim.sim.library.NativeTrip.function`
     handle: Number
     words: Table  # pulses (int32): the gateware's
     expected: Table  # pulses (int32): golden's

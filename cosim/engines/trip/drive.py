@@ -161,9 +161,8 @@ class _Drive(Pass):
                         kick = self.kick(trip, group, place, state)
                     emit(pulse, self.word(pulse, field, loop_gain, self_gain, kick))
             if name in SPIN_EQUALIZERS:
-                sign = Exact(
-                    signs_of(self.memory.readings.load(at, self.slots)).astype(np.float64), 0, (-1, 1)
-                )
+                readings = self.memory.readings.load(at, self.slots)
+                sign = Exact(signs_of(readings).astype(np.float64), 0, (-1, 1))  # LLVM drops it if unused
                 moved = spin_equalizers.next_state(
                     narrow, self.constants, scheduled, state, watched_powers, mean, sign
                 )

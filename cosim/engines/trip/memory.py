@@ -185,7 +185,7 @@ def _detector(
     machine: Machine, pulses: tuple[int, ...], repeats: int, code: type
 ) -> Detector[NDArray[Any], np.number]:
     cavity, faults, correction = machine.cavity, machine.cavity.faults, machine.law.correction
-    past, history = reach(faults.crosstalk), len(correction.early + correction.late) if correction else 0
+    past, history = reach(faults.crosstalk), correction.history if correction else 0
     row = past + history + machine.n * machine.law.dim + faults.dark_slots + VECTOR
     return Detector(
         lit=aligned_zeros(pulses),
