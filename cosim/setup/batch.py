@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -63,6 +63,11 @@ class Batch:
         """The arrays themselves, by name."""
         parts = {"light": self.light, "feedback": self.feedback}
         return {f"{name}.{key}": array for name, part in parts.items() for key, array in vars(part).items()}
+
+    def restore(self, saved: Mapping[str, np.ndarray], prefix: str) -> None:
+        """Fill `arrays` from those of `saved` that have their names after `prefix` and a dot."""
+        for key, array in self.arrays().items():
+            array[...] = saved[f"{prefix}.{key}"]
 
 
 def _pick(arrays: _Arrays, index: int | list[int]) -> _Arrays:

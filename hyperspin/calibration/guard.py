@@ -6,7 +6,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from cosim.board.engines import BenchChanged
+from cosim.board.core_engine import BenchChanged
 from fpga.boards.registers import GAIN_FRACTION
 from fpga.files import at_home
 from fpga.host.driver import Driver
@@ -66,9 +66,10 @@ class EchoGuard:
             driver.rest(_APART_TRIPS)
             ratios.append(ratio())
         if abs((found := statistics.median(ratios)) - 1) > borne:
-            change = "has turned over" if found < -_LEAST_CHANGE else f"has {abs(found):.2f} times its gain"
-            what = "the feedback's sign" if found < -_LEAST_CHANGE else "the feedback"
-            raise BenchChanged(f"{what} {change} since the calibration, so this run is no answer: {_AGAIN}")
+            change = f"the feedback has {abs(found):.2f} times its gain"
+            if found < -_LEAST_CHANGE:
+                change = "the feedback's sign has turned over"
+            raise BenchChanged(f"{change} since the calibration, so this run is no answer: {_AGAIN}")
 
 
 def check_build(bench: Calibration, driver: Driver) -> None:

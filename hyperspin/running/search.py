@@ -221,8 +221,7 @@ class Search:
         if f"{name}.indices" not in snapshot:
             return None
         traced = self.stepper.at_start(snapshot[f"{name}.indices"].tolist())
-        for key, array in traced.batch.arrays().items():
-            array[...] = snapshot[f"{name}.{key}"]
+        traced.batch.restore(snapshot, name)
         traced.samples = {key: list(snapshot[f"{name}.trace.{key}"]) for key in traced.samples}
         return traced
 

@@ -1,7 +1,10 @@
 """A run in a file, finished or not.
 
-runfile.py, hdf5.py   the file, and the checks that every reader of it needs
-checkpoints.py        saving on the way, and going on
-stored_plan.py        the machine, rebuilt from the file; release_0_1_0.py has what that release left out
-stored_state.py       the light and the feedback's memory, checked against that machine
+runfile.py, hdf5.py           the file, and the checks that every reader of it needs
+entries.py                    one of its groups, checked entry by entry
+checkpoints.py, resuming.py   saving on the way, and going on
+stored_problem.py             the problem, as the file holds it
+stored_plan.py                the machine, rebuilt from the file; release_0_1_0.py fills in for that release
+stored_state.py               the light and the feedback's memory, checked against that machine
+initial.py                    states to start from, out of such a file or from elsewhere
 """

@@ -1,39 +1,24 @@
-"""A run that saves itself on the way, and one that goes on from such a file."""
+"""A run that saves itself on the way."""
 
 from __future__ import annotations
 
-import json
 import shlex
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from fpga.errors import ConfigError
-from hyperspin.errors import InputError
-from hyperspin.problems.embedding import directions
-from hyperspin.problems.problem import Problem
-from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result
 from hyperspin.running.run import Run
-from hyperspin.saving.entries import Entries
 from hyperspin.saving.runfile import SavedRun, write_run
-from hyperspin.saving.stored_plan import plan_tree, stored_initial, stored_plan
-from hyperspin.saving.stored_state import stored_state
-from hyperspin.settings import Settings
-from optics_model.couplings import Floats
+from hyperspin.saving.stored_plan import plan_tree
 
 # A kill costs a tenth of the run so far, within these bounds, unless saving would take over 5% of the time.
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 60.0
 _PAUSES_PER_RUN, _PAUSE_PER_SAVE = 10, 20
-_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all", "delta_e")  # the bits do not depend on them
 
 
 @contextmanager
@@ -67,7 +52,7 @@ def _checkpoint(run: Run, path: Path) -> None:
 
 
 def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | None) -> Result:
-    """Finish `run`. Whenever it is stopped, `path` holds a whole file that `resumed` goes on from."""
+    """Finish `run`. Whenever it is stopped, `path` holds a whole file that can be resumed."""
     placeholder, saved = not path.exists(), False
     if placeholder:  # building an engine can take long, and the seed must not be lost meanwhile
         write_run(path, _saved(run, state=run.resumed_from))
@@ -122,75 +107,3 @@ def _next_step(steps: Iterator[tuple[float, float]], stop: threading.Event) -> t
         if stop.is_set():  # a simulator got the same Ctrl-C and died of it
             raise KeyboardInterrupt from None
         raise
-
-
-def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any]) -> None:
-    """The problem and flags of the first command may be repeated beside `--resume`, but not changed."""
-    if problem is not None and problem.maximized != saved.problem.maximized:
-        raise InputError(f"the run to resume was saved with{'out' * problem.maximized} --maximize")
-    if problem is not None and not _same_problem(saved.problem, problem):
-        raise InputError(
-            "the run to resume was saved for another problem; leave PROBLEM out, with any --block or --fields"
-        )
-    for name, value in given.items():
-        before = saved.settings.get(name, getattr(Settings, name))
-        if name not in _FREE_TO_CHANGE and _rounded(value) != _rounded(before):
-            was = "the preset's" if before is None else before
-            raise InputError(f"{name} cannot change from {was} to {value} when a run is resumed")
-
-
-def _given_start(saved: SavedRun) -> Floats | None:
-    """The states that the user gave, as `initial_spins` does."""
-    if (initial := stored_initial(Entries("plan", saved.plan or {}))) is None or not initial.for_all:
-        return None
-    return np.array([directions(state[: saved.problem.n]) for state in initial.fields])
-
-
-def check_same_start(saved: SavedRun, initial: Floats) -> None:
-    before = _given_start(saved)
-    if before is None or before.shape != initial.shape or not np.allclose(before, initial):
-        raise InputError("initial cannot change when a run is resumed")
-
-
-def _same_problem(one: Problem, other: Problem) -> bool:
-    def parts(problem: Problem) -> list[Any]:
-        matrix = problem.couplings.matrix
-        arrays = [matrix.data, matrix.indices, matrix.indptr] if sparse.issparse(matrix) else [matrix]
-        kind = [problem.reading, problem.couplings.block, problem.dim, problem.is_complex]
-        return [*kind, problem.offset, problem.couplings.unit, problem.fields, len(arrays), *arrays]
-
-    return all(map(np.array_equal, parts(one), parts(other)))
-
-
-def _rounded(value: Any) -> Any:
-    """For comparing: another computer's logarithm may differ in the last bit."""
-    return json.loads(
-        json.dumps(value, default=lambda x: x.item()), parse_float=lambda text: float(f"{float(text):.10g}")
-    )
-
-
-def resumed(
-    saved: SavedRun, given: Mapping[str, Any], waveform: Path | None, parts: OwnParts | None = None
-) -> Run:
-    """The run that `saved` holds, on the machine that it holds."""
-    parts = parts or OwnParts()
-    parts.check_same(saved.parameters)
-    with _naming_the_file(saved):
-        settings = Settings.gather(saved.settings)
-    settings = replace(settings, **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
-    if saved.state is None and (settings.time_limit or "provisional" in (saved.plan or {})):
-        with _naming_the_file(saved):  # it was saved before its course and counts were chosen
-            initial = _given_start(saved)
-        return Run(saved.problem, settings, waveform=waveform, parts=parts, initial=initial)
-    with _naming_the_file(saved):
-        planned = stored_plan(saved, settings)
-        state = None if saved.state is None else stored_state(saved.state, planned, settings)
-    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned, parts=parts)
-
-
-@contextmanager
-def _naming_the_file(saved: SavedRun) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ConfigError) as error:
-        raise InputError(f"cannot resume the run that hyperspin {saved.version} saved: {error}") from None

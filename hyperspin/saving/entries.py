@@ -16,7 +16,7 @@ _LARGEST = 1e100  # beyond any coefficient that the settings allow, and a produc
 
 @dataclass(frozen=True)
 class Entries:
-    """Each method returns the entry `name`, or raises InputError."""
+    """Each method returns the entry `name`, or raises InputError. The file's own `path` is empty."""
 
     path: str
     held: Mapping[str, Any]
@@ -28,16 +28,19 @@ class Entries:
     def __contains__(self, name: str) -> bool:
         return name in self.held
 
+    def _path_of(self, name: str) -> str:
+        return f"{self.path}/{name}" if self.path else name
+
     def fault(self, name: str, wanted: str) -> InputError:
-        return InputError(f"{self.path}/{name} must be {wanted}")
+        return InputError(f"{self._path_of(name)} must be {wanted}")
 
     def take(self, name: str) -> Any:
         if name not in self.held:
-            raise InputError(f"it lacks {self.path}/{name}")
+            raise InputError(f"it lacks {self._path_of(name)}")
         return self.held[name]
 
     def _accepted(self, name: str, rule: Rule) -> Any:
-        return rule.accept(f"{self.path}/{name}", self.take(name))
+        return rule.accept(self._path_of(name), self.take(name))
 
     def number(self, name: str, low: float = -_LARGEST, high: float = _LARGEST) -> float:
         return float(self._accepted(name, Rule(float, "", low, high)))
@@ -73,10 +76,10 @@ class Entries:
         return array
 
     def group(self, name: str) -> Entries:
-        return Entries(f"{self.path}/{name}", self.take(name))
+        return Entries(self._path_of(name), self.take(name))
 
     def groups(self, name: str) -> list[Entries]:
         members = self.take(name)
         if not isinstance(members, list) or not members:
             raise self.fault(name, "a list of groups")
-        return [Entries(f"{self.path}/{name}/{place}", member) for place, member in enumerate(members)]
+        return [Entries(f"{self._path_of(name)}/{place}", member) for place, member in enumerate(members)]

@@ -86,7 +86,7 @@ def _of_object(source: Any, problem: Problem, dim: int) -> Floats:
 
 def _of_run(path: Path) -> tuple[Floats, _Labels]:
     """The answer of a finished run. Of an unfinished one, the best of its repeats as they stand."""
-    from hyperspin.saving.checkpoints import resumed
+    from hyperspin.saving.resuming import resumed
     from hyperspin.saving.runfile import read_run
 
     try:
@@ -103,8 +103,7 @@ def _of_run(path: Path) -> tuple[Floats, _Labels]:
         for name in ("best", "current"):
             if f"{name}.indices" in state:
                 batch = start(run.plan.machine, settings.backend, 0, state[f"{name}.indices"].tolist())
-                for key, array in batch.arrays().items():
-                    array[...] = state[f"{name}.{key}"]
+                batch.restore(state, name)
                 candidates += [read.spins(batch, k) for k in range(len(batch)) if not read.ailment(batch, k)]
     if not candidates:
         raise InputError("this run was stopped before it had a state to start from")

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import io
-import json
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from scipy import sparse
 
 import hyperspin
 from fpga.files import replacing
@@ -20,14 +18,12 @@ from fpga.terms import EQUALIZERS
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
-from hyperspin.problems.readers.arrays import checked_sparse
-from hyperspin.problems.readers.options import READINGS
 from hyperspin.problems.readers.source import library_errors
 from hyperspin.running.result import Result, Trace
 from hyperspin.saving.entries import Entries
-from hyperspin.saving.hdf5 import read_tree, storable, write_tree
+from hyperspin.saving.hdf5 import read_tree, write_tree
+from hyperspin.saving.stored_problem import problem_tree, stored_problem
 from hyperspin.settings import MAX_TRIPS
-from optics_model.couplings import Couplings
 
 FORMAT = 2  # a new group or entry that an earlier reader can pass over does not change it
 _STORED_APART = ("labels", "parameters", "trace", "plan")
@@ -57,7 +53,7 @@ def write_run(path: Path, run: SavedRun) -> None:
     }
     seed = run.settings["seed"]
     tree = {
-        "problem": _problem_tree(run.problem),
+        "problem": problem_tree(run.problem),
         "settings": run.settings,
         "parameters": run.parameters,
         "plan": run.plan,
@@ -87,29 +83,34 @@ def read_run(path: str | Path) -> SavedRun:
     with Path(path).open("rb") as stream:
         try:
             with library_errors("saved run"), h5py.File(stream, "r") as file:
-                if file.attrs.get("product") != "hyperspin":
-                    raise InputError("this HDF5 file is not a run saved by 'hyperspin solve --out'")
-                if file.attrs["format"] > FORMAT:
-                    raise InputError(
-                        f"it has format {file.attrs['format']}, from hyperspin {file.attrs['version']}; "
-                        f"this version reads up to format {FORMAT}"
-                    )
-                return _saved_run(read_tree(file), str(file.attrs["version"]))
+                version = _version(file.attrs)
+                tree = read_tree(file)
+            return _saved_run(Entries("", tree), version)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
 
-def _saved_run(tree: dict[str, Any], version: str) -> SavedRun:
+def _version(attributes: Mapping[str, Any]) -> str:
+    """Of the hyperspin that wrote the file, which is refused unless this one can read it."""
+    if attributes.get("product") != "hyperspin":
+        raise InputError("this HDF5 file is not a run saved by 'hyperspin solve --out'")
+    if attributes["format"] > FORMAT:
+        raise InputError(
+            f"it has format {attributes['format']}, from hyperspin {attributes['version']}; "
+            f"this version reads up to format {FORMAT}"
+        )
+    return str(attributes["version"])
+
+
+def _saved_run(file: Entries, version: str) -> SavedRun:
     """Checks what a report or a plot reads. What only a resumed run needs is checked when it is resumed."""
-    problem = _problem(Entries("problem", tree["problem"]))
-    settings, parameters = _plain(tree["settings"]), _plain(tree["parameters"])
+    problem = stored_problem(file.group("problem"))
+    settings, parameters = (_plain(file.group(name).held) for name in ("settings", "parameters"))
     Entries("settings", settings).whole("seed", 0, math.inf)
     _check_reported(Entries("parameters", parameters))
-    trace = _trace(Entries("trace", tree["trace"])) if "trace" in tree else None
-    result = (
-        _result(Entries("result", tree["result"]), problem, parameters, trace) if "result" in tree else None
-    )
-    state, plan = (Entries(name, tree[name]).held if name in tree else None for name in ("state", "plan"))
+    trace = _trace(file.group("trace")) if "trace" in file else None
+    result = _result(file.group("result"), problem, parameters, trace) if "result" in file else None
+    state, plan = (file.group(name).held if name in file else None for name in ("state", "plan"))
     return SavedRun(problem, settings, parameters, state, trace, result, version, plan)
 
 
@@ -122,6 +123,12 @@ def _check_reported(parameters: Entries) -> None:
     for trial in parameters.groups("trials") if "trials" in parameters else ():
         trial.whole("total_trips", 0, math.inf)
         trial.text("course")
+    if "glide" in parameters:
+        glide = parameters.group("glide")
+        for name in ("start", "trips"):
+            glide.whole(name, 1, math.inf)
+        for name in ("momentum", "rate"):
+            glide.number(name)
 
 
 def _trace(trace: Entries) -> Trace:
@@ -143,20 +150,24 @@ def _result(stored: Entries, problem: Problem, parameters: dict[str, Any], trace
     known: dict[str, Any] = {}
     for item in fields(Result):
         name, kind = item.name, str(item.type).removesuffix(" | None")
-        if name in stored and name not in _STORED_APART:
+        if name not in _STORED_APART and (name in stored or item.default is MISSING):
             if kind == "int":
                 stored.whole(name, 0, math.inf)
             elif kind == "float":
                 stored.array(name, ())
             elif kind == "str":
                 stored.text(name)
-            elif name in ("maximized", "reached", "is_complex"):
+            elif kind == "bool":
                 stored.flag(name)
             known[name] = stored.take(name)
     known["notices"] = stored.texts("notices")
     spins = stored.array("spins", (problem.n, stored.whole("dim", 1, limits.MAX_DIM)))
     if not np.isfinite(spins).all():
         raise stored.fault("spins", "finite")
+    for name in ("energies", "heterogeneities"):
+        stored.array(name, (stored.take("repeats"),))
+    if "repeat_spins" in stored:
+        stored.array("repeat_spins", (None, *spins.shape))
     if "assignment" in stored:
         stored.array("assignment", (problem.n,))
     return Result(**known, labels=problem.labels, parameters=parameters, trace=trace)
@@ -168,78 +179,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _problem_tree(problem: Problem) -> dict[str, Any]:
-    matrix = problem.couplings.matrix
-    stored = (
-        matrix
-        if isinstance(matrix, np.ndarray)
-        else {part: getattr(matrix, part) for part in ("data", "indices", "indptr")}
-    )
-    return {
-        "name": problem.name,
-        "reading": problem.reading,
-        "n": problem.n,
-        "matrix": stored,
-        "unit": float(problem.couplings.unit),
-        "block": problem.couplings.block if problem.couplings.block > 1 else None,
-        "dim": problem.dim,
-        "is_complex": problem.is_complex or None,
-        "fields": problem.fields,
-        "offset": float(problem.offset),
-        "maximized": problem.maximized or None,
-        "notices": problem.notices,
-        **_labels_tree(problem.labels),
-    }
-
-
-def _problem(stored: Entries) -> Problem:
-    n = stored.whole("n", 1, limits.MAX_SPINS)
-    block = stored.whole("block", 1, limits.MAX_DIM) if "block" in stored else 1
-    dim = stored.whole("dim", 1, limits.MAX_DIM) if "dim" in stored else None
-    is_complex = "is_complex" in stored and stored.flag("is_complex")
-    if (dim or block) % block or block % (1 + is_complex):
-        raise stored.fault("block", "a divisor of dim, and even for complex couplings")
-    limits.check_rows(rows := n * block, dense=False)
-    if isinstance(stored.take("matrix"), dict):
-        parts = stored.group("matrix")
-        data, indices, indptr = (
-            parts.array(name, (None,), whole=name != "data") for name in ("data", "indices", "indptr")
-        )
-        matrix = checked_sparse(sparse.csr_array((data, indices, indptr), shape=(rows, rows)))
-    else:
-        matrix = stored.array("matrix", (rows, rows))
-    couplings = Couplings(matrix, stored.number("unit", -math.inf, math.inf), block)
-    linear = None
-    if "fields" in stored:
-        linear = stored.array("fields", (n, dim) if np.ndim(stored.take("fields")) == 2 else (n,))
-    if not math.isfinite(couplings.peak) or (linear is not None and not np.isfinite(linear).all()):
-        raise InputError("its problem has numbers that are not finite")
-    if not couplings.unit:
-        raise stored.fault("unit", "other than 0")
-    exact = "labels_json" in stored
-    labels = _hashable(json.loads(stored.text("labels_json"))) if exact else _plain(stored.take("labels"))
-    if len(labels) != n:
-        raise InputError("its problem's matrix and labels differ in size")
-    reading, offset = stored.text("reading", READINGS), stored.number("offset", -math.inf, math.inf)
-    notices, maximized = stored.texts("notices"), "maximized" in stored and stored.flag("maximized")
-    name = stored.text("name")
-    return Problem(
-        couplings, reading, list(labels), linear, offset, notices, name, maximized, dim, is_complex
-    )
-
-
-def _labels_tree(labels: Sequence[Hashable]) -> dict[str, Any]:
-    """Integers or text. Labels that are neither, such as tuples, are kept as JSON beside their text."""
-    if all(isinstance(label, int | np.integer) and abs(int(label)) < 2**63 for label in labels):
-        return {"labels": np.array(labels, np.int64)}
-    texts = [storable(str(label)) for label in labels]
-    if texts == list(labels):
-        return {"labels": texts}
-    exact = json.dumps(list(labels), default=lambda x: x.item() if isinstance(x, np.number) else str(x))
-    return {"labels": texts, "labels_json": exact}
-
-
-def _hashable(value: Any) -> Any:
-    return tuple(map(_hashable, value)) if isinstance(value, list) else value

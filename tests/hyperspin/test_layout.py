@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import hyperspin
-from cosim.board.engines import fitted
+from cosim.board.fitting import fitted
 from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
 from hyperspin.calibration.planning import _for_ring

@@ -286,6 +286,12 @@ def flip_a_spin(path):
     path.write_bytes(content)
 
 
+def test_a_fault_of_ours_is_not_blamed_on_the_file(monkeypatch):
+    monkeypatch.setattr("hyperspin.saving.runfile.stored_problem", lambda group: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        read_run(FORMAT_1)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -295,13 +301,18 @@ def flip_a_spin(path):
         (Path.unlink, "No such file"),
         (edited(lambda file: file.attrs.update(format=3)), "reads up to format 2"),
         (edited(lambda file: file.attrs.pop("product")), "not a run saved by"),
-        (edited(lambda file: file.__delitem__("problem")), "not a readable saved run"),
+        (edited(lambda file: file.__delitem__("problem")), "it lacks problem"),
         (edited(lambda file: file.update(more=h5py.ExternalLink("other.h5", "/"))), "is a link"),
         (replaced("parameters/pump", None), "lacks parameters/pump"),
         (replaced("parameters/schedule/0/equalizer", "magic"), "equalizer must be one of"),
         (replaced("result/energy", "low"), "result/energy must be a number"),
         (replaced("trace/energy", np.zeros(3)), "trace/energy must be an array"),
         (replaced("problem/unit", np.nan), "problem/unit must be a number"),
+        (replaced("result/seed", None), "lacks result/seed"),
+        (replaced("result/energies", np.zeros((2, 2))), "result/energies must be an array"),
+        (replaced("problem/labels", 3), "problem/labels must be an array"),
+        (replaced("problem/labels_json", "[{}]"), "problem/labels_json must be a JSON list"),
+        (replaced("parameters/glide/start", 5), "lacks parameters/glide/trips"),
         (replaced("settings/seed", None), "lacks settings/seed"),
     ],
 )
