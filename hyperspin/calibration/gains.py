@@ -14,11 +14,13 @@ from hyperspin.calibration.timing import MOST_DELAY
 from optics_model.couplings import Floats
 
 BRIGHT = 0.4  # of the ADC's range: far above the noise, with room for offsets and crosstalk
+BRIGHTEST = 1.5 * BRIGHT  # for a measurement that gains from light, and is repeated dimmer if it clips
 _LATE_TAPS = 8  # that are fitted: twice what the core can undo, so that the rest can be reported
 _REAL = 3.0  # standard deviations from which a fitted tap, droop or depletion is kept
 _STEPS = (1, 2, 3, 5, 8, 12)  # trips after the first word at which a step response is read
 _MOST_GROWTH = 12.0  # of that response, so that its first steps stay well above the noise
 _SHOTS = 12  # for each offset: it is then known to about a fiftieth of the noise
+_NULLING_TRIPS = (2, 5, 17)  # of each step towards the DAC's null: more trips magnify what is left of it
 _LEVELS, _SPAN = 10, 40  # words on the modulator's curve, and the largest over the smallest
 _PAIRS = 4  # of a bright and a dim measure of the medium's gain
 _COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
@@ -114,7 +116,8 @@ class Meter:
 
     def find_delay(self, word: float, steady: float) -> None:
         """The whole trips by which the feedback is late. `steady` is the echo of `word` in the long run."""
-        for self.delay in range(MOST_DELAY + 1):
+        for delay in range(MOST_DELAY + 1):
+            self.delay = delay  # `echo` waits that long
             # In a ring that loses 0.2 dB or more, one trip brings over 2% of the steady echo.
             if abs(self.echo(word, pumped=False)) * word > max(SIGNIFICANT * self.error, 0.02 * steady):
                 return
@@ -179,7 +182,7 @@ class Meter:
         def sides(shot: Shot, swing: float) -> tuple[float, float]:
             return light(shot, centre + swing), light(shot, centre - swing)
 
-        for trips in (2, 5, 17):  # more trips magnify what is left of the offset
+        for trips in _NULLING_TRIPS:
             shot = replace(self.train, trips=trips, pumped=True, pattern=ALL_UP)
             try:
                 (above, below), swing = probe.unclipped(partial(sides, shot), swing)
@@ -206,7 +209,7 @@ class Meter:
         shots = [replace(self.train, trips=self.delay + 1 + trips, pumped=pumped) for trips in steps]
         rows, word = self.probe.unclipped(
             lambda word: [self.probe.response(shot, word, both=True) for shot in shots],
-            min(most_word, 1.5 * BRIGHT / (gain * growths[max(steps)])),
+            min(most_word, BRIGHTEST / (gain * growths[max(steps)])),
         )
         fits = [[self.detector.fit(self.train, trip) for trip in pair] for pair in rows]
         before, after = (np.array([pair[k][0] for pair in fits]) / word for k in range(2))

@@ -59,9 +59,8 @@ class Detector:
         """The amplitude of the shot's pattern in one trip's readings, and what is left over in its pulses."""
         early, *late = self.crosstalk or (0.0,)
         expected = np.convolve(shot.signs, [early, 1.0, *late])[1:][: len(readings)]
-        columns = np.stack(
-            [expected, np.ones_like(expected)], axis=1
-        )  # the second is the AC coupling's charge
+        charge = np.ones_like(expected)  # that the AC coupling held before the first slot
+        columns = np.stack([expected, charge], axis=1)
         restored = restored_baseline(readings, self.droop)
         solution = np.linalg.lstsq(columns, restored)[0]
         return float(solution[0]), (restored - columns @ solution)[: shot.pulses]

@@ -17,7 +17,8 @@ from hyperspin.rules import Rule
 from hyperspin.settings import RULES, read_toml
 
 FORMAT = 1  # a new key that an earlier reader can pass over does not change it
-_CYCLES, _CODES = 2**DELAY_BITS - 1, 2**17
+_CYCLES = 2**DELAY_BITS - 1  # the longest delay that a register holds
+_CODES = 2**17  # more than any converter has
 _USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
 _DARK_LEFT = 1e-4  # of a shot's light, when the next one is fired
 MOST_DROOP = 0.99  # at 1 a reading would hold nothing of the slots before it

@@ -25,6 +25,7 @@ _ATTEMPTS = ((0.2, 1), (0.7, 1), (0.7, 8))
 _PUMPED_TRIPS = (2, 9, 33)  # a weak pump needs more trips to stand out
 _LOUD = 0.01  # noise, of the ADC's range, that can hide the echo of a lossy ring
 _OFFSET_LIGHT = 0.1  # that the DAC's offset is set to give without the pump
+_WHOLE_ECHO = 0.8  # of its peak, above which the word still covers the pulse; the rest is room for noise
 _MAD_TO_SIGMA = 1.4826  # of a normal distribution
 
 
@@ -175,7 +176,9 @@ class Aligner:
             if trial != delay:
                 self.driver.write(output_delay=trial)
                 try:
-                    good += [trial] * bool(abs(self.probe.response(self.single, word)[0]) > 0.8 * peak)
+                    good += [trial] * bool(
+                        abs(self.probe.response(self.single, word)[0]) > _WHOLE_ECHO * peak
+                    )
                 except Clipped:  # it is more than at `delay`, then
                     good.append(trial)
         self.driver.write(output_delay=(min(good) + max(good) + 1) // 2)

@@ -7,22 +7,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fpga.config import Config
-from fpga.terms import EARLY_TAPS, LATE_TAPS
 from hyperspin.calibration.record import Calibration
-from hyperspin.presets.auto import late_limit, late_pace, reach_pace, used_share
 from hyperspin.presets.bench import (
     GOOD_DEVIATION,
     LEAST_AVERAGE,
     PULL_WEIGHT,
     TYPICAL_AMPLITUDE,
+    core_taps,
     trips_to_average,
 )
-from optics_model.correction import inverse_taps
+from hyperspin.presets.bench_limits import late_limit, late_pace, reach_pace, used_share
 
 USABLE = 1e-4  # δE
 # δE over the square of each error, as a share of the amplitude. Fitted to XY runs of preset `auto` on the
 # paper's graphs; other graphs differ by a factor of 3 or so.
 _OF_READING, _OF_STEP, _OF_CROSSTALK, _OF_DEPLETION = 1.0, 0.07, 0.1, 0.2
+_EXCESS_DB = 0.3  # of gain over loss, as advice: the light then grows by 3.5% a trip
 _BURSTS = 0.7  # of the ADC's range, up to which the feedback must be able to hold the light
 _WEAKEST = 0.06  # feedback gain below which the core's coefficients leave their format
 LOUDEST = 0.05  # noise, of the ADC's range, from which it clips and turns spins over on its own
@@ -54,7 +54,8 @@ class Verdict:
 
 
 def judge(bench: Calibration, build: Config) -> Verdict:
-    for limit, cause in _obstacles(bench, build):
+    if obstacle := next(_obstacles(bench, build), None):
+        limit, cause = obstacle
         return Verdict(limit, math.inf, cause)
     costs = list(_costs(bench, build))
     worst = max(costs, key=lambda cost: cost.delta_e)
@@ -73,7 +74,7 @@ def too_noisy(noise: float) -> str:
 
 def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
     growth, loudest = bench.ring_gain - 1, max(bench.reading_noise, bench.field_noise)
-    pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.loss_db + 0.3:.3g} dB"
+    pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.loss_db + _EXCESS_DB:.3g} dB"
     if loudest > LOUDEST:
         yield "reading_noise", too_noisy(loudest)
     if bench.gain_spread > _WANDERING:
@@ -81,23 +82,19 @@ def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
     if bench.reach < _WEAKEST:
         yield (
             "feedback_gain",
-            (
-                f"the feedback is too weak, with {bench.reach:.1%} of the ADC's range in one trip; "
-                "give the modulator more light, and check the phases of the feedback and the local oscillator"
-            ),
+            f"the feedback is too weak, with {bench.reach:.1%} of the ADC's range in one trip; "
+            "give the modulator more light, and check the phases of the feedback and the local oscillator",
         )
     if abs(growth) * _BURSTS > bench.reach:
         yield (
             "ring_gain",
-            (f"the light changes by {growth:+.0%} a trip, which the feedback is too weak to hold; {pump}"),
+            f"the light changes by {growth:+.0%} a trip, which the feedback is too weak to hold; {pump}",
         )
     if bench.feedback_delay and growth > late_limit(bench.feedback_delay) / 2:
         yield (
             "feedback_delay",
-            (
-                f"the light grows by {growth:.0%} a trip, too fast for a feedback_delay of "
-                f"{bench.feedback_delay}; {pump}"
-            ),
+            f"the light grows by {growth:.0%} a trip, too fast for a feedback_delay of "
+            f"{bench.feedback_delay}; {pump}",
         )
     if bench.droop >= build.formats.share.limit:
         yield (
@@ -149,9 +146,7 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
 
     left = math.hypot(*bench.crosstalk)
     if build.has("crosstalk"):
-        left = math.hypot(
-            inverse_taps(bench.crosstalk, len(EARLY_TAPS), len(LATE_TAPS))[2], *errors.get("crosstalk", ())
-        )
+        left = math.hypot(core_taps(bench.crosstalk)[2], *errors.get("crosstalk", ()))
     remedy = lacking("crosstalk", "it needs more bandwidth, or a lower pulse rate")
     yield cost("crosstalk", _OF_CROSSTALK, left * amplitude, f"the detector's crosstalk; {remedy}")
     remedy = (

@@ -13,13 +13,13 @@ from dataclasses import replace
 from hyperspin.presets import paper, segments
 from hyperspin.presets.auto_schedules import SegmentSchedule, may_run_on, schedule_for
 from hyperspin.presets.bench import (
-    TYPICAL_AMPLITUDE,
     bears_high_momentum,
     cavity_of,
     is_ideal,
     pump_of,
     usual_excess,
 )
+from hyperspin.presets.bench_limits import late_pace, reach_pace, used_share
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.segments import Segment
@@ -34,7 +34,9 @@ from optics_model.schedule import Phase, Ramp
 # grows from x = 2·(1 + γ), so this leaves a margin of 15%.
 _FLIP_LIMIT = 1.7
 _RESTING_LIMIT = 1.9  # the same for an x that counts every term, and so needs a margin of only 5%
-_BALANCED = 1.6  # |λ_min|/λ_max below which no one mode stands out to flip; tuned
+# |λ_min|/λ_max below which no one mode stands out to flip, so no segment's coupling is cut. It is tuned, and
+# lies between the 1 of random couplings and the values of dense antiferromagnets.
+_BALANCED = 1.6
 # Smaller steps need more trips: below this pace a run lengthens in proportion, up to so many times. Both are
 # tuned, and trade time against quality on dense antiferromagnets.
 _SLOW_PACE, _MOST_LENGTHENING = 0.25, 8.0
@@ -43,18 +45,10 @@ _CHAOTIC_SLOWING = 0.2
 # The bound of u at full pace. u adds to p, so it shrinks with the pace too. The value is tuned; it is twice
 # the largest |p| of any segment.
 _TRIM_LIMIT = 1.5
-# The pace under late feedback, over `late_limit`; tuned. The stiffest mode has an x near 1.4 times the pace.
-# Momentum is left out there, since it would only add to the lag.
-_LATE_PACE = 0.4
-_LATE_LENGTHENING = 2.0  # over the pace: it makes up for the smaller steps and for the momentum
-# The pump's depletion saturates each component alone, which turns vector spins: this much at full scale
-# costs a δE near 1e-7. Below the second, of the ADC's range, the saturation would leave its format.
-_MOST_DEPLETION, _DIMMEST = 2e-3, 0.35
+_LATE_LENGTHENING = 2.0  # over the pace under late feedback: for the smaller steps, and the momentum left out
 # Blocks can make it matter where all the spins point together, and there depletion's torques add up: against
 # weak fields they cost a δE of 1e-5. Where it is free, S² is made so many times smaller, and they with it.
 _BLOCK_DIMMING = 100
-_MOST_OVERSHOOT = 1.3  # of a reading over its pulse, for which the ADC has room above `TYPICAL_AMPLITUDE`
-_DAC_ROOM = 0.5  # of the ADC's range: what the drive must be able to add in one trip, at full pace; tuned
 
 
 def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parameters:
@@ -66,9 +60,8 @@ def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parame
     if equalizer == "chain":  # it is stable only at the paper's weak coupling
         return paper.parameters(survey, settings)
     if warm and settings.anneal_from is None:  # a further component would let the state go
-        schedule = schedule_for(survey, replace(settings, anneal_from=survey.dim), equalizer).cooled(
-            survey.dim
-        )
+        plain = replace(settings, anneal_from=survey.dim)
+        schedule = schedule_for(survey, plain, equalizer).cooled(survey.dim)
     else:
         schedule = schedule_for(survey, settings, equalizer)
     if survey.may_have_axes and _may_dim_the_light(settings):
@@ -192,29 +185,6 @@ def _resting_pace(skew: float, momentum: float) -> float:
     return _RESTING_LIMIT * (1 + momentum) / (coupling * (skew + 1) + 2 * (gain + coupling))
 
 
-def late_limit(delay: int) -> float:
-    """With feedback so many trips late, m′ = m − x·m is stable for x below this."""
-    return 2 * math.sin(math.pi / (4 * delay + 2))
-
-
-def late_pace(delay: int, growth: float) -> float:
-    """`growth` is the light's own in one trip. Late feedback must take that out too."""
-    if not delay:
-        return 1.0
-    limit = late_limit(delay)
-    return _LATE_PACE * max(limit - max(growth - 1, 0.0), limit / 10)
-
-
-def used_share(depleted: float, crosstalk: tuple[float, ...], droop: float) -> float:
-    """Of the ADC's range, for vector spins. The medium loses `depleted` of its gain at full scale."""
-    # Neighbours add to a reading at worst in full. The AC coupling's charge has an rms of √(droop/2) pulses.
-    overshoot = (1 + sum(map(abs, crosstalk))) * (1 + 2 * math.sqrt(droop / 2))
-    return max(
-        min(math.sqrt(_MOST_DEPLETION / max(depleted, _MOST_DEPLETION)), _MOST_OVERSHOOT / overshoot),
-        _DIMMEST,
-    )
-
-
 def _used_share(settings: Settings, pump: float, adc_range: float | None) -> float:
     """Where the preset sets the range itself, the amplitudes are the user's, and so is the depletion."""
     faults = cavity_of(settings, pump, 1.0).faults
@@ -234,11 +204,6 @@ def _affordable_pace(settings: Settings, loop: float) -> float:
         return 1.0
     b, largest = settings.tap_ratio, min(settings.dac_range or math.inf, settings.modulator_limit or math.inf)
     return reach_pace(loop * math.sqrt(b) * largest / adc_range, growth=loop * (1 - b))
-
-
-def reach_pace(reach: float, growth: float) -> float:
-    """`reach` is the most light that a word can add, over the ADC's range. Some of it undoes `growth`."""
-    return min(1.0, max(reach - abs(growth - 1) * TYPICAL_AMPLITUDE, reach / 10) / _DAC_ROOM)
 
 
 def _scaled(ramp: Ramp, factor: float, offset: float = 0.0) -> Ramp:

@@ -15,6 +15,7 @@ from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 from optics_model.cavity import DECIBELS_PER_NEPER, Cavity
 from optics_model.correction import Correction, inverse_taps
+from optics_model.couplings import Floats
 from optics_model.faults import Faults
 
 # Light below one ADC step gets no feedback, so the pump alone must bring it back; losses are digital. In a
@@ -129,13 +130,18 @@ def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Paramete
     return _averaging(chosen, cavity, settings) if survey.dim > 1 else chosen
 
 
+def core_taps(crosstalk: tuple[float, ...]) -> tuple[Floats, Floats, float]:
+    """`inverse_taps`, as many as the core has."""
+    return inverse_taps(crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
+
+
 def _correction(faults: Faults, dark_slots: int) -> Correction:
     if dark_slots < FEWEST_DARK_SLOTS:
         raise InputError(
             f"undoing the detector takes {FEWEST_DARK_SLOTS} dark_slots, and there are {dark_slots}: "
             "give more, or set correct_detector = false"
         )
-    early, late, _ = inverse_taps(faults.crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
+    early, late, _ = core_taps(faults.crosstalk)
     return Correction(
         dark_slots,
         dark_window(dark_slots),

@@ -14,7 +14,9 @@ from hyperspin.settings import Settings
 
 _FOR_PENALTIES = tuple(name for name, course in SIGN_COURSES.items() if course.row != "norm")
 # These say how amplitudes are to be coupled or equalized, so whoever gives one means a course that does that.
-_OF_AMPLITUDES = ("equalize_from", "watched", "metric", "top_eigenvalue", "equalizer_rate")
+# The last two also have a meaning under `signs`, if that is asked for.
+_NOT_WITH_SIGNS = ("equalize_from", "watched", "metric")
+_OF_AMPLITUDES = (*_NOT_WITH_SIGNS, "top_eigenvalue", "equalizer_rate")
 # A penalty is a square, so it adds to one end of the spectrum only. Of |λ_min|/λ_max: random couplings stay
 # below the first, and a QUBO above the second is mostly penalties. Without linear terms it takes the third to
 # tell them from a graph's cut.
@@ -31,15 +33,15 @@ _TWO_RULES = 1.2
 def couples_signs(problem: Problem, settings: Settings) -> bool | None:
     """What the settings say of that, or None if they leave it open. InputError if they are at odds."""
     asked = "--equalizer signs" if settings.course is None else f"--course {settings.course}"
+    own_equalizer = "chaotic" if settings.course == "chaos" else "signs"
     obstacles = {
         "is for Ising spins: give --dim 1": dim_of(problem, settings) > 1,
         "needs preset auto": settings.preset != "auto",
-        f"does not run equalizer {settings.equalizer}": settings.equalizer
-        not in (None, "chaotic" if settings.course == "chaos" else "signs"),
+        f"does not run equalizer {settings.equalizer}": settings.equalizer not in (None, own_equalizer),
     }
     if settings.course != "chaos":
         obstacles["anneals no further components"] = (settings.anneal_from or 1) > 1
-        obstacles |= {f"takes no {name}": getattr(settings, name) is not None for name in _OF_AMPLITUDES[:3]}
+        obstacles |= {f"takes no {name}": getattr(settings, name) is not None for name in _NOT_WITH_SIGNS}
     obstacle = next((text for text, holds in obstacles.items() if holds), None)
     if settings.course is not None or settings.equalizer == "signs":
         if obstacle:
@@ -61,7 +63,9 @@ def courses_for(problem: Problem, settings: Settings, survey: Survey) -> tuple[s
     if wanted is False or settings.course is not None:
         return ()
     courses = _by_properties(survey, has_linear=problem.fields is not None, timed=bool(settings.time_limit))
-    return tuple(name for name in courses if name != "chaos") or ("dense",) if wanted else courses
+    if wanted is None:
+        return courses
+    return tuple(name for name in courses if name in SIGN_COURSES) or ("dense",)
 
 
 def _by_properties(survey: Survey, *, has_linear: bool, timed: bool) -> tuple[str, ...]:

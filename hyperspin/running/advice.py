@@ -18,6 +18,8 @@ _MUCH_GROWTH = 1.15  # in one trip; the presets' own pumps give up to 1.08
 _WANDERING = 0.3  # radians rms, at which the gains swing by a tenth
 _DEPLETED = 5e-3  # of the medium's gain at full scale, which costs a δE near 1e-6
 _SOME_PHOTONS = 100  # times more: the noise is then a tenth
+_MANY_COMPONENTS = 7  # under `chaotic`, a ring graph comes to rest at D = 6 and diverges at D = 8
+_LONGER, _FEWEST_AVERAGED = 16, 256  # a longer average, as advice: so many times, and so many trips at least
 _SPREAD = 4.0  # by which a graph's δE may exceed what `noisy_deviation` expects
 
 
@@ -54,6 +56,15 @@ def for_the_pump(machine: Machine, *, raise_it: bool) -> str | None:
         return None
     verb = "raise" if raise_it else "lower"
     return f"{verb} --pump-excess to {excess:.2g}, which is gain_db = {(1 + excess) * cavity.loss_db:.3g}"
+
+
+def for_bursts(machine: Machine) -> str | None:
+    """The rails bound each component alone, so a burst's S² grows with D, until the saturation overshoots."""
+    law = machine.law
+    is_chaotic = any(phase.equalizer == "chaotic" for phase in law.phases)
+    if not (is_chaotic and machine.railed and law.dim >= _MANY_COMPONENTS):
+        return None
+    return f"equalizer chaotic is for Ising spins, and bursts of {law.dim} components can last; use integral"
 
 
 def for_the_bench(machine: Machine) -> str | None:
@@ -98,7 +109,7 @@ def for_a_floor(plan: Plan, settings: Settings, deviation: float) -> str:
     machine = plan.machine
     noisy = noisy_deviation(*noises_of(machine.cavity, machine.adc_range), plan.parameters.get("pace", 1.0))
     if settings.preset != "auto" or deviation < _SPREAD * noisy / max(plan.average, 1):
-        more = min(max(16 * plan.average, 256), int(RULES["average"].high))
+        more = min(max(_LONGER * plan.average, _FEWEST_AVERAGED), int(RULES["average"].high))
         longer = f"set average = {more}, or " * (more > plan.average)
         light = "give a pulse more photons" if settings.calibration else for_noise(machine)
         return misfit(machine) or f"noise limits it; {longer}{light}"

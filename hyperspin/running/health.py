@@ -13,6 +13,7 @@ from optics_model.couplings import Floats
 _RUNAWAY = 10.0  # times the ADC's range, where there is no ADC to clip
 _STEADY = 0.9  # the least cosine between two trips' states: near 1 at rest, −1 for a mode that flips
 START_UP = 100  # trips in which growing light may turn faster than that; no time limit cuts them
+_DEAD_START, _DEAD_RANGE = 10, 1000  # dead light is so many times below its start, and below the ADC's range
 _ABOVE_NOISE = 5.0  # standard deviations that the longest spin must reach to count as light
 
 
@@ -38,7 +39,8 @@ def _symptom(machine: Machine, field: Floats, feedback: Any, converted: bool) ->
     clipped = converted or machine.railed
     wider = f", or widen adc_range (±{machine.adc_range:g}) and dac_range (±{machine.dac_range:g})" * clipped
     cavity, faults = machine.cavity, machine.cavity.faults
-    less, more = (advice.for_the_pump(machine, raise_it=up) for up in (False, True))
+    less = advice.for_the_pump(machine, raise_it=False) or advice.for_bursts(machine)
+    more = advice.for_the_pump(machine, raise_it=True)
     # A monitor's answer does not come from the last trip, on which a few pulses may be in a burst.
     monitored = feedback.best_trip >= 0
     extent = np.median if monitored else np.max
@@ -47,10 +49,12 @@ def _symptom(machine: Machine, field: Floats, feedback: Any, converted: bool) ->
             "the amplitudes diverged",
             less or f"lower --pump-excess, top_eigenvalue or equalizer_rate{wider}",
         )
-    # Dead light is well below its start and the ADC's range, or no stronger than the noise alone makes it.
     longest = lengths(field[:, : machine.law.kept]).max()
-    if longest < min(machine.start_field / 10, machine.adc_range / 1000) / max(1.0, cavity.gain / 2):
+    if longest < min(machine.start_field / _DEAD_START, machine.adc_range / _DEAD_RANGE) / max(
+        1.0, cavity.gain / 2
+    ):
         return "the amplitudes died", more or "raise --pump-excess, or lower top_eigenvalue"
+    # Light is also dead if it is no stronger than the noise alone makes it.
     noise = max(
         _ABOVE_NOISE * cavity.field_noise, 10 * faults.vacuum_noise, 2 * cavity.reading_noise / cavity.gain
     )

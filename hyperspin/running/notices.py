@@ -9,7 +9,6 @@ import numpy as np
 from hyperspin.presets.bench import GOOD_DEVIATION
 from hyperspin.running import advice
 from hyperspin.running.search import Search
-from hyperspin.running.settling import MOST_WINDOWS
 from hyperspin.settings import Settings
 
 # The heterogeneity above which the paper's machine gets a notice. On the paper's graphs it is 0.2 or more
@@ -27,7 +26,7 @@ def notices(
     if search.reached:
         return
     if settings.preset == "auto" and not search.settled:
-        waited = len(search.settling) > MOST_WINDOWS
+        waited = search.settler.has_given_up
         yield f"the state has not settled: {advice.for_unrest(search.plan, settings, waited=waited)}"
     elif settings.preset != "auto" and equalized and spread > _UNEQUAL and search.plan.dim > 1:
         remedy = advice.for_the_bench(search.plan.machine) or "give more --trips, or lower equalizer_rate"

@@ -16,6 +16,7 @@ from hyperspin.running.stepper import batch_width
 from hyperspin.settings import MAX_TRIPS, RULES, Settings
 
 _BRISK, _BRISK_SIGNS = 1000, 300  # trips: below that, fewer repeats do better
+_BASIN_SHARE = 0.75  # of its schedule will do for a repeat that settles later: it has only to find its basin
 _PLANNED_SHARE = 0.95  # of the time left; the rest is for reading out, and for a slower pace than timed
 # The fastest of so many timings counts. Each lasts this share of the limit, or so many seconds if that is
 # less. Longer ones are steadier, and take time from the run.
@@ -43,7 +44,7 @@ def fitted(
 
     `speeds` holds the latest that were measured, by whether the machine couples signs. It spares timings.
     """
-    limit, kind = settings.time_limit, plan.machine.law.couples_signs
+    limit, signs = settings.time_limit, plan.machine.law.couples_signs
     speeds = {} if speeds is None else speeds
     assert limit is not None
     repeats = settings.repeats or _UNLIMITED
@@ -51,16 +52,16 @@ def fitted(
         return replace(settings, repeats=repeats)
 
     def affordable(repeats: int) -> tuple[int, float]:
-        if kind not in speeds or not speeds[kind].holds_for(repeats):
-            speeds[kind] = _timed(replace(plan, repeats=repeats), settings)
+        if signs not in speeds or not speeds[signs].holds_for(repeats):
+            speeds[signs] = _timed(replace(plan, repeats=repeats), settings)
         seconds = (
             _PLANNED_SHARE * repeats_share(plan) * (clock.deadline(limit) - clock.seconds if clock else limit)
         )
-        return speeds[kind].width, max(seconds * speeds[kind].trips_a_second, 1.0)
+        return speeds[signs].width, max(seconds * speeds[signs].trips_a_second, 1.0)
 
     longest = plan.longest or plan.machine.trips
-    # A repeat that will settle has only to find its basin, for which most of a schedule does.
-    brisk = _BRISK_SIGNS if kind else min(_BRISK, 3 * longest // 4) if plan.settles else _BRISK
+    brisk = min(_BRISK, int(_BASIN_SHARE * longest)) if plan.settles else _BRISK
+    brisk = _BRISK_SIGNS if signs else brisk
     width, trips = affordable(settings.repeats or plan.repeats)
     if settings.repeats is not None:
         trips /= math.ceil(repeats / width)
@@ -69,10 +70,10 @@ def fitted(
         repeats = max(1, int(width * trips / brisk))
         trips = affordable(repeats)[1]
     else:
-        if not speeds[kind].is_full and trips >= 2 * longest:  # a wider batch fits, but is slower
+        if not speeds[signs].is_full and trips >= 2 * longest:  # a wider batch fits, but is slower
             width, trips = affordable(width * int(trips / longest))
-        repeats = repeats if speeds[kind].is_full else width
-        trips = trips / math.ceil(trips / longest) if speeds[kind].is_full else trips
+        repeats = repeats if speeds[signs].is_full else width
+        trips = trips / math.ceil(trips / longest) if speeds[signs].is_full else trips
     return replace(settings, trips=min(max(int(trips), START_UP), longest), repeats=repeats)
 
 

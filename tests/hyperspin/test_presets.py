@@ -4,6 +4,7 @@ import pytest
 
 import hyperspin
 from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
+from hyperspin.errors import CheckFailed
 from hyperspin.presets import plan
 from hyperspin.presets.phases import switched_on_at
 from hyperspin.problems.graphs import paper_graph
@@ -144,3 +145,12 @@ def test_vector_spins_rest_on_a_dense_antiferromagnet_whose_pace_is_near_one():
     result = hyperspin.solve(nx.gnp_random_graph(300, 0.5, seed=0), dim=2, seed=0, repeats=2, delta_e=True)
     assert result.settled
     assert result.delta_e < 1e-6
+
+
+def test_bursts_of_many_components_are_blamed_on_equalizer_chaotic():
+    ring = -nx.to_scipy_sparse_array(nx.cycle_graph(31))
+    common = {"dim": 20, "seed": 1, "repeats": 1, "delta_e": False}
+    with pytest.raises(CheckFailed, match=r"chaotic is for Ising spins.*use integral"):
+        hyperspin.solve(ring, equalizer="chaotic", **common)
+    lowest = -62 * np.cos(np.pi / 31)
+    assert hyperspin.solve(ring, equalizer="integral", **common).energy == pytest.approx(lowest, rel=1e-6)
