@@ -5,7 +5,7 @@ python -m benchmarks.equalizers PICTURE.png
 
 from __future__ import annotations
 
-import sys
+import argparse
 from typing import Any
 
 import numpy as np
@@ -105,4 +105,6 @@ def main(picture: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.equalizers")
+    parser.add_argument("picture", metavar="PICTURE.png")
+    main(parser.parse_args().picture)

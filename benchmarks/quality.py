@@ -5,9 +5,8 @@ Exit codes: 0 done; 1 a proved optimum of the Biq Mac library was missed; 2 the 
 
 from __future__ import annotations
 
+import argparse
 import sys
-
-import numpy as np
 
 import hyperspin
 from benchmarks.public import INSTANCES, known_rows
@@ -23,9 +22,8 @@ def main(seed: int) -> int:
     for row in rows:
         result, known = hyperspin.solve(INSTANCES / row["file"], seed=seed), float(row["best_known"])
         found = result.objective if result.cut is None else result.cut
-        hits = int(np.isclose(result.energies, result.energy, rtol=1e-12).sum())
         print(
-            f"{row['file']:26} {found:.0f} of {known:.0f}, {hits} of {result.repeats} repeats",
+            f"{row['file']:26} {found:.0f} of {known:.0f}, {result.agreeing} of {result.repeats} repeats",
             *result.notices,
         )
         # The weights are whole, so a miss is by 1 at least.
@@ -40,4 +38,6 @@ def main(seed: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1))
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.quality")
+    parser.add_argument("seed", nargs="?", type=int, default=1, metavar="SEED")
+    sys.exit(main(parser.parse_args().seed))

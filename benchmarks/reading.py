@@ -1,6 +1,6 @@
 """Reading a million edges, against `numpy.loadtxt` on the same file; and the memory for a large matrix.
 
-python benchmarks/reading.py
+It also runs alone, as `python benchmarks/reading.py`, and so imports nothing from `benchmarks`.
 """
 
 from __future__ import annotations
