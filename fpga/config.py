@@ -11,8 +11,9 @@ from fpga.formats import Formats
 from fpga.sizes import PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import FEATURES, SPIN_EQUALIZERS, USUAL_FEATURES
 
-LARGEST_LINEAR = 2**31 - 1
+LARGEST_LINEAR = 2**31 - 1  # a signed bus word
 BUS_BITS = 32
+BUS_MASK = (1 << BUS_BITS) - 1  # turns a signed number into its bus word
 
 
 def _rounded_up(count: int, unit: int) -> int:
@@ -57,13 +58,10 @@ class Config:
     def __post_init__(self) -> None:
         for name, (lowest, highest) in RANGES.items():
             value = getattr(self, name)
-            if name == "lanes" and isinstance(value, Integral):
-                value = min(int(value), highest) or highest  # cut to the columns below
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, Integral)
-                or not lowest <= int(value) <= highest
-            ):
+            is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+            if name == "lanes" and is_whole:
+                value = min(int(value), highest) or highest  # `_fit_lanes` cuts it to the columns
+            if not (is_whole and lowest <= int(value) <= highest):
                 raise ConfigError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
             object.__setattr__(self, name, int(value))
         if self.rounding not in ROUNDINGS:
@@ -122,6 +120,11 @@ class Config:
         return -(-self.spins // self.pulses_per_clock)
 
     @property
+    def beats(self) -> int:
+        """The clocks that the pulses of the largest trip take on a stream."""
+        return -(-self.spins * self.dim // self.pulses_per_clock)
+
+    @property
     def slice_rows(self) -> int:
         """The most rows of J in one slice. With blocks it can be up to a block more than an even share."""
         return self.slice_spins + (self.dim - 1) * (self.is_wide and self.has("blocks"))
@@ -168,9 +171,14 @@ class Config:
         return (self.slice_spins * self.dim - 1).bit_length() + self.slice_bits
 
     @property
+    def entry_bits(self) -> int:
+        """A sparse entry is a bit that ends the row, a weight and a source."""
+        return 1 + self.weight_bits + self.source_bits
+
+    @property
     def words_per_entry(self) -> int:
-        """On the bus. A sparse entry is a bit that ends the row, a weight and a source."""
-        return -(-(1 + self.weight_bits + self.source_bits) // BUS_BITS)
+        """On the bus."""
+        return -(-self.entry_bits // BUS_BITS)
 
     @property
     def slot_bits(self) -> int:

@@ -6,11 +6,11 @@ the datapath reads is written while `control.run` is clear.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
-from fpga.config import Config
+from fpga.config import BUS_MASK, Config
 from fpga.errors import ConfigError
 from fpga.terms import (
     AVERAGE_BITS,
@@ -31,6 +31,8 @@ RAMP_BITS = 32  # a bus word: the bits below a value's own let it move by less t
 SHIFT_BITS = 5  # up to 31, more than a row's sum can exceed a sample by
 ROW_SHIFT_POSITION = 24  # the top byte, clear of the widest mantissa
 MONITOR_BIT = 1 << 2  # of a row's `mode`; the equalizer's code goes round it
+NO_TRIP = BUS_MASK  # what `best_trip` reads while there is no best state
+FIRST_WINDOW = 0x100  # leaves room for 64 registers
 SWITCHED_TABLES = ("row_gains", "metric", "linear")  # each acts only while its flag in `control` is set
 _WINDOW_VALUES = {
     "metric": "G/size",
@@ -189,7 +191,6 @@ REGISTERS = by_name(
 # fmt: on
 REGISTERS = by_name(*sorted(REGISTERS.values(), key=lambda register: register.address))
 PHASE_REGISTERS = by_name(*_row())
-_FIRST_WINDOW = 0x100  # leaves room for 64 registers
 _FEWEST_ROW_WORDS = 12  # every build reads these, whatever its features, so its addresses and timing hold
 
 
@@ -243,31 +244,30 @@ def windows(config: Config) -> dict[str, Window]:
         ("linear", "wo", "signs", (("spin", spin),),
          "The linear terms h, in weight units, up to ± the build's spins times its largest weight."),
     ]  # fmt: skip
-    placed: dict[str, Window] = {}
-    end = _FIRST_WINDOW
-    for name, access, feature, fields, doc in wanted:
-        if config.builds(feature):
-            size = 4 << sum(bits for _, bits in fields)
-            placed[name] = Window(name, -(-end // size) * size, access, doc, fields, feature)
-            end = placed[name].base + size
-    for name, access, feature, fields, doc in later:
-        if config.builds(feature):
-            placed[name] = _in_first_gap(Window(name, 0, access, doc, fields, feature), list(placed.values()))
-    placed = by_name(*sorted(placed.values(), key=lambda window: window.base))
-    if max(window.base + window.size for window in placed.values()) > 1 << 32:
+    placed: list[Window] = []
+    for table, fills_gaps in ((wanted, False), (later, True)):
+        for name, access, feature, fields, doc in table:
+            if config.builds(feature):
+                start = FIRST_WINDOW if fills_gaps else _end(placed)
+                placed.append(_in_first_gap(Window(name, 0, access, doc, fields, feature), start, placed))
+    if _end(placed) > 1 << 32:
         raise ConfigError(f"the weights of {config.spins} spins do not fit a 32-bit bus; use fewer spins")
-    return placed
+    return by_name(*sorted(placed, key=lambda window: window.base))
 
 
-def _in_first_gap(window: Window, others: list[Window]) -> Window:
-    base = -(-_FIRST_WINDOW // window.size) * window.size
+def _end(placed: Iterable[Window]) -> int:
+    return max((window.base + window.size for window in placed), default=FIRST_WINDOW)
+
+
+def _in_first_gap(window: Window, start: int, others: list[Window]) -> Window:
+    base = -(-start // window.size) * window.size
     while any(other.base < base + window.size and base < other.base + other.size for other in others):
         base += window.size
     return replace(window, base=base)
 
 
 def address_bits(config: Config) -> int:
-    return _bits(max(window.base + window.size for window in windows(config).values()))
+    return _bits(_end(windows(config).values()))
 
 
 def identity_words(config: Config) -> dict[str, int]:
@@ -285,6 +285,21 @@ def identity_words(config: Config) -> dict[str, int]:
         "build": int.from_bytes(bytes(build), "little"),
         "features": sum(map(REGISTERS["features"].bit, (*config.features, *layouts))),
         "max_entries": config.entries,
+    }
+
+
+def count_limits(config: Config) -> dict[str, int]:
+    """The registers that hold a count from 1, and how far each goes."""
+    return {"spins": config.spins, "phases": config.phases} | dict.fromkeys(
+        ("dim", "kept", "watched", "block"), config.dim
+    )
+
+
+def reset_words(config: Config) -> dict[str, int]:
+    """What each register of this build reads after a reset."""
+    words = count_limits(config) | {"phases": 1, "block": 1, "best_trip": NO_TRIP} | identity_words(config)
+    return {
+        name: words.get(name, 0) for name, register in REGISTERS.items() if config.builds(register.feature)
     }
 
 

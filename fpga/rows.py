@@ -12,6 +12,11 @@ from fpga.config import Config
 from fpga.formats import Integers
 
 
+def _slice_spins(config: Config, n: int) -> int:
+    """The spins in each slice, with those that pad `n` to a multiple of P."""
+    return -(-n // config.pulses_per_clock)
+
+
 def dense_places(config: Config, rows: int, block: int) -> tuple[Integers, int]:
     """Each row's place in window `weights`, which is its column's too, and the columns to be written.
 
@@ -20,9 +25,8 @@ def dense_places(config: Config, rows: int, block: int) -> tuple[Integers, int]:
     """
     count = config.pulses_per_clock
     spins, within = np.divmod(np.arange(rows), block)
-    return (spins // count * block + within) * count + spins % count, -(
-        -(rows // block) // count
-    ) * count * block
+    places = (spins // count * block + within) * count + spins % count
+    return places, _slice_spins(config, rows // block) * count * block
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,8 @@ def _entries(config: Config, weights: Any, dim: int, block: int) -> _Entries:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    (spins, within), (others, theirs) = (
-        np.divmod(rows, block),
-        np.divmod(matrix.indices.astype(np.int64), block),
-    )
+    spins, within = np.divmod(rows, block)
+    others, theirs = np.divmod(matrix.indices.astype(np.int64), block)
     per_spin = 1 if block == 1 else dim
     copies = np.arange(0, per_spin, block)[:, None]
     step = (spins // count * per_spin + copies + within).ravel()
@@ -55,7 +57,7 @@ def _entries(config: Config, weights: Any, dim: int, block: int) -> _Entries:
         np.tile(each, len(copies))
         for each in (spins % count, np.arange(len(rows)) - matrix.indptr[rows], matrix.data.astype(np.int64))
     )
-    lines = np.ones(-(-(matrix.shape[0] // block) // count) * per_spin, dtype=np.int64)
+    lines = np.ones(_slice_spins(config, matrix.shape[0] // block) * per_spin, dtype=np.int64)
     np.maximum.at(lines, step, rank // config.neighbours + 1)
     return _Entries(step, slice_, rank, source, weight, lines)
 

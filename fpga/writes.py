@@ -7,11 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fpga.config import BUS_BITS, Config
+from fpga.config import BUS_BITS, BUS_MASK, Config
 from fpga.formats import Integers
 from fpga.program import Phase, Program
 from fpga.registers import (
     MONITOR_BIT,
+    NO_TRIP,
     PHASE_REGISTERS,
     REGISTERS,
     ROW_SHIFT_POSITION,
@@ -20,11 +21,10 @@ from fpga.registers import (
     row_words,
     windows,
 )
-from fpga.rows import dense_places, row_lines, sparse_lines
+from fpga.rows import dense_places, sparse_lines
 from fpga.terms import SCHEDULED
 
 Write: TypeAlias = tuple[int, int]  # byte address, unsigned 32-bit word
-_WORD = 0xFFFF_FFFF
 
 
 def register_writes(config: Config, program: Program, *, weights: bool = True) -> list[Write]:
@@ -40,7 +40,7 @@ def register_writes(config: Config, program: Program, *, weights: bool = True) -
         (REGISTERS["restart"].address, 1),
         (control.address, control.bit("run") | sum(map(control.bit, tables))),
     ]
-    return [(address, int(word) & _WORD) for address, word in writes]
+    return [(address, int(word) & BUS_MASK) for address, word in writes]
 
 
 def _scalars(config: Config, program: Program) -> Iterator[Write]:
@@ -91,10 +91,8 @@ def _weights(config: Config, program: Program) -> Iterator[Write]:
 
 
 def _entries(config: Config, program: Program) -> Iterator[Write]:
-    window, table = (
-        windows(config)["entries"],
-        sparse_lines(config, program.weights, program.dim, program.block),
-    )
+    window = windows(config)["entries"]
+    table = sparse_lines(config, program.weights, program.dim, program.block)
     words = table[:, :, None] >> BUS_BITS * np.arange(config.words_per_entry)
     offsets = [window.address(0, *index) - window.base for index in np.ndindex(words.shape[1:])]
     for line, contents in enumerate(words.reshape(len(table), -1).tolist()):
@@ -102,15 +100,10 @@ def _entries(config: Config, program: Program) -> Iterator[Write]:
         yield from zip((base + offset for offset in offsets), contents, strict=True)
 
 
-def lines_needed(config: Config, program: Program) -> int:
-    """Of a sparse build's `lines`, for this program's J."""
-    return int(row_lines(config, program.weights, program.dim, program.block).sum())
-
-
 def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, int, Integers]:
     """The monitor's trip, alignment and signs (±1), through `read(address)`. Before any: −1, 0, all +1."""
     trip = read(REGISTERS["best_trip"].address)
-    if trip == _WORD:
+    if trip == NO_TRIP:
         return -1, 0, np.ones(n, dtype=np.int64)
     halves = [read(REGISTERS[f"best_alignment_{half}"].address) for half in ("low", "high")]
     words = [read(windows(config)["best_signs"].address(word)) for word in range(-(-n // 32))]

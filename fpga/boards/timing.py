@@ -31,10 +31,6 @@ def pad_cycles(config: Config) -> int:
     return _DDR_PADS if config.is_wide else _PLAIN_PADS
 
 
-def _beats(config: Config, pulses: int = 0) -> int:
-    return -(-(pulses or config.spins * config.dim) // config.pulses_per_clock)
-
-
 def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> int:
     """Cycles from design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
     # A wide build takes a cycle to gather its samples into beats.
@@ -57,7 +53,7 @@ def shortest_output_delay(
     extra_clocks: what sparse rows of more than one line add to a trip: D for each further line. It is
         enough wherever they stand, and with a stride of 1 it is needed.
     """
-    gaps = slow_gaps = _beats(config, pulses) - 1
+    gaps = slow_gaps = (-(-pulses // config.pulses_per_clock) or config.beats) - 1
     cycles = gaps * stride + pin_latency(config, stride, corrected=corrected) + extra_clocks
     if config.is_wide and pulses in (0, config.spins * config.dim):
         slow_gaps = (config.slice_spins - 1) * config.dim  # the words of P spins leave together
@@ -74,7 +70,7 @@ def trip(
 
     `corrected`: design `core` undoes its detector, which a run may or may not ask for.
     """
-    beats, latency = _beats(config), core_latency(config)
+    beats, latency = config.beats, core_latency(config)
     if design == "core":
         delay = shortest_output_delay(config, stride, corrected=corrected, extra_clocks=extra_clocks)
         cycles = -(-(delay // config.pulses_per_clock + 1) // stride) * stride

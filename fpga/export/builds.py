@@ -36,7 +36,7 @@ def read_build(path: Path) -> Config:
         raise ConfigError(
             f"{path} is no {_RECORDS[0]} of export and no {_RECORDS[1]} of synth: it lacks {error}"
         ) from None
-    except (ConfigError, ValueError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # a ConfigError is a ValueError
         raise ConfigError(f"{path} does not describe a build: {error}") from None
 
 

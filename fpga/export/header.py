@@ -12,7 +12,7 @@ from fpga.terms import EQUALIZERS, FEATURES
 from fpga.writes import Write
 
 PREFIX = "HYPERSPIN"
-SYMBOLS = "hyperspin's docs/registers.md says how a Value becomes a word."
+SCALING_NOTE = "hyperspin's docs/registers.md says how a Value becomes a word."
 # Both headers hold this, so that it acts whichever is included first.
 _SAME_BUILD = (
     f"#if defined {PREFIX}_EXPECTED_IDENTITY && defined {PREFIX}_OTHER_BUILD",
@@ -124,8 +124,7 @@ def core_header(config: Config) -> str:
         *_SAME_BUILD,
     ]
     about = "The hyperspin core's registers. Addresses are in bytes; every access is one 32-bit word."
-    about += f" {SYMBOLS}"
-    return _guarded("core", about, lines)
+    return _guarded("core", f"{about} {SCALING_NOTE}", lines)
 
 
 def _identity(config: Config) -> dict[str, int]:

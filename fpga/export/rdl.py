@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from fpga import registers
 from fpga.config import Config
-from fpga.export.header import SYMBOLS, meaning
-from fpga.gateware.ports import count_limits, register_shape
+from fpga.export.header import SCALING_NOTE, meaning
+from fpga.gateware.ports import register_shape
 from fpga.registers import Register, Window
 
 _ACCESS = {
@@ -17,13 +17,6 @@ _ACCESS = {
     "pulse": "sw = rw; hw = r; singlepulse;",
     "w1c": "sw = rw; hw = r; hwset; onwrite = woclr;",
 }
-
-
-def reset_words(config: Config) -> dict[str, int]:
-    """What each register reads after a reset."""
-    words = count_limits(config) | {"phases": 1, "block": 1, "best_trip": 0xFFFF_FFFF}
-    words |= registers.identity_words(config)
-    return {name: words.get(name, 0) for name, r in registers.REGISTERS.items() if config.builds(r.feature)}
 
 
 def _description(entry: Register | Window, more: str = "") -> str:
@@ -41,7 +34,8 @@ def _fields(config: Config, register: Register) -> list[tuple[str, int]]:
 
 
 def _register(config: Config, register: Register, reset: int | None = None) -> Iterator[str]:
-    is_constant = register.name in registers.identity_words(config) and reset is not None
+    """A word of the schedule is in a memory, and so has no `reset`."""
+    is_constant = register.name in registers.identity_words(config)
     access, low = "sw = r; hw = na;" if is_constant else _ACCESS[register.access], 0
     yield "reg {"
     yield f"    {_description(register)}"
@@ -71,8 +65,8 @@ def _window(config: Config, window: Window) -> Iterator[str]:
 
 def address_map(config: Config, name: str) -> str:
     """Map `name`, with the registers and the memories that this build has."""
-    lines = [f'desc = "Every access is one whole 32-bit word. {SYMBOLS}";', "default regwidth = 32;"]
-    for register, reset in reset_words(config).items():
+    lines = [f'desc = "Every access is one whole 32-bit word. {SCALING_NOTE}";', "default regwidth = 32;"]
+    for register, reset in registers.reset_words(config).items():
         lines += _register(config, registers.REGISTERS[register], reset)
     for window in registers.windows(config).values():
         lines += _window(config, window)

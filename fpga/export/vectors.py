@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fpga.config import Config
+from fpga.config import BUS_MASK, Config
 from fpga.formats import Format, Integers
 from fpga.golden.core import Core
 from fpga.program import Phase, Program, Ramp, RowGains
@@ -59,7 +59,7 @@ class Recorder:
                 (windows(config)["sums"].address(k), word)
                 for k, word in enumerate(state.sums.ravel().tolist())
             ]
-        return [(address, word & 0xFFFF_FFFF) for address, word in reads]
+        return [(address, word & BUS_MASK) for address, word in reads]
 
     def files(self) -> dict[str, str]:
         formats, width = self.core.config.formats, self.core.config.pulses_per_clock
@@ -102,9 +102,12 @@ def _sparse_weights(
     """Rows of uneven length, which share the lines that the build has to spare. It need not be symmetric."""
     rows, lanes = n * block, config.neighbours
     copies = dim // block if block > 1 else 1
-    spare = config.lines // copies - -(-n // config.pulses_per_clock) * block
+    slice_rows = -(-n // config.pulses_per_clock) * block
+    spare = config.lines // copies - slice_rows
     lines = 1 + rng.multinomial(spare, np.full(rows, 1 / rows))
-    degrees = np.minimum(lines * lanes - rng.integers(0, lanes + 1, rows) * (rng.random(rows) < 0.3), rows)
+    # About one row in three leaves a part of its last line empty, or all of it.
+    unused = rng.integers(0, lanes + 1, rows) * (rng.random(rows) < 0.3)
+    degrees = np.minimum(lines * lanes - unused, rows)
     columns = np.concatenate([np.sort(rng.choice(rows, degree, replace=False)) for degree in degrees])
     values = rng.choice([-1, 1], len(columns)) * rng.integers(1, config.largest_weight + 1, len(columns))
     starts = np.concatenate(([0], np.cumsum(degrees)))
@@ -180,7 +183,7 @@ def self_test(config: Config, seed: int = 0) -> Recorder:
     program = _for_a_bench(config, exercise(config, seed))
     recorder, dark = Recorder(config, program), program.dark_slots
     shape = (program.n * program.dim + dark,) if dark else (program.n, program.dim)
-    reach = max(1, round(adc.highest * 0.7 / config.dim**0.5))
+    reach = max(1, round(adc.highest * 0.7 / config.dim**0.5))  # S² then stays below a half
     for _ in range(PHASE_TRIPS * len(program.phases)):
         recorder.step(rng.integers(-reach, reach + 1, shape))
     recorder.step(np.clip(rng.integers(2 * adc.lowest, 2 * adc.highest, shape), adc.lowest, adc.highest))

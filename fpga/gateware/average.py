@@ -58,12 +58,8 @@ class Average(wiring.Component):
             unfinished.eq(host.averaged < self.settings.average),
             empty.eq(host.averaged == 0),
         ]
-        count, shape, slot = (
-            config.pulses_per_clock,
-            host.sums.data.shape(),
-            host.sums.addr[: config.slice_bits],
-        )
-        sums = Ram(m, "sums", count * shape.width, -(-config.spins * config.dim // count))
+        shape, slot = host.sums.data.shape(), host.sums.addr[: config.slice_bits]
+        sums = Ram(m, "sums", config.pulses_per_clock * shape.width, config.beats)
         stored = sums.read(Mux(adding, p.pulse(timing.COUNT).value, host.sums.addr[config.slice_bits :]))
         m.d.comb += host.sums.data.eq(stored.word_select(slot, shape.width) if config.is_wide else stored)
 

@@ -106,13 +106,9 @@ class Cavity(wiring.Component):
     def _slot(self, m: Module, slot: int, given: Value, state: Value, sweep: _Sweep) -> _Slot:
         """One slot's way from the word `given` to its next sample."""
         config, pipe, valid, fed = self.config, Pipeline(m), sweep.valid, sweep.fed
-        formats, shape, adc, dac = (
-            CavityFormats.of(config),
-            self.field.shape(),
-            config.formats.adc,
-            config.formats.dac,
-        )
-        store = Ram(m, f"pulses_{slot}", shape, -(-self.depth // config.pulses_per_clock))
+        formats, shape = CavityFormats.of(config), self.field.shape()
+        adc, dac = config.formats.adc, config.formats.dac
+        store = Ram(m, f"pulses_{slot}", shape, config.beats)
         medium, noise = (Ram(m, f"{name}_{slot}", shape, 2**TABLE_BITS) for name in ("medium", "noise"))
         medium.write(self.load_medium, self.address, self.value)
         noise.write(self.load_noise, self.address, self.value)

@@ -24,7 +24,7 @@ from fpga.gateware.register_file import RegisterFile
 from fpga.gateware.schedule import Schedule
 from fpga.gateware.sequencer import Sequencer
 from fpga.gateware.slices import Collector, Dealer, join, tap
-from fpga.gateware.snapshot import Snapshot
+from fpga.gateware.snapshot import Snapshot, show_copy
 from fpga.registers import REGISTERS, address_bits
 from fpga.terms import CORRECTIONS
 
@@ -137,20 +137,13 @@ class Core(wiring.Component):
                 outward.mean.eq(inwards[0].mean),
             ]
 
-        def shown(copy: Signal, live: Signal, stopped: Signal) -> None:
-            """Put a register, which follows `live` until `stopped`, between it and the host."""
-            register = Signal.like(live, name=f"{live.name}_shown")
-            with m.If(~stopped):
-                m.d.sync += register.eq(live)
-            m.d.comb += copy.eq(register)
-
         if self._snapshots:
             snapshot = add("snapshot", Snapshot())
             m.d.comb += [snapshot.hold.eq(self.hold), self.held.eq(snapshot.held)]
             m.d.comb += [snapshot.start.eq(sequencer.start), snapshot.finished.eq(finished)]
-            shown(registers.tallies.adc_clips, counters.tallies.adc_clips, snapshot.taken)
+            show_copy(m, registers.tallies.adc_clips, counters.tallies.adc_clips, snapshot.taken)
             for name in ("trips", "dac_clips", "saturated_trips"):
-                shown(getattr(registers.tallies, name), getattr(counters.tallies, name), self.held)
+                show_copy(m, getattr(registers.tallies, name), getattr(counters.tallies, name), self.held)
 
         saturated_inward = Signal()
         with m.If(sequencer.drained):
@@ -206,5 +199,5 @@ class Core(wiring.Component):
                 monitor.held.eq(self.held),
             ]
             for name in ("trip", "alignment") if self._snapshots else ():
-                shown(getattr(registers.best, name), getattr(monitor.best, name), self.held)
+                show_copy(m, getattr(registers.best, name), getattr(monitor.best, name), self.held)
         return m

@@ -92,10 +92,8 @@ class Coupling(wiring.Component):
     def _totals(self, chain: PulsePipeline, lines: PartialSums, names: tuple[str, ...]) -> dict[str, Staged]:
         """Each slice's sums over the lines of a row."""
         m, config, cycle = chain.m, self._config, lines.cycle
-        adding, row_ends = (
-            chain.at(Staged(lines.reading, is_strobe=True), cycle),
-            chain.at(chain.valid, cycle),
-        )
+        adding = chain.at(Staged(lines.reading, is_strobe=True), cycle)
+        row_ends = chain.at(chain.valid, cycle)
         fresh, has_lines = Signal(init=1), config.is_sparse or config.passes > 1
         line_ends = 1 if lines.turn_last is None else chain.at(Staged(lines.turn_last), cycle)
         turn = None if lines.turn is None else chain.at(Staged(lines.turn), cycle)

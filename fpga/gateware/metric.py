@@ -10,7 +10,7 @@ from amaranth.lib.wiring import PureInterface
 
 from fpga.gateware.narrowing import Narrower, shape_of
 from fpga.gateware.pipeline import Staged
-from fpga.gateware.pulses import PulsePipeline, slice_pulses
+from fpga.gateware.pulses import PulsePipeline, mark_place, slice_pulses
 from fpga.gateware.ram import Ram
 from fpga.gateware.timing import COUNT, FETCH
 
@@ -54,12 +54,7 @@ def mixed_pulses(
     first = Signal()
     last = Signal()
     place, live = mixed.payload.place, Signal(p.config.pulses_per_clock, reset_less=True)
-    m.d.comb += [
-        place.spin_first.eq(component == 0),
-        place.spin_last.eq(component == settings.last_component),
-        place.first.eq(first & place.spin_first),
-        place.last.eq(last & place.spin_last),
-    ]
+    mark_place(m, place, component, settings.last_component, first, last)
     if p.live is not None:
         m.d.comb += mixed.payload.live.eq(live)
     last_spin = p.at(p.last, cycle)

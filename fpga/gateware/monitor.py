@@ -12,15 +12,16 @@ from fpga.gateware.pipeline import Staged
 from fpga.gateware.products import largest_pull, sums_layout
 from fpga.gateware.pulses import PulsePipeline, slice_pulses
 from fpga.gateware.ram import Ram, read_port
+from fpga.registers import NO_TRIP
 
 _BIT_INDEX = (BUS_BITS - 1).bit_length()  # the low bits of a spin's number: its place in a bus word
 
 
 def best_state(config: Config) -> wiring.Signature:
-    """What the host reads. `trip` is all ones while there is no state; `signs` holds 32 spins a word."""
+    """What the host reads. `trip` is NO_TRIP while there is no state; `signs` holds 32 spins a word."""
     return wiring.Signature(
         {
-            "trip": Out(32, init=2**32 - 1),
+            "trip": Out(32, init=NO_TRIP),
             "alignment": Out(signed((config.spins * largest_pull(config)).bit_length() + 1)),
             "signs": In(read_port(-(-config.spins // BUS_BITS), BUS_BITS)),
         }

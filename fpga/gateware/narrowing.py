@@ -55,6 +55,6 @@ class Narrower:
         return self.round(name, value, fraction, format)
 
     def saturated(self, by: int) -> Value:
-        """Whether a number saturated in the latest trip; true to that `by` cycles after its last pulse."""
+        """Whether a number saturated in the latest trip. It is valid `by` cycles after its last pulse."""
         assert all(flag.cycle <= by for flag in self._flags)
         return Cat(flag.value for flag in self._flags).any()

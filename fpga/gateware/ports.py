@@ -7,7 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import Out
 
 from fpga.config import Config
-from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, windows
+from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, count_limits, windows
 from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 
 
@@ -28,13 +28,6 @@ def slots(value: Any) -> list[Any]:
 def converter_stream(bits: int, count: int = 1) -> stream.Signature:
     """Beats of `count` samples or words in two's complement; `last` marks a trip's last pulse."""
     return stream.Signature(data.StructLayout({"data": beat(bits, count), "last": 1}))
-
-
-def count_limits(config: Config) -> dict[str, int]:
-    """The registers that hold a count from 1, and how far each goes."""
-    return {"spins": config.spins, "phases": config.phases} | dict.fromkeys(
-        ("dim", "kept", "watched", "block"), config.dim
-    )
 
 
 def register_shape(config: Config, register: Register) -> Shape:

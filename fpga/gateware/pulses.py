@@ -40,6 +40,18 @@ def live_slices(config: Config, last_spin: Value, at_last: Value) -> Value:
     return Cat(~at_last | (last_spin[: config.slice_bits] >= k) for k in range(config.pulses_per_clock))
 
 
+def mark_place(
+    m: Module, place: data.View, component: Value, last_component: Value, first: Value, last: Value
+) -> None:
+    """Drive `place` for a `component` of a spin, which may be its trip's `first` or `last`."""
+    m.d.comb += [
+        place.spin_first.eq(component == 0),
+        place.spin_last.eq(component == last_component),
+        place.first.eq(first & place.spin_first),
+        place.last.eq(last & place.spin_last),
+    ]
+
+
 class PulsePipeline(Pipeline):
     """A pipeline whose items are the pulses of `source`, in slice `index`.
 

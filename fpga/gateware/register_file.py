@@ -11,7 +11,7 @@ from fpga.gateware import bus, ports
 from fpga.gateware.average import readout
 from fpga.gateware.counters import COUNTERS, tallies
 from fpga.gateware.monitor import best_state
-from fpga.registers import REGISTERS, address_bits, identity_words, windows
+from fpga.registers import REGISTERS, address_bits, count_limits, identity_words, reset_words, windows
 
 TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear", "entries")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
@@ -77,7 +77,7 @@ class RegisterFile(wiring.Component):
     def _stored(self, m: Module, name: str, writes: Value, value: Value) -> Value:
         """A read-write register, wired to `settings`."""
         config, register = self._config, REGISTERS[name]
-        init = 1 if name in ("phases", "block") else ports.count_limits(config).get(name, 0)
+        init = reset_words(config)[name]
         stored = Signal(ports.register_shape(config, register), name=f"{name}_register", init=init)
         with m.If(writes):
             m.d.sync += stored.eq(value)
@@ -103,7 +103,7 @@ class RegisterFile(wiring.Component):
         words = []
         for name, register in REGISTERS.items():
             allowed: Value | int = ~writing if register.access == "ro" else 1
-            if limit := ports.count_limits(config).get(name):
+            if limit := count_limits(config).get(name):
                 count = value[: limit.bit_length()]
                 allowed = ~writing | (value[len(count) :] == 0) & (count != 0) & (count <= limit)
             chosen = Signal(name=f"{name}_chosen", reset_less=True)

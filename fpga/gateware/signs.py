@@ -62,10 +62,8 @@ def fatigue_change(narrow: Narrower, fatigue: Staged, codes: Staged, scheduled: 
         aim = Mux(code[-1], opposite, target)
         return aim.shift_left(fraction - f.coefficient.fraction) - z.shift_left(fraction - f.state.fraction)
 
-    wide, counts = (
-        p.stage("gap_wide", gap, fatigue, codes),
-        p.wire(operator.and_, p.spin_first, scheduled.signs),
-    )
+    wide = p.stage("gap_wide", gap, fatigue, codes)
+    counts = p.wire(operator.and_, p.spin_first, scheduled.signs)
     exact = p.product("fatigue_exact", scheduled.rate, narrow("gap", wide, fraction, f.state_operand, counts))
     return narrow.increment(
         "fatigue_change", exact, f.coefficient.fraction + f.state_operand.fraction, f.state
@@ -94,10 +92,8 @@ def limited_word(
         z, limit = z.shift_left(to_sum), limit.shift_left(f.amplitude.fraction)
         return z + limit if side > 0 else z - limit
 
-    low, high = (
-        p.stage("force_low", bound, fatigue, limit, -1),
-        p.stage("force_high", bound, fatigue, limit, 1),
-    )
+    low = p.stage("force_low", bound, fatigue, limit, -1)
+    high = p.stage("force_high", bound, fatigue, limit, 1)
     due = cycle - PRODUCT - 1
     dither = p.product("dither_term", only_first("dither", scheduled.dither, due), _noise(p, settings, due))
     rest = p.stage("half_less_z", lambda z: (1 << drop - 1) - z.shift_left(to_sum), p.since(fatigue, due))

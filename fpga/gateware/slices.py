@@ -8,15 +8,17 @@ other side wrote, and pick their own number from it.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from operator import floordiv, mod
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fpga.config import Config
 from fpga.gateware import ports, timing
 from fpga.gateware.pipeline import Staged, times
-from fpga.gateware.pulses import PulsePipeline, live_slices, pulses, slice_pulses
+from fpga.gateware.pulses import PulsePipeline, live_slices, mark_place, pulses, slice_pulses
 from fpga.gateware.ram import Ram
 
 # Four banks: with two, a bank's first write would meet the last read of what it held.
@@ -99,13 +101,8 @@ class Dealer(wiring.Component):
         read_bank, component = Signal(_BANK_BITS, init=-1), Signal.like(row)
         first, last, place = Signal(), Signal(), dealt.payload.place
         takes = waiting & (~dealt.valid | place.spin_last)
-        m.d.comb += [
-            place.spin_first.eq(component == 0),
-            place.spin_last.eq(component == settings.last_component),
-            place.first.eq(first & place.spin_first),
-            place.last.eq(last & place.spin_last),
-            dealt.payload.live.eq(live_slices(config, settings.last_spin, last)),
-        ]
+        mark_place(m, place, component, settings.last_component, first, last)
+        m.d.comb += dealt.payload.live.eq(live_slices(config, settings.last_spin, last))
         m.d.sync += [
             waiting.eq(whole | waiting & ~takes),
             dealt.valid.eq(takes | dealt.valid & ~place.spin_last),
@@ -183,8 +180,8 @@ class Collector(wiring.Component):
         for k in range(count):
             spin = Signal(range(count), name=f"spin_{k}", reset_less=True)
             component = Signal(components, name=f"component_{k}", reset_less=True)
-            first_spin = self._by_dim(m, f"first_spin_{k}", range(count), k.__floordiv__)
-            first_component = self._by_dim(m, f"first_component_{k}", components, k.__mod__)
+            first_spin = self._by_dim(m, f"first_spin_{k}", range(count), partial(floordiv, k))
+            first_component = self._by_dim(m, f"first_component_{k}", components, partial(mod, k))
             wraps = component >= wraps_from
             following = Mux(wraps, component - wraps_from, component + components_on)
             m.d.sync += [
@@ -226,7 +223,7 @@ class Collector(wiring.Component):
 
         p = PulsePipeline(m, config, beats)
         slots = [
-            _picked(p, f"slot_{k}", write, Cat(read_bank, component), spin, Value.cast(1))
+            _picked(p, f"slot_{k}", write, Cat(read_bank, component), spin, Const(1))
             for k, (spin, component) in enumerate(self._places(m, whole))
         ]
         p.emit(self.o, timing.FETCH, **{self._name: p.wire(Cat, *slots)})

@@ -10,6 +10,14 @@ from amaranth.lib.wiring import In, Out
 _SETTLING = 2
 
 
+def show_copy(m: Module, shown: Signal, live: Signal, stopped: Signal) -> None:
+    """Drive what the host is `shown` from a register, which follows `live` until `stopped`."""
+    register = Signal.like(live, name=f"{live.name}_shown")
+    with m.If(~stopped):
+        m.d.sync += register.eq(live)
+    m.d.comb += shown.eq(register)
+
+
 class Snapshot(wiring.Component):
     """Says when the copies that the host reads must stop following the core.
 

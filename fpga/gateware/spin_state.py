@@ -21,8 +21,8 @@ GAIN_OPERAND = NARROW + 1
 class SpinState:
     """`trims` (u) and `fatigue` (z) at `cycle`, and `gains` (e) GAIN_OPERAND cycles later, for each pulse.
 
-    Each is None where it is not built, and neutral while it is off. u and e are so too for a pulse that is
-    not watched.
+    Each is None where it is not built, and neutral while it is off. u and e are neutral also for a pulse
+    that is not watched.
     """
 
     def __init__(

@@ -107,7 +107,7 @@ def _with_explicit_widths(module: str) -> str:
 
 
 def convert(component: wiring.Component, name: str) -> str:
-    """Module `name`, with the component's ports, `clk` and `rst`. It holds no path of this machine."""
+    """Module `name`, with the component's ports, `clk` and `rst`. It names no source file."""
     text = verilog.convert(component, name=name, emit_src=False, strip_internal_attrs=True)
     # A field of no bits is declared as [-1:0], which Verilog takes for two. Nothing refers to it.
     text = re.sub(r"(?m)^(  \(\*.*\*\)\n)*  wire \[-1:0\] .*\n", "", text)

@@ -108,7 +108,7 @@ class Driver:
             return self.memory("field" if self.design == "emulator" else "samples", pulses)
 
     def best(self, n: int) -> tuple[int, int, Integers]:
-        """The monitor's trip, sᵀJs and signs."""
+        """The monitor's trip, alignment and signs."""
         signs: dict[int, int] = {}
 
         def read(address: int) -> int:

@@ -14,12 +14,13 @@ from typing import Protocol, TypeAlias
 
 from fpga.boards.protocol import BAUD, FLAG, HEADER, MAX_WORDS, Operation, Status, frame, unframe
 from fpga.boards.registers import BASE
+from fpga.config import BUS_MASK
 from fpga.errors import ToolError
+from fpga.registers import FIRST_WINDOW
 
 ATTEMPTS = 8  # with PATIENCE, a silent port is given up after 2 s
 POLL_INTERVAL = 0.005  # seconds between two reads of a running board's status
 PATIENCE = 0.25  # seconds of silence that end an attempt; a USB bridge holds bytes back for 16 ms
-FIRST_MEMORY = 0x100  # in each half of the address space, what lies below this is registers
 BURST = 32  # frames sent without waiting: 0.2 s of the line, and their numbers differ
 _REPLY_BYTES = 14  # of the reply to a write, if all of it is escaped
 # The board hears nothing while it writes, so idle bytes follow each frame of a burst. Half a byte a word is
@@ -75,7 +76,7 @@ def _blocks(writes: Iterable[tuple[int, int]]) -> Iterator[_Block]:
             yield start, words
             words = []
         start = start if words else address
-        words.append(int(word) & 0xFFFF_FFFF)
+        words.append(int(word) & BUS_MASK)
     if words:
         yield start, words
 
@@ -112,7 +113,8 @@ class Link:
         """Write (address, word) pairs in order. Neighbouring addresses share a frame."""
         if not self._last_length:  # the board may still hold our first number, from an earlier connection
             self._exchange(Operation.READ, 0, 0)
-        for is_memory, run in groupby(_blocks(writes), lambda block: block[0] % BASE >= FIRST_MEMORY):
+        # Each half of the address space begins with its registers.
+        for is_memory, run in groupby(_blocks(writes), lambda block: block[0] % BASE >= FIRST_WINDOW):
             while blocks := list(islice(run, BURST)):
                 bursts = is_memory and len(blocks) > 1 and self._idle <= _MOST_IDLE
                 for address, words in blocks[self._burst(blocks) if bursts else 0 :]:

@@ -10,8 +10,7 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.program import Phase, Program
 from fpga.registers import config_from_identity, identity_words, windows
-from fpga.rows import dense_places, sparse_lines
-from fpga.writes import lines_needed
+from fpga.rows import dense_places, row_lines, sparse_lines
 
 
 def star(n):
@@ -37,7 +36,12 @@ def test_the_registers_tell_the_layout(layout):
 
 
 @pytest.mark.parametrize(
-    ("layout", "cause"), [({"pulses_per_clock": 3}, "1, 2, 4 or 8"), ({"entries": 50}, "give neighbours")]
+    ("layout", "cause"),
+    [
+        ({"pulses_per_clock": 3}, "1, 2, 4 or 8"),
+        ({"entries": 50}, "give neighbours"),
+        ({"lanes": True}, "lanes must be a whole number"),
+    ],
 )
 def test_a_layout_that_cannot_be_built_is_refused(layout, cause):
     with pytest.raises(ConfigError, match=cause):
@@ -46,7 +50,7 @@ def test_a_layout_that_cannot_be_built_is_refused(layout, cause):
 
 def test_rows_that_do_not_fit_are_refused_with_the_room_that_they_need():
     config, program = Config(9, 1, neighbours=2), star(9)
-    assert lines_needed(config, program) == 4 + 8
+    assert row_lines(config, program.weights, 1).tolist() == [4] + [1] * 8
     with pytest.raises(ConfigError, match="--entries 24"):
         program.check(config)
     program.check(replace(config, entries=24))

@@ -14,8 +14,8 @@ from fpga.boards.registers import BASE, REGISTERS, windows
 from fpga.errors import ConfigError, ToolError
 from fpga.host import link as link_module
 from fpga.host.driver import Driver
-from fpga.host.link import BURST, FIRST_MEMORY, Link, open_port
-from fpga.registers import IDENTITY
+from fpga.host.link import BURST, Link, open_port
+from fpga.registers import FIRST_WINDOW, IDENTITY
 from fpga.registers import REGISTERS as CORE_REGISTERS
 from fpga.registers import windows as core_windows
 from tests.fpga.boards.benches import EMULATED, BadCable, terminal
@@ -104,9 +104,9 @@ def test_memories_are_written_in_bursts_and_registers_one_by_one(port):
 
 def test_only_memories_lie_where_bursts_go():
     registers = [entry for table in (CORE_REGISTERS, *REGISTERS.values()) for entry in table.values()]
-    assert max(register.address % BASE for register in registers) < FIRST_MEMORY - 4
+    assert max(register.address % BASE for register in registers) < FIRST_WINDOW - 4
     tables = (core_windows(EMULATED), *(windows(design, EMULATED) for design in REGISTERS))
-    assert min(window.base % BASE for table in tables for window in table.values()) == FIRST_MEMORY
+    assert min(window.base % BASE for table in tables for window in table.values()) == FIRST_WINDOW
 
 
 @pytest.mark.parametrize("direction", ["to_board", "to_host"])

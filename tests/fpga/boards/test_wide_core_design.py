@@ -15,7 +15,7 @@ from fpga.export.vectors import exercise
 from fpga.golden.core import Core
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.link import Link, Refused
-from fpga.writes import lines_needed
+from fpga.rows import row_lines
 from tests.fpga.boards.benches import Pins
 from tests.fpga.boards.test_core_design import ADC, MID_SCALE, SKEWED, Wiring, waveform
 
@@ -113,7 +113,7 @@ def test_the_shortest_output_delay_is_the_shortest(pins, case):
     program = ring(dark=40 * (case == "corrected"))
     if case == "long rows":
         program = replace(program, weights=1 - np.eye(8, dtype=int))
-    extra = (lines_needed(BUILD, program) - BUILD.slice_rows) * BUILD.dim
+    extra = (int(row_lines(BUILD, program.weights, program.dim).sum()) - BUILD.slice_rows) * BUILD.dim
     assert (extra > 0) == (case == "long rows")
     delay = timing.shortest_output_delay(BUILD, corrected=case == "corrected", extra_clocks=extra)
     check_every_slot(pins, program, Wiring(output_delay=delay), 250, 0)

@@ -13,10 +13,9 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from fpga.config import Config
-from fpga.export.rdl import reset_words
 from fpga.gateware import timing
 from fpga.golden.core import Core
-from fpga.registers import REGISTERS, windows
+from fpga.registers import REGISTERS, reset_words, windows
 from fpga.writes import register_writes
 from tests.fpga.gateware.stimulus import codes_for, random_program
 
@@ -103,6 +102,8 @@ async def one_cycle_of_reset_is_enough(dut):
     bench = await Bench.start(dut, cocotb.RANDOM_SEED)
     expected = dict.fromkeys(REGISTERS, 0) | reset_words(CONFIG)
     assert {name: await bench.read(name) for name in REGISTERS} == expected
+    counts = [expected[name] for name in ("spins", "dim", "kept", "watched", "phases")]
+    assert counts == [CONFIG.spins, CONFIG.dim, CONFIG.dim, CONFIG.dim, 1]
     assert (dut.s_axis_tready.value, dut.running.value, dut.fault.value, bench.sink.count()) == (0, 0, 0, 0)
     await bench.load(3, 2)
     await bench.trips(3)
