@@ -5,11 +5,11 @@ from __future__ import annotations
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
 from fpga.registers import Register, Window
-from fpga.terms import DARK_BITS
+from fpga.terms import DARK_BITS, by_name
 
 # The top address bit parts these from the core's registers, and the next one the window with a word a pulse.
 BASE, PULSES_BASE = 0x8000_0000, 0xC000_0000
-_EARLIER_BASE = 0xE000_0000
+EARLIER_BIT = 29  # the next one again parts window `earlier` from `samples`
 VERSION = 1
 DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
 GAIN_BITS, GAIN_FRACTION = 16, 14  # gains within ±2, in the narrowest multiplier's operand
@@ -76,9 +76,7 @@ _OWN = {
     ),
 }
 # fmt: on
-REGISTERS = {
-    design: {register.name: register for register in (*_COMMON, *own)} for design, own in _OWN.items()
-}
+REGISTERS = {design: by_name(*_COMMON, *own) for design, own in _OWN.items()}
 
 
 def captured(config: Config) -> int:
@@ -94,7 +92,7 @@ def windows(design: str, config: Config) -> dict[str, Window]:
             Window(
                 "samples", PULSES_BASE, "ro", "The latest trip, after offset and gain, uncorrected.", slot
             ),
-            Window("earlier", _EARLIER_BASE, "ro", "The same of the trip before.", slot),
+            Window("earlier", PULSES_BASE | 1 << EARLIER_BIT, "ro", "The same of the trip before.", slot),
         ]
     else:
         found = [
@@ -102,7 +100,7 @@ def windows(design: str, config: Config) -> dict[str, Window]:
             Window("noise", BASE + 0x800, "wo", "Equally likely values of the noise.", entry),
             Window("field", PULSES_BASE, "rw", "Z of each pulse, while `busy` is clear.", pulse),
         ]
-    return {window.name: window for window in found}
+    return by_name(*found)
 
 
 def setting_widths(config: Config) -> dict[str, tuple[int, bool]]:

@@ -20,8 +20,8 @@ _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then, u
 class Controls:
     """Adds the core, and a decoder of the design's register table, to a module. Both designs use it.
 
-    Declare each writable register with `setting`, `fixed` or `written`, then call `finish`. An access that
-    the table does not allow is refused.
+    Declare each writable register with `setting`, `run_setting`, `fixed` or `written`, then call `finish`. An
+    access that the table does not allow is refused.
 
     Parameters:
         m: the design's module.
@@ -42,14 +42,14 @@ class Controls:
     """
 
     def __init__(self, m: Module, bus: Any, design: str, config: Config, lean: bool = False) -> None:
-        self._m, self._bus, self._config = m, bus, config
+        self._m, self._bus, self.config = m, bus, config
         self._table: dict[str, Register | Window] = {
             **registers.REGISTERS[design],
             **registers.windows(design, config),
         }
         for name in registers.NOT_IN_LEAN if lean else ():
             del self._table[name]
-        self._design = design
+        self._design, self._lean = design, lean
         self._writing = Signal(name="writing")
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
         self._readings: dict[str, Any] = {}
@@ -75,6 +75,18 @@ class Controls:
             self._m.d.sync += register.eq(self._bus.w_data)
         if self._table[name].access == "rw":
             self._readings[name] = register
+        return register
+
+    def run_setting(self, name: str, bits: int, init: int = 0) -> Signal:
+        """A register that `clear` resets, so that a program that does not know it finds it at rest.
+
+        In a lean build it stays at `init`.
+        """
+        register = Signal(bits, name=name, init=init)
+        if not self._lean:
+            self.setting(name, register)
+            with self._m.If(self.clear):
+                self._m.d.sync += register.eq(init)
         return register
 
     def fixed(self, name: str, value: int) -> Value:
@@ -117,8 +129,8 @@ class Controls:
             m.d.sync += self._chosen[name].eq(bus.addr[low:] == start >> low)
 
         for_core, is_write = Signal(name="for_core"), Signal(name="is_write")
-        strobes = Signal(_ANSWER_CYCLES + self._config.is_sparse, name="strobes")
-        m.d.sync += for_core.eq(bus.addr[address_bits(self._config) :] == 0)
+        strobes = Signal(_ANSWER_CYCLES + self.config.is_sparse, name="strobes")
+        m.d.sync += for_core.eq(bus.addr[address_bits(self.config) :] == 0)
         m.d.sync += [strobes.eq(Cat(bus.w_en | bus.r_en, strobes)), self._writing.eq(strobes[0] & is_write)]
         with m.If(bus.w_en | bus.r_en):
             m.d.sync += is_write.eq(bus.w_en)

@@ -1,21 +1,20 @@
 """Design `core`: the core between a real ADC and DAC, on the laser's clock."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, Value, signed
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.cdc import AsyncFFSynchronizer
-from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.catalog import CODINGS
 from fpga.boards.registers import (
     DELAY_BITS,
     DESIGN_FEATURES,
+    EARLIER_BIT,
     GAIN_BITS,
     GAIN_FRACTION,
     NO_SNAPSHOT,
-    PATTERN_BITS,
     STRIDE_BITS,
 )
 from fpga.boards.shell.bridge import SerialBridge
@@ -23,25 +22,17 @@ from fpga.boards.shell.capture import Capture
 from fpga.boards.shell.controls import Controls
 from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import BusCrossing, ClockWatch
-from fpga.boards.shell.deep_fifo import DeepFifo
+from fpga.boards.shell.marker import RISE_CYCLES, marker_rise
 from fpga.boards.shell.pacing import DarkSlots, Pacer
-from fpga.boards.shell.slots import gathered, in_use, spread
+from fpga.boards.shell.playing import WORD_CYCLES, play
+from fpga.boards.shell.sampling import clipped, feed
+from fpga.boards.shell.slots import gathered, in_beats, in_use, spread
 from fpga.boards.timing import pad_cycles, shortest_output_delay
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.terms import DARK_BITS
 
-_GATE_CYCLES = 3  # from `marker` to `rise` (2), and from a strobe to `pump` (1)
-_EARLIER_BIT = 29  # of an address: it parts window `earlier` from `samples`
-
-
-class _Beats(NamedTuple):
-    """A trip's sampled slots, cut into beats."""
-
-    lit: Value  # the beats that hold pulses
-    dark: Value  # those that follow
-    last_pulse: Value  # its slot in its beat
-    last_sampled: Value  # the same of the last slot of all
+_PUMP_CYCLES = 1  # from the gate's strobe to `pump`
 
 
 class CoreDesign(wiring.Component):
@@ -99,7 +90,7 @@ class CoreDesign(wiring.Component):
         if config.is_wide and stride != 1:
             raise ConfigError(f"a build of {width} pulses a clock needs a stride of 1, not {stride}")
         self.config, self.divisor, self.patience, self.stride = config, divisor, patience, stride
-        self.lean, self._most_beats = lean, -(-config.spins * config.dim // width)
+        self.lean = lean
         self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
         ports = {"clock": In(1), "reset": In(1), "rx": In(1, init=1), "tx": Out(1, init=1)}
         ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(width)}
@@ -147,54 +138,11 @@ class CoreDesign(wiring.Component):
             delay = kept(f"{name}_delay", DELAY_BITS, init)
             m.d.comb += [pacers[name].delay.eq(delay), pacers[name].stride.eq(stride)]
 
-    def _in_beats(self, m: Module, pulses: Value, dark: Value) -> _Beats:
-        if not (bits := self.config.slice_bits):
-            return _Beats(pulses, dark, pulses[:0], pulses[:0])
-        lit, last_lit = Signal(len(pulses), reset_less=True), Signal(bits, reset_less=True)
-        unlit = Signal(len(dark) + 1, reset_less=True)  # counted from slot 1 of the last pulse's beat
-        m.d.sync += [Cat(last_lit, lit).eq(pulses + (1 << bits) - 1), unlit.eq(dark + last_lit)]
-        return _Beats(lit, unlit[bits:], last_lit, unlit[:bits])
-
-    def _run_setting(self, m: Module, controls: Controls, name: str, bits: int, init: int = 0) -> Signal:
-        """A register that `clear` resets, so that a program that does not know it finds it at rest."""
-        if self.lean:
-            return Signal(bits, name=name, init=init)
-        register = controls.setting(name, Signal(bits, name=name, init=init))
-        with m.If(controls.clear):
-            m.d.sync += register.eq(init)
-        return register
-
-    def _marker(self, m: Module) -> tuple[Signal, Signal, Signal]:
-        """A strobe two cycles after the marker's rise (three if wide), that rise's slot, and the period."""
-        width = len(self.marker)
-        recent, rise, slot = Signal(width + 1, init=(2 << width) - 1), Signal(), Signal(range(width))
-        edges: Value = recent[1:] & ~recent[:-1]
-        if self.config.is_wide:  # the samples take a cycle longer too, to be gathered into beats
-            m.d.sync += (found := Signal(width)).eq(edges)
-            edges = found
-        for k in reversed(range(width)):
-            with m.If(edges[k]):
-                m.d.sync += slot.eq(k)
-        elapsed, period, seen = Signal(DELAY_BITS + 1), Signal(DELAY_BITS), Signal()
-        m.d.sync += [
-            recent.eq(Cat(recent[-1], self.marker)),
-            rise.eq(edges.any()),
-            elapsed.eq(elapsed + width),
-        ]
-        with m.If(rise):
-            m.d.sync += [elapsed.eq(width - slot), seen.eq(1), period.eq(Mux(seen, elapsed + slot, 0))]
-        with m.Elif(elapsed[-1]):
-            m.d.sync += [seen.eq(0), period.eq(0)]
-        return rise, slot, period
-
     def _snapshots(
         self, m: Module, controls: Controls, capture: Capture, dark: DarkSlots, probing: Signal
     ) -> Any:
         """Let the host pick a trip. Return whether that one is frozen."""
-        asked, trip = (
-            controls.written("snapshot"),
-            self._run_setting(m, controls, "snapshot", 32, NO_SNAPSHOT),
-        )
+        asked, trip = controls.written("snapshot"), controls.run_setting("snapshot", 32, NO_SNAPSHOT)
         m.d.sync += [capture.wanted.eq((controls.begun >= trip) & ~asked), capture.thaw.eq(asked)]
         m.d.comb += controls.core.hold.eq(capture.picked)
         # The core has a trip's words before a ring's dark slots have all passed.
@@ -202,96 +150,6 @@ class CoreDesign(wiring.Component):
         m.d.sync += whole.eq(capture.picked & (whole | ~dark.busy | capture.first))
         m.d.sync += frozen.eq(capture.picked & whole & (controls.core.held | probing))
         return frozen
-
-    def _probes(self, m: Module, controls: Controls, player: Pacer) -> list[Value]:
-        """The words of a probing trip, a cycle after each of the player's strobes."""
-        probe = controls.setting("probe", Signal(signed(self.config.dac_bits)))
-        pattern = self._run_setting(m, controls, "pattern", PATTERN_BITS)
-        patterned, other, bits = Signal(), Signal.like(probe), Signal(PATTERN_BITS)
-        m.d.sync += [patterned.eq(pattern.any()), other.eq(Mux(patterned, -probe, 0))]
-        width = self.config.pulses_per_clock
-        with m.If(player.first):
-            m.d.sync += bits.eq(pattern | ~patterned)
-        with m.Elif(player.strobe):
-            m.d.sync += bits.eq(Cat(bits[width:], Mux(patterned, bits[:width], 0)))
-        return [Mux(bit, probe, other) for bit in bits[:width]]
-
-    def _play(
-        self, m: Module, controls: Controls, player: Pacer, beats: _Beats, probing: Signal
-    ) -> tuple[Signal, Value]:
-        """The DAC's words: each when it is due, and zero otherwise. And whether one was missing."""
-        config, core, bits = self.config, controls.core, self.config.dac_bits
-        word, hold = Signal(len(self.dac), name="word"), Signal(STRIDE_BITS)
-        depth = self._most_beats + 2
-        fifo = (
-            DeepFifo(len(word), depth) if config.is_sparse else SyncFIFOBuffered(width=len(word), depth=depth)
-        )
-        words = controls.add("words", fifo)
-        m.d.comb += [words.w_en.eq(core.o.valid), words.w_data.eq(core.o.payload.data), core.o.ready.eq(1)]
-        m.d.comb += words.r_en.eq(player.strobe)
-        # A block RAM's output goes straight into a register. A word then stays for one stride.
-        fetched, due, present = Signal.like(word, reset_less=True), Signal(), Signal()
-        m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy)]
-        m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
-        chosen = [
-            Mux(probing, probe, Mux(present, fetched.word_select(k, bits), 0))[:bits]
-            for k, probe in enumerate(self._probes(m, controls, player))
-        ]
-        slot, used = Signal.like(player.slot), Signal(config.pulses_per_clock)
-        stop, rests = self.fault | controls.clear, ~due & (hold[1:] == 0)
-        if config.is_wide:  # a beat's end may fall into the next cycle
-            m.d.sync += slot.eq(player.slot)
-            m.d.sync += used.eq(
-                Mux(player.strobe & ~controls.clear, in_use(beats.last_pulse, player.last), 0)
-            )
-            moved = spread(m, [Mux(used[k], value, 0) for k, value in enumerate(chosen)], slot, stop)
-            m.d.sync += word.eq(Mux(stop, 0, moved))
-        else:
-            with m.If(stop | rests):
-                m.d.sync += word.eq(0)
-            with m.Elif(due):
-                m.d.sync += [word.eq(chosen[0]), hold.eq(player.stride)]
-        return word, due & ~present & ~probing
-
-    def _feed(
-        self, m: Module, controls: Controls, sampler: Pacer, dark: DarkSlots, beats: _Beats,
-        samples: list[Value], probing: Signal,
-    ) -> None:  # fmt: skip
-        """Pass the samples to the core. It expects a dark slot before the first trip, and gets a zero."""
-        valid, last = sampler.strobe | dark.strobe, sampler.last
-        if self.config.is_wide:  # that slot moves all others up by one
-            has_dark, held, was_last = Signal(), Signal.like(samples[-1], reset_less=False), Signal()
-            m.d.sync += [has_dark.eq(dark.count.any()), was_last.eq(sampler.last & ~controls.clear)]
-            with m.If(valid | controls.clear):
-                m.d.sync += held.eq(Mux(controls.clear, 0, samples[-1]))
-            data = Mux(has_dark, Cat(held, samples[:-1]), Cat(samples))
-            last = Mux(has_dark & beats.last_pulse.all(), was_last, last)
-        else:
-            begun, leads = Signal(), Signal()
-            m.d.sync += begun.eq((begun | sampler.start) & ~controls.clear)
-            m.d.sync += leads.eq(sampler.start & ~begun & dark.count.any())
-            valid, data = valid | leads, Mux(leads, 0, samples[0])
-        m.d.sync += [controls.core.i.valid.eq(valid & ~probing), controls.core.i.payload.eq(Cat(data, last))]
-
-    def _clipped(
-        self,
-        m: Module,
-        controls: Controls,
-        sampler: Pacer,
-        dark: DarkSlots,
-        beats: _Beats,
-        clips: list[Value],
-    ) -> Value:
-        """Whether a sample of a slot that is in use has clipped."""
-        strobe = sampler.strobe | dark.strobe
-        if not self.config.is_wide:
-            return strobe & clips[0]
-        seen, is_past_pulses = Signal(len(clips)), Signal()
-        m.d.sync += [
-            seen.eq(Mux(strobe & ~controls.clear, Cat(clips), 0)),
-            is_past_pulses.eq(sampler.last | dark.strobe),
-        ]
-        return (seen & in_use(beats.last_sampled, is_past_pulses & ~dark.busy)).any()
 
     def _converters(self, m: Module) -> tuple[list[AdcInput], list[DacOutput]]:
         """One of each for each slot of a cycle."""
@@ -306,30 +164,30 @@ class CoreDesign(wiring.Component):
 
     def _pacers(self, controls: Controls) -> list[Pacer]:
         """Of the samples, the words and the pump. The last aims at the next marker."""
-        # Each lag makes its delay count from pin to pin: `rise`, and `word`, each take two more cycles.
+        # Each lag makes its delay count from pin to pin.
         outside = pad_cycles(self.config) + self.config.is_wide
         lags = {
-            "sampler": AdcInput.latency - 2,
-            "player": -(AdcInput.latency + 2 + DacOutput.latency + outside),
-            "gate": -(_GATE_CYCLES + outside),
+            "sampler": AdcInput.latency - RISE_CYCLES,
+            "player": -(AdcInput.latency + WORD_CYCLES + DacOutput.latency + outside),
+            "gate": -(RISE_CYCLES + _PUMP_CYCLES + outside),
         }
         bits = self.config.slice_bits
-        return [controls.add(name, Pacer(self._most_beats, lag, bits)) for name, lag in lags.items()]
+        return [controls.add(name, Pacer(self.config.beats, lag, bits)) for name, lag in lags.items()]
 
     def elaborate(self, platform: Any) -> Module:
         m, config = Module(), self.config
         bus, alive = self._host(m)
         controls = Controls(m, bus, "core", config, self.lean)
         adcs, dacs = self._converters(m)
-        rise, rise_slot, period = self._marker(m)
+        rise, rise_slot, period = marker_rise(m, self.marker)
         sampler, player, gate = self._pacers(controls)
         dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config, self.lean))
         self._calibration(m, controls, {"adc": adcs, "dac": dacs}, sample=sampler, output=player)
         probing = controls.setting("probing", Signal())
-        unpumped = self._run_setting(m, controls, "unpumped", 1)
-        beats = self._in_beats(m, controls.pulses, self._run_setting(m, controls, "dark", DARK_BITS))
+        unpumped = controls.run_setting("unpumped", 1)
+        beats = in_beats(m, controls.pulses, controls.run_setting("dark", DARK_BITS), config.slice_bits)
         samples = gathered(m, [adc.sample for adc in adcs], sampler.slot)
-        word, late = self._play(m, controls, player, beats, probing)
+        word, late = play(m, controls, player, beats, probing, self.fault)
 
         m.d.comb += [
             sampler.start.eq(rise & controls.go & ~self.fault),
@@ -348,13 +206,13 @@ class CoreDesign(wiring.Component):
             capture.first.eq(sampler.first),
             capture.last.eq(sampler.last),
             capture.address.eq(bus.addr[2:]),
-            capture.earlier.eq(bus.addr[_EARLIER_BIT]),
+            capture.earlier.eq(bus.addr[EARLIER_BIT]),
             Cat(dac.word for dac in dacs).eq(word),
         ]
-        self._feed(m, controls, sampler, dark, beats, samples, probing)
+        feed(m, controls, sampler, dark, beats, samples, probing)
         clips = gathered(m, [adc.clipped for adc in adcs], sampler.slot)
         causes = {
-            "clipped": self._clipped(m, controls, sampler, dark, beats, clips),
+            "clipped": clipped(m, controls, sampler, dark, beats, clips),
             "core_fault": controls.core.fault,
             "late": late,
             "early": sampler.collision | player.collision | sampler.first & dark.busy,

@@ -6,8 +6,28 @@ A cycle has P slots, the earliest first. With P = 1 none of these builds any log
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
+
+
+class Beats(NamedTuple):
+    """A trip's sampled slots, cut into beats."""
+
+    lit: Value  # the beats that hold pulses
+    dark: Value  # those that follow
+    last_pulse: Value  # its slot in its beat
+    last_sampled: Value  # the same of the last slot of all
+
+
+def in_beats(m: Module, pulses: Value, dark: Value, bits: int) -> Beats:
+    """So many `pulses` and `dark` slots, in beats of 2 to the power `bits` slots."""
+    if not bits:
+        return Beats(pulses, dark, pulses[:0], pulses[:0])
+    lit, last_lit = Signal(len(pulses), reset_less=True), Signal(bits, reset_less=True)
+    unlit = Signal(len(dark) + 1, reset_less=True)  # counted from slot 1 of the last pulse's beat
+    m.d.sync += [Cat(last_lit, lit).eq(pulses + (1 << bits) - 1), unlit.eq(dark + last_lit)]
+    return Beats(lit, unlit[bits:], last_lit, unlit[:bits])
 
 
 def gathered(m: Module, values: Sequence[Value], slot: Value) -> list[Value]:
