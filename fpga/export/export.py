@@ -17,9 +17,10 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.export import lint
 from fpga.export.header import core_header, sizes, writes_header
+from fpga.export.interfaces import CORE, WRAPPER, with_interfaces
 from fpga.export.rdl import address_map
 from fpga.export.vectors import Recorder, self_test
-from fpga.export.wrapper import CORE, WRAPPER, Wrapper, with_interfaces
+from fpga.export.wrapper import Wrapper
 from fpga.gateware import timing
 from fpga.gateware.axi import members, tdata_bits
 from fpga.gateware.verilog import convert
@@ -27,12 +28,16 @@ from fpga.registers import VERSION, address_bits
 
 MODULE = CORE
 MOST_LANES, MOST_WEIGHT_BITS = 4096, 1 << 28  # beyond the logic and the memory of any FPGA that is sold
+# The bench reports a hang after so many times the longest pause of a sound core. For half as long it waits
+# for a surplus word.
+_PAUSE_MARGIN = 4
+_SHORT_PAUSES = 100  # cycles: more than a bus access, the rest between two trips and the bench's gaps take
 
 
 def check_size(config: Config) -> None:
     lanes = config.lanes * config.pulses_per_clock
     if config.is_sparse:
-        most = MOST_WEIGHT_BITS // (1 + config.weight_bits + config.source_bits)
+        most = MOST_WEIGHT_BITS // config.entry_bits
         if config.entries > most:
             raise ConfigError(f"{config.entries:,} entries are too many to export: {most:,} at most")
         # Two lanes share a copy of the samples, which has two banks.
@@ -69,7 +74,7 @@ def _bench(config: Config) -> str:
         WORD_BITS=tdata_bits(config.dac_bits) * width,
         PULSES=width,
         BEATS="beats" if config.is_wide else "words",
-        PATIENCE=4 * (timing.latency(config) + longest_row) + 400,  # idle cycles that it takes for a hang
+        PATIENCE=_PAUSE_MARGIN * (timing.latency(config) + longest_row + _SHORT_PAUSES),
     )
 
 
