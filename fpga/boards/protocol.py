@@ -15,7 +15,8 @@ BAUD = 1_000_000  # a bit is then a whole number of cycles of any clock of whole
 FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20  # as in asynchronous HDLC
 HEADER = struct.Struct("<BBBI")  # sequence, operation, count, address
 CRC_BYTES = 4
-MAX_WORDS = 120  # a frame then fits the board's 512-byte buffer
+BUFFER_BYTES = 512  # the board's, for one request: a block RAM of an iCE40
+MAX_WORDS = 120  # the longest request then has 7 + 4·120 + 4 = 491 bytes
 
 
 class Operation(IntEnum):

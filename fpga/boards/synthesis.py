@@ -28,6 +28,7 @@ _log = logging.getLogger(__name__)
 NAME = "hyperspin"  # of the top module and of its files
 FAILED = "failed"  # the subfolder that holds the logs of a build without a bitstream
 NEAR_MISS = 0.85  # of the target; another placement seldom gains more
+_SAME_RATE = 0.005  # relative: nextpnr rounds a clock's period, and so reports a slightly different rate
 FLOWS = {name: family.flow for name, family in FAMILIES.items() if isinstance(family.flow, Flow)}
 
 
@@ -129,7 +130,7 @@ def _core_clock(target: Target, clocks: list[reports.Clock]) -> reports.Clock:
 
     Names cannot identify it, because nextpnr reports a net under any one of its aliases.
     """
-    own = [clock for clock in clocks if abs(clock.target_mhz * 1e6 / target.frequency - 1) < 0.005]
+    own = [clock for clock in clocks if abs(clock.target_mhz * 1e6 / target.frequency - 1) < _SAME_RATE]
     if not own:
         seen = ", ".join(f"{clock.name} at {clock.target_mhz:g} MHz" for clock in clocks) or "no clock"
         raise ToolError(f"nextpnr did not time the core at {target.frequency / 1e6:g} MHz, but {seen}")

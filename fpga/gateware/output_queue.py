@@ -9,10 +9,6 @@ from fpga.config import Config
 from fpga.gateware import ports, timing
 from fpga.gateware.pulses import pulses
 
-# Words that can still be issued once the limit is reached: `room`, `issued` and `booked` are registers.
-# Sparse rows add the lines that are being looked up.
-_OVERSHOOT = 3
-
 
 class OutputQueue(wiring.Component):
     """A FIFO in which a word has its place from the moment it is `issued`.
@@ -32,13 +28,8 @@ class OutputQueue(wiring.Component):
     """
 
     def __init__(self, config: Config) -> None:
-        # At full rate a place is booked until a cycle after its word has left.
-        under_way = timing.output_pass(config) + timing.QUEUE + 1
-        if config.is_wide:  # and no word of a spin leaves before its last has come
-            under_way += config.dim - 1 + timing.COLLECT
-        self._overshoot, self._is_wide = _OVERSHOOT + timing.lookup(config), config.is_wide
-        # Rounded up to what a memory holds anyway.
-        self._depth = 1 << (under_way + self._overshoot).bit_length()
+        self._depth, self._overshoot = timing.queue_places(config), timing.overshoot(config)
+        self._is_wide = config.is_wide
         super().__init__(
             {
                 "issued": In(1),

@@ -114,7 +114,8 @@ def coupling(config: Config) -> int:
     """
     if config.is_sparse:
         fetch, levels = BANKED_READ + 1 + config.is_wide, (config.lanes - 1).bit_length()
-        # The output pass works meanwhile. To square a pulse, it must count, fetch and multiply in time for e.
+        # The output pass works meanwhile. To square a pulse, it must count, fetch and multiply in time for e,
+        # which is due two cycles before J·v.
         squaring = COUNT + BANKED_READ + 1 + PRODUCT + NARROW + 2
         return max(fetch + PRODUCT + levels + 2 * ADD, squaring * recomputes_power(config))
     size = group_lanes(config)
@@ -125,6 +126,22 @@ def coupling(config: Config) -> int:
 def output_pass(config: Config) -> int:
     """From `issued` to the DAC word."""
     return coupling(config) + FIELD + WORD
+
+
+def overshoot(config: Config) -> int:
+    """The words that can still be issued once the output queue's limit is reached.
+
+    `room`, `issued` and `booked` are registers, and sparse rows add the lines that are being looked up.
+    """
+    return 3 + lookup(config)
+
+
+def queue_places(config: Config) -> int:
+    """Of the output queue: enough for a word on every clock, rounded up to what a memory holds anyway."""
+    under_way = output_pass(config) + QUEUE + 1  # a place is booked until a cycle after its word has left
+    if config.is_wide:  # and no word of a spin leaves before its last has come
+        under_way += config.dim - 1 + COLLECT
+    return 1 << (under_way + overshoot(config)).bit_length()
 
 
 def dealing(config: Config, n: int, dim: int) -> int:
@@ -189,7 +206,7 @@ def sweep(
 ) -> int:
     """The clocks in which the lanes work on one trip.
 
-    lines: that a sparse J takes, as `fpga.writes.lines_needed` counts them. The default is one for each row.
+    lines: that a sparse J takes, the sum of `fpga.rows.row_lines`. The default is one for each row.
     """
     _, dim, spins, passes = _in_use(config, n, dim, block)
     return lines * (dim if block == 1 else 1) if lines and config.is_sparse else spins * dim * passes

@@ -186,6 +186,7 @@ def budget(
     tried = _SPLIT_CHIPS if all(fit.problems for fit in fits) else ()
     splits = tuple(split for chip in tried if (split := _split(chip, demand)))
     # The ring holds a whole number of beats, and a pulse has its feedback before it is measured again.
+    # The 1e-6 keeps a delay of whole beats from being rounded down by its last bit.
     beat_rate = pulse_rate / config.pulses_per_clock
     return Budget(
         config,

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fpga.boards.catalog import FAMILIES, Resources
-from fpga.boards.families.family import Fabric
+from fpga.boards.families.family import MULTIPLEXER_LUTS, Fabric
+from fpga.boards.protocol import BUFFER_BYTES
 from fpga.boards.registers import CAPTURED_DARK
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
@@ -17,7 +18,6 @@ from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
 _DUAL_PORT_BITS = 18  # a block RAM's widest shape takes both its ports
-_MULTIPLEXER = 0.9  # fitted: LUTs for each bit of each input after the first
 
 # LUTs, flip-flops and multipliers of each block with 18-bit words, without its memories; fitted to synthesis.
 _LOGIC = {
@@ -57,9 +57,8 @@ def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
     """J, in `lines` words, and the lanes' samples."""
     slices = config.pulses_per_clock
     if config.is_sparse:
-        entry = config.weight_bits + config.source_bits
-        yield _Memory(1, entry + 1, lines, True)  # the first lane's also says where a row ends
-        yield _Memory(slices * config.lanes - 1, entry, lines, True)
+        yield _Memory(1, config.entry_bits, lines, True)  # only the first lane's says where a row ends
+        yield _Memory(slices * config.lanes - 1, config.entry_bits - 1, lines, True)
         depth = config.slice_spins * config.dim
         yield _Memory(2 * sample_copies(config), slices * config.adc_bits, depth, True, readers=2)
         return
@@ -97,11 +96,11 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_M
     yield from _coupling_memories(config, -(-config.lines * rows // config.spins))
     for memory in _slice_memories(config, spins):
         yield memory._replace(copies=slices * memory.copies)
-    yield _Memory(1, slices * config.dac_bits + 1, _rounded_up(timing.output_pass(config) + 7))
+    yield _Memory(1, slices * config.dac_bits + 1, timing.queue_places(config))
     yield _Memory(1, 32, _rounded_up(row_words(config)) * config.phases)
     banks = 4 if snapshots else 2  # a snapshot holds one of its own
     yield _Memory(config.has("monitor"), min(32, rows), banks * _rounded_up(-(-rows // 32)))
-    yield _Memory(1, 8, 512)  # the serial bridge's buffer
+    yield _Memory(1, 8, BUFFER_BYTES)
     beats = spins * config.dim
     yield _Memory(config.has("average"), slices * (config.adc_bits + AVERAGE_BITS), beats)
     if design == "core":
@@ -120,7 +119,7 @@ def _bank(memory: _Memory, depth: int, fabric: Fabric) -> tuple[float, float, in
     blocks, rows = min((-(-width // w) * -(-depth // d), -(-depth // d)) for w, d in shapes)
     if logic := fabric.small_memory(width * memory.readers, depth, blocks):  # a copy for each reader
         return *logic, 0
-    return _MULTIPLEXER * width * memory.readers * (rows - 1), 0, blocks
+    return MULTIPLEXER_LUTS * width * memory.readers * (rows - 1), 0, blocks
 
 
 def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
@@ -133,7 +132,7 @@ def _cost(memory: _Memory, fabric: Fabric) -> tuple[float, float, int]:
     in_blocks = (whole * bool(full[2]) + bool(last[2])) * fabric.registers_blocks
     registers = outputs * (banks - in_blocks) + memory.depth.bit_length() * memory.readers
     return (
-        whole * full[0] + last[0] + _MULTIPLEXER * outputs * (banks - 1),
+        whole * full[0] + last[0] + MULTIPLEXER_LUTS * outputs * (banks - 1),
         whole * full[1] + last[1] + registers,
         whole * full[2] + last[2],
     )
@@ -164,7 +163,7 @@ def estimate(design: str, config: Config, family: str, rows: int | None = None) 
     blocks += ["slice", *blocks[1:]] * (config.pulses_per_clock - 1)
     blocks += ["sparse"] * config.is_sparse + ["wide"] * config.is_wide
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
-    dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3
+    dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3  # a wider product is built from parts
     lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
     narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
     luts = (luts * narrower + lane_luts) * fabric.lut_share

@@ -7,7 +7,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from fpga.boards.families.ecp5_netlist import use_output_registers
-from fpga.boards.families.family import Cells, Defaults, Fabric, Family, Flow
+from fpga.boards.families.family import MULTIPLEXER_LUTS, Cells, Defaults, Fabric, Family, Flow
 from fpga.boards.families.pll import Dividers, Pll, nearest
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def _small_memory(width: int, depth: int, blocks: int) -> tuple[float, float] | 
     columns, banks = -(-width // 4), -(-depth // 16)
     if 4 * 16 * columns * banks >= 1400 * blocks:  # fitted: the bits of LUT RAM that Yosys trades for a block
         return None
-    return _LUT_RAM_SITES * columns * banks + 0.9 * width * (banks - 1) + banks, width
+    return _LUT_RAM_SITES * columns * banks + MULTIPLEXER_LUTS * width * (banks - 1) + banks, width
 
 
 ECP5 = Family(

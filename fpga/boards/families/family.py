@@ -8,6 +8,8 @@ from typing import Any
 
 from fpga.boards.families.pll import Pll
 
+MULTIPLEXER_LUTS = 0.9  # fitted, with LUTs of four inputs: for each bit of each input after the first
+
 
 @dataclass(frozen=True)
 class Flow:

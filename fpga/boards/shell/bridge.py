@@ -7,11 +7,9 @@ from amaranth.lib import crc, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from fpga.boards.protocol import CRC_BYTES, ESCAPE, FLAG, FLIP, HEADER, Operation, Status
+from fpga.boards.protocol import BUFFER_BYTES, CRC_BYTES, ESCAPE, FLAG, FLIP, HEADER, Operation, Status
 from fpga.boards.shell.uart import Receiver, Transmitter
 from fpga.gateware import bus
-
-BUFFER_BYTES = 512  # one iCE40 block RAM; the longest request has 7 + 4·MAX_WORDS + 4 = 491 bytes
 
 
 class Escaper(wiring.Component):
