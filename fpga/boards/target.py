@@ -132,8 +132,9 @@ class Target:
             self._check_multiplying(self.pulse_rate)
 
     def _check_sampling(self, pulse_rate: float) -> None:
-        if not math.isclose(self.clock, pulse_rate * self.stride, rel_tol=_DIGITS):
-            locked = pulse_rate * min(math.floor(self.board.oscillator / pulse_rate), 2**STRIDE_BITS - 1)
+        longest = 2**STRIDE_BITS - 1
+        if not math.isclose(self.clock, pulse_rate * min(self.stride, longest), rel_tol=_DIGITS):
+            locked = pulse_rate * min(math.floor(self.board.oscillator / pulse_rate), longest)
             raise ConfigError(
                 f"the ADC's clock, {self.clock / 1e6:g} MHz, is not a multiple of the pulse rate, "
                 f"{pulse_rate / 1e6:g} MHz: feed the board an external clock that is, "

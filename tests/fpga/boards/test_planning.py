@@ -285,6 +285,7 @@ def test_what_cannot_fit_is_refused_with_a_size_that_would(cli, tmp_path, monkey
         ("--marker-level 0.5", "has no analogue marker"),
         ("--board redpitaya --marker-level nan", "a share of the input's full scale"),
         ("--board redpitaya --pulse-rate 40MHz", "an external clock that is, and give --clock 120"),
+        ("--board redpitaya --pulse-rate 488290", "give --clock 124.51395"),  # a stride of 256 does not fit
         ("--board redpitaya --clock 130", "runs on its ADC's clock"),
         ("--board redpitaya --dac-bits 16", "--dac-bits 14 at most"),
         ("--board redpitaya --adc-coding twos-complement", "are in offset-binary"),
