@@ -7,11 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cosim.setup import batch
+from cosim.setup.machine import Machine
 from cosim.setup.quantize import Units, quantize
+from cosim.setup.weights import quantize_weights
 from fpga.config import Config
+from fpga.golden.core import Core
 from fpga.registers import PHASE_REGISTERS, RAMP_BITS, REGISTERS, ROW_SHIFT_POSITION, windows
 from fpga.terms import CONSTANTS, EARLY_TAPS, EQUALIZER_TABLE, LATE_TAPS, SCHEDULED
 from fpga.writes import register_writes
+from optics_model.cavity import Cavity
 from optics_model.correction import Correction
 from optics_model.couplings import Couplings
 from optics_model.feedback import Law
@@ -19,6 +24,7 @@ from optics_model.schedule import Phase
 
 CONFIG = Config(spins=3, dim=2, weight_bits=4)
 WEIGHTS = Couplings(np.array([[0, 2, -7], [2, 0, 1], [-7, 1, 0]], np.int8), 0.043)
+J, H = WEIGHTS.matrix * WEIGHTS.unit, np.array([3, 0, -5]) * WEIGHTS.unit
 # No two of these are equal, and none is 1, so that a wrong power or a missing factor shows.
 UNITS = Units(adc_range=1.3, dac_range=2.9, tap_ratio=0.17)
 TERMS = {"rate": 0.21, "momentum": 0.31, "coupling": (0.9, 1.2), "extra_coupling": (0.8, 0.1)}
@@ -49,6 +55,7 @@ LAW = Law(
 def value(entry, equalizer="", **symbols):
     cases = dict(entry.scaling)
     formula = re.sub(r"√(\w+)", r"sqrt(\1)", cases.get(equalizer) or cases[""])
+    formula = formula.replace("sᵀJs", "sJs").replace("h·s", "hs")
     for printed, python in {"·": "*", "−": "-", "²": "**2", "³": "**3", "^": "**"}.items():
         formula = formula.replace(printed, python)
     known = {"sqrt": math.sqrt, "b": UNITS.tap_ratio, "scale": WEIGHTS.unit} | vars(UNITS)
@@ -59,8 +66,9 @@ def written(law):
     return dict(register_writes(CONFIG, quantize(law, WEIGHTS, CONFIG, UNITS)))
 
 
-def signed(word):
-    return word - (word >> 31 << 32)
+def signed(word, bits=32):
+    """Its lowest `bits`, in two's complement."""
+    return (word + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
 
 
 def test_every_number_in_a_format_has_a_formula():
@@ -113,3 +121,52 @@ def test_the_schedule_and_the_tables(has_tables):
             assert loaded[name] == round((ends[0] * one + 0.5) * finer), name
             step = value(PHASE_REGISTERS[f"{name}_step"], first=ends[0], last=ends[1], trips=phase.trips)
             assert loaded[f"{name}_step"] == pytest.approx(step * one * finer, abs=1), name
+
+
+def machine_on(config, **changes):
+    """Its weights are found from J and h in the model's units."""
+    law = replace(LAW, couplings=Couplings(J), correction=None, **changes)
+    weights = quantize_weights(law.couplings, linear=H)
+    return Machine(Cavity(pump=1.0), law, weights, config, UNITS.adc_range, UNITS.dac_range)
+
+
+def test_the_dense_weights():
+    machine, window = machine_on(CONFIG), windows(CONFIG)["weights"]
+    words, bits = dict(register_writes(CONFIG, machine.program)), CONFIG.slot_bits
+    rows = [words[window.address(q, 0, 0)] for q in range(3)]
+    loaded = np.array([[signed(row >> bits * p, bits) for p in range(3)] for row in rows])
+    assert loaded == pytest.approx(value(window, J=J, scale=machine.weights.couplings.unit))
+
+
+def test_the_sparse_entries():
+    config, loaded = replace(CONFIG, neighbours=2), np.zeros((3, 3))
+    machine, window = machine_on(config), windows(config)["entries"]
+    words = dict(register_writes(config, machine.program))
+    for q, lane in np.ndindex(3, 2):  # each row is one full line
+        source, weight = divmod(words[window.address(q, lane, 0)] >> 1, 1 << config.weight_bits)
+        loaded[q, source // config.dim] = signed(weight, config.weight_bits)
+    assert loaded == pytest.approx(value(window, J=J, scale=machine.weights.couplings.unit))
+
+
+def test_the_linear_terms_and_the_chains_equalizers():
+    machine, window = machine_on(CONFIG), windows(CONFIG)
+    words = dict(register_writes(CONFIG, batch.program_of(machine, 5, 0)))
+    loaded = [signed(words[window["linear"].address(q)]) for q in range(3)]
+    assert loaded == pytest.approx(value(window["linear"], h=H, scale=machine.weights.couplings.unit))
+    _, in_floats = batch.start(machine, "float", 5, [0]).views(0)
+    for index, y in np.ndenumerate(in_floats.y):
+        expected = round(value(window["y"], Y=y) * CONFIG.formats.y.one)
+        assert signed(words[window["y"].address(*index)]) == expected != 0
+
+
+def test_the_sums_and_the_alignment():
+    """In golden, whose state the tests of the gateware compare with the words on the bus."""
+    machine = machine_on(CONFIG, average=4, phases=(Phase(trips=4, monitor=True),))
+    core, s = Core(CONFIG, machine.program), np.array([1, 1, -1])
+    readings = np.random.default_rng(0).uniform(0.1, 1, (4, 3, 2)) * s[:, None]
+    for reading in readings:
+        core.step(machine.adc.encode(reading))
+    sums = value(windows(CONFIG)["sums"], Σm=readings.sum(axis=0)) * CONFIG.formats.adc.one
+    assert core.state.sums == pytest.approx(sums, abs=4 / 2)  # half a code from each trip
+    symbols = {"sJs": s @ J @ s, "hs": H @ s, "scale": machine.weights.couplings.unit}
+    assert core.state.best_alignment == pytest.approx(value(REGISTERS["best_alignment_low"], **symbols))

@@ -13,6 +13,7 @@ from fpga.boards.catalog import BOARDS
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.golden.core import Core
+from fpga.program import Phase, Program, Ramp
 from fpga.registers import REGISTERS
 from fpga.rows import row_lines
 from fpga.sizing.planning import plan_target
@@ -32,6 +33,9 @@ from tests.fpga.gateware.stimulus import (
 )
 
 SPARSE_AND_WIDE = Config(9, 3, neighbours=2, entries=80, features=("integral", "monitor"), pulses_per_clock=2)
+SIGNS_ALONE = Config(
+    9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
+)
 BUILDS = {
     "everything": EVERYTHING,
     "two groups of wide weights": Config(
@@ -42,9 +46,7 @@ BUILDS = {
         rounding="truncate",
         features=("chain", "integral", "monitor", "crosstalk"),
     ),
-    "signs alone, with the widest weights": Config(
-        9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
-    ),
+    "signs alone, with the widest weights": SIGNS_ALONE,
     "one lane of the widest numbers": Config(
         4,
         2,
@@ -231,3 +233,20 @@ def test_the_largest_sum_does_not_wrap(sign):
         pair.check_registers()
         assert pair.golden.stages["field"].saturations == 0
         assert pair.golden.state.best_alignment == sign * config.largest_weight * config.spins**2
+
+
+def test_the_fatigue_stops_exactly_at_its_rails():
+    """A negative rate drives z to ±16. The coupled term is ±16 too, so the word shows z's last bit."""
+    f = SIGNS_ALONE.formats
+
+    def steady(value):
+        return Ramp.between(value, value, 1, f.coefficient, "")
+
+    one = f.coefficient.one
+    phase = Phase(1, "signs", rate=-one, coupling=steady(4), fatigue_target=steady(-1))
+    with lockstep(SIGNS_ALONE, "verilator") as pair:
+        pair.load(Program(np.eye(2, dtype=int), 1, 1, 1, (phase,), force_limit=one))
+        for _ in range(8):
+            words = pair.step(np.array([[1], [-1]]))
+        assert pair.golden.state.fatigue.tolist() == [f.state.highest, f.state.lowest]
+        assert f.dac.decode(words).tolist() == [[f.state.lsb], [0]]
