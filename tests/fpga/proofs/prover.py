@@ -1,7 +1,7 @@
 """Proofs by k-induction in Yosys: from power-on, for every input and for all time."""
 
 from amaranth.back import rtlil
-from amaranth.hdl import Fragment, Signal
+from amaranth.hdl import Assert, Cat, Fragment, Signal
 
 from fpga import tools
 from fpga.errors import ToolError
@@ -39,6 +39,37 @@ def past(m, value, domain="sync"):
     before = Signal(value.shape(), reset_less=True)
     m.d[domain] += before.eq(value)
     return before
+
+
+def always(m, *claims):
+    m.d.comb += [Assert(claim) for claim in claims]
+
+
+def lite_port(component):
+    """Its AXI4-Lite signals, under AXI's own names."""
+    return {
+        name.removeprefix("s_axil_"): value for name, value in vars(component).items() if "s_axil_" in name
+    }
+
+
+def one_answer_each(m, port, waits, busy, writing, domain="sync"):
+    """Claim that each access on `port` gets one answer, which `waits`. Return whether one is owed.
+
+    `busy` and `writing` are those of the `AxiLite` behind it.
+    """
+    always(m, port["awready"] == port["wready"])
+    owing = []
+    for ask, answer, payload, serves in (
+        ("aw", "b", port["bresp"], writing),
+        ("ar", "r", Cat(port["rdata"], port["rresp"]), ~writing),
+    ):
+        valid, ready = port[f"{answer}valid"], port[f"{answer}ready"]
+        asked, owed = port[f"{ask}valid"] & port[f"{ask}ready"], Signal(name=f"{ask}_owed")
+        m.d[domain] += owed.eq(asked | owed & ~(valid & ready))
+        always(m, waits(valid, ready, payload), ~valid | owed, ~(asked & owed))
+        always(m, owed + port[f"{ask}ready"] == busy & serves)  # for the induction
+        owing.append(owed)
+    return Cat(owing).any()
 
 
 def holds(m, free, folder, depth, free_clocks=False):

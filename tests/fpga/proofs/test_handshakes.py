@@ -1,16 +1,17 @@
 """The AXI ports of the whole exported core, with every input free: samples, stalls, registers and reset."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
-from amaranth.hdl import Assert, Assume, Cat, ClockDomain, Module, Mux, Signal
+from amaranth.hdl import Assume, Cat, ClockDomain, Module, Mux, Signal
 from amaranth.lib.wiring import In
 
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.gateware.axi import AxiCore
 from fpga.gateware.pulses import slice_pulses
-from tests.fpga.proofs.prover import Inside, holds, past
+from tests.fpga.proofs.prover import Inside, always, holds, lite_port, one_answer_each, past
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +34,7 @@ class Proof:
         self.dequeued = self.inside["core.queue.fifo.r_rdy"] & self.inside["core.queue.fifo.r_en"]
 
     def always(self, *claims):
-        self.m.d.comb += [Assert(claim) for claim in claims]
+        always(self.m, *claims)
 
     def history(self, strobe, cycles):
         """`strobe` in each of the last `cycles`, the latest first, as far back as a reset or a restart."""
@@ -53,9 +54,9 @@ class Proof:
 def one_access_at_a_time(inside, axi_core=""):
     """Claims: while its AXI4-Lite port is busy, an access is at exactly one stage."""
     names = ("busy", "bus__w_en", "partial", "awready", "arready", "bvalid", "rvalid")
-    busy, started, partial, awready, *stages = (inside[f"{axi_core}lite.{name}"] for name in names)
+    busy, started, refused, awready, *stages = (inside[f"{axi_core}lite.{name}"] for name in names)
     stages.extend(inside[f"{axi_core}core.registers.age"])
-    return busy == awready + sum(stages), awready == started + partial
+    return busy == awready + sum(stages), awready == started + refused
 
 
 @pytest.fixture
@@ -144,28 +145,12 @@ def test_no_back_pressure_can_lose_a_word(proof):
 
 
 def test_each_register_access_gets_one_answer_which_waits(proof):
-    m, core = proof.m, proof.core
-    port = {name.removeprefix("s_axil_"): value for name, value in vars(core).items() if "s_axil_" in name}
+    m, port, waits = proof.m, lite_port(proof.core), partial(proof.waits, unless=proof.reset)
     for channel, payload in (("aw", "awaddr"), ("w", "wdata"), ("ar", "araddr")):
-        m.d.comb += Assume(
-            proof.waits(port[f"{channel}valid"], port[f"{channel}ready"], port[payload], proof.reset)
-        )
-    owed = {}
-    for ask, answer, payload in (("aw", "b", port["bresp"]), ("ar", "r", Cat(port["rdata"], port["rresp"]))):
-        valid, ready = port[f"{answer}valid"], port[f"{answer}ready"]
-        asked = port[f"{ask}valid"] & port[f"{ask}ready"]
-        owed[ask] = Signal(name=f"{ask}_owed")
-        m.d.sync += owed[ask].eq(asked | owed[ask] & ~(valid & ready))
-        proof.always(
-            proof.waits(valid, ready, payload, proof.reset), ~valid | owed[ask], ~(asked & owed[ask])
-        )
-    proof.always(port["awready"] == port["wready"])
+        m.d.comb += Assume(waits(port[f"{channel}valid"], port[f"{channel}ready"], port[payload]))
+    one_answer_each(m, port, waits, proof.inside["lite.busy"], proof.inside["lite.writing"])
     # While an answer is owed it is at exactly one stage, and stages cannot stall: so it does come.
-    busy, writing = proof.inside["lite.busy"], proof.inside["lite.writing"]
     proof.always(*one_access_at_a_time(proof.inside))
-    proof.always(
-        owed["aw"] + port["awready"] == busy & writing, owed["ar"] + port["arready"] == busy & ~writing
-    )
     assert proof.holds(3)
 
 

@@ -1,14 +1,15 @@
 """The wrapper round a whole core, with both clocks, both resets and every other input free."""
 
+from functools import partial
 from itertools import pairwise
 
 import pytest
-from amaranth.hdl import Assert, Assume, Cat, ClockDomain, Module, Mux, Signal
+from amaranth.hdl import Assume, Cat, ClockDomain, Module, Mux, Signal
 from amaranth.lib.wiring import In
 
 from fpga.export.wrapper import Wrapper
 from fpga.gateware.axi import AxiCore
-from tests.fpga.proofs.prover import Inside, holds, past
+from tests.fpga.proofs.prover import Inside, always, holds, lite_port, one_answer_each, past
 from tests.fpga.proofs.test_handshakes import CONFIG, one_access_at_a_time
 
 pytestmark = pytest.mark.slow
@@ -37,7 +38,7 @@ class Proof:
             self.m.d.comb += [domain.clk.eq(clock), domain.rst.eq(self.reset[name])]
 
     def always(self, *claims):
-        self.m.d.comb += [Assert(claim) for claim in claims]
+        always(self.m, *claims)
 
     def waited(self, domain, valid, ready):
         return past(self.m, valid & ~ready & ~self.reset[domain], domain)
@@ -69,35 +70,24 @@ def test_only_its_own_reset_withdraws_a_word(proof):
 
 
 def test_each_access_gets_one_answer_in_time_whatever_the_cores_clock_does(proof):
-    m = proof.m
-    port = {name.removeprefix("s_axil_"): value for name, value in vars(proof.ports).items()}
+    m, port = proof.m, lite_port(proof.ports)
     for channel in ("aw", "w", "ar"):
         valid, ready = port[f"{channel}valid"], port[f"{channel}ready"]
         waited = proof.waited("bus", valid, ready)
         m.d.comb += Assume(~waited | valid)
         proof.always(~ready | waited)
-    owed = {}
-    for ask, answer, payload in (("aw", "b", port["bresp"]), ("ar", "r", Cat(port["rdata"], port["rresp"]))):
-        valid, ready = port[f"{answer}valid"], port[f"{answer}ready"]
-        asked = port[f"{ask}valid"] & port[f"{ask}ready"]
-        owed[ask] = Signal(name=f"{ask}_owed")
-        m.d.bus += owed[ask].eq(asked | owed[ask] & ~(valid & ready))
-        proof.always(proof.waits("bus", valid, ready, payload), ~valid | owed[ask], ~(asked & owed[ask]))
+    busy, writing = proof.crossing("lite.busy", "lite.writing")
+    owed = one_answer_each(m, port, partial(proof.waits, "bus"), busy, writing, "bus")
     age = Signal(range(2 * PATIENCE))
-    unanswered = (owed["aw"] | owed["ar"]) & ~(port["bvalid"] | port["rvalid"])
+    unanswered = owed & ~(port["bvalid"] | port["rvalid"])
     m.d.bus += age.eq(Mux(unanswered, age + 1, 0))
     proof.always(~unanswered | (age <= PATIENCE))
     # What the induction needs to know.
     queued, passed, waited = proof.crossing("queued", "passed", "waited")
-    busy, writing, partial, started = proof.crossing(
-        "lite.busy", "lite.writing", "lite.partial", "lite.bus__w_en"
-    )
+    refused, started = proof.crossing("lite.partial", "lite.bus__w_en")
+    proof.always(port["awready"] == started + refused)
     proof.always(
-        busy == started + partial + port["arready"] + queued + passed + port["bvalid"] + port["rvalid"]
-    )
-    proof.always(port["awready"] == started + partial, port["awready"] == port["wready"])
-    proof.always(
-        owed["aw"] + port["awready"] == busy & writing, owed["ar"] + port["arready"] == busy & ~writing
+        busy == started + refused + port["arready"] + queued + passed + port["bvalid"] + port["rvalid"]
     )
     proof.always(~unanswered | (age == waited))
     assert proof.holds(3)
