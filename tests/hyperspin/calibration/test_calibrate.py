@@ -16,7 +16,6 @@ from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.host.driver import Driver
 from fpga.host.link import Link
-from hyperspin.calibration import measuring
 from hyperspin.calibration.guard import EchoGuard
 from hyperspin.calibration.measuring import calibrate
 from hyperspin.calibration.record import read_calibration, write_calibration
@@ -125,8 +124,7 @@ def test_the_host_reads_the_bench_only_to_build_its_optics(saved, tmp_path, monk
     line = open_line(port := port_of(tmp_path, **LAB))
     (tmp_path / "bench.toml").unlink()
     monkeypatch.setattr(line, "close", lambda: None)
-    for module in ("hyperspin.ports", "hyperspin.calibration.planning"):
-        monkeypatch.setattr(f"{module}.open_line", lambda name: line)
+    monkeypatch.setattr("hyperspin.ports.open_line", lambda name: line)
     result = solve(port, saved, repeats=3, samples=4)
     assert result.delta_e < 1e-6
     assert np.all(np.diff(result.trace.trips) > 0) and result.trace.trips[-1] == result.trips
@@ -187,7 +185,7 @@ def test_each_fault_has_its_own_message(cli, tmp_path, bench, words):
 def test_a_calibration_that_fails_leaves_the_boards_registers(tmp_path, monkeypatch):
     line = open_line(port := port_of(tmp_path, **LAB | {"gain_db": 0}))
     monkeypatch.setattr(line, "close", lambda: None)
-    monkeypatch.setattr(measuring, "open_line", lambda name: line)
+    monkeypatch.setattr("hyperspin.ports.open_line", lambda name: line)
     mine = {"adc_offset": -5, "dac_gain": -12345, "sample_delay": 3, "output_delay": 77}
     Driver(Link(line)).write(**mine)
     with pytest.raises(CheckFailed):
