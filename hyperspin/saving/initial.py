@@ -86,7 +86,7 @@ def _of_object(source: Any, problem: Problem, dim: int) -> Floats:
 
 def _of_run(path: Path) -> tuple[Floats, _Labels]:
     """The answer of a finished run. Of an unfinished one, the best of its repeats as they stand."""
-    from hyperspin.saving.resuming import resumed
+    from hyperspin.saving.resuming import plan_and_state, settings_of
     from hyperspin.saving.runfile import read_run
 
     try:
@@ -97,12 +97,11 @@ def _of_run(path: Path) -> tuple[Floats, _Labels]:
         return saved.result.spins, saved.problem.labels
     candidates: list[Floats] = []
     if saved.state is not None:
-        run = resumed(saved, {}, None)
-        state, settings = run.resumed_from or {}, run.settings
-        read = Readout(run.plan, settings.backend_kind.has_converters)
+        plan, state = plan_and_state(saved, settings := settings_of(saved))
+        read = Readout(plan, settings.backend_kind.has_converters)
         for name in ("best", "current"):
             if f"{name}.indices" in state:
-                batch = start(run.plan.machine, settings.backend, 0, state[f"{name}.indices"].tolist())
+                batch = start(plan.machine, settings.backend, 0, state[f"{name}.indices"].tolist())
                 batch.restore(state, name)
                 candidates += [read.spins(batch, k) for k in range(len(batch)) if not read.ailment(batch, k)]
     if not candidates:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from fpga.errors import ConfigError
 from hyperspin.errors import InputError
+from hyperspin.presets import Plan
 from hyperspin.problems.embedding import directions
 from hyperspin.problems.problem import Problem
 from hyperspin.running.own_parts import OwnParts
@@ -79,17 +80,25 @@ def resumed(
     """The run that `saved` holds, on the machine that it holds."""
     parts = parts or OwnParts()
     parts.check_same(saved.parameters)
-    with _naming_the_file(saved):
-        settings = Settings.gather(saved.settings)
-    settings = replace(settings, **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
+    settings = replace(settings_of(saved), **{name: given[name] for name in _FREE_TO_CHANGE if name in given})
     if saved.state is None and (settings.time_limit or "provisional" in (saved.plan or {})):
         with _naming_the_file(saved):  # it was saved before its course and counts were chosen
             initial = _given_start(saved)
         return Run(saved.problem, settings, waveform=waveform, parts=parts, initial=initial)
+    planned, state = plan_and_state(saved, settings)
+    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned, parts=parts)
+
+
+def settings_of(saved: SavedRun) -> Settings:
+    with _naming_the_file(saved):
+        return Settings.gather(saved.settings)
+
+
+def plan_and_state(saved: SavedRun, settings: Settings) -> tuple[Plan, dict[str, np.ndarray]]:
+    """Both checked. The state is empty if the search had not begun."""
     with _naming_the_file(saved):
         planned = stored_plan(saved, settings)
-        state = None if saved.state is None else stored_state(saved.state, planned, settings)
-    return Run(saved.problem, settings, snapshot=state, waveform=waveform, planned=planned, parts=parts)
+        return planned, {} if saved.state is None else stored_state(saved.state, planned, settings)
 
 
 @contextmanager

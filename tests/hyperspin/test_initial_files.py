@@ -69,6 +69,9 @@ def test_an_interrupted_run_gives_the_best_that_it_has_seen(tmp_path):
     saved = read_run(path)
     assert saved.result is None
     assert problem.energy(initial_spins(path, problem, 1)[0]) == solve(problem, **QUICK).objective
+    best = initial_spins(path, problem, 1)
+    write_run(path, replace(saved, parameters={**saved.parameters, "optics": "Mine"}))
+    np.testing.assert_array_equal(initial_spins(path, problem, 1), best)  # which needs no user's class
     write_run(path, replace(saved, state=None))
     with pytest.raises(InputError, match="before it had a state"):
         initial_spins(path, problem, 1)
