@@ -12,7 +12,7 @@ from cosim.setup.batch import Batch, start
 from hyperspin.presets import Plan
 from hyperspin.running.clock import Clock
 from hyperspin.running.readout import Readout
-from hyperspin.running.traced import Traced
+from hyperspin.running.traced import Traced, next_sample
 from hyperspin.settings import Settings
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
@@ -87,9 +87,12 @@ class Stepper:
         batch, trips, scheduled = traced.batch, traced.batch.trips, self._plan.machine.trips
         by_the_clock = self._settings.time_limit or not is_live(self._engine)
         stop = min(until, trips + (self._stride if by_the_clock else _LIVE_STRIDE))
-        for spacing in (self._spacing, pause_every):
-            if spacing and trips < scheduled:
-                stop = min(stop, (trips // spacing + 1) * spacing)
+        due = None
+        # A board's light runs on while it is read, so its settling is sampled only at the looks.
+        if self._spacing and (trips < scheduled or not is_live(self._engine)):
+            stop = min(stop, due := next_sample(trips, self._spacing, scheduled))
+        if pause_every and trips < scheduled:
+            stop = min(stop, (trips // pause_every + 1) * pause_every)
         began = self.clock.seconds
         self._engine.advance(batch, stop - trips)
         spent = self.clock.seconds - began
@@ -98,8 +101,7 @@ class Stepper:
             (stop - trips) / max(spent, 1e-9), batch if trips < scheduled else None
         )
         self._stride = max(1, min(_STRIDE_GROWTH * self._stride, fitting))
-        due = self._spacing and stop % self._spacing == 0 and stop < scheduled
-        if due or batch.trips >= until:
+        if stop == due or batch.trips >= until:
             self._sample(traced)
 
     def _fitting_stride(self, trips_a_second: float, unread: Batch | None) -> int:

@@ -17,11 +17,11 @@ from optics_model.couplings import Floats
 def next_sample(trips: int, spacing: int, scheduled: int) -> int:
     """The first trip after `trips` that is sampled, where a schedule of `scheduled` trips has this `spacing`.
 
-    Nobody knows how long the settling will take, so the spacing doubles whenever the run has doubled in
-    length. It follows from the trip alone: a run that is resumed takes the same samples.
+    Nobody knows how long the settling will take, so the spacing doubles at the schedule's end, and again
+    whenever the run has doubled in length. It follows from the trip alone: a resumed run samples alike.
     """
     lengths = trips // (spacing * math.ceil(scheduled / spacing))
-    spacing <<= max(0, lengths.bit_length() - 1)
+    spacing <<= lengths.bit_length()
     return (trips // spacing + 1) * spacing
 
 
