@@ -36,6 +36,8 @@ def interpret(
             + "; --columns U,V,W takes one real column of an edge list" * isinstance(found, Pairs)
         )
     if is_complex or block is not None:
+        if found.reading in ("qubo", "ising"):
+            notices.append(f"the file's format holds {found.reading}, and it is read as couplings")
         blocks, constants, spins = block_couplings(found, block or 1, duplicates, notices)
         limits.check_block(blocks.block)
         _checked_total(blocks, constants, 0.0, 1.0)

@@ -100,12 +100,18 @@ def _check_strays(entries: Entries, cells: list[str]) -> None:
         entries.table.notices.append(f"{_place_of(entries, words[0])} is read as a vertex, among numbers")
 
 
+def _look(label: str) -> Hashable:
+    """Less what a reader may overlook: case, a character's width or other form, spaces, a final full stop."""
+    label = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    label = label[:-1].rstrip() if label.endswith((".", "。")) else label
+    return label if (number := whole(label)) is None else number
+
+
 def _note_lookalikes(labels: Sequence[Hashable], table: Table) -> None:
     seen: dict[Hashable, Hashable] = {}
     for label in labels:
         if isinstance(label, str):
-            number = whole(label)
-            twin = seen.setdefault(label.casefold() if number is None else number, label)
+            twin = seen.setdefault(_look(label), label)
             if twin != label:
                 table.notices.append(f"{quoted(str(twin))} and {quoted(label)} are read as two vertices")
                 break

@@ -129,7 +129,19 @@ def test_a_networkx_lattice_has_tuples_for_labels(read, data):
         ("u,v\n1,2\n", {}, [1, 2], 1, ""),
         ("source target\nsource a\na target\n", {}, ["source", "target", "a"], 3, ""),
         ("a b\nb c 3\nc a 2\n", {}, ["a", "b", "c"], 6, "the first on line 1"),
-        ("a,b,1\nb,A,1\n", {}, ["a", "b", "A"], 2, "two vertices"),
+        *(
+            (f"{one},b,1\nb,{other},1\n", {}, [one, "b", other], 2, "two vertices")
+            for one, other in (
+                ("a", "A"),
+                ("ＮＴＴ", "ntt"),
+                ("ｿﾆｰ", "ソニー"),
+                ("ﬁn", "fin"),
+                ("Inc.", "Inc"),
+                ("東京。", "東京"),
+                ("x  y", "x y"),
+            )
+        ),
+        ("x.y,b,1\nb,xy,1\n", {}, ["x.y", "b", "xy"], 2, ""),
         ("a,b,1\n#c,a,1\n", {}, ["a", "b"], 1, "line 2 is skipped as a comment"),
         ("0,1,2\n5,6,7\n", {"header": True}, [5, 6], 7, ""),
         ("0,1,2\n5,6,7\n", {}, [0, 1, 5, 6], 9, "pandas"),

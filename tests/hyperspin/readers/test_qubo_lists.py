@@ -155,3 +155,8 @@ def test_no_sum_is_taken_in_a_narrow_type(kind):
 
 def test_what_a_double_cannot_resolve_is_said():
     assert "only to about" in load(np.array([[1, 2**60], [0, 1]]), reading="qubo").notices[0]
+
+
+def test_a_declared_qubo_that_is_read_as_blocks_gets_a_notice(read):
+    problem = read("# vartype=BINARY\n0 2 1\n1 3 2\n", "a.coo", block=2)
+    assert "the file's format holds qubo, and it is read as couplings" in problem.notices
