@@ -1,8 +1,9 @@
-"""Points on a Dask cluster. Its workers need hyperspin installed, but no shared file system."""
+"""Points on a Dask cluster. Its scheduler and workers need hyperspin, but no shared file system."""
 
 from __future__ import annotations
 
 import logging
+import pkgutil
 import uuid
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -13,6 +14,8 @@ from hyperspin.errors import InputError, ToolError
 from hyperspin.sweep.points import Outcome, Point, Row, attempt
 
 CONNECT_SECONDS = 10  # a scheduler that is up answers at once; this is how long a mistyped address costs
+# A call of the standard library alone, so that it arrives where hyperspin is lacking.
+_ASK_VERSION = (pkgutil.resolve_name, "hyperspin:__version__")
 
 _log = logging.getLogger(__name__)
 
@@ -57,13 +60,42 @@ def _connect(address: str) -> Any:
         raise ToolError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
 
 
+def _check_scheduler(client: Any, address: str) -> None:
+    """It runs no point, but it unpacks each."""
+    try:
+        client.run_on_scheduler(*_ASK_VERSION)
+    except ImportError as error:
+        raise ToolError(
+            f"the Dask scheduler at {address} cannot import hyperspin ({error}): "
+            f"it needs hyperspin {__version__} installed, as the workers do"
+        ) from None
+
+
+def _check_workers(client: Any) -> None:
+    """One without hyperspin would end at its first point, and tell nobody why."""
+    if not client.nthreads():
+        _log.info("the scheduler has no workers yet; waiting for them")
+        client.wait_for_workers(1)
+    for worker, found in client.run(*_ASK_VERSION, on_error="return").items():
+        if isinstance(found, ImportError):
+            raise ToolError(
+                f"the Dask worker at {worker} cannot import hyperspin ({found}): install {__version__} there"
+            )
+        if isinstance(found, str) and found != __version__:
+            raise ToolError(f"the Dask worker at {worker} has hyperspin {found}, and this is {__version__}")
+
+
 def run_on_cluster(points: Sequence[Point], address: str) -> Generator[tuple[Point, Outcome], None, None]:
     """Yield each point as it finishes. Dask moves the points of a lost worker to the others."""
     with _connect(address) as client:
         from distributed import KilledWorker, as_completed
 
-        if not client.nthreads():
-            _log.info("the scheduler has no workers yet; waiting for them")
+        lost = ToolError(f"lost the scheduler at {address}; the same command resumes")
+        try:
+            _check_scheduler(client, address)
+            _check_workers(client)
+        except OSError:
+            raise lost from None
         run = uuid.uuid4().hex
         payloads = {id(point.payload): point.payload for point in points}
         held = {
@@ -83,9 +115,11 @@ def run_on_cluster(points: Sequence[Point], address: str) -> Generator[tuple[Poi
             try:
                 outcome = future.result()
             except KilledWorker:
-                outcome = Outcome(error="every worker that tried it died; out of memory, perhaps")
+                outcome = Outcome(
+                    error="every worker that tried it died: out of memory, or without hyperspin"
+                )
             except (CancelledError, OSError):
-                raise ToolError(f"lost the scheduler at {address}; the same command resumes") from None
+                raise lost from None
             except Exception as error:  # `attempt` catches a point's own errors, so this is the worker's
                 raise ToolError(f"a Dask worker cannot run this sweep: {error}") from None
             yield futures[future], outcome

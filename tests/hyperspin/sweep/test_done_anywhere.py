@@ -1,5 +1,6 @@
 """The same table comes out of a local run, an interrupted one, and a cluster that loses a worker."""
 
+import json
 import os
 import signal
 import subprocess
@@ -28,6 +29,7 @@ adc_bits = [8, 9, 10, 11, 12, 13]
 equalizer = ["none", "chain"]
 """
 LOOPBACK = "127.0.0.1"
+LACKING = "import sys; sys.modules['hyperspin'] = None"
 
 
 @pytest.fixture(scope="module")
@@ -79,13 +81,48 @@ def scheduler(tmp_path):
         yield cluster
 
 
-def start_worker(stack, address, name, folder):
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--name", name]
-    command += ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--local-directory", folder]
-    command += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"]
-    worker = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-    stack.callback(worker.kill)
-    return worker
+def start(stack, program, *words, before="pass"):
+    """One of Dask's programs, after the statement `before`."""
+    command = [sys.executable, "-c", f"{before}; from distributed.cli.{program} import main; main()", *words]
+    command += ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+    stack.callback(process.kill)
+    return process
+
+
+def start_worker(stack, address, name, folder, **more):
+    words = ("--name", name, "--no-nanny", "--nthreads", "1", "--local-directory", folder)
+    return start(stack, "dask_worker", address, *words, **more)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("before", "cause"),
+    [
+        (LACKING, "cannot import hyperspin"),
+        ("import hyperspin as h; h.__version__ = '0.0'", "has hyperspin 0.0"),
+    ],
+)
+def test_a_worker_that_joins_without_our_package_is_named(spec, scheduler, cli, tmp_path, before, cause):
+    with ExitStack() as stack:
+        start_worker(stack, scheduler.scheduler_address, "only", tmp_path, before=before)
+        outcome = cli("sweep", spec, "-o", tmp_path / "out", "--scheduler", scheduler.scheduler_address)
+        (worker,) = scheduler.scheduler.workers
+    assert outcome.code == 2 and f"the Dask worker at {worker} {cause}" in outcome.err
+
+
+@pytest.mark.slow
+def test_so_is_a_scheduler_without_it(spec, cli, tmp_path):
+    if not find_spec("distributed"):
+        missing("dask.distributed")
+    with ExitStack() as stack:
+        file = tmp_path / "scheduler.json"
+        process = start(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, before=LACKING)
+        while process.poll() is None and not (file.exists() and file.read_text().rstrip().endswith("}")):
+            time.sleep(0.01)
+        address = json.loads(file.read_text())["address"]
+        outcome = cli("sweep", spec, "-o", tmp_path / "out", "--scheduler", address)
+    assert outcome.code == 2 and f"the Dask scheduler at {address} cannot import hyperspin" in outcome.err
 
 
 @pytest.mark.slow
