@@ -57,7 +57,7 @@ def _build(settings: Settings, features: str | None, stride: int, board: Board) 
         given(settings.lanes, 0),
         given(settings.weight_bits, _WEIGHT_BITS),
         phases=_PHASES,
-        features=FEATURES if features is None else tuple(features.replace(",", " ").split()),
+        features=FEATURES if features is None else tuple(features.lower().replace(",", " ").split()),
         neighbours=given(settings.neighbours, 0),
         entries=given(settings.entries, 0),
         pulses_per_clock=given(settings.pulses_per_clock, 1),
@@ -77,7 +77,7 @@ def _bench(
     features: str | None = None,
     board: str = next(iter(BOARDS)),
 ) -> Bench:
-    if board not in BOARDS:
+    if (board := board.lower()) not in BOARDS:
         raise InputError(f"there is no board '{board}': choose from {', '.join(BOARDS)}")
     header, own = BOARDS[board].header, BOARDS[board].own_converters
     config = _build(settings, features, stride, BOARDS[board])

@@ -5,21 +5,42 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
+import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from hyperspin.errors import InputError
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 HERTZ = _PREFIXES | {f"{prefix}hz": factor for prefix, factor in _PREFIXES.items()}
 _LONGEST_LIST = 16  # each entry is compiled into the loop
+_TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
+
+
+def _typed(text: str) -> str:
+    """Full-width digits, a typeset minus and a no-break space as a keyboard has them."""
+    wide = (
+        unicodedata.normalize("NFKC", char) if "！" <= char <= "～" or char.isspace() else char
+        for char in text
+    )
+    return "".join(wide).replace("−", "-").strip()
+
+
+def count(text: str) -> int | float:
+    """The number in `text`, or ValueError. It is a float where it is written as one, as 1e6 is."""
+    try:
+        return int(_typed(text))
+    except ValueError:
+        return float(_typed(text))
 
 
 def quantity(text: str, units: Mapping[str, float]) -> tuple[float, str]:
     """The value in base units, or NaN, and the unit as it was written. `units` are in lower case."""
-    match = re.fullmatch(r"(.*?)\s*([a-zA-Zµ]*)", text.strip(), re.DOTALL)
+    match = re.fullmatch(r"(.*?)([a-zA-Zµμ]*)", _typed(text), re.DOTALL)
     assert match  # any text does
     try:
         return float(match[1]) * units[match[2].lower()], match[2]
@@ -27,11 +48,27 @@ def quantity(text: str, units: Mapping[str, float]) -> tuple[float, str]:
         return math.nan, match[2]
 
 
+def _number(value: Any) -> Any:
+    """The number that a text spells. Anything else stays as it is."""
+    with suppress(ValueError):
+        return count(value) if isinstance(value, str) else value
+    return value
+
+
+def _row(value: Any) -> Any:
+    """Text such as "0.02,0.1" or "[0.02 0.1]" as a list."""
+    if isinstance(value, str):
+        text = value.strip("[]() ")
+        value = text.split("," if "," in text else None)
+    return [_number(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
 @dataclass(frozen=True)
 class Rule:
     """What a parameter may be. A number lies from `low` to `high`; if `strict`, strictly between them.
 
-    kind: `tuple` is a matrix, and `list` a row of such numbers. in_hertz: text with a unit is taken too.
+    kind: `tuple` is a matrix, and `list` a row of such numbers. in_hertz: text may have a unit.
+    Any value may be given as text, as on a command line, and a choice in any case.
     """
 
     kind: type
@@ -64,8 +101,7 @@ class Rule:
         plain = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(plain, os.PathLike):
             plain = os.fspath(plain)
-        if self.in_hertz and isinstance(plain, str):
-            plain = quantity(plain, HERTZ)[0]
+        plain = self._read(plain)
         if self.kind is list:
             is_row = isinstance(plain, list | tuple) and len(plain) <= _LONGEST_LIST
             if is_row and all(_is_number(entry) and self._admits(entry) for entry in plain):
@@ -80,9 +116,24 @@ class Rule:
             return self.kind(plain)
         raise InputError(f"{name} must be {self.wanted()}, not {str(value)[:80]!r}")
 
+    def _read(self, value: Any) -> Any:
+        """`value`, with each text in it as what it spells."""
+        if self.kind is list:
+            return _row(value)
+        if self.kind is tuple:  # its rows are written "1,0;0,2" or "[[1,0],[0,2]]"
+            rows = re.split(r";|\]\s*,", value) if isinstance(value, str) else value
+            return [_row(row) for row in rows] if isinstance(rows, list | tuple) else rows
+        if not isinstance(value, str):
+            return value
+        if self.kind is str:
+            return value.strip().lower() if self.choices else value
+        if self.kind is bool:
+            return _TRUTHS.get(value.strip().lower())
+        return quantity(value, HERTZ)[0] if self.in_hertz else _number(value)
+
     def _admits(self, number: float) -> bool:
         inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
-        return inside and (self.kind is not int or number == int(number))
+        return inside and (number == int(number) if self.kind is int else abs(number) <= sys.float_info.max)
 
 
 def _is_number(value: Any) -> bool:

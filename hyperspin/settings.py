@@ -6,7 +6,7 @@ import difflib
 import math
 import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -71,7 +71,8 @@ class Settings:
     check_all: bool = _rule(False, bool, "hold every trip of a real board to its twin, as verify does")
     threads: int | None = _rule(None, int, "cores to use (all); results do not depend on it", 1, 4096)
     engine: str = _rule("compiled", str, "`plain` is NumPy, the specification", choices=("compiled", "plain"))
-    samples: int | None = _rule(None, int, "points in the trace: 200 if drawn or saved, else 0", 0, 10**6)
+    samples: int | None = _rule(None, int, "of the trace, over the schedule: 200 if drawn or saved, else 0",
+                                0, 10**6)
 
     adc_bits: int = _size("adc_bits")
     dac_bits: int = _size("dac_bits")
@@ -102,13 +103,13 @@ class Settings:
 
     detector_noise: float = _rule(0.0, float, "standard deviation of a reading, in units of B", 0, 1e3)
     vacuum_noise: float = _rule(0.0, float, "standard deviation added to A on each trip", 0, 1e3)
-    adc_offset: float = _rule(0.0, float, "in units of B", -1e3, 1e3)
-    adc_gain_error: float = _rule(0.0, float, "relative", -10, 10)
-    dac_offset: float = _rule(0.0, float, "in units of X", -1e3, 1e3)
-    dac_gain_error: float = _rule(0.0, float, "relative", -10, 10)
+    adc_offset: float = _rule(0.0, float, "added to a reading, in units of B", -1e3, 1e3)
+    adc_gain_error: float = _rule(0.0, float, "the ADC's relative error of gain", -10, 10)
+    dac_offset: float = _rule(0.0, float, "added to the drive, in units of X", -1e3, 1e3)
+    dac_gain_error: float = _rule(0.0, float, "the DAC's relative error of gain", -10, 10)
     modulator_limit: float = _rule(0.0, float, "the modulator gives limit·sin(X/limit); 0 is linear", 0, 1e6)
     pump_drift: float = _rule(0.0, float, "the pump's relative swing, a slow sine", 0, 0.9)
-    pump_drift_period: float = _rule(10_000.0, float, "of that sine, in trips", 2, 1e15)
+    pump_drift_period: float = _rule(10_000.0, float, "of the pump's drift, in trips", 2, 1e15)
     pump_jitter: float = _rule(0.0, float, "the pump's relative spread from pulse to pulse", 0, 0.25)
     feedback_delay: int = _rule(0, int, "whole trips by which the feedback is late", 0, 64)
 
@@ -119,7 +120,7 @@ class Settings:
     gain_db: float | None = _rule(None, float, "of the medium, for weak light; replaces pump_excess",
                                   0, _MOST_GAIN)
     photons: float = _rule(0.0, float, "in a pulse at the ADC's full scale; 0 is no shot noise", 0, 1e30)
-    detector_efficiency: float = _rule(1.0, float, "η", 1e-6, 1)
+    detector_efficiency: float = _rule(1.0, float, "η, the share of photons that it counts", 1e-6, 1)
     highpass: float = _rule(0.0, float, "corner of the detector's AC coupling", 0, 1e12, in_hertz=True)
     crosstalk: tuple[float, ...] = _rule((), list, "a pulse's shares in other slots: early, late, …",
                                          -1, 1, True)
@@ -130,7 +131,7 @@ class Settings:
     injection_phase: float = _rule(0.0, float, "the feedback's, in radians", -100, 100)
     phase_drift: float = _rule(0.0, float, "radians rms by which each of the three wanders", 0, 10)
     adc_delay: int = _rule(0, int, "slots of cable and ADC; only a bench at the pins has them", 0, 10_000)
-    dac_delay: int = _rule(0, int, "the same of the DAC", 0, 10_000)
+    dac_delay: int = _rule(0, int, "slots of cable and DAC; only a bench at the pins has them", 0, 10_000)
 
     average: int | None = _rule(None, int, "trips that a vector answer is averaged over; 0 reads the light",
                                 0, 2**AVERAGE_BITS - 1)
@@ -252,18 +253,27 @@ def read_toml(path: Path) -> dict[str, Any]:
     return document
 
 
-def read_config(path: Path, rules: Mapping[str, Rule] = RULES) -> dict[str, Any]:
-    """Parameters may stand under any [heading], and be spelled with - or _."""
+def spelled(key: str) -> str:
+    """The name that a key of a file stands for: it may have - for _, and capitals."""
+    return key.replace("-", "_").lower()
+
+
+def by_name(entries: Iterable[tuple[str, Any]], rules: Mapping[str, Rule] = RULES) -> dict[str, Any]:
+    """A file's values, under the names of their parameters."""
     given: dict[str, Any] = {}
-    document = read_toml(path)
+    for key, value in entries:
+        if (name := spelled(key)) in given:
+            raise InputError(f"{name} is given twice")
+        given[name] = value
+    check_names(given, rules)
+    return given
+
+
+def read_config(path: Path, rules: Mapping[str, Rule] = RULES) -> dict[str, Any]:
+    """Parameters may stand under any [heading]."""
+    tables = [entry if isinstance(entry, dict) else {key: entry} for key, entry in read_toml(path).items()]
     try:
-        for heading, entry in document.items():
-            for key, value in entry.items() if isinstance(entry, dict) else [(heading, entry)]:
-                name = key.replace("-", "_")
-                if name in given:
-                    raise InputError(f"{name} is given twice")
-                check_names({name: value}, rules)
-                given[name] = rules[name].accept(name, value)
+        given = by_name((entry for table in tables for entry in table.items()), rules)
+        return {name: rules[name].accept(name, value) for name, value in given.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return given

@@ -20,18 +20,16 @@ from hyperspin.problems.graphs import paper_graph
 from hyperspin.problems.loading import load
 from hyperspin.problems.problem import Problem
 from hyperspin.problems.readers.options import Options, one_of
+from hyperspin.rules import Rule
 from hyperspin.sweep.points import Row
 from optics_model.couplings import Couplings
 
 MAX_POINTS = 200_000  # a guard against slips: every point and every row is held in memory
 WEIGHTS = ("binary", "gaussian")
-_NOT_ONLY_TEXT: dict[str, tuple[Any, str]] = {
-    "header": (str | bool, "text"),
-    "columns": (str | list, "text"),
-    "maximize": (bool, "true or false"),
-    "instance": (int, "a whole number"),
-    "block": (int, "a whole number"),
-}
+_DENSITY = Rule(float, "the share of pairs that are coupled", 0, 1)
+# The options of `load` that are not text, and those that need not be.
+_TYPED = {"maximize": Rule(bool, ""), "instance": Rule(int, "", 1), "block": Rule(int, "", 1)}
+_NOT_ONLY_TEXT: dict[str, Any] = {"header": str | bool, "columns": str | list}
 
 
 @dataclass(frozen=True)
@@ -53,9 +51,7 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> 
 
 
 def whole_number(value: Any, name: str, least: int, most: int = MAX_POINTS) -> int:
-    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
-    return value
+    return int(Rule(int, "", least, most).accept(name, value))
 
 
 def listed(value: Any, name: str) -> list[Any]:
@@ -81,10 +77,10 @@ def random_graph(n: int, graph: int, density: float = 0.4, weights: str = "binar
 
 def _graphs(table: Row) -> list[Source]:
     check_keys(table, ("spins", "graphs", "density", "weights"), "[problem]")
-    sizes = [whole_number(n, "spins", 1, limits.MAX_SPINS) for n in listed(table["spins"], "spins")]
-    count, density = whole_number(table.get("graphs", 1), "graphs", 1), table.get("density", 0.4)
-    if isinstance(density, bool) or not isinstance(density, int | float) or not 0 <= density <= 1:
-        raise InputError(f"density is a probability, from 0 to 1, not {density!r}")
+    written = listed(table["spins"], "spins")
+    sizes = listed([whole_number(n, "spins", 1, limits.MAX_SPINS) for n in written], "spins")
+    count = whole_number(table.get("graphs", 1), "graphs", 1)
+    density = _DENSITY.accept("density, a probability,", table.get("density", 0.4))
     identity = {"density": density, "weights": one_of("weights", table.get("weights", "binary"), WEIGHTS)}
     return [Source({"n": n, "graph": graph}, identity, n) for n in sizes for graph in range(count)]
 
@@ -98,9 +94,10 @@ def _files(table: Row, folder: Path) -> list[Source]:
     check_keys(table, ["file", *(option.name for option in fields(Options))], "[problem]")
     options = {key: value for key, value in table.items() if key != "file"}
     for key, value in options.items():
-        kind, wanted = _NOT_ONLY_TEXT.get(key, (str, "text"))
-        if not isinstance(value, kind):
-            raise InputError(f"{key} in [problem] must be {wanted}, not {value!r}")
+        if key in _TYPED:
+            options[key] = _TYPED[key].accept(f"{key} in [problem]", value)
+        elif not isinstance(value, _NOT_ONLY_TEXT.get(key, str)):
+            raise InputError(f"{key} in [problem] must be text, not {value!r}")
         if isinstance(value, str) and "\0" in value:
             raise InputError(f"{key} in [problem] has a NUL character")
         if isinstance(value, list) and not all(isinstance(item, str | int) for item in value):

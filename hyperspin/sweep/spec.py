@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hyperspin.errors import InputError
-from hyperspin.settings import RULES, check_names, read_toml
+from hyperspin.settings import RULES, by_name, read_toml, spelled
 from hyperspin.sweep.machine import check_settings, file_point, graph_point, relative_cost
 from hyperspin.sweep.points import Point, Row, seed_of
 from hyperspin.sweep.problems import MAX_POINTS, Source, check_keys, listed, read_problems, whole_number
@@ -46,15 +46,37 @@ def _table(parent: Row, name: str, prefix: str = "") -> Row:
     return table
 
 
+def _read(name: str, value: Any) -> Any:
+    """Checked, and with any text as what it spells. The rest stays as written, since seeds follow from it."""
+    accepted = RULES[name].accept(name, value)
+    return accepted if isinstance(value, str | list) else value
+
+
+def _parameters(table: Row) -> Row:
+    return {name: _read(name, value) for name, value in by_name(table.items()).items()}
+
+
+def _respelled(document: Row) -> Row:
+    """With one spelling for each parameter and its values, so that "8" and 8 are the same point."""
+    cases = _table(document, "cases")
+    grid = by_name(_table(document, "grid").items())
+    tables = {
+        "settings": _parameters(_table(document, "settings")),
+        "cases": {name: _parameters(_table(cases, name, "cases.")) for name in cases},
+        "grid": {
+            name: [_read(name, each) for each in values] if isinstance(values, list) else _read(name, values)
+            for name, values in grid.items()
+        },
+    }
+    return {key: tables.get(key, value) for key, value in document.items()}
+
+
 def _variants(document: Row) -> list[tuple[Row, Row]]:
     """The coordinates and the other settings of each case at each place on the grid."""
     common, named = _table(document, "settings"), _table(document, "cases")
     grid = {name: listed(values, f"{name} in [grid]") for name, values in _table(document, "grid").items()}
-    check_names(common)
-    for name, value in common.items():  # also one that every case overrides
-        RULES[name].accept(name, value)
     _check_count(math.prod(map(len, grid.values())) * max(1, len(named)))
-    cases = [({"case": name}, common | _table(named, name, "cases.")) for name in named] or [({}, common)]
+    cases = [({"case": name}, common | named[name]) for name in named] or [({}, common)]
     variants = []
     for (case, settings), values in product(cases, product(*grid.values())):
         if twice := grid.keys() & settings.keys():
@@ -71,7 +93,8 @@ def _check_count(count: int) -> None:
 
 
 def _columns(names: Any, known: list[str], key: str) -> list[str]:
-    for name in (names := listed(names, key) if names != [] else []):
+    names = [spelled(str(name)) for name in listed(names, key)] if names != [] else []
+    for name in names:
         if name not in known:
             raise InputError(f"{key} names {name!r}, which is not one of this sweep's {', '.join(known)}")
     return list(names)
@@ -95,6 +118,7 @@ def _flat(table: Row, prefix: str = "") -> Row:
 
 def _interpret(document: Row, folder: Path) -> Sweep:
     check_keys(document, _KEYS, "the file")
+    document = _respelled(document)
     check_keys(plot := _table(document, "plot"), ["x"], "[plot]")
     base = whole_number(document.get("seed", 0), "seed", 0, 2**63 - 1)
     runs = whole_number(document.get("runs", 1), "runs", 1)

@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,17 @@ def test_seeds_differ_except_across_the_axes_named(tmp_path):
     assert len({point.seed for point in paired}) == 6
 
 
+def test_quotes_and_capitals_give_the_same_points(tmp_path):
+    plain = (
+        'runs = 2\nsame_seed_across = "adc_bits"\n' + SWEEP + 'rounding = ["truncate"]\npulse_rate = [1e6]'
+    )
+    quoted = re.sub(r"(?<=[ \[])\d+\b", r'"\g<0>"', plain).replace("1e6", '"1 MHz"')
+    for word in ("paper", "truncate", "adc_bits"):
+        quoted = quoted.replace(word, word.upper().replace("_", "-"))
+    assert '"3000"' in quoted and '["8", "14"]' in quoted
+    assert [p.key for p in points_of(quoted, tmp_path)] == [p.key for p in points_of(plain, tmp_path)]
+
+
 @pytest.mark.parametrize("density", [0.4, 0.04])
 def test_gaussian_weights_keep_the_graph_and_its_signs(density):
     weights = random_graph(150, 3, density, "gaussian").dense()
@@ -110,6 +122,7 @@ def test_gaussian_weights_keep_the_graph_and_its_signs(density):
         (SWEEP + "dac_bits = [8, 99]", "dac_bits must be"),
         (SWEEP + "dac_bits = []", "empty list"),
         (SWEEP + "dac_bits = [8, 8.0]", "twice"),
+        (SWEEP + "dac_bits = [8, '8']", "twice"),
         (SWEEP + "pump_excess = [2020-01-01]", "pump_excess must be"),
         (SWEEP + "trips = [10]", "cannot also be"),
         (SWEEP + "seed = [1, 2]", "derives its own seed"),
