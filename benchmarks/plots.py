@@ -9,26 +9,25 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fpga.files import replacing
+from hyperspin.pictures.style import BLUE, GREEN, ORANGE, PURPLE, SKY, styled
 
 _COLOURS = {
-    "hyperspin": "#0072b2",
-    "golden": "#0072b2",
-    "float": "#56b4e9",
-    "pymanopt": "#009e73",
-    "basin hopping": "#cc79a7",
-    "tabu": "#009e73",
-    "bifurcation": "#cc79a7",
+    "hyperspin": BLUE,
+    "golden": BLUE,
+    "float": SKY,
+    "pymanopt": GREEN,
+    "basin hopping": PURPLE,
+    "tabu": GREEN,
+    "bifurcation": PURPLE,
 }
-_PEER = "#e69f00"
 
 
 def _panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(max(6.5, 2.5 * columns), 1 + 2.4 * rows), layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, sharey=True).flat)
+    panels = list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).flat)
     for panel in panels:
-        panel.spines[["top", "right"]].set_visible(False)
         panel.set_xscale("log")
         panel.tick_params(axis="x", which="minor", labelbottom=False)
     return figure, panels
@@ -38,7 +37,11 @@ def _finish(figure: Figure, across: str, up: str) -> Figure:
     figure.supxlabel(across, fontsize=10)
     figure.supylabel(up, fontsize=10)
     figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=5,
+        frameon=False,
+        fontsize=9,
     )
     return figure
 
@@ -55,7 +58,7 @@ def _trips(results: dict[str, Any]) -> Figure:
     sizes = [row["n"] for row in results["rows"]]
     for key, label in (("numpy", "NumPy, float64"), ("float", "float"), ("golden", "golden")):
         times = [row[key]["microseconds"] for row in results["rows"]]
-        panel.loglog(sizes, times, "o-", color=_COLOURS.get(key, _PEER), label=label)
+        panel.loglog(sizes, times, "o-", color=_COLOURS.get(key, ORANGE), label=label)
     return _finish(figure, "spins N (the paper's graphs, D = 2)", "µs a trip")
 
 
@@ -67,7 +70,7 @@ def _race(results: dict[str, Any]) -> Figure:
     # Each solver has a lane within its instance's band, so that equal values stay apart.
     for solver, lane, marker in zip(solvers, np.linspace(-0.27, 0.27, len(solvers)), "osD^", strict=False):
         entries = {k + lane: row["solvers"][solver] for k, row in enumerate(rows) if solver in row["solvers"]}
-        style = {"color": _COLOURS.get(solver, _PEER), "label": solver, "markersize": 5}
+        style = {"color": _COLOURS.get(solver, ORANGE), "label": solver, "markersize": 5}
         quality.plot([100 * entry["gap"] for entry in entries.values()], list(entries), marker, **style)
         times = [entry["seconds_to_solution"] or np.nan for entry in entries.values()]
         speed.plot(times, list(entries), marker, **style)
@@ -78,14 +81,15 @@ def _race(results: dict[str, Any]) -> Figure:
     quality.set_yticks(range(len(rows)), [row["name"] for row in rows])
     quality.set_ylim(len(rows) - 0.5, -0.5)
     speed.set_xscale("log")
-    speed.set_xlabel(f"seconds to solution at {results['confidence']:.0%} (no mark: never hit)")
+    speed.set_xlabel(f"seconds to solution at {results['confidence']:.0%}\n(no mark: never hit)")
     for panel in (quality, speed):
-        panel.spines[["top", "right"]].set_visible(False)
         panel.xaxis.set_major_formatter("{x:g}")
         panel.tick_params(axis="x", which="minor", labelbottom=False)
         for k in range(0, len(rows), 2):
             panel.axhspan(k - 0.5, k + 0.5, color="0.95", zorder=0)
-    figure.legend(*quality.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        *quality.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False, fontsize=9
+    )
     return figure
 
 
@@ -95,13 +99,13 @@ def _spheres(results: dict[str, Any]) -> Figure:
         for solver, history in row["runs"].items():
             seconds, energies = np.array(sorted((point["seconds"], point["energy"]) for point in history)).T
             gaps = 100 * (1 - energies / row["lowest"])
-            style = {"color": _COLOURS.get(solver, _PEER), "label": solver}
+            style = {"color": _COLOURS.get(solver, ORANGE), "label": solver}
             if solver in ("hyperspin", "L-BFGS"):  # separate runs
-                panel.plot(seconds, gaps, "o-", markersize=4, **style)
+                panel.plot(seconds, gaps, "o-", markersize=4, zorder=3, **style)
             else:
                 panel.step(seconds, np.minimum.accumulate(gaps), where="post", **style)
-        panel.axhline(100 * results["target"], color="grey", linewidth=0.6, linestyle=":")
-        panel.set_title(f"D = {row['dim']}, N = {row['n']}", loc="left", fontsize=10)
+        panel.axhline(100 * results["target"], color="grey", linewidth=0.8, linestyle=":", label="the target")
+        panel.set_title(f"D = {row['dim']}, N = {row['n']}")
     _label_percentages(panels)
     return _finish(figure, "seconds on one core", "energy above the lowest found, %")
 
@@ -110,5 +114,5 @@ def save(part: str, results: dict[str, Any], folder: Path) -> None:
     """Draw `part`, if it has a picture."""
     pictures = {"trips": _trips, "gset": _race, "constraints": _race, "large": _race, "spheres": _spheres}
     if draw := pictures.get(part):
-        with replacing(folder / f"speed-{part}.png") as draft:
+        with styled(), replacing(folder / f"speed-{part}.png") as draft:
             draw(results).savefig(draft, dpi=100)

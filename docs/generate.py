@@ -8,7 +8,6 @@ from pathlib import Path
 from fpga import registers
 from fpga.config import Config
 from fpga.registers import stated
-from hyperspin.commands.run_flags import FLAGS
 from hyperspin.settings import RULES, Settings
 
 NOTE = "<!-- Written by docs/generate.py (make docs). Change the source, not this page. -->"
@@ -115,11 +114,9 @@ u, e and z start anew whenever the equalizer changes.
 
 
 def parameters_page() -> str:
-    flags = {name for names in FLAGS.values() for name in names}
     rows = [
         (
             f"`{name}`",
-            "yes" * (name in flags),
             "" if (d := getattr(Settings, name)) is None else str(d).lower(),
             rule.doc,
             rule.wanted(),
@@ -130,10 +127,21 @@ def parameters_page() -> str:
 
 {NOTE}
 
-Each parameter is a keyword of `hyperspin.solve`, a key of the `--config` file, and a key of a
-[sweep](sweeps.md). The usual ones are also flags, spelled with `-`. Flags win over the file. Where the
-default is blank, the meaning gives it, or the [preset](equalizers.md#preset-auto) chooses; what it chose is
-in the result's `parameters`. The symbols are those of [the model](model.md).
+Each parameter is a flag of `solve` and `verify`, spelled with `-`; a keyword of `hyperspin.solve`; a key of
+the `--config` file; and a key of a [sweep](sweeps.md). Flags win over the file. `export` has the flags that
+shape the run of its problem. `--help` describes the common flags, and `--help-all` all of them.
+
+Where the default is blank, the meaning gives it, or the [preset](equalizers.md#preset-auto) chooses; what it
+chose is in the result's `parameters`. The symbols are those of [the model](model.md).
+
+| Value | As a flag | In a file |
+| --- | --- | --- |
+| a number | `--output-loss 0.01` | `0.01` or `"0.01"`, with a decimal point and no commas |
+| hertz | `--pulse-rate 100MHz` | `1e8` or `"100MHz"` |
+| a choice, in any case | `--preset paper` | `"paper"` |
+| true or false | `--monitor`, `--no-monitor` | `true` or `"true"` |
+| a list | `--crosstalk 0.02,0.1` | `[0.02, 0.1]` |
+| a matrix | `--metric "1,0;0,0.5"` | `[[1, 0], [0, 0.5]]` |
 
 ```toml
 preset = "paper"
@@ -144,7 +152,7 @@ adc_bits = 12
 detector_noise = 1e-3
 ```
 
-{table(("Name", "Flag", "Default", "Meaning", "Values"), rows)}
+{table(("Name", "Default", "Meaning", "Values"), rows)}
 """
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import io
 import json
 import logging
 import math
 import os
+import re
 import sys
 import traceback
 from collections.abc import Sequence
@@ -17,9 +19,11 @@ from typing import Any, NoReturn
 from hyperspin import __version__, terminal
 from hyperspin.commands import SUMMARIES, Report
 from hyperspin.errors import CheckFailed, ConfigError, InputError, ToolError
+from hyperspin.rules import count
 
 FAILED_CHECK, BAD_INPUT, INTERNAL_ERROR = 1, 2, 3
 INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+_USAGE_LINES = 4  # a longer usage only lists the flags that the help then describes
 # Environment variables that a library refuses with a plain ValueError, and the words of that refusal.
 _LIBRARY_VARIABLES = {
     "MPLBACKEND": "not a valid value for backend",
@@ -28,7 +32,47 @@ _LIBRARY_VARIABLES = {
 }
 
 
+def _whole(text: str) -> int:
+    """1e4 is a whole number too."""
+    if (number := count(text)) % 1 != 0:
+        raise ValueError(text)
+    return int(number)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("type", int, _whole)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own takes -1e-3 for a flag
+
+    def take_choices_in_any_case(self) -> None:
+        for action in self._actions:
+            if action.choices and action.type is None:
+                action.type = str.lower
+
+    def brief_usage(self) -> str:
+        """What is required, and the positional arguments."""
+        flags = [
+            f"{a.option_strings[0]} {a.metavar or a.dest.upper()}"
+            for a in self._actions
+            if a.option_strings and a.required
+        ]
+        places = [
+            f"{a.metavar}" if a.required else f"[{a.metavar}]" for a in self._actions if not a.option_strings
+        ]
+        return " ".join(["%(prog)s", *places, *flags, "[options]"])
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Knows all or fails, so that the command's own parser says what is wrong."""
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            flag = next((word.partition("=")[0] for word in unknown if word.startswith("--")), "")
+            close = difflib.get_close_matches(flag.lower(), self._option_string_actions, 1, cutoff=0.75)
+            self.error(
+                f"unrecognized arguments: {' '.join(unknown)}" + (f"; is {close[0]} meant?" if close else "")
+            )
+        return arguments, []
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see '{self.prog} --help')")
 
@@ -53,6 +97,9 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             module = import_module(f"hyperspin.commands.{name}")
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+            command.take_choices_in_any_case()
+            if len(command.format_usage().splitlines()) > _USAGE_LINES:
+                command.usage = command.brief_usage()
             command.set_defaults(run=module.run)
     return parser
 

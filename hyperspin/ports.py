@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
     from fpga.config import Config
+    from fpga.host.driver import Driver
     from fpga.host.link import Port
 
 
@@ -36,10 +38,17 @@ def open_line(port: str) -> Port:
     return VirtualBench(read_bench(path))
 
 
-def build_on(port: str) -> Config:
-    """The build of the board on `port`."""
+@contextmanager
+def driver_on(port: str) -> Iterator[Driver]:
+    """The driver of the board on `port`, whose line is closed afterwards."""
     from fpga.host.driver import Driver
     from fpga.host.link import Link
 
     with closing(open_line(port)) as line:
-        return Driver(Link(line, port)).config
+        yield Driver(Link(line, port))
+
+
+def build_on(port: str) -> Config:
+    """The build of the board on `port`."""
+    with driver_on(port) as driver:
+        return driver.config

@@ -90,7 +90,7 @@ def solve(
         )  # fmt: skip
         result = _finish(run, paths.get("out"), paths.get("plot"), progress)
     else:
-        from hyperspin.saving.checkpoints import check_same, check_same_start, resumed
+        from hyperspin.saving.resuming import check_same, check_same_start, resumed
         from hyperspin.saving.runfile import read_run, write_run
 
         saved = read_run(at_home(resume))
@@ -114,11 +114,11 @@ def solve(
             if "out" in paths:
                 write_run(paths["out"], saved)
     if sites is not None:
-        from hyperspin.lattice_plot import save_lattice
+        from hyperspin.pictures.lattice import save_lattice
 
         save_lattice(paths["plot"], loaded, result, sites)
     elif "plot" in paths:
-        from hyperspin.plots import save_plot
+        from hyperspin.pictures.run import save_plot
 
         save_plot(paths["plot"], loaded.name, result.parameters, result.trace, result)
     return result
@@ -195,7 +195,7 @@ def _finish(
         return run.result()
     except CheckFailed as failure:
         if plot is not None:
-            from hyperspin.plots import save_plot
+            from hyperspin.pictures.run import save_plot
 
             save_plot(plot, run.problem.name, run.plan.parameters, run.trace(), None, str(failure))
         raise
@@ -209,7 +209,7 @@ def check_outputs(outputs: dict[str, Path], inputs: dict[str, Any]) -> None:
         if other != name and (name, other) != ("out", "resume"):
             raise InputError(f"{name} would overwrite {path}, which is also {other}")
         if name == "plot":
-            from hyperspin.plots import check_plot_path
+            from hyperspin.pictures.run import check_plot_path
 
             check_plot_path(path)
         else:

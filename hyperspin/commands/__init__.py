@@ -3,8 +3,13 @@
 Each has `add_arguments(parser)` and `run(arguments) -> Report`, and imports what is heavy inside `run`.
 """
 
+import argparse
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+from fpga.files import at_home
+from hyperspin.errors import ConfigError
 
 SUMMARIES = {
     "solve": "run the machine on a problem",
@@ -32,3 +37,18 @@ class Report:
     data: dict[str, Any]
     text: list[Any]
     failure: str | None = None
+
+
+def named_path(text: str) -> Path:
+    """`at_home` as a flag's type: argparse would drop the cause of any other error."""
+    try:
+        return at_home(text)
+    except ConfigError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def add_out_argument(parser: Any, metavar: str, text: str, **more: Any) -> None:
+    """Where a command writes. `parser` may be a group of one, and `more` goes to `add_argument`."""
+    parser.add_argument(
+        "-o", "--out", "--output", type=named_path, metavar=metavar, help=text, **{"dest": "out"} | more
+    )

@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--pulse-rate", type=hertz, required=True, metavar="HZ", help="of the laser, as 100e6 or 100MHz")
+    add(
+        "--pulse-rate",
+        type=hertz,
+        required=True,
+        metavar="HZ",
+        help="of the laser, from 1kHz up, as 100e6 or 100MHz",
+    )
     add(
         "--converter-latency",
         type=seconds,
@@ -47,7 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="components in the ring, annealed ones included (default: what preset auto uses)",
     )
-    add_build_arguments(parser, lanes="the fewest that keep up", pulses="the fewest that keep up")
+    add_build_arguments(
+        parser,
+        lanes="the fewest that keep up",
+        pulses="the fewest that keep up",
+        dim="components of the answer; --anneal-from counts those of the ring",
+    )
 
 
 def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:

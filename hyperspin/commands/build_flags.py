@@ -11,6 +11,8 @@ from fpga.boards.catalog import FAMILIES
 from fpga.boards.families.family import Defaults
 from fpga.sizes import LAYOUT, PULSES_PER_CLOCK, SIZES
 from fpga.terms import FEATURES, USUAL_FEATURES
+from hyperspin.commands.parameter_flags import flag_of
+from hyperspin.errors import InputError
 from hyperspin.rules import HERTZ, quantity
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ _SIZES = {name: f"{size.default}" for name, size in SIZES.items() if size.defaul
 
 
 def _features(text: str) -> tuple[str, ...]:
+    text = text.lower()
     return {"all": FEATURES, "none": ()}.get(text, tuple(name.strip() for name in text.split(",")))
 
 
@@ -48,25 +51,31 @@ def hertz(text: str) -> float:
 
 
 def clock_rate(text: str) -> float:
-    """In hertz. No core runs below a kilohertz, so such a number means megahertz."""
-    rate = hertz(text)
-    return rate * 1e6 if rate < 1e3 else rate
+    """In hertz. No core runs below 100 kHz or above 100 GHz, so a bare number below 1e5 means megahertz."""
+    rate, unit = _quantity(text, HERTZ, "100, 100MHz or 100e6")
+    return rate * 1e6 if not unit and rate < 1e5 else rate
 
 
 def seconds(text: str) -> float:
     """No converter takes a millisecond, so a bare number from there up means nanoseconds."""
-    units = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+    units = {"": 1.0, "s": 1.0, "ms": 1e-3, "ns": 1e-9, "ps": 1e-12}
+    units |= dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"), 1e-6)
     value, unit = _quantity(text, units, "80ns or 8e-8")
     return value * 1e-9 if not unit and value >= 1e-3 else value
 
 
 def add_build_arguments(
-    parser: argparse.ArgumentParser, *, required: bool = True, lanes: str, pulses: str = "1"
+    parser: argparse.ArgumentParser,
+    *,
+    required: bool = True,
+    lanes: str,
+    pulses: str = "1",
+    dim: str = SIZES["dim"].doc,
 ) -> None:
-    """`lanes` and `pulses` say what `--lanes` and `--pulses-per-clock` default to."""
+    """For the help: the defaults of `--lanes` and `--pulses-per-clock`, and what `--dim` means."""
     add = parser.add_argument_group("the build").add_argument
     add("--spins", type=int, required=required, metavar="N", help=SIZES["spins"].doc)
-    add("--dim", type=int, required=required, metavar="D", help=SIZES["dim"].doc)
+    add("--dim", type=int, required=required, metavar="D", help=dim)
     add("--lanes", type=int, metavar="L", help=f"{SIZES['lanes'].doc} (default: {lanes})")
     add("--neighbours", type=int, metavar="K", help=f"{SIZES['neighbours'].doc} (default: dense rows)")
     add("--entries", type=int, metavar="E", help=f"{SIZES['entries'].doc} (default: N·K)")
@@ -80,9 +89,7 @@ def add_build_arguments(
     for name, default in _SIZES.items():
         size = SIZES[name]
         text = f"{size.doc}; {size.lowest} to {size.highest} (default: {default})"
-        add(
-            f"--{name.replace('_', '-')}", type=int, metavar="ROWS" if name == "phases" else "BITS", help=text
-        )
+        add(flag_of(name), type=int, metavar="ROWS" if name == "phases" else "BITS", help=text)
     usual = f"all but {', '.join(name for name in FEATURES if name not in USUAL_FEATURES)}"
     features = by_family(lambda each: usual if each.all_features else "what fits", "; on {family} {value}")
     add(
@@ -95,8 +102,6 @@ def add_build_arguments(
 
 def given_sizes(arguments: argparse.Namespace) -> dict[str, Any]:
     """The fields of Config that were set on the command line."""
-    from hyperspin.errors import InputError
-
     for name in ("lanes", "neighbours", "entries"):
         if (count := getattr(arguments, name)) is not None and count < 1:
             raise InputError(f"--{name} must be 1 or more, not {count}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from fpga.files import at_home
 from hyperspin import terminal
-from hyperspin.commands import Report
+from hyperspin.commands import Report, add_out_argument
 from hyperspin.commands.build_flags import hertz
 from hyperspin.errors import CheckFailed
 from hyperspin.settings import RULES
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--port", required=True, help="the board's serial port, or sim:BENCH.toml for a virtual bench")
-    add("-o", "--out", metavar="CAL.toml", help="save the calibration, for 'solve --calibration'")
+    add_out_argument(parser, "CAL.toml", "save the calibration, for 'solve --calibration'")
     add("--plot", metavar="IMAGE", help="draw what was measured, also if it fails")
     add(
         "--pulses",
@@ -31,7 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COUNT",
         help="N·D that the ring must hold (default: all of the build's)",
     )
-    add("--pulse-rate", type=hertz, default=0.0, metavar="HZ", help="to state the detector's corner in hertz")
+    add(
+        "--pulse-rate",
+        type=hertz,
+        default=0.0,
+        metavar="HZ",
+        help="as 100e6 or 100MHz, to state the detector's corner in hertz",
+    )
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -63,8 +69,8 @@ def run(arguments: argparse.Namespace) -> Report:
 
 def _plot(path: Path | None, curves: Curves, bench: Calibration | None, verdict: str) -> None:
     if path is not None:
-        from hyperspin.calibration.plot import calibration_figure
-        from hyperspin.plots import save_figure
+        from hyperspin.pictures.calibration import calibration_figure
+        from hyperspin.pictures.run import save_figure
 
         save_figure(path, lambda: calibration_figure(curves, bench, verdict))
 

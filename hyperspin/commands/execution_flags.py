@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
+
+from hyperspin.commands import add_out_argument
 
 if TYPE_CHECKING:
     from hyperspin.sweep.engine import Execution
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 def add_execution_arguments(parser: argparse.ArgumentParser, *, needs_folder: bool = True) -> None:
     add = parser.add_argument
-    add("-o", "--out", type=Path, required=needs_folder, metavar="DIR", help="the same folder again resumes")
+    add_out_argument(parser, "DIR", "for the results; the same folder again resumes", required=needs_folder)
     add("--workers", type=int, metavar="COUNT", help="local processes (default: one a core; 0: this one)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://HOST:8786")
     add("--retry-failed", action="store_true", help="run again the points recorded as failed")

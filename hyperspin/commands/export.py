@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hyperspin
+from fpga.files import check_writable, replacing
+from fpga.sizes import ARITHMETIC, LAYOUT, SIZES
 from hyperspin import terminal
-from hyperspin.commands import Report
+from hyperspin.commands import Report, add_out_argument, named_path
 from hyperspin.commands.build_flags import add_build_arguments, describe, given_sizes
+from hyperspin.commands.parameter_flags import add_parameters, add_rare_parameters, flag_of, given_parameters
 from hyperspin.commands.problem_flags import add_problem_arguments, load_problem
 from hyperspin.errors import InputError, ToolError
-from hyperspin.settings import RULES
+from hyperspin.settings import RULES, Settings, overridden, read_config
 
 if TYPE_CHECKING:
     from fpga.config import Config
@@ -23,48 +26,40 @@ if TYPE_CHECKING:
     from hyperspin.problems.problem import Problem
 
 PROBLEM_TRIPS = 32  # of the problem's run that become vectors
-_RUN_FLAGS = ("preset", "course", "equalizer", "anneal_from", "trips", "seed")
+_COMMON = ("preset", "course", "equalizer", "anneal_from", "trips", "seed")
+# These say how `solve` searches and reports, or they size its build. No bus write or vector depends on them.
+_NOT_OF_THE_CORE = (
+    "backend", "port", "calibration", "check_all", "threads", "engine", "repeats", "time_limit", "target",
+    "samples", "trace_fields", "bound", "delta_e", "max_spins", "max_dim",
+)  # fmt: skip
+_RUN_FLAGS = tuple(name for name in RULES if name not in (*SIZES, *_NOT_OF_THE_CORE))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--out",
-        "--output",
-        dest="output",
-        required=True,
-        type=Path,
-        metavar="DIR",
-        help="for the files",
-    )
+    add_out_argument(parser, "DIR", "for the files", required=True, dest="output")
     parser.add_argument("--no-counts", action="store_true", help="skip Yosys' count of Xilinx resources")
     parser.add_argument(
         "--build",
-        type=Path,
+        type=named_path,
         metavar="PATH",
         help="take every size from the folder of an earlier export or synth, or its header or report.json",
     )
     add_build_arguments(parser, required=False, lanes="one a spin")
     add_problem_arguments(parser, required=False)
-    add = parser.add_argument_group("the run of PROBLEM, as in solve").add_argument
-    add(
-        "--run-dim",
-        type=int,
-        metavar="D",
-        help="solve's --dim: the answer's components, apart from the build's",
+    group = parser.add_argument_group("the run of PROBLEM, as in solve")
+    text = "solve's --dim: the answer's components, apart from the build's"
+    group.add_argument("--run-dim", type=int, metavar="D", help=text)
+    add_parameters(group, _COMMON, {"seed": "0"})
+    group.add_argument(
+        "--config", type=named_path, metavar="FILE.toml", help="any parameter of the run; flags win"
     )
-    for name in _RUN_FLAGS:
-        rule, flag = RULES[name], "--" + name.replace("_", "-")
-        add(flag, type=rule.kind, choices=rule.choices or None, help=rule.doc.replace("`", ""))
-    add("--config", type=Path, metavar="FILE.toml", help="any parameter of the run; flags win")
+    add_rare_parameters(parser, set(_RUN_FLAGS) - set(_COMMON))
 
 
 def _given(arguments: argparse.Namespace) -> dict[str, Any]:
     """The parameters of the run that the user set."""
-    from hyperspin.settings import read_config
-
-    given: dict[str, Any] = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
-    given |= {name: getattr(arguments, name) for name in _RUN_FLAGS if getattr(arguments, name) is not None}
+    configured = {"seed": 0} | (read_config(arguments.config) if arguments.config else {})
+    given = overridden(configured, given_parameters(arguments, _RUN_FLAGS))
     given |= {} if arguments.run_dim is None else {"dim": arguments.run_dim}
     return given | {"backend": "golden", "port": None}
 
@@ -75,7 +70,6 @@ def _on_new_build(
     """The run, and the build that `sizes` ask for. apart: the run's D was given apart from the build's."""
     from hyperspin.presets import plan
     from hyperspin.presets.planning import within_build, without_annealing
-    from hyperspin.settings import Settings, overridden
 
     given = overridden(given, {name: size for name, size in sizes.items() if name in RULES and name != "dim"})
     if "dim" in sizes and not apart:  # the run has the build's components, and more only if it asks for them
@@ -98,14 +92,12 @@ def _on_new_build(
 
 def _on_existing_build(problem: Problem, given: dict[str, Any], build: Config) -> Plan:
     """As `solve` would run it on a board that holds `build`."""
-    from fpga.sizes import ARITHMETIC
     from hyperspin.presets import plan
     from hyperspin.presets.planning import within_build
-    from hyperspin.settings import LAYOUT, Settings
 
     for name in (*ARITHMETIC, *LAYOUT):
         if given.get(name, built := getattr(build, name)) != built:
-            raise InputError(f"{name} is {given[name]} in --config, and {built} in the build")
+            raise InputError(f"{name} is {given[name]} in --config or a flag, and {built} in the build")
     fixed = {name: getattr(build, name) for name in (*ARITHMETIC, "pulses_per_clock")}
     return plan(problem, within_build(problem, Settings.gather(given | fixed), lambda: build, sparing=True))
 
@@ -132,7 +124,7 @@ def _chosen(arguments: argparse.Namespace) -> tuple[Config, Plan | None, Recorde
     sizes, config = given_sizes(arguments), None
     if arguments.build is not None:
         if sizes:
-            flag = "--" + next(iter(sizes)).replace("_", "-")
+            flag = flag_of(next(iter(sizes)))
             hint = "; --run-dim gives the run's D" * ("dim" in sizes)
             raise InputError(f"--build fixes every size, so leave out {flag}{hint}")
         config = read_build(arguments.build)
@@ -141,9 +133,7 @@ def _chosen(arguments: argparse.Namespace) -> tuple[Config, Plan | None, Recorde
             raise InputError("export needs --spins and --dim, or --build, or a PROBLEM to take them from")
         for name in (*_RUN_FLAGS, "run_dim", "config"):
             if getattr(arguments, name) is not None:
-                raise InputError(
-                    f"--{name.replace('_', '-')} describes the run of a PROBLEM, and none was given"
-                )
+                raise InputError(f"{flag_of(name)} describes the run of a PROBLEM, and none was given")
         check_size(config := config or Config(**sizes))
         return config, None, None
     given, problem = _given(arguments), load_problem(arguments)
@@ -174,7 +164,6 @@ def run(arguments: argparse.Namespace) -> Report:
     from cosim.sim.models import core_verilog
     from fpga.boards.catalog import RESOURCE_NAMES
     from fpga.export import export
-    from fpga.files import check_writable, replacing
     from fpga.gateware import timing
 
     folder = arguments.output

@@ -6,9 +6,8 @@ import argparse
 import secrets
 import sys
 from contextlib import suppress
-from pathlib import Path
 
-from hyperspin.commands import Report
+from hyperspin.commands import Report, add_out_argument
 from hyperspin.errors import InputError
 
 
@@ -19,14 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--density", type=float, default=0.4, help="the share of pairs that are coupled, by ±1 (default: 0.4)"
     )
     add("--seed", type=int, help="a whole number from 0 (default: drawn, and reported)")
-    add(
-        "-o",
-        "--out",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help=".npy, .npz, .mat and .csv hold the couplings J; .mtx, .col and any other name (as a Gset edge "
+    add_out_argument(
+        parser,
+        "FILE",
+        ".npy, .npz, .mat and .csv hold the couplings J; .mtx, .col and any other name (as a Gset edge "
         "list) hold the Max-Cut weights w = -J; .gz, .bz2 or .xz compresses; - is standard output",
+        required=True,
     )
 
 

@@ -6,7 +6,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hyperspin.commands import Report
+from fpga.files import at_home, check_writable
+from hyperspin.commands import Report, add_out_argument, named_path
 from hyperspin.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,12 +17,10 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "saved", metavar="RUN.h5", type=Path, help="a run saved by 'solve --out', finished or not"
+        "saved", metavar="RUN.h5", type=named_path, help="a run saved by 'solve -o', finished or not"
     )
-    parser.add_argument(
-        "-o", "--out", metavar="FILE", type=Path, required=True,
-        help="an image (.png, .pdf, .svg, ...), or .csv for the spins with their labels",
-    )  # fmt: skip
+    text = "an image (.png, .pdf, .svg, ...), or .csv for the spins with their labels"
+    add_out_argument(parser, "FILE", text, required=True)
     add = parser.add_argument
     add("--positions", metavar="FILE", help="x, y and maybe z of each spin: draw the spins on their lattice")
     add(
@@ -32,10 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from fpga.files import checked
     from hyperspin.saving.runfile import read_run
 
-    path, saved = checked(arguments.out), read_run(checked(arguments.saved))
+    path, saved = arguments.out, read_run(arguments.saved)
     if path.resolve() == arguments.saved.resolve():
         raise InputError(f"-o would overwrite the run itself, {path}")
     if arguments.positions is not None:
@@ -45,7 +43,7 @@ def run(arguments: argparse.Namespace) -> Report:
         _write_spins(path, _finished(saved))
         kind = "table"
     else:
-        from hyperspin.plots import check_plot_path, save_plot
+        from hyperspin.pictures.run import check_plot_path, save_plot
 
         check_plot_path(path)
         save_plot(path, saved.problem.name, saved.parameters, saved.trace, saved.result)
@@ -60,9 +58,8 @@ def _finished(saved: SavedRun) -> Result:
 
 
 def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | None) -> None:
-    from fpga.files import at_home
-    from hyperspin.lattice_plot import save_lattice
-    from hyperspin.plots import check_plot_path
+    from hyperspin.pictures.lattice import save_lattice
+    from hyperspin.pictures.run import check_plot_path
     from hyperspin.problems.positions import load_positions
     from hyperspin.problems.readers.options import Options
 
@@ -74,7 +71,6 @@ def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | No
 
 
 def _write_spins(path: Path, result: Result) -> None:
-    from fpga.files import check_writable
     from hyperspin.sweep.tables import write_csv
 
     check_writable(path)

@@ -7,11 +7,13 @@ from dataclasses import fields
 from typing import Any
 
 from fpga.sizes import LAYOUT
+from hyperspin.commands import add_out_argument
+from hyperspin.commands.parameter_flags import add_parameters, add_rare_parameters, given_parameters
 from hyperspin.commands.problem_flags import add_problem_arguments
 from hyperspin.problems.readers.options import Options
-from hyperspin.settings import RULES, Settings
+from hyperspin.settings import RULES
 
-# Every other parameter is a key of --config.
+# The common parameters, which --help describes.
 FLAGS = {
     "the run": (
         "dim", "backend", "preset", "course", "equalizer", "equalize_from", "anneal_from", "watched",
@@ -20,23 +22,9 @@ FLAGS = {
     ),
     "the hardware": ("adc_bits", "dac_bits", "weight_bits", *LAYOUT, "port", "calibration"),
 }  # fmt: skip
-_METAVARS = {
-    "dim": "D",
-    "anneal_from": "D",
-    "watched": "D",
-    "equalize_from": "TRIP",
-    "time_limit": "SECONDS",
-    "target": "VALUE",
-    "average": "TRIPS",
-    "neighbours": "K",
-    "entries": "E",
-    "pulses_per_clock": "P",
-    "calibration": "CAL.toml",
-}
 _FILES = {
     "config": ("FILE.toml", "any parameter of docs/parameters.md; flags win"),
     "initial": ("FILE", "start from this state: a saved run, or the JSON or CSV of one"),
-    "out": ("RUN.h5", "save the run, with checkpoints on the way"),
     "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
     "positions": ("FILE", "x, y and maybe z of each spin: --plot then draws the spins on their lattice"),
     "trace": ("FILE.vcd", "save the gateware's waveform"),
@@ -44,42 +32,20 @@ _FILES = {
 }
 
 
-def count(text: str) -> int | float:
-    """1e6 is a count too. The parameter's own rule refuses a fraction."""
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
-
-
 def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
     """`defaults` are for the help text, where a command has others than Settings."""
     add_problem_arguments(parser, required=False)
     for title, names in FLAGS.items():
-        group = parser.add_argument_group(title)
-        for name in names:
-            rule, flag = RULES[name], "--" + name.replace("_", "-")
-            default = defaults.get(name, getattr(Settings, name))
-            text = rule.doc.replace("`", "") + (f" (default: {default})" if default else "")
-            if rule.kind is bool:
-                group.add_argument(flag, action="store_const", const=True, help=text)
-            elif rule.choices:
-                group.add_argument(flag, choices=rule.choices, help=text)
-            else:
-                metavar = _METAVARS.get(name, name.rpartition("_")[2].upper())
-                group.add_argument(
-                    flag, type=count if rule.kind is int else rule.kind, metavar=metavar, help=text
-                )
+        add_parameters(parser.add_argument_group(title), names, defaults)
     group = parser.add_argument_group("files")
+    add_out_argument(group, "RUN.h5", "save the run, with checkpoints on the way")
     for name, (metavar, text) in _FILES.items():
         group.add_argument(f"--{name}", metavar=metavar, help=text)
+    add_rare_parameters(parser, set(RULES).difference(*FLAGS.values()))
 
 
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of `hyperspin.solve`."""
-    names = [
-        *(name for group in FLAGS.values() for name in group),
-        *_FILES,
-        *(o.name for o in fields(Options)),
-    ]
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    names = ["out", *_FILES, *(option.name for option in fields(Options))]
+    others = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    return given_parameters(arguments, RULES) | others

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hyperspin import terminal
-from hyperspin.commands import Report
+from hyperspin.commands import Report, named_path
 from hyperspin.commands.execution_flags import add_execution_arguments, execution_of
 from hyperspin.errors import InputError
 
@@ -15,11 +14,12 @@ if TYPE_CHECKING:
     from hyperspin.sweep.results import Results
 
 _MAX_SHOWN = 40  # rows, about a screen; summary.csv has them all
+_WIDEST = 60  # columns of a value, which may be a whole matrix
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "spec", type=Path, metavar="SPEC.toml", help="the sweep file; docs/sweeps.md has its keys"
+        "spec", type=named_path, metavar="SPEC.toml", help="the sweep file; docs/sweeps.md has its keys"
     )
     add_execution_arguments(parser, needs_folder=False)
     parser.add_argument(
@@ -38,7 +38,7 @@ def _medians(results: Results, axes: list[str]) -> list[Any]:
     header = [*axes, *(f"median {name}" for name in results.measures), "failed"]
     rows = [
         [
-            *(row[name] for name in axes),
+            *(terminal.short(row[name], _WIDEST) for name in axes),
             *(_figure(name, row[f"{name}_median"]) for name in results.measures),
             f"{row['failed']} of {row['points']}",
         ]

@@ -6,13 +6,12 @@ import argparse
 import json
 import shlex
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS, MARKER_LEVEL
 from fpga.terms import CORRECTIONS
 from hyperspin import terminal
-from hyperspin.commands import Report
+from hyperspin.commands import Report, add_out_argument
 from hyperspin.commands.build_flags import (
     add_build_arguments,
     by_family,
@@ -36,17 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=DESIGNS,
         help=f"for a real cavity, or with an emulated one (default: {by_family(lambda each: each.design)})",
     )
+    add_out_argument(parser, "DIR", "for the bitstream, reports and logs", required=True, dest="output")
     add(
-        "-o",
-        "--out",
-        "--output",
-        dest="output",
-        required=True,
-        type=Path,
-        metavar="DIR",
-        help="for the bitstream, reports and logs",
+        "--clock",
+        type=clock_rate,
+        metavar="MHZ",
+        help="the rate to meet, 1 to 400 (default: by board and design)",
     )
-    add("--clock", type=clock_rate, metavar="MHZ", help="the rate to meet (default: by board and design)")
     lanes = by_family(lambda each: each.emulator_lanes, ", or {value} on {family}")
     add_build_arguments(parser, lanes=f"one a spin; for the emulator up to {lanes}")
     add = parser.add_argument_group("design core").add_argument
@@ -54,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--pulse-rate",
         type=hertz,
         metavar="HZ",
-        help="of the laser, where it is not the clock's (default: the clock)",
+        help="of the laser, as 25e6 or 25MHz (default: the clock's)",
     )
     for name in ("adc", "dac"):
         add(

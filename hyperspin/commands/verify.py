@@ -10,7 +10,8 @@ from fpga.files import at_home
 from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.run_flags import add_run_arguments
-from hyperspin.commands.solve import solved, summary
+from hyperspin.commands.solve import solved
+from hyperspin.running.summary import summary
 from hyperspin.settings import read_config
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from hyperspin.errors import InputError
 from optics_model.couplings import Floats
 
 if TYPE_CHECKING:
+    from hyperspin.pictures.run import Picture
     from hyperspin.presets import Plan
 
 
@@ -97,6 +98,20 @@ class Result:
     def phases(self) -> Floats:
         """The angles of `complex_spins`, in radians from −π to π."""
         return np.angle(self.complex_spins)
+
+    def figure(self) -> Picture:
+        """The Matplotlib figure that `plot=` saves. Without a `trace` it shows the spins alone."""
+        from hyperspin.pictures.run import run_figure
+
+        return run_figure("", self.parameters, self.trace, self)
+
+    def _repr_png_(self) -> bytes:
+        return self.figure()._repr_png_()
+
+    def _repr_html_(self) -> str:
+        from hyperspin.running.summary import as_html
+
+        return as_html(self, self._repr_png_())
 
     def to_dict(self) -> dict[str, Any]:
         hidden = ("trace", "repeat_spins", "plan")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpga.files import replacing
-from hyperspin.drawing import BLUE, COLOURS, GREEN, ORANGE, PURPLE, RED, SKY, styled
+from hyperspin.pictures.style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, RED, SKY, styled
 from hyperspin.sweep.points import Row
 from hyperspin.sweep.tables import column
 

@@ -79,7 +79,7 @@ def _floored(row: Row) -> Row:
 
 
 def _scale_measure(panel: Axes, which: str, measure: str, summary: list[Row]) -> None:
-    """`which` is the axis, "x" or "y". A logarithmic one shows two powers of ten or more, and labels those."""
+    """`which` is the axis, "x" or "y". A logarithmic one has labels at two powers of ten or more."""
     axis: Any = getattr(panel, f"{which}axis")
     axis.set_label_text(LABELS.get(measure, measure))
     axis.grid(color="0.92")
@@ -100,7 +100,7 @@ def _scale_measure(panel: Axes, which: str, measure: str, summary: list[Row]) ->
 
 
 def _scale_numbers(panel: Axes, values: list[float], letters: float) -> None:
-    """The x axis, along which so many `letters` fit. It has a tick at each value, if their labels have room."""
+    """The x axis, along which so many `letters` fit. Each value gets a tick, if the labels have room."""
     values = sorted(values)
     positive, labels = [value for value in values if value > 0], [_literal(value) for value in values]
     room = max(map(len, labels)) + 1.5

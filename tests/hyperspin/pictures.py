@@ -5,7 +5,7 @@ from itertools import combinations
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
-from hyperspin.drawing import styled
+from hyperspin.pictures.style import styled
 
 
 def texts_of(figure, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hyperspin import InputError, load, solve
-from hyperspin.lattice_plot import lattice_figure
+from hyperspin.pictures.lattice import lattice_figure
 from hyperspin.problems.positions import load_positions
 from hyperspin.problems.readers.options import Options
 
@@ -34,17 +34,17 @@ def test_arrows_stand_on_their_sites_and_no_bond_crosses_the_picture(result, dim
     assert np.allclose(arrows.get_offsets(), SITES)
     assert np.allclose(np.arctan2(arrows.V, arrows.U), np.arctan2(spins[:, 1], spins[:, 0]))
     assert [np.linalg.norm(end - start) for start, end in bonds.get_segments()] == pytest.approx([1] * 31)
-    assert panel.get_title().endswith("left out: 9")
+    assert "9 long bonds" in panel.figure.get_suptitle()
 
 
 def test_ising_spins_many_components_and_many_bonds(result):
     panel, spins = drawn(result, 1)
     assert np.allclose(panel.collections[1].get_offsets(), SITES[spins[:, 0] > 0])
-    assert "3 main axes of 5" in drawn(result, 5)[0].get_title()
+    assert "3 main axes of 5" in drawn(result, 5)[0].figure.get_suptitle()
     figure = lattice_figure(
         load(np.ones((30, 30))), replace(result, spins=np.ones((30, 2))), np.zeros((30, 3))
     )
-    assert "too many bonds" in figure.axes[0].get_title()
+    assert "too many bonds" in figure.get_suptitle()
 
 
 def test_positions_in_any_form():

@@ -8,7 +8,7 @@ import pytest
 
 from hyperspin import InputError, load, solve
 from hyperspin.cli import main
-from hyperspin.plots import run_figure
+from hyperspin.pictures.run import run_figure
 from hyperspin.saving.runfile import read_run
 from hyperspin.sweep.problems import read_problems
 from optics_model.couplings import Couplings

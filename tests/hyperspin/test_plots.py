@@ -1,4 +1,6 @@
+import base64
 import csv
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -6,9 +8,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hyperspin import solve
-from hyperspin.plots import run_figure
+from hyperspin import load, solve
+from hyperspin.pictures.lattice import lattice_figure
+from hyperspin.pictures.run import run_figure
+from hyperspin.pictures.style import styled
 from hyperspin.problems.graphs import paper_graph
+from tests.hyperspin.pictures import faults_of, texts_of
 
 LABELS = ["$\\frac$", "=1+1", "<b>&", "\x1b[2J", "東京", "-x", "@a"]
 
@@ -28,6 +33,41 @@ def test_the_figure_shows_the_run_and_the_switch():
     for title in ("Energy", "Amplitudes"):
         switch = drawn[title].lines[-1]
         assert (switch.get_xdata()[0], switch.get_label()) == (300, "switch closes: chain")
+
+
+def test_the_amplitudes_fill_their_panel():
+    result = solve(paper_graph(10, seed=0), preset="paper", trips=8000, seed=0, samples=100)
+    low, high = panels(result)["Amplitudes"].get_ylim()
+    grown = result.trace.amplitudes[5:]
+    assert low < grown.min() and grown.max() < high and np.ptp(grown) > 0.5 * (high - low)
+
+
+def test_the_settling_is_sampled_and_shaded_and_no_label_overprints_another(monkeypatch):
+    names = [f"a long name, number {k}" for k in range(32)]
+    result = solve(nx.complete_bipartite_graph(names[:3], names[3:]), dim=2, seed=0, repeats=1, samples=100)
+    scheduled, trips = sum(phase["trips"] for phase in result.parameters["schedule"]), result.trace.trips
+    assert trips[-1] == result.trips > scheduled and np.diff(trips).max() < result.trips / 40
+    figure = result.figure()
+    shade = figure.axes[0].patches[0]
+    assert (shade.get_x(), shade.get_width()) == (scheduled, result.trips - scheduled)
+    texts = texts_of(figure, monkeypatch)
+    assert len({text for text, _ in texts if text.startswith("a long")}) == 32
+    assert faults_of(figure, texts) == []
+
+    with styled():
+        chain = lattice_figure(load(nx.path_graph(names)), result, np.c_[np.arange(32.0), np.zeros(32)])
+    assert len(chain.axes[0].texts) == 32 and faults_of(chain, texts_of(chain, monkeypatch)) == []
+
+
+def test_a_result_shows_itself_in_a_notebook():
+    result = replace(solve(nx.cycle_graph(LABELS), dim=1, seed=0), notices=("<script> $a$",))
+    with matplotlib.rc_context({"text.usetex": True}):
+        page = result._repr_html_()
+    tree = ElementTree.fromstring(f"<p>{page}</img></p>")
+    rows = {row[0].text: "".join(row[1].itertext()) for row in tree.iter("tr")}
+    assert (rows["cut"], rows["note"]) == ("6", "<script> $a$") and "samples=" in rows["trace"]
+    assert base64.b64decode(tree.find("img").get("src").partition(",")[2]).startswith(b"\x89PNG")
+    assert [panel.get_title("left")[:6] for panel in result.figure().axes] == ["Spins:"]
 
 
 def test_an_answer_from_an_earlier_trip_is_marked():
@@ -52,9 +92,10 @@ def test_sizes_and_image_formats(tmp_path, n, keywords, name, start):
 
 
 @pytest.mark.parametrize("dim", [1, 2])
-def test_labels_stay_text(cli, tmp_path, dim):
+def test_labels_stay_text(cli, tmp_path, monkeypatch, dim):
     run, table, image = tmp_path / "run.h5", tmp_path / "spins.csv", tmp_path / "run.svg"
     result = solve(nx.cycle_graph(LABELS), dim=dim, seed=0, out=run, samples=0)
+    monkeypatch.setattr("hyperspin.pictures.style._OTHER_SCRIPTS", ())  # whatever fonts this computer has
     with matplotlib.rc_context({"text.usetex": True}):
         outcome = cli("plot", run, "-o", image)
     assert outcome.code == 0 and "font lacks" in outcome.err

@@ -161,7 +161,7 @@ def test_flags_win_over_the_config(cli, graph_file, tmp_path):
     ("flags", "config", "words"),
     [
         (["--dim", "0"], "", "dim must be"),
-        (["--dim", "two"], "", "--dim"),
+        (["--dim", "two"], "", "dim must be a whole number"),
         (["--seed", "-1"], "", "seed must be"),
         (["--pump-excess", "nan"], "", "pump_excess must be"),
         (["--pump-excess", "50"], "", "κL·h"),

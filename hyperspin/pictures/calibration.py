@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from hyperspin.calibration.measuring import Curves
 from hyperspin.calibration.record import Calibration
+from hyperspin.pictures.style import BLUE, ORANGE
 from hyperspin.terminal import printable
 from optics_model.correction import restored_baseline
 from optics_model.couplings import Floats
 
-_BLUE, _ORANGE = "#0072b2", "#e69f00"
-_LIGHT = "light, of the ADC's range"
+_LIGHT = "light / the ADC's range"
+_LEAST_SWING = 0.005  # of the gain, each way: on a finer axis the noise of a steady bench looks like drift
 
 
 def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) -> Figure:
@@ -27,26 +28,34 @@ def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) 
     _draw_scan(pump, curves.pump, "The pumped slot: the ADC's delay")
     train.set(title="A train of equal pulses: the detector", xlabel="time slot", ylabel=_LIGHT)
     if curves.train is not None:
-        train.plot(curves.train, ".-", color=_BLUE, linewidth=0.6, markersize=3, label="as read")
+        train.plot(curves.train, ".-", color=BLUE, linewidth=0.6, markersize=3, label="as read")
         if bench is not None and bench.droop:
             restored = restored_baseline(curves.train, bench.droop)
-            train.plot(restored - restored[-1], color=_ORANGE, label="baseline restored")
+            train.plot(restored - restored[-1], color=ORANGE, label="baseline restored")
             train.legend()
-    modulator.set(title="One word, no pump: the modulator", xlabel="word, of the DAC's range", ylabel=_LIGHT)
+    modulator.set(title="One word, no pump: the modulator", xlabel="word / the DAC's range", ylabel=_LIGHT)
     if curves.modulator is not None:
-        modulator.plot(*(np.append(0.0, values) for values in curves.modulator), "o-", color=_BLUE)
-    steps.set(title="A steady word: the ring's gain", xlabel="round trips", ylabel="light over word")
-    for (name, step), colour in zip(curves.steps.items(), (_ORANGE, _BLUE), strict=False):
+        modulator.plot(*(np.append(0.0, values) for values in curves.modulator), "o-", color=BLUE)
+    steps.set(title="A steady word: the ring's gain", xlabel="round trips", ylabel="light / word")
+    for (name, step), colour in zip(curves.steps.items(), (ORANGE, BLUE), strict=False):
         trips = np.arange(step.trips.max() + 1)
         steps.plot(step.trips, step.light, "o", color=colour, label=f"{name}: {step.ring.value:.3f} a trip")
         steps.plot(
             trips, step.feedback.value * np.append(0, np.cumsum(step.ring.value ** trips[:-1])), color=colour
         )
-        steps.legend()
-    echoes.set(title="The feedback's gain over time", xlabel="measurement", ylabel="light over word")
+        steps.legend(loc="upper left")
+    if curves.steps:
+        low, high = steps.get_ylim()
+        steps.set_ylim(low, high + 0.2 * (high - low))  # room for the legend, whichever the feedback's sign
+    echoes.set(title="The feedback's gain over time", xlabel="measurement", ylabel="light / word")
     if curves.echoes is not None:
-        echoes.plot(curves.echoes, "o-", color=_BLUE)
+        echoes.plot(curves.echoes, "o-", color=BLUE)
+        middle = float(np.mean(curves.echoes))
+        echoes.update_datalim([(0, middle * (1 + side * _LEAST_SWING)) for side in (-1, 1)])
+        echoes.axhline(middle, color="0.6", linewidth=0.8, zorder=0)
         echoes.ticklabel_format(axis="y", useOffset=False)
+    for panel in (steps, echoes):
+        panel.locator_params(axis="x", integer=True)
     for panel in panels:
         if not panel.has_data():
             panel.set(xticks=[], yticks=[])
@@ -58,6 +67,6 @@ def _draw_scan(panel: Axes, response: Floats | None, title: str) -> None:
     panel.set(title=title, xlabel="time slot", ylabel=_LIGHT)
     if response is not None:
         peak = int(np.argmax(np.abs(response)))
-        panel.plot(response, color=_BLUE, linewidth=0.8)
-        panel.plot(peak, response[peak], "o", color=_ORANGE, label=f"slot {peak:,}")
+        panel.plot(response, color=BLUE, linewidth=0.8)
+        panel.plot(peak, response[peak], "o", color=ORANGE, label=f"slot {peak:,}")
         panel.legend()

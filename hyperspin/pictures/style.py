@@ -43,5 +43,5 @@ def styled(changes: Mapping[str, Any] | None = None) -> Iterator[None]:
         yield
     if any("Glyph" in str(warning.message) for warning in caught):
         logging.getLogger(__name__).info(
-            "the plot's font lacks some characters of the labels; a Noto Sans font for their script would fill in"
+            "the plot's font lacks some characters of the labels: install Noto Sans for their script"
         )

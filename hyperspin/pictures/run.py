@@ -2,39 +2,44 @@
 
 from __future__ import annotations
 
-import logging
+import io
 import textwrap
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import EngFormatter
 
 from fpga.files import check_writable, replacing
 from fpga.terms import EQUALIZER_TABLE
 from hyperspin.errors import InputError
+from hyperspin.pictures.style import BLUE, GREEN, ORANGE, RED, styled
 from hyperspin.running.result import Result, Trace
-from hyperspin.terminal import printable
+from hyperspin.terminal import printable, short
 from optics_model.couplings import Floats
 
 SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", ".eps")
-_MOST_CURVES, MOST_LABELS, _MOST_POINTS, _MOST_PULSES = 40, 32, 5000, 300
-BLUE, ORANGE, _RED = "#0072b2", "#e69f00", "#c8321e"
-_STYLE = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-}
+# More curves, dots or pulses than these cannot be told apart in a panel.
+_MOST_CURVES, _MOST_POINTS, _MOST_RAYS, _MOST_PULSES = 40, 5000, 500, 300
+MOST_LABELS, WIDEST_LABEL = 32, 12  # two columns of 16 lines fit beside a panel's circle
+_LABEL_PITCH = 0.155  # of that circle's radius
+_GROWTH = 0.03  # of the samples: the light grows in some 200 trips, and a run of `paper` has many thousands
+_HUGE = 1e30  # light that has diverged; Matplotlib's own arithmetic would overflow on more
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with styled(), io.BytesIO() as image:
+            self.savefig(image, format="png")
+            return image.getvalue()
 
 
 def check_plot_path(path: Path) -> None:
@@ -56,33 +61,28 @@ def save_plot(
 
 
 def save_figure(path: Path, draw: Callable[[], Figure]) -> None:
-    # The user's own style may ask for LaTeX, which would read labels as commands.
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        with replacing(path) as draft:
-            draw().savefig(draft, dpi=110, format=path.suffix[1:].lower())
-    if any("Glyph" in str(warning.message) for warning in caught):
-        logging.getLogger(__name__).info("the plot's font lacks some characters of the labels")
+    with styled(), replacing(path) as draft:
+        draw().savefig(draft, format=path.suffix[1:].lower())
 
 
+@styled()
 def run_figure(
     name: str, parameters: Mapping[str, Any], trace: Trace | None, result: Result | None, failure: str = ""
-) -> Figure:
+) -> Picture:
     if trace is None and result is None and not failure:
         raise InputError("this run was stopped before its first trip: there is nothing to draw")
     layout = [["amplitudes", "energy", "spins"], ["spread", "close", "equalizers"]] if trace else [["spins"]]
     if trace and trace.fields is not None:
         layout.append(["fields", "train", "train"])
-    figure = Figure((12, 3.2 * len(layout)) if trace else (6.4, 5.6), layout="constrained")
-    figure.suptitle(
-        title_of(name, result, failure), parse_math=False, wrap=False, fontsize=11 if trace else 8
-    )
+    figure = Picture((12, 3.2 * len(layout) + 0.3) if trace else (6.4, 4.8), layout="constrained")
+    title = textwrap.fill(title_of(name, result, failure), 140 if trace else 70)
+    figure.suptitle(title, parse_math=False, fontsize=11 if trace else 10)
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     spins = axes.pop("spins")
     if result is None:
         spins.set_axis_off()
-        cause = textwrap.fill(printable(failure), 44)
-        spins.text(0.5, 0.5, cause, color=_RED, ha="center", va="center", parse_math=False)
+        cause = textwrap.fill(printable(failure), 44, max_lines=16)
+        spins.text(0.5, 0.5, cause, color=RED, ha="center", va="center", parse_math=False)
     else:
         (_draw_signs if result.dim == 1 else _draw_directions)(spins, result.spins, result.labels)
     if trace:
@@ -91,16 +91,18 @@ def run_figure(
         with np.errstate(all="ignore"):
             if trace.fields is not None:
                 _draw_fields(axes["fields"], axes.pop("train"), trace)
-            _draw_trace(axes, trace, parameters["schedule"], upward)
+            _draw_trace(axes, trace, parameters, upward)
+        if not failure:
+            _leave_out_growth(axes["amplitudes"], trace.amplitudes)
         sign = -1 if upward else 1
         if result is not None and result.dim == 1 and sign * result.energy < sign * trace.energy[-1]:
-            _mark_best_seen(axes["energy"], result.energy)
+            _mark_best_seen(axes, result.energy)
+        handles, labels = axes["energy"].get_legend_handles_labels()
+        if marks := dict(zip(labels, handles, strict=True)):
+            figure.legend(
+                marks.values(), marks, loc="outside lower center", ncols=6, frameon=False, fontsize=9
+            )
     return figure
-
-
-def short(text: object, most: int) -> str:
-    text = printable(text)
-    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def title_of(name: str, result: Result | None, failure: str) -> str:
@@ -109,15 +111,13 @@ def title_of(name: str, result: Result | None, failure: str) -> str:
         return lead + ("a run that failed" if failure else "an unfinished run")
     score = next(key for key in ("cut", "objective", "energy") if getattr(result, key) is not None)
     return (
-        f"{lead}{result.n:,} spins, D = {result.dim}, {result.reading}; backend {result.backend}, "
-        f"seed {short(result.seed, 20)}; {score} {getattr(result, score):.8g}"
+        f"{lead}{result.n:,} spin{'s' * (result.n > 1)}, D = {result.dim}, {result.reading}; "
+        f"backend {result.backend}, seed {short(result.seed, 20)}; {score} {getattr(result, score):.8g}"
     )
 
 
-def _draw_trace(
-    axes: dict[Any, Axes], trace: Trace, schedule: Sequence[Mapping[str, Any]], upward: bool
-) -> None:
-    trips, amplitudes = trace.trips, trace.amplitudes.astype(np.float64)
+def _draw_trace(axes: dict[Any, Axes], trace: Trace, parameters: Mapping[str, Any], upward: bool) -> None:
+    trips, amplitudes, schedule = trace.trips, trace.amplitudes.astype(np.float64), parameters["schedule"]
     kinds = list(dict.fromkeys(phase["equalizer"] for phase in schedule if phase["equalizer"] != "none"))
     _draw_curves(axes["amplitudes"], trips, amplitudes, "Amplitudes", "S")
     _draw_curves(
@@ -128,7 +128,7 @@ def _draw_trace(
         ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none",
     )
     if np.isnan(trace.equalizers).all():
-        axes["equalizers"].set(title="Equalizers: a board does not give them", yticks=[])
+        axes["equalizers"].set(title="Equalizers: a board does not give them", yticks=[], ylabel="")
     _draw_energy(axes["energy"], trips, trace.energy, "Energy", shown=None)
     _draw_energy(
         axes["close"], trips, trace.energy, "Energy, close up", shown=(1, 0.1) if upward else (0, 0.9)
@@ -139,37 +139,54 @@ def _draw_trace(
     spread = spread[np.isfinite(spread)]
     if spread.size and (spread > 0).all() and spread.max() > 30 * spread.min():
         axes["spread"].set_yscale("log")
-
-    starts = accumulate(phase["trips"] for phase in schedule)
-    for start, (before, phase) in zip(starts, pairwise(schedule), strict=False):
-        if phase["equalizer"] != before["equalizer"] and start <= trips[-1]:
-            label = ("switch closes: " if before["equalizer"] == "none" else "then ") + phase["equalizer"]
-            for panel in axes.values():
-                panel.axvline(start, color=_RED, linestyle="--", linewidth=1, label=label)
-            axes["energy"].legend(loc="best")
     for panel in axes.values():
+        _mark_phases(panel, parameters, int(trips[-1]))
         panel.set(xlabel="round trip", xlim=(0, max(trips[-1], 1)))
-        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
-        panel.locator_params(axis="x", nbins=6, integer=True)
+        panel.xaxis.set_major_formatter(EngFormatter(sep="") if trips[-1] >= 10_000 else "{x:,.0f}")
+        panel.locator_params(axis="x", nbins=5, integer=True, steps=[1, 2, 5, 10])
+
+
+def _mark_phases(panel: Axes, parameters: Mapping[str, Any], last: int) -> None:
+    """Where the equalizer changes, and the trips after the schedule, up to the `last`."""
+    schedule = parameters["schedule"]
+    *starts, end = accumulate(phase["trips"] for phase in schedule)
+    for start, (before, phase) in zip(starts, pairwise(schedule), strict=True):
+        if phase["equalizer"] != before["equalizer"] and start <= last:
+            closes = before["equalizer"] == "none"
+            label = ("switch closes: " if closes else "then ") + phase["equalizer"]
+            panel.axvline(start, color=RED, linestyle="--" if closes else "-.", linewidth=1, label=label)
+    if last > end:
+        panel.axvspan(end, last, color="0.94", linewidth=0, zorder=0, label="settling, after the schedule")
+    if glide := parameters.get("glide"):
+        span = glide["start"], glide["start"] + glide["trips"]
+        panel.axvspan(*span, color=GREEN, alpha=0.1, linewidth=0, zorder=0, label="at high momentum")
+
+
+def _leave_out_growth(panel: Axes, amplitudes: np.ndarray) -> None:
+    """The light starts near 0, and an axis that reached down there would be half empty."""
+    low, high = np.quantile(amplitudes.min(axis=1), _GROWTH), amplitudes.max()
+    if high - low > 1e-6 * high:  # more than float32 resolves, and no NaN or infinity
+        panel.set_ylim(max(0, low - 0.1 * (high - low)), high + 0.05 * (high - low))
 
 
 def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
     assert trace.fields is not None
     pulses = trace.fields.reshape(len(trace.trips), -1)
     _draw_curves(over_trips, trace.trips, pulses, "Fields", "A")
-    last = np.where(np.abs(pulses[-1]) < 1e30, pulses[-1], np.nan)[:_MOST_PULSES]
+    last = np.where(np.abs(pulses[-1]) < _HUGE, pulses[-1], np.nan)[:_MOST_PULSES]
     train.vlines(range(len(last)), 0, last, color=BLUE, label="in phase")
     if trace.quadratures is not None:
         train.plot(trace.quadratures[-1].ravel()[:_MOST_PULSES], ".", color=ORANGE, label="in quadrature")
         train.legend(loc="upper right", ncols=2)
-    train.set(title=f"The pulse train of trip {trace.trips[-1]:,}", xlabel="time slot", ylabel="A")
+    some = f" (the first {len(last)} of {pulses.shape[1]:,})" if len(last) < pulses.shape[1] else ""
+    train.set(title=f"The pulse train of trip {trace.trips[-1]:,}{some}", xlabel="time slot", ylabel="A")
     train.margins(y=0.2)
 
 
 def _draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str, symbol: str) -> None:
     """Some of the spins, over a band that holds them all."""
     count = values.shape[1]
-    values = np.where(np.abs(values) < 1e30, values, np.nan)
+    values = np.where(np.abs(values) < _HUGE, values, np.nan)
     panel.fill_between(trips, values.min(axis=1), values.max(axis=1), color=BLUE, alpha=0.15, linewidth=0)
     shown = np.linspace(0, count - 1, min(count, _MOST_CURVES)).astype(int)
     panel.plot(trips, values[:, shown], color=BLUE, linewidth=0.6, alpha=0.6)
@@ -190,10 +207,13 @@ def _draw_energy(
             panel.set_ylim(*sorted((best - 0.08 * span, worst + 0.25 * span)))
 
 
-def _mark_best_seen(panel: Axes, energy: float) -> None:
+def _mark_best_seen(axes: dict[Any, Axes], energy: float) -> None:
     """The monitor's answer comes from any trip, so the curve need not end on it."""
-    panel.axhline(energy, color=ORANGE, linestyle=":", label="best state seen: the answer")
-    panel.legend(loc="best")
+    for panel in (axes["energy"], axes["close"]):
+        panel.axhline(energy, color=ORANGE, linestyle=":", label="best state seen: the answer")
+    low, high = axes["close"].get_ylim()
+    margin = 0.05 * (high - low)
+    axes["close"].set_ylim(min(low, energy - margin), max(high, energy + margin))
 
 
 def _draw_signs(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:
@@ -206,17 +226,12 @@ def _draw_signs(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> None:
     up = int(np.sum(spins > 0))
     panel.set_title(f"Spins: {up:,} of {n:,} up (blue)")
     for k, label in enumerate(labels if n <= MOST_LABELS else ()):
-        colour = "white" if spins[k, 0] > 0 else "black"
+        row, column = divmod(k, columns)
+        panel.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, color="white"))
         panel.text(
-            k % columns,
-            k // columns,
-            short(label, 12),
-            ha="center",
-            va="center",
-            color=colour,
-            fontsize=8,
-            parse_math=False,
-        )
+            column, row, short(label, WIDEST_LABEL), ha="center", va="center",
+            color="white" if spins[k, 0] > 0 else "black", fontsize=8, parse_math=False,
+        )  # fmt: skip
 
 
 def on_main_axes(spins: Floats, count: int) -> Floats:
@@ -232,18 +247,31 @@ def _draw_directions(panel: Axes, spins: Floats, labels: Sequence[Hashable]) -> 
         title = f"Spins, 2 main axes of {dim}"
     points = spins[:: -(-n // _MOST_POINTS)]
     panel.add_patch(Circle((0, 0), 1, fill=False, color="0.75", linewidth=0.8))
-    if n <= 500:
+    if n <= _MOST_RAYS:
         rays = np.stack([np.zeros_like(points), points])
         panel.plot(rays[..., 0], rays[..., 1], color=BLUE, linewidth=0.6, alpha=0.4)
-    panel.scatter(points[:, 0], points[:, 1], s=14 if n <= 500 else 3, color=BLUE, linewidths=0)
-    reach = 1.45 if n <= MOST_LABELS else 1.05
-    panel.set(title=title, aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
+    panel.scatter(points[:, 0], points[:, 1], s=14 if n <= _MOST_RAYS else 3, color=BLUE, linewidths=0)
+    height = _LABEL_PITCH * MOST_LABELS / 4 if n <= MOST_LABELS else 1.05
+    panel.set_title(title, loc="center")
+    panel.set(aspect="equal", xlim=(-1.2, 1.2), ylim=(-height, height))
     panel.set_axis_off()
-    neighbours: dict[tuple[int, ...], list[int]] = {}  # whose labels would overprint each other
-    for k in range(n if n <= MOST_LABELS else 0):
-        neighbours.setdefault(tuple(np.rint(spins[k] * 5).astype(int)), []).append(k)
-    for group in neighbours.values():
-        x, y = spins[group].mean(axis=0) * 1.08
-        text = short(", ".join(short(labels[k], 12) for k in group), 28)
-        side = "left" if x > 0.3 else "right" if x < -0.3 else "center"
-        panel.text(x, y, text, ha=side, va="center", fontsize=8, parse_math=False)
+    if n <= MOST_LABELS:
+        _label_directions(panel, spins, labels, height - _LABEL_PITCH / 2)
+
+
+def _label_directions(panel: Axes, points: Floats, labels: Sequence[Hashable], top: float) -> None:
+    """A column of labels on either side, up to ±`top`. Each is as near its spin as the others let it be."""
+    n, across = len(points), np.argsort(points[:, 0], kind="stable")
+    split = np.clip(np.sum(points[:, 0] < 0), n - MOST_LABELS // 2, MOST_LABELS // 2)
+    for side, chosen in ((-1, across[:split]), (1, across[split:])):
+        upward = chosen[np.argsort(points[chosen, 1], kind="stable")]
+        stack = _LABEL_PITCH * np.arange(len(upward))
+        # With the room of those below it taken off, no label may lie lower than the one before.
+        free = points[upward, 1] - stack
+        free = (np.maximum.accumulate(free) + np.minimum.accumulate(free[::-1])[::-1]) / 2
+        for k, y in zip(upward, np.clip(free, -top, top - stack.max(initial=0)) + stack, strict=True):
+            panel.plot([points[k, 0], 1.17 * side], [points[k, 1], y], color="0.6", linewidth=0.5, zorder=0)
+            panel.text(
+                1.2 * side, y, short(labels[k], WIDEST_LABEL), ha="left" if side > 0 else "right",
+                va="center", fontsize=8, parse_math=False,
+            )  # fmt: skip

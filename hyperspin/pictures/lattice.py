@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from hyperspin.plots import BLUE, MOST_LABELS, ORANGE, on_main_axes, save_figure, short, title_of
+from hyperspin.pictures.run import MOST_LABELS, WIDEST_LABEL, on_main_axes, save_figure, title_of
+from hyperspin.pictures.style import BLUE, ORANGE
 from hyperspin.problems.problem import Problem
 from hyperspin.running.result import Result
+from hyperspin.terminal import columns, short
 from optics_model.couplings import Couplings, Floats
 
 # Inches between neighbours, since an arrow needs 14 pixels to show its head; and the longer side's bounds.
@@ -31,6 +35,7 @@ _MOST_BONDS = 10
 _LONG_BOND = 1.5  # times the median: more than a square's diagonal, and less than the way round a torus of 3
 _DEPTH = np.array([0.42, 0.27])  # where a step in z leads; no small multiple of it is a lattice vector
 _POINTS = 72  # in an inch
+_LETTER = np.array([5.5, 10.0])  # points that a letter of a label takes, across and up
 
 
 def save_lattice(path: Path, problem: Problem, result: Result, positions: Floats) -> None:
@@ -47,20 +52,41 @@ def lattice_figure(problem: Problem, result: Result, positions: Floats) -> Figur
     # The title needs its width, and the colour bar its height.
     width, height = np.maximum(extent * inches + _MARGINS, (_SIDES[0] + _MARGINS[0], 3.0))
     figure = Figure((width, height), layout="constrained")
-    figure.suptitle(title_of(problem.name, result, ""), parse_math=False, fontsize=max(8, 0.8 * width))
     panel = figure.subplots()
     panel.set(aspect="equal", xlim=(-1, extent[0] - 1), ylim=(-1, extent[1] - 1))
     panel.set_axis_off()
     pitch = float(inches * _POINTS)
     left_out = _draw_bonds(panel, problem.couplings, positions, sites, pitch)
     shown = (_draw_signs if result.dim == 1 else _draw_arrows)(panel, result.spins, sites, pitch)
-    panel.set_title("; ".join(filter(None, [shown, left_out])), fontsize=max(8, 0.7 * width))
+    unnamed = _draw_labels(panel, problem.labels, sites, pitch) if problem.n <= MOST_LABELS else ""
+    lines = title_of(problem.name, result, ""), "; ".join(filter(None, [shown, left_out, unnamed]))
+    title = "\n".join(textwrap.fill(line, 100) for line in lines if line)
+    figure.suptitle(title, parse_math=False, fontsize=max(8, 0.8 * width))
     for layer in panel.collections:
         layer.set_rasterized(problem.n > _MOST_SHAPES)
-    for label, site in zip(result.labels if problem.n <= MOST_LABELS else (), sites, strict=False):
-        x, y = site + 0.2
-        panel.text(x, y, short(label, 12), fontsize=8, color="0.25", parse_math=False)
     return figure
+
+
+def _draw_labels(panel: Axes, labels: Sequence[Hashable], sites: Floats, pitch: float) -> str:
+    """Across, or upright if more of them fit so. Returns what the title should say about the others."""
+    texts = [short(label, WIDEST_LABEL) for label in labels]
+    sizes = _LETTER * [(columns(text), 1) for text in texts] / pitch
+    fitting = {0: _apart(sites, sizes), 90: _apart(sites, sizes[:, ::-1])}
+    angle = max(fitting, key=lambda each: len(fitting[each]))
+    for k in fitting[angle]:
+        x, y = sites[k] + 0.2
+        panel.text(x, y, texts[k], fontsize=8, color="0.25", rotation=angle, va="bottom", parse_math=False)
+    lacking = len(texts) - len(fitting[angle])
+    return f"no room for {lacking} of the labels" if lacking else ""
+
+
+def _apart(corners: Floats, sizes: Floats) -> list[int]:
+    """The boxes that overlap none of those kept before them."""
+    kept: list[int] = []
+    for k, (corner, size) in enumerate(zip(corners, sizes, strict=True)):
+        if not ((corner < (corners + sizes)[kept]) & (corners[kept] < corner + size)).all(axis=1).any():
+            kept.append(k)
+    return kept
 
 
 def _spacing(sites: Floats) -> float:
@@ -87,7 +113,7 @@ def _draw_bonds(panel: Axes, couplings: Couplings, positions: Floats, sites: Flo
     wraps = (2 * spans > np.ptp(positions, axis=0)).any(axis=1) & (lengths > _LONG_BOND * np.median(lengths))
     lines: Any = sites[ends[~wraps]]
     panel.add_collection(LineCollection(lines, colors="0.85", linewidths=min(1.0, pitch / 20), zorder=0))
-    return f"long bonds, as round a torus, left out: {wraps.sum():,}" if wraps.any() else ""
+    return f"{wraps.sum():,} long bonds, as round a torus, are not drawn" if wraps.any() else ""
 
 
 def _draw_signs(panel: Axes, spins: Floats, sites: Floats, pitch: float) -> str:
