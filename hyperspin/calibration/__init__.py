@@ -4,7 +4,7 @@
     timing.py, gains.py    the period and the delays; the detector, the offsets and the gains
     measuring.py           `calibrate`: those steps in order
     record.py              what it found, and CAL.toml
-    verdict.py, plot.py    what limits the bench, and a picture of the measurements
+    verdict.py             what limits the bench
     planning.py, guard.py  `solve --calibration`: the plan, and the check that the bench has not changed
 
 Readings are in units of the ADC's full scale, and words in units of the DAC's.

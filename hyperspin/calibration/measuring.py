@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,21 +13,20 @@ import numpy as np
 
 from cosim.backends import SIMULATED_PORT
 from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION
-from fpga.host.driver import Driver
-from fpga.host.link import Link
 from fpga.terms import CORRECTIONS
 from hyperspin.calibration import gains
-from hyperspin.calibration.gains import BRIGHT, Measured, Meter, Step
+from hyperspin.calibration.gains import BRIGHT, BRIGHTEST, Measured, Meter, Step
 from hyperspin.calibration.probe import PATTERNS, Detector, Probe, Shot
 from hyperspin.calibration.record import MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
 from hyperspin.calibration.timing import Aligner, check_fibre, find_period
 from hyperspin.calibration.verdict import LOUDEST, Verdict, judge, too_noisy
 from hyperspin.errors import CheckFailed, InputError, ToolError
-from hyperspin.ports import open_line
+from hyperspin.ports import driver_on
 from optics_model.couplings import Floats
 
 _MOST_PULSES = 64  # in a shot: more would take longer to read than they add
 _LINEAR = 0.3  # of the modulator's limit, up to which a word loses under 1.5%
+_MOST_WORD = 0.9  # of the DAC's range, which leaves room for its offset
 _ECHOES = 10  # from which the gain's spread is taken
 # Between two of them. Phases wander over milliseconds, which is some 100,000 slots at 100 MHz.
 _APART_SLOTS, _APART_TRIPS = 100_000, 600
@@ -65,8 +64,7 @@ def calibrate(
         raise InputError(
             "--port sim is an emulator, which has no bench: give sim:BENCH.toml or a serial port"
         )
-    with closing(open_line(port)) as line:
-        driver = Driver(Link(line, port))
+    with driver_on(port) as driver:
         most = driver.config.spins * driver.config.dim
         if pulses is not None and not 1 <= pulses <= most:
             raise InputError(f"pulses must be from 1 to the {most:,} that the build holds, not {pulses}")
@@ -139,10 +137,8 @@ class _Measurement:
 
     def delays(self) -> None:
         config, (echo, word) = self.driver.config, self.aligner.align_output()
-        self.curves.echo, self.steady = (
-            echo.response,
-            echo.peak / word,
-        )  # the light that a steady word builds up
+        self.curves.echo = echo.response
+        self.steady = echo.peak / word  # the light that a steady word builds up
         self.word = min(BRIGHT / self.steady, max(word, _LINEAR))
         delay, corrected = self.driver.read("output_delay"), config.builds(CORRECTIONS)
         if short := check_fibre(config, self.aligner.stride, delay, self.pulses, corrected=corrected):
@@ -170,7 +166,7 @@ class _Measurement:
         _, word = self.probe.unclipped(lambda word: meter.find_delay(word, self.steady * word), self.word)
         self.first = self._echo(word, pumped=False)[0]  # the light that one word leaves
         limit, words, light = meter.modulator(self.first)
-        self.curves.modulator, self.most_word = (words, light), min(_LINEAR * limit or 1.0, 0.9)
+        self.curves.modulator, self.most_word = (words, light), min(_LINEAR * limit or 1.0, _MOST_WORD)
         if limit:  # the words so far may have been past the sine's peak
             linear = self._echo(self.most_word, pumped=False)[0]
             self.first, self.steady = linear, self.steady * linear / self.first
@@ -193,7 +189,7 @@ class _Measurement:
         self.curves.steps["pump on"] = step
         if not step.ring.value > 0:
             raise CheckFailed("the ring turns the light over on each trip: lock its phase")
-        bright = min(1.5 * BRIGHT / gain, self._values["modulator_limit"] or 1.0)
+        bright = min(BRIGHTEST / gain, self._values["modulator_limit"] or 1.0)
         self._found(ring_gain=step.ring, depletion=self.meter.depletion(bright))
         self._values["field_noise"] = _excess(step.scatter, self.noise * math.hypot(1, step.ring.value))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from contextlib import closing
 from dataclasses import fields, replace
 
 import numpy as np
@@ -14,22 +13,19 @@ from cosim.setup.machine import Machine
 from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
-from fpga.host.driver import Driver
-from fpga.host.link import Link
 from fpga.sizes import ARITHMETIC
-from fpga.terms import CORRECTIONS, EARLY_TAPS, LATE_TAPS
+from fpga.terms import CORRECTIONS
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.calibration.timing import check_fibre
 from hyperspin.calibration.verdict import judge
 from hyperspin.errors import CheckFailed, InputError
-from hyperspin.ports import open_line
+from hyperspin.ports import driver_on
 from hyperspin.presets import plan
-from hyperspin.presets.bench import GOOD_DEVIATION
+from hyperspin.presets.bench import GOOD_DEVIATION, core_taps
 from hyperspin.presets.planning import within_build, without_annealing
 from hyperspin.problems.problem import Problem
 from hyperspin.settings import RULES, Settings
-from optics_model.correction import inverse_taps
 from optics_model.faults import Faults
 from optics_model.medium import depletion
 
@@ -37,6 +33,8 @@ _log = logging.getLogger(__name__)
 
 _ADC_RANGE = 4.0  # any would do: the host knows the light only in codes, and the preset scales to it
 _WEAK_INTERACTION = 1e-3  # κL where no depletion was seen: it then costs under 1e-4 of the gain
+_LEAST_EXPONENT = 1e-3  # κL·h of a medium that shows no gain: the depletion's formula divides by it
+_INSIDE = 1.001  # keeps the model's gain_db within its range, whatever the logarithm's rounding
 _BENCH = {item.name for item in fields(Faults)} - {"pulse_rate"} | {
     "adc_range", "dac_range", "loss_db", "gain_db", "pump_excess", "output_loss", "tap_ratio", "interaction",
     "adc_delay", "dac_delay",
@@ -51,8 +49,7 @@ def calibrated(problem: Problem, settings: Settings) -> Settings:
     if settings.port == SIMULATED_PORT:
         raise InputError("--port sim is an emulator, which needs no calibration: give sim:BENCH.toml")
     bench = read_calibration(at_home(settings.calibration))
-    with closing(open_line(settings.port)) as line:
-        driver = Driver(Link(line, settings.port))
+    with driver_on(settings.port) as driver:
         check_build(bench, driver)
     verdict = judge(bench, driver.config)
     if not verdict.works:
@@ -67,7 +64,7 @@ def calibrated(problem: Problem, settings: Settings) -> Settings:
 def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings:
     """One trip is light′ = ring_gain·light + feedback_gain·word in the model too."""
     most_gain = 10 ** (RULES["gain_db"].high / 20)
-    keep = min(max(bench.passive_gain, bench.ring_gain / most_gain * 1.001), bench.ring_gain)
+    keep = min(max(bench.passive_gain, bench.ring_gain / most_gain * _INSIDE), bench.ring_gain)
     gain = bench.ring_gain / keep
     # The host cannot know b. Any will do with which the couplers lose no more than the ring does.
     tap = float(np.clip((1 - keep) / 2, 2 * RULES["tap_ratio"].low, Settings.tap_ratio))
@@ -76,7 +73,9 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
     feedback = abs(bench.feedback_gain) * scale * _filter_gain(crosstalk)
     dac_range = feedback * _ADC_RANGE * (1 - tap) / (bench.ring_gain * math.sqrt(tap))
     steps = bench.feedback_gain * build.formats.dac.lsb / math.sqrt(12)
-    unit = depletion(max(math.log(gain), 1e-3), 1.0, _ADC_RANGE)  # at a given gain it goes with (κL)²
+    unit = depletion(
+        max(math.log(gain), _LEAST_EXPONENT), 1.0, _ADC_RANGE
+    )  # at a given gain it goes with (κL)²
     interaction = np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
     rate, restores = settings.pulse_rate or bench.pulse_rate or 1.0, build.has("baseline")
     return replace(
@@ -101,7 +100,7 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
 
 def _filter_gain(crosstalk: tuple[float, ...]) -> float:
     """The filter's middle tap is 1, so with the detector it changes a pulse's own size a little."""
-    early, late, _ = inverse_taps(crosstalk, len(EARLY_TAPS), len(LATE_TAPS))
+    early, late, _ = core_taps(crosstalk)
     opposite = (late[0], *early)  # the tap that brings each share back into its pulse's slot
     return 1 + float(sum(share * tap for share, tap in zip(crosstalk, opposite, strict=False)))
 
