@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import secrets
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
@@ -17,28 +16,22 @@ from hyperspin.errors import InputError
 from hyperspin.presets import Plan, plan
 from hyperspin.presets.choosing import courses_for, survey_for
 from hyperspin.presets.survey import Survey
-from hyperspin.problems.embedding import problem_spins, ring_couplings
+from hyperspin.problems.embedding import ring_couplings
 from hyperspin.problems.problem import Problem
-from hyperspin.running import health
 from hyperspin.running.backends import open_engine
 from hyperspin.running.clock import Clock
-from hyperspin.running.notices import notices
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.result import Result, Trace
+from hyperspin.running.scoring import result_of
 from hyperspin.running.search import Search
 from hyperspin.running.target import target_energy
 from hyperspin.running.time_limit import fitted
 from hyperspin.running.trials import Trial, Trials
 from hyperspin.settings import Settings
 from optics_model.couplings import Floats
-from optics_model.medium import amplify
 
 _SPARE_FROM = 0.75  # of a time limit: a search that ends sooner is followed by a warm start
 _SEED_BITS = 32  # a seed that is drawn is short enough to type again
-# δE is found unasked up to so many entries of J, and so many spins, each times D: it takes under a second.
-# Under a time limit, as much of that second must be left as the problem has of these sizes.
-_QUICK_ENTRIES, _QUICK_PULSES = 2_000_000, 2000
-_PHOTON_JOULES = 1.986445857e-16  # Planck's constant times the speed of light, over 1 nm
 
 
 def drawn_seed() -> int:
@@ -172,65 +165,15 @@ class Run:
         return {} if self.plan.provisional else self.search.snapshot()
 
     def result(self) -> Result:
-        search, problem, settings = self.search, self.problem, self.settings
-        assert search.best is not None
-        assert settings.seed is not None
-        best, read = search.best.batch, search.readout
-        ring_spins, amplitudes = read.spins(best, 0), read.amplitudes(best, 0)
-        spins = problem_spins(problem, ring_spins)
-        scores = (
-            problem.scores(spins)
-            if settings.metric is None
-            else {"energy": problem.reported(read.energy(spins))}
-        )
-        equalizers = [phase.equalizer for phase in self.plan.machine.law.phases if phase.equalizer != "none"]
-        kept, spread = search.repeat_spins, health.heterogeneity(amplitudes)
-        deviation = self._deviation(ring_spins)
-        tried = sum(trial["total_trips"] for trial in self.plan.parameters.get("trials", ()))
-        result = Result(
-            n=problem.n,
-            dim=self.plan.dim,
-            reading=problem.reading,
-            backend=settings.backend,
-            preset=settings.preset,
-            equalizer=equalizers[0] if equalizers else "none",
-            seed=settings.seed,
-            trips=best.trips,
-            repeats=len(search.energies),
-            heterogeneity=spread,
-            amplitude=float(amplitudes.mean()),
-            settled=search.settled,
-            spins=spins,
-            labels=problem.labels,
-            parameters=self.plan.parameters,
-            notices=(
-                *problem.notices,
-                *self.plan.notices,
-                *notices(search, settings, spread, bool(equalizers), deviation),
-            ),
-            energies=problem.reported(np.array(search.energies)),
-            heterogeneities=np.array(search.heterogeneities),
-            trace=self.trace(),
-            repeat_spins=None if kept is None else np.array([problem_spins(problem, each) for each in kept]),
-            best_repeat=best.indices[0],
-            plan=self.plan,
-            delta_e=deviation,
-            maximized=problem.maximized or None,
-            is_complex=problem.is_complex or None,
-            reached=None if settings.target is None else read.energy(ring_spins) <= search.target,
-            agreeing=search.hits(search.lowest) if self.plan.dim == 1 else None,
-            total_trips=search.total_trips + max(0, best.trips - self.plan.machine.trips) + tried,
-            seconds=search.seconds,
-            **self._light(best.light.field[0]),
-            **scores,
-            **_merged(self._reports),
-        )
-        return self._bounded(result, ring_spins) if settings.bound else result
+        search, settings = self.search, self.settings
+        result = result_of(self.problem, settings, self.plan, search, self.trace(), self._reports)
+        return self._bounded(result) if settings.bound else result
 
-    def _bounded(self, result: Result, ring_spins: Floats) -> Result:
+    def _bounded(self, result: Result) -> Result:
         from hyperspin.running.bounding import with_bound
 
-        survey = self.plan.survey
+        assert self.search.best is not None
+        survey, ring_spins = self.plan.survey, self.search.readout.spins(self.search.best.batch, 0)
         ring = survey.couplings if survey.linear is None else ring_couplings(self.problem)
 
         def relaxed(dim: int) -> Floats:
@@ -242,34 +185,6 @@ class Run:
 
         return with_bound(result, self.problem, ring, ring_spins, relaxed)
 
-    def _deviation(self, ring_spins: Floats) -> float | None:
-        """δE. It only judges the answer, which stays the machine's own."""
-        survey, asked = self.plan.survey, self.settings.delta_e
-        size = max(
-            survey.couplings.matrix.size * survey.dim / _QUICK_ENTRIES, ring_spins.size / _QUICK_PULSES
-        )
-        quick = size <= min(1.0, (self.settings.time_limit or math.inf) - self.search.seconds)
-        if survey.dim == 1 or not (quick if asked is None else asked):
-            return None
-        from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
-
-        energy = self.search.readout.energy(ring_spins)
-        bottom = min(energy, basin_bottom(survey.couplings, ring_spins, survey.metric))
-        return energy_deviation(energy + survey.offset, bottom + survey.offset)
-
-    def _light(self, field: Floats) -> dict[str, Any]:
-        """The gain that the run counts on, and its light where the bench gives that a scale."""
-        cavity, settings = self.plan.machine.cavity, self.settings
-        figures = {"gain_db": cavity.gain_db}
-        if settings.photons:
-            amplified = amplify(field[:, : self.plan.dim], cavity.pump, cavity.interaction)
-            figures["pulse_photons"] = photons = (
-                settings.photons * float(np.mean(amplified**2)) / cavity.full_scale**2
-            )
-            if settings.pulse_rate:
-                figures["power_watts"] = photons * settings.pulse_rate * _PHOTON_JOULES / settings.wavelength
-        return figures
-
     def trace(self) -> Trace | None:
         """Of the best repeat so far; failing that, of one that is under way or that failed."""
         search = getattr(self, "search", None)
@@ -280,9 +195,3 @@ class Run:
         return search.stepper.sampled(traced).trace(
             self.problem.reported, None if open_trips == self.plan.machine.trips else open_trips
         )
-
-
-def _merged(reports: list[dict[str, Any]]) -> dict[str, Any]:
-    """The engines' counts added up, with the latency of the last."""
-    totals = {key: sum(report[key] for report in reports) for key in reports[-1]} if reports else {}
-    return totals | {key: reports[-1][key] for key in totals if key == "latency_cycles"}
