@@ -29,6 +29,7 @@ SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff", "
 _MOST_CURVES, _MOST_POINTS, _MOST_RAYS, _MOST_PULSES = 40, 5000, 500, 300
 MOST_LABELS, WIDEST_LABEL = 32, 12  # two columns of 16 lines fit beside a panel's circle
 _LABEL_PITCH = 0.155  # of that circle's radius
+_FEW_SAMPLES = 30  # so few get a dot each, since the lines between them are guesses
 _GROWTH = 0.03  # of the samples: the light grows in some 200 trips, and a run of `paper` has many thousands
 _HUGE = 1e30  # light that has diverged; Matplotlib's own arithmetic would overflow on more
 
@@ -88,6 +89,8 @@ def run_figure(
     if trace:
         # An unfinished run has no result to say that it maximises, but its energy has risen from the start.
         upward = bool(result.maximized if result else trace.energy[-1] > trace.energy[0])
+        if np.isnan(trace.equalizers).all():  # a board does not give them
+            _draw_repeats(axes.pop("equalizers"), result)
         with np.errstate(all="ignore"):
             if trace.fields is not None:
                 _draw_fields(axes["fields"], axes.pop("train"), trace)
@@ -120,15 +123,9 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, parameters: Mapping[str, An
     trips, amplitudes, schedule = trace.trips, trace.amplitudes.astype(np.float64), parameters["schedule"]
     kinds = list(dict.fromkeys(phase["equalizer"] for phase in schedule if phase["equalizer"] != "none"))
     _draw_curves(axes["amplitudes"], trips, amplitudes, "Amplitudes", "S")
-    _draw_curves(
-        axes["equalizers"],
-        trips,
-        trace.equalizers,
-        "Equalizers",
-        ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none",
-    )
-    if np.isnan(trace.equalizers).all():
-        axes["equalizers"].set(title="Equalizers: a board does not give them", yticks=[], ylabel="")
+    if "equalizers" in axes:
+        symbol = ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none"
+        _draw_curves(axes["equalizers"], trips, trace.equalizers, "Equalizers", symbol)
     _draw_energy(axes["energy"], trips, trace.energy, "Energy", shown=None)
     _draw_energy(
         axes["close"], trips, trace.energy, "Energy, close up", shown=(1, 0.1) if upward else (0, 0.9)
@@ -140,6 +137,8 @@ def _draw_trace(axes: dict[Any, Axes], trace: Trace, parameters: Mapping[str, An
     if spread.size and (spread > 0).all() and spread.max() > 30 * spread.min():
         axes["spread"].set_yscale("log")
     for panel in axes.values():
+        for line in panel.lines if len(trips) <= _FEW_SAMPLES else ():
+            line.set_marker(".")
         _mark_phases(panel, parameters, int(trips[-1]))
         panel.set(xlabel="round trip", xlim=(0, max(trips[-1], 1)))
         panel.xaxis.set_major_formatter(EngFormatter(sep="") if trips[-1] >= 10_000 else "{x:,.0f}")
@@ -164,9 +163,20 @@ def _mark_phases(panel: Axes, parameters: Mapping[str, Any], last: int) -> None:
 
 def _leave_out_growth(panel: Axes, amplitudes: np.ndarray) -> None:
     """The light starts near 0, and an axis that reached down there would be half empty."""
-    low, high = np.quantile(amplitudes.min(axis=1), _GROWTH), amplitudes.max()
+    low, high = np.quantile(amplitudes.min(axis=1), _GROWTH, method="higher"), amplitudes.max()
     if high - low > 1e-6 * high:  # more than float32 resolves, and no NaN or infinity
         panel.set_ylim(max(0, low - 0.1 * (high - low)), high + 0.05 * (high - low))
+
+
+def _draw_repeats(panel: Axes, result: Result | None) -> None:
+    if result is None:
+        panel.set_axis_off()
+        return
+    gaps = result.energies - result.energies[result.best_repeat]
+    panel.plot(np.arange(1, len(gaps) + 1), gaps, "o", color=BLUE, markersize=4)
+    panel.set(title="Each repeat, as its schedule ended", xlabel="repeat", ylabel="H − H of the best")
+    panel.yaxis.set_major_formatter("{x:.3g}")
+    panel.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
 def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
@@ -202,7 +212,7 @@ def _draw_energy(
     panel.set(title=title, ylabel="H")
     panel.ticklabel_format(axis="y", useOffset=False)
     if (finite := energy[np.isfinite(energy)]).size and shown:
-        best, worst = np.quantile(finite, shown)
+        best, worst = np.quantile(finite, shown, method="nearest")
         if abs(span := worst - best) > 1e-10 * abs(best):
             panel.set_ylim(*sorted((best - 0.08 * span, worst + 0.25 * span)))
 

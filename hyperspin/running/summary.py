@@ -22,7 +22,7 @@ def summary(result: Result) -> Iterator[tuple[str, str]]:
 
     derived = result.parameters
     ring = f", annealed from {derived['anneal_from']}" if derived["anneal_from"] > result.dim else ""
-    pump = f"pump {derived['pump']:.4g} (δh {derived['pump_excess']:g})"
+    pump = f"pump {derived['pump']:.4g} (δh {derived['pump_excess']:.3g})"
     coupling = f"λ_max {derived['top_eigenvalue']:.3g}, {derived['weight_bits']}-bit weights"
     work = f"{result.trips:,} trips, best of {result.repeats:,}, {result.seconds:.3g} s"
     goal = ", maximised" if result.maximized else ""

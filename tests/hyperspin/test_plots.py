@@ -70,6 +70,15 @@ def test_a_result_shows_itself_in_a_notebook():
     assert [panel.get_title("left")[:6] for panel in result.figure().axes] == ["Spins:"]
 
 
+def test_a_board_s_few_samples_are_dots_and_its_repeats_stand_where_it_has_no_equalizers():
+    result = solve(paper_graph(10, seed=0), preset="paper", trips=1000, repeats=3, seed=0, samples=5)
+    result.trace.equalizers[...] = np.nan
+    drawn = panels(result)
+    gaps = drawn["Each repeat, as its schedule ended"].lines[0].get_ydata()
+    assert np.array_equal(gaps, result.energies - result.energies.min())
+    assert drawn["Energy"].lines[0].get_marker() == "." and drawn["Amplitudes"].get_ylim()[0] > 0.2
+
+
 def test_an_answer_from_an_earlier_trip_is_marked():
     result = solve(paper_graph(10, seed=0), dim=1, seed=0, samples=20)
     for above, marks in ((0, []), (2, [result.energy])):
