@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from fpga.files import at_home, check_writable
 from hyperspin.commands import Report, add_out_argument, named_path
 from hyperspin.errors import InputError
+from hyperspin.problems.readers.options import DECIMALS, Options
 
 if TYPE_CHECKING:
     from hyperspin.running.result import Result
@@ -23,11 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_out_argument(parser, "FILE", text, required=True)
     add = parser.add_argument
     add("--positions", metavar="FILE", help="x, y and maybe z of each spin: draw the spins on their lattice")
-    add(
-        "--decimal",
-        choices=("point", "comma"),
-        help="the decimal mark of --positions, where 1,500 could be either",
-    )
+    add("--decimal", choices=DECIMALS, help="the decimal mark of --positions, where 1,500 could be either")
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -61,7 +58,6 @@ def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | No
     from hyperspin.pictures.lattice import save_lattice
     from hyperspin.pictures.run import check_plot_path
     from hyperspin.problems.positions import load_positions
-    from hyperspin.problems.readers.options import Options
 
     if path.resolve() == at_home(positions).resolve():
         raise InputError(f"-o would overwrite the positions, {path}")

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from hyperspin.problems.readers.options import DUPLICATES, FORMATS, READINGS, Options
+from hyperspin.problems.readers.options import DECIMALS, DUPLICATES, FORMATS, READINGS, Options
 
 if TYPE_CHECKING:
     from hyperspin.problems.problem import Problem
@@ -35,7 +35,7 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, required: bool = T
     )
     add("--variable", metavar="NAME", help="which array of a .mat or .npz file, or weight of a graph's edges")
     add("--encoding", metavar="NAME", help="of a text file (default: UTF-8, 16 or 32, else Windows-1252)")
-    add("--decimal", choices=("point", "comma"), help="the decimal mark, where 1,500 could be either")
+    add("--decimal", choices=DECIMALS, help="the decimal mark, where 1,500 could be either")
 
 
 def load_problem(arguments: argparse.Namespace) -> Problem:

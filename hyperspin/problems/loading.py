@@ -19,6 +19,7 @@ from hyperspin.problems.readers.found import Found
 from hyperspin.problems.readers.meaning import default_reading, interpret
 from hyperspin.problems.readers.objects import read_object
 from hyperspin.problems.readers.options import (
+    DECIMALS,
     DUPLICATES,
     READINGS,
     Options,
@@ -66,7 +67,7 @@ def load(
         columns_given(columns),
         variable,
         encoding,
-        one_of("the decimal mark", decimal, ("point", "comma")),
+        one_of("the decimal mark", decimal, DECIMALS),
         maximize_given(maximize),
         count_given("--instance", instance),
         one_of("--duplicates", duplicates, DUPLICATES),

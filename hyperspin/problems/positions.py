@@ -12,16 +12,8 @@ from hyperspin.problems.readers.options import Options
 from hyperspin.problems.readers.spin_values import Wanted, as_components, naming, spin_values
 from optics_model.couplings import Floats
 
-_NAMES = (
-    "positions",
-    "pos",
-    "xy",
-    "xyz",
-    "coordinates",
-    "coords",
-    "sites",
-    "",
-)  # the last as in plain x and y
+# The last is the stem of plain x and y.
+_NAMES = ("positions", "pos", "xy", "xyz", "coordinates", "coords", "sites", "")
 
 
 def load_positions(source: Any, labels: Sequence[Hashable], options: Options) -> Floats:

@@ -11,6 +11,7 @@ from hyperspin.errors import InputError
 
 READINGS = ("maxcut", "couplings", "ising", "qubo")
 VARTYPES = {"spin": "ising", "binary": "qubo", "boolean": "qubo"}  # as dimod and bqpjson name them
+DECIMALS = ("point", "comma")
 DUPLICATES = ("sum", "once")
 WEIGHT_ROLES = ("weight", "re", "abs")
 ROLES = (*WEIGHT_ROLES, "im", "phase", "rad", "deg", "pi", "turns")  # of the columns after the vertices
