@@ -15,7 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "studies:\n" + "\n".join(f"  {name:14}{result}" for name, result in STUDIES.items())
     parser.add_argument("name", choices=STUDIES, metavar="NAME", help="one of the studies below")
-    parser.add_argument("--scale", choices=SCALES, default="quick", help="full is the paper's protocol")
+    parser.add_argument(
+        "--scale",
+        choices=SCALES,
+        default="quick",
+        help="full is the paper's protocol; hour is as much of it as two cores run in an hour",
+    )
     add_execution_arguments(parser)
     parser.add_argument(
         "--update", action="store_true", help="add to the points of another version of hyperspin"

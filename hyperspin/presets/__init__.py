@@ -2,7 +2,7 @@
 
     Survey       what is known of the problem         survey.py, spectrum.py
     course       a schedule of `auto` for Ising spins choosing.py, sign_courses.py
-    Parameters   what a preset chooses for it         paper.py; auto.py, auto_schedules.py, segments.py
+    Parameters   what a preset chooses for it         paper.py, fitted.py; auto.py and its schedules
     Plan         that machine, and how often it runs  assembly.py
 
 A new equalizer runs under preset `auto` with no edit here, on the schedule `descent`. A schedule of its own

@@ -1,14 +1,48 @@
-"""Preset `fitted`: the paper's machine, on a ring that is fitted to what the paper reports of its map."""
+"""Preset `fitted`: the paper's machine, on the ring that fits what the paper reports of its map.
+
+It is preset `paper` but for the values here and the two defaults in `hyperspin.settings.PRESETS`:
+
+    output_loss = 0.01   The chain's gain in δE goes with 1/(δh × the ring's loss)². This loss puts the mean
+                         over the paper's pumps at its "almost two orders", and keeps 30-fold at δh = 0.8.
+    start_y = 1          Corrections diffuse along the chain at a rate that goes with (δ_eq·Y)². This keeps
+                         the rate of preset `paper` at half its δ_eq. It is near the most that is stable.
+
+The values were chosen on the paper's graphs of seeds 1000 and up, which no study uses.
+"""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 from hyperspin.presets import paper
-from hyperspin.presets.parameters import Parameters
+from hyperspin.presets.parameters import Parameters, two_digits
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 
+# δ_eq. A chain rings once δ_eq²·|Y₁² − Y₂²| passes about 0.025 on a link, and the Y grow with N and with
+# time. At this rate 10,000 spins stay below that for 200,000 trips.
 CHAIN_RATE = 0.1
+# The ADC's range over the amplitude at rest. With no equalizer the largest spins reach 1.7 times that.
+_HEADROOM = 2.5
+# The DAC's range over the ADC's, in light that joins the ring. The largest drive comes as the switch closes,
+# when g is up to 2·δ_eq·start_y² = 0.2 from 1, on light that fills 0.7 of the ADC's range.
+_DRIVE_SHARE = 0.16
+
+
+def saturation_at_rest(pump_excess: float, tap_ratio: float, output_loss: float, top: float) -> float:
+    """x = b²β·S², the gain that saturation takes from the mode of eigenvalue `top` once it is at rest."""
+    kept = 1 - tap_ratio + tap_ratio * top
+    return kept * (1 - math.pow((1 - output_loss) * kept, pump_excess))
 
 
 def parameters(survey: Survey, settings: Settings) -> Parameters:
-    return paper.parameters(survey, settings, paper.RATES | {"chain": CHAIN_RATE})
+    chosen = paper.parameters(survey, settings, paper.RATES | {"chain": CHAIN_RATE})
+    if settings.equalizer == "chaotic":  # its target sets the amplitudes, and not the pump
+        return chosen
+    b, top = settings.tap_ratio, chosen.top_eigenvalue
+    # Near threshold the light gathers in a few spins, so there the range stops shrinking with the pump.
+    saturation = max(saturation_at_rest(chosen.pump_excess, b, settings.ring_loss, top), b * top / 2)
+    adc_range = _HEADROOM * math.sqrt(saturation / (b * b * settings.saturation))
+    dac_range = _DRIVE_SHARE * (settings.adc_range or adc_range) / math.sqrt(b)
+    return replace(chosen, adc_range=two_digits(adc_range), dac_range=two_digits(dac_range))

@@ -1,7 +1,7 @@
-"""Preset `paper`: the paper's machine. It gives no parameters for its map; these reproduce its results.
+"""Preset `paper`: the paper's machine. It gives no parameters for its map; these are a first choice.
 
 The trips and δh = 0.4 are the paper's. A value with no derivation beside it is a choice, not derived. None
-may change: this preset gives the same bits in every release.
+may change: this preset gives the same bits in every release. Preset `fitted` comes closer to its results.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
 """The paper's results, one module each. `study.py` says what a module provides, and runs it.
 
-Counts at scale `full` are the paper's, where it gives them. Those at `quick` are cut to about a minute, which
-makes the means rougher. A claim's threshold is our reading of the paper's words, and is printed beside it.
-docs/paper.md says which other numbers are ours.
+Counts at scale `full` are the paper's, where it gives them. Those at `hour` are cut to an hour on two cores,
+where `full` takes longer, and those at `quick` to a few minutes or less, which makes the means rougher. A
+claim's threshold is our reading of the paper's words, and is printed beside it. docs/paper.md says which
+other numbers are ours.
 """
 
 STUDIES = {
@@ -15,4 +16,8 @@ STUDIES = {
     "finite-size": "energy error and heterogeneity against N",
     "basinhopping": "the machine against SciPy's basin hopping, either side of N = 400",
 }
-SCALES = ("quick", "full")
+SCALES = ("quick", "hour", "full")
+# These run the map, on preset `fitted`. Release 0.1.0 ran them on preset `paper`, and its folders still open:
+# each keeps that release's protocols under the names of two further scales.
+MAP_STUDIES = ("switch-on", "pump", "finite-size", "basinhopping")
+FORMER_SCALES = {"quick": "former quick", "full": "former full"}

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hyperspin.analysis.minimizers import basin_hopping, energy_deviation
 from hyperspin.problems.graphs import paper_graph
-from hyperspin.studies.paper import BACKEND_STYLES, COUPLING
+from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, RING, ring_name
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.figures import BLUE, GREEN, THEORY, letter_panels
 from hyperspin.sweep.machine import relative_cost, run_machine
@@ -19,6 +21,7 @@ from hyperspin.sweep.tables import column, grouped, where
 
 FIGURE_INCHES = (7.2, 3.0)
 CROSSOVER = 400  # the paper's N
+# The paper's machine on both backends, and preset `auto`. Which preset is the paper's is up to the contest.
 MACHINES = {("paper", "float"): BLUE, ("paper", "golden"): BLUE, ("auto", "golden"): GREEN}
 HOPS = 100  # in a walk: SciPy's default, since the paper names no count
 TIE = 1e-4  # the chain's own δE is below this, so a larger difference means another basin
@@ -26,15 +29,22 @@ TIE = 1e-4  # the chain's own δE is below this, so a larger difference means an
 
 @dataclass(frozen=True)
 class Contest:
+    """ring: the settings of the paper's machine. Without any it is preset `paper`."""
+
     sizes: tuple[int, ...]
     graphs: int
     repeats: int
     walks: int
+    ring: Mapping[str, Any] = field(default_factory=dict)
 
 
+_FULL = Contest((100, 200, 300, 400, 500, 600, 800), graphs=50, repeats=20, walks=100, ring=RING)
 RUNS = {
-    "quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
-    "full": Contest((100, 200, 300, 400, 500, 600, 800), graphs=50, repeats=20, walks=100),
+    "quick": Contest((100, 300, 500, 600), graphs=3, repeats=4, walks=6, ring=RING),
+    "hour": replace(_FULL, graphs=5),
+    "full": _FULL,
+    "former quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
+    "former full": replace(_FULL, ring={}),
 }
 
 
@@ -44,8 +54,12 @@ def points(scale: str) -> list[Point]:
         site, settings = {"n": n, "graph": graph}, {"repeats": contest.repeats}
         cost = relative_cost(n, settings | {"preset": "paper"})
         found.append(Point(hop, site, seed_of(site), {"walks": contest.walks}, cost=cost))
-        for preset, backend in MACHINES:
-            place = site | {"preset": preset, "backend": backend}
+        for machine, backend in MACHINES:
+            place = site | {
+                "preset": machine,
+                "backend": backend,
+                **(contest.ring if machine == "paper" else {}),
+            }
             found.append(
                 Point(operate, place, seed_of(site), settings, cost=relative_cost(n, settings | place))
             )
@@ -55,8 +69,9 @@ def points(scale: str) -> list[Point]:
 def protocol(scale: str) -> str:
     contest = RUNS[scale]
     return (
-        f"D = 2, {contest.graphs} graphs at N = {', '.join(map(str, contest.sizes))}; the best of "
-        f"{contest.repeats} repeats against the best of {contest.walks} walks of {HOPS} hops"
+        f"the paper's machine as {ring_name(contest.ring)}, D = 2, {contest.graphs} graphs at "
+        f"N = {', '.join(map(str, contest.sizes))}; the best of {contest.repeats} repeats "
+        f"against the best of {contest.walks} walks of {HOPS} hops"
     )
 
 
@@ -81,16 +96,25 @@ def table(rows: list[Row]) -> list[Row]:
     ]
 
 
+def _runs_of(rows: list[Row], machine: str, backend: str) -> list[Row]:
+    """The table's rows for one of MACHINES."""
+    runs = where(table(rows), backend=backend)
+    return [run for run in runs if (run["preset"] == "auto") == (machine == "auto")]
+
+
 def claims(rows: list[Row]) -> list[Claim]:
-    def wins(preset: str, backend: str, large: bool) -> tuple[int, int]:
-        runs = where(table(rows), preset=preset, backend=backend)
+    def wins(machine: str, backend: str, large: bool) -> tuple[int, int]:
+        runs = _runs_of(rows, machine, backend)
         errors = column((run for run in runs if (run["n"] > CROSSOVER) == large), "delta_e")
         return int((errors < -TIE).sum()), len(errors)
 
     found = []
-    for preset, backend in MACHINES:
-        (won, played), name = wins(preset, backend, True), f"N > {CROSSOVER}: {preset} on {backend} is lower"
-        paper = "on several graphs" if preset == "paper" else "not in the paper"
+    for machine, backend in MACHINES:
+        (won, played), name = (
+            wins(machine, backend, True),
+            f"N > {CROSSOVER}: {machine} on {backend} is lower",
+        )
+        paper = "on several graphs" if machine == "paper" else "not in the paper"
         found.append(Claim(name, paper, f"on {won} of {played}", 10 * won >= played, "on a tenth or more"))
     won, played = wins("paper", "float", False)
     name = f"N ≤ {CROSSOVER}: paper on float is lower"
@@ -99,9 +123,9 @@ def claims(rows: list[Row]) -> list[Claim]:
 
 def draw(figure: Figure, rows: list[Row]) -> None:
     errors, shares = figure.subplots(1, 2)
-    for shift, ((preset, backend), colour) in enumerate(MACHINES.items(), -1):
-        runs = where(table(rows), preset=preset, backend=backend)
-        style = BACKEND_STYLES[backend] | {"color": colour, "label": f"preset {preset}, {backend}"}
+    for shift, ((machine, backend), colour) in enumerate(MACHINES.items(), -1):
+        runs = _runs_of(rows, machine, backend)
+        style = BACKEND_STYLES[backend] | {"color": colour, "label": f"preset {runs[0]['preset']}, {backend}"}
         errors.plot(
             column(runs, "n") + 14 * shift, 100 * column(runs, "delta_e"), **style | {"linestyle": "none"}
         )

@@ -17,8 +17,8 @@ from optics_model.continuous import random_start
 
 FIGURE_INCHES = (7.2, 2.7)
 N = 40
-GRAPHS = {"quick": 1, "full": 5}
-DURATION = {"quick": 4000, "full": 40_000}
+GRAPHS = {"quick": 1, "hour": 5, "full": 5}
+DURATION = {"quick": 4000, "hour": 40_000, "full": 40_000}
 SAMPLES = 150  # times that are drawn
 _STARTS = 30  # of the minimiser; more miss a graph's lowest energy less often, and take longer
 

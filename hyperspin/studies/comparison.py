@@ -1,4 +1,4 @@
-"""What `pump` and `finite-size` share: preset `paper` with and without its equalizer, over many graphs.
+"""What `pump` and `finite-size` share: the machine with and without its equalizer, over many graphs.
 
 δE has two references. The bottom of the basin reached isolates what equalization does. The lowest
 energy known for the graph is the paper's definition, and also counts landing in the wrong basin.
@@ -7,16 +7,17 @@ energy known for the graph is the paper's definition, and also counts landing in
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hyperspin.analysis.minimizers import basin_bottom, basin_hopping, energy_deviation
 from hyperspin.problems.graphs import paper_graph
-from hyperspin.studies.paper import BACKEND_STYLES, COUPLING
+from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, ring_name
 from hyperspin.sweep.figures import BLUE, RED, band, letter_panels
 from hyperspin.sweep.machine import relative_cost, run_machine
 from hyperspin.sweep.points import Point, Row, seed_of
@@ -27,7 +28,7 @@ PAPER_PUMPS = tuple(round(0.2 + 0.06 * step, 2) for step in range(11))
 EQUALIZERS = {"none": ("no equalizer", RED), "chain": ("equalized", BLUE)}
 MEASURES = {
     "delta_e": "δE, basin reached",
-    "heterogeneity": "het",
+    "heterogeneity": "heterogeneity",
     "delta_e_lowest": "δE, lowest energy known",
 }
 HOPS = 10  # in a walk: a tenth of SciPy's default, for time; the machine's own runs join the search
@@ -35,7 +36,10 @@ HOPS = 10  # in a walk: a tenth of SciPy's default, for time; the machine's own 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`walks` of basin hopping join the machine's own runs in the search for each graph's lowest energy."""
+    """`walks` of basin hopping join the machine's own runs in the search for each graph's lowest energy.
+
+    ring: settings of every run, which become columns of its row. Without any it is preset `paper`.
+    """
 
     sizes: Sequence[int]
     pumps: Sequence[float]
@@ -43,6 +47,7 @@ class Comparison:
     repeats: int
     walks: int
     trips: int = 40_000
+    ring: Mapping[str, Any] = field(default_factory=dict)
 
     def points(self) -> list[Point]:
         points = []
@@ -53,14 +58,14 @@ class Comparison:
             points.append(Point(search, site, seed_of(site), {"walks": self.walks}, cost=cost))
             for pump, equalizer, backend in product(self.pumps, EQUALIZERS, BACKEND_STYLES):
                 start = site | {"pump_excess": pump}  # the four variants start from the same light
-                place = start | {"equalizer": equalizer, "backend": backend}
+                place = start | {"equalizer": equalizer, "backend": backend, **self.ring}
                 points.append(Point(operate, place, seed_of(start), settings, cost=cost))
         return points
 
     def __str__(self) -> str:
         return (
-            f"preset paper on float and golden, D = 2, N = {', '.join(map(str, self.sizes))}; {self.graphs} "
-            f"graphs, {len(self.pumps)} pumps from {self.pumps[0]} to {self.pumps[-1]}, "
+            f"{ring_name(self.ring)} on float and golden, D = 2, N = {', '.join(map(str, self.sizes))}; "
+            f"{self.graphs} graphs, {len(self.pumps)} pumps from {self.pumps[0]} to {self.pumps[-1]}, "
             f"best of {self.repeats} repeats of {self.trips:,} trips"
         )
 
@@ -69,9 +74,9 @@ def search(n: int, graph: int, walks: int, seed: int) -> Row:
     return {"bottom": basin_hopping(paper_graph(n, seed=graph).scaled(COUPLING), seed, HOPS, walks).energy}
 
 
-def operate(n: int, graph: int, **settings: object) -> Row:
+def operate(n: int, graph: int, preset: str = "paper", **settings: object) -> Row:
     couplings = paper_graph(n, seed=graph).scaled(COUPLING)
-    result = run_machine(couplings, preset="paper", dim=2, **settings)
+    result = run_machine(couplings, preset=preset, dim=2, **settings)
     return {
         "energy": result.energy,
         "bottom": basin_bottom(couplings, result.spins),

@@ -16,7 +16,7 @@ from optics_model.continuous import ContinuousModel, pump_above_threshold, rando
 from optics_model.couplings import Couplings
 
 FIGURE_INCHES = (7.2, 2.7)
-STARTS = {"quick": 300, "full": 2000}
+STARTS = {"quick": 300, "hour": 2000, "full": 2000}
 DURATION = 150  # long enough for every start to end within 1e-14 of the sphere
 NAMES = {1: "Ising", 2: "XY", 3: "Heisenberg"}
 

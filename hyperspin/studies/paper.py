@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,19 @@ from optics_model.couplings import Couplings
 PUMP_EXCESS = 0.4  # δh
 RESCALING_EXPONENT = 0.525  # α: its minimum energy grows as N^(1 + α)
 COUPLING = 0.1  # the paper does not state J; this one fits its two power laws
+# The machine of every map study. The core is the widest that can be built, since a small chain evens the
+# amplitudes out to its last bit.
+RING: dict[str, Any] = {"preset": "fitted", "adc_bits": 16, "dac_bits": 18, "equalizer_bits": 26}
 BACKEND_STYLES: dict[str, dict[str, Any]] = {
     "float": {"linestyle": "-", "marker": "o", "markerfacecolor": "none"},
     "golden": {"linestyle": "--", "marker": "x"},
 }
+
+
+def ring_name(ring: Mapping[str, Any]) -> str:
+    """For a protocol. `ring` is RING, or the settings of a former scale."""
+    converters = f" with a {ring['adc_bits']}-bit ADC" if "adc_bits" in ring else ""
+    return f"preset {ring.get('preset', 'paper')}{converters}"
 
 
 def coupled_graph(n: int, index: int) -> Couplings:

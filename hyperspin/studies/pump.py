@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from hyperspin.presets.fitted import saturation_at_rest
 from hyperspin.settings import Settings
 from hyperspin.studies import comparison
 from hyperspin.studies.comparison import PAPER_PUMPS, Comparison, fold, gains, means
+from hyperspin.studies.paper import RING
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.points import Point, Row
 from hyperspin.sweep.tables import column, where
 
 FIGURE_INCHES = comparison.FIGURE_INCHES
+_FULL = Comparison([100], PAPER_PUMPS, graphs=50, repeats=20, walks=100, ring=RING)
 RUNS = {
-    "quick": Comparison([100], (0.2, 0.4, 0.6, 0.8), graphs=6, repeats=4, walks=20),
-    "full": Comparison([100], PAPER_PUMPS, graphs=50, repeats=20, walks=100),
+    "quick": replace(_FULL, pumps=(0.2, 0.4, 0.6, 0.8), graphs=6, walks=20),
+    "hour": _FULL,
+    "full": _FULL,
+    "former quick": Comparison([100], (0.2, 0.4, 0.6, 0.8), graphs=6, repeats=4, walks=20),
+    "former full": replace(_FULL, ring={}),
 }
 
 
@@ -33,7 +39,7 @@ def predicted_gain(
     pump_excess: float,
     tap_ratio: float = Settings.tap_ratio,
     output_loss: float = Settings.output_loss,
-    top_eigenvalue: float = 0.25,  # that of preset `paper`
+    top_eigenvalue: float = 0.25,  # that of the paper's rescaled graphs
 ) -> float:
     """δE without the chain over δE with it, to first order in the spread of the local fields.
 
@@ -41,8 +47,7 @@ def predicted_gain(
     x = b²β·S², takes it: a slope of 2x. With the chain its gain g falls instead, a slope of a − 3x; but
     the coupling sees g·B, so g spoils the energy just as S did. δE goes with the square of either spread.
     """
-    kept = 1 - tap_ratio + tap_ratio * top_eigenvalue
-    saturation = kept * (1 - math.pow((1 - output_loss) * kept, pump_excess))
+    saturation = saturation_at_rest(pump_excess, tap_ratio, output_loss, top_eigenvalue)
     return ((1 - tap_ratio - 3 * saturation) / (2 * saturation)) ** 2
 
 
@@ -57,7 +62,8 @@ def claims(rows: list[Row]) -> list[Claim]:
     free, equalized = (means(summary, equalizer, "delta_e") for equalizer in ("none", "chain"))
     swings = [float((each.max(axis=1) / each.min(axis=1)).max()) for each in (free, equalized)]
     short = pumps[(basin < 10).any(axis=0)]
-    explained = basin / np.array([predicted_gain(pump) for pump in pumps])
+    loss = Settings(preset=where(rows, backend="float")[0].get("preset", "paper")).output_loss
+    explained = basin / np.array([predicted_gain(pump, output_loss=loss) for pump in pumps])
     orders, tenfold = "1 to 2 orders", "10-fold or more at every δh"
     return [
         Claim(

@@ -29,7 +29,11 @@ class Effort:
     hops: int
 
 
-EFFORT = {"quick": Effort(graphs=20, starts=4, hops=2), "full": Effort(graphs=100, starts=100, hops=100)}
+EFFORT = {
+    "quick": Effort(graphs=20, starts=4, hops=2),
+    "hour": Effort(graphs=100, starts=10, hops=100),
+    "full": Effort(graphs=100, starts=100, hops=100),
+}
 
 
 def points(scale: str) -> list[Point]:

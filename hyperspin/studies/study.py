@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Protocol, cast
 from fpga.files import check_writable
 from hyperspin import terminal
 from hyperspin.errors import CheckFailed, InputError
-from hyperspin.studies import SCALES, STUDIES
+from hyperspin.studies import FORMER_SCALES, MAP_STUDIES, SCALES, STUDIES
 from hyperspin.sweep.engine import (
     Execution,
     VersionsWouldMix,
@@ -98,6 +98,22 @@ def _reading_points(path: Path, *, stored: bool) -> Iterator[None]:
         ) from None
 
 
+def _as_begun(name: str, scale: str, journal: Journal) -> str:
+    """The former scale if the journal has runs of that and none of today's; else `scale`."""
+    if name not in MAP_STUDIES or scale not in FORMER_SCALES:
+        return scale
+    today, former = (
+        {journal.find(point) for point in find_study(name).points(each)} - {None}
+        for each in (scale, FORMER_SCALES[scale])
+    )
+    if not former > today:  # the two share only points that do not depend on the ring
+        return scale
+    terminal.notice(
+        f"{journal.path} was begun on preset paper, and keeps to it: choose another folder for preset fitted"
+    )
+    return FORMER_SCALES[scale]
+
+
 def _measure(study: Study, points: Sequence[Point], journal: Journal, execution: Execution) -> int:
     """Run what is missing, and return how many points that was."""
     name = journal.path.stem
@@ -130,14 +146,15 @@ def reproduce(name: str, scale: str, folder: Path, execution: Execution | None =
     """Run one study, or what `folder` still lacks of it, and write its files there."""
     study = find_study(name)
     if scale not in SCALES:
-        raise InputError(f"the scale is {' or '.join(SCALES)}, not '{scale}'")
+        raise InputError(f"the scale is one of {', '.join(SCALES)}, not '{scale}'")
     picture, vector, table, claims_table = paths = [
         folder / f"{name}{ending}" for ending in (".png", ".pdf", ".csv", "-claims.csv")
     ]
     for path in paths if folder.is_dir() else ():
         check_writable(path)
-    points = study.points(scale)
     with open_journal(folder / f"{name}.jsonl") as journal:
+        begun = _as_begun(name, scale, journal)
+        points = study.points(begun)
         ran = _measure(study, points, journal, execution or Execution())
     rows, versions = finished_rows(points, journal), tell_origins(points, journal)
     # Statistics over the survivors alone would flatter the machine.
@@ -146,7 +163,7 @@ def reproduce(name: str, scale: str, folder: Path, execution: Execution | None =
             f"{len(failed)} of {len(rows)} points failed, the first with: {failed[0]['error']} "
             f"(all are in {journal.path}; --retry-failed runs them again)"
         )
-    protocol = study.protocol(scale)
+    protocol = study.protocol(begun)
     if len(versions) > 1:
         protocol += f"; {by_version(versions)}"
     with _reading_points(journal.path, stored=ran < len(points)):

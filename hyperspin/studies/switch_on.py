@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from hyperspin.presets.fitted import CHAIN_RATE
 from hyperspin.problems.graphs import paper_graph
+from hyperspin.studies import FORMER_SCALES, SCALES
 from hyperspin.studies.comparison import fold
-from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, RESCALING_EXPONENT
+from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, RESCALING_EXPONENT, RING, ring_name
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.figures import BLUE, GREEN, RED, letter_panels
 from hyperspin.sweep.machine import relative_cost, run_machine
@@ -17,20 +21,21 @@ from hyperspin.sweep.points import Point, Row, seed_of
 from hyperspin.sweep.tables import where
 
 FIGURE_INCHES = (7.2, 4.6)
-TRIPS = {"quick": 100_000, "full": 200_000}
 SWITCH = 40_000  # the paper's τ_eq
-# Half the preset's δ_eq. Over so many trips a long chain's Y grow until, at the preset's, it rings.
-CHAIN_RATE = 0.1
-SIZES: dict[str, dict[str, tuple[int, ...]]] = {
-    "quick": {"golden": (100, 300, 1000), "float": (100, 300, 1000)},
-    "full": {"golden": (1000, 5000, 10_000), "float": (1000,)},
-}
+_SMALL: dict[str, tuple[int, ...]] = {"golden": (100, 300, 1000), "float": (100, 300, 1000)}
+_LARGE: dict[str, tuple[int, ...]] = {"golden": (1000, 5000, 10_000), "float": (1000,)}
+SIZES = {scale: _SMALL if "quick" in scale else _LARGE for scale in (*SCALES, *FORMER_SCALES.values())}
+TRIPS = {scale: 100_000 if "quick" in scale else 200_000 for scale in SIZES}
 SAMPLES, BINS = 200, 120  # columns and rows of each histogram's picture
 COLOURS = {"golden": BLUE, "float": GREEN}
 
 
+def _ring(scale: str) -> dict[str, Any]:
+    return (RING if scale in SCALES else {}) | {"equalizer_rate": CHAIN_RATE}
+
+
 def points(scale: str) -> list[Point]:
-    settings = {"trips": TRIPS[scale], "repeats": 1, "equalize_from": SWITCH, "equalizer_rate": CHAIN_RATE}
+    settings = {"trips": TRIPS[scale], "repeats": 1, "equalize_from": SWITCH} | _ring(scale)
     return [
         Point(
             evolve, {"n": n, "backend": backend}, seed_of({"n": n}), settings, cost=relative_cost(n, settings)
@@ -42,16 +47,19 @@ def points(scale: str) -> list[Point]:
 
 def protocol(scale: str) -> str:
     runs = " and ".join(f"{name} at N = {', '.join(map(str, sizes))}" for name, sizes in SIZES[scale].items())
-    return f"preset paper with δ_eq = {CHAIN_RATE}, D = 2, {TRIPS[scale]:,} trips, τ_eq = {SWITCH:,}; {runs}"
+    return (
+        f"{ring_name(_ring(scale))}, δ_eq = {CHAIN_RATE}, D = 2, {TRIPS[scale]:,} trips, "
+        f"τ_eq = {SWITCH:,}; {runs}"
+    )
 
 
-def evolve(n: int, **settings: object) -> Row:
+def evolve(n: int, preset: str = "paper", **settings: object) -> Row:
     # The paper's rescaling, which halves J at N = 20.
     couplings = paper_graph(n, seed=0).scaled(COUPLING * (20 / n) ** RESCALING_EXPONENT / 2)
-    trace = run_machine(couplings, preset="paper", dim=2, samples=SAMPLES, **settings).trace
+    trace = run_machine(couplings, preset=preset, dim=2, samples=SAMPLES, **settings).trace
     assert trace is not None
     amplitudes = trace.amplitudes[1:].astype(np.float64)  # the first sample is the starting noise
-    edges = np.linspace(0.75, 1.25, BINS + 1) * amplitudes[-1].mean()
+    edges = np.linspace(0.5, 1.5, BINS + 1) * amplitudes[-1].mean()
     return {
         "switch": trace.switch,
         "trip": trace.trips[1:],

@@ -16,7 +16,7 @@ from optics_model.continuous import ContinuousModel, random_start
 from optics_model.couplings import Couplings
 
 FIGURE_INCHES = (7.2, 2.6)
-PUMPS = {"quick": 5, "full": 25}
+PUMPS = {"quick": 5, "hour": 25, "full": 25}
 SECOND_PUMP, COUPLING = 2.8, 0.2  # ours; 2.8 is δh = 0.4 above the threshold of one spin alone, 2g
 DURATION, SHOWN = 150, 60  # the closed forms are met to 1e-14 by the first; the figure ends at the second
 TOLERANCE = 1e-6
