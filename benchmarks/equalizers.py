@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 
 import hyperspin
 from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
+from hyperspin.pictures.style import BLUE, GREEN, RED, styled
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.running.health import heterogeneity
 from optics_model.couplings import Couplings
 
-COLOURS = {"none": "#7f7f7f", "chain": "#0072b2", "integral": "#009e73", "auto": "#d55e00"}
+COLOURS = {"none": "#7f7f7f", "chain": BLUE, "integral": GREEN, "auto": RED}
 MACHINES: dict[str, dict[str, Any]] = {
     **{name: {"preset": "paper", "equalizer": name} for name in ("none", "chain", "integral")},
     "auto": {"repeats": 1},
@@ -43,7 +44,7 @@ def side_by_side(energy_axes: Axes, spread_axes: Axes) -> None:
                 )
         print("  {:10} {:.1e} {:.1e} {:.0f}".format(name, *np.median(rows, axis=0)))
     energy_axes.set(xlabel="round trip", ylabel="δE", title="Energy above the bottom of the basin")
-    spread_axes.set(xlabel="round trip", ylabel="het", title="Spread of the amplitudes")
+    spread_axes.set(xlabel="round trip", ylabel="heterogeneity", title="Spread of the amplitudes")
     energy_axes.legend(frameon=False)
 
 
@@ -71,37 +72,31 @@ def annealing(axes: Axes, dim: int) -> None:
         graphs = [family(150, seed=seed) for seed in GRAPHS]
         best = np.array([hyperspin.solve(graph, dim=dim, seed=1).energy for graph in graphs])
         for place, (course, (more, colour)) in enumerate(courses.items()):
-            if course == "chain" and settings is strong:  # it is not stable there
+            x = group + 0.17 * (place - 2)
+            if course == "chain" and settings is strong:
+                axes.text(x, 0.11, "chain is unstable", color=colour, rotation=90, ha="center", fontsize=8)
                 continue
             keywords = {"dim": dim, "anneal_from": dim + EXTRA, "repeats": 8, "seed": 2} | settings | more
             gaps = 100 * (
                 1 - np.array([hyperspin.solve(graph, **keywords).energies.mean() for graph in graphs]) / best
             )
             mean, error = gaps.mean(), gaps.std(ddof=1) / len(gaps) ** 0.5
-            axes.bar(
-                group + 0.17 * (place - 2),
-                mean,
-                0.16,
-                yerr=error,
-                color=colour,
-                label=None if group else course,
-            )
+            axes.bar(x, mean, 0.16, yerr=error, color=colour, label=None if group else course)
             print(f"  {bench:13} {course:18} {mean:.2f} ± {error:.2f}")
     axes.set_xticks(range(len(benches)), list(benches))
     axes.set(yscale="log", ylim=(0.1, 200), ylabel="mean gap to the best found (%)")
-    axes.set(title=f"Annealed from D = {dim + EXTRA} to {dim}")
+    axes.set(xlabel="coupling", title=f"Annealed from D = {dim + EXTRA} to {dim}")
     axes.legend(frameon=False, ncols=3, fontsize=8)
 
 
+@styled()
 def main(picture: str) -> None:
     figure = Figure((10, 7), layout="constrained")
-    axes = figure.subplots(2, 2)
+    axes = figure.subplots(2, 2, gridspec_kw={"hspace": 0.08})
     side_by_side(*axes[0])
     for dim in (1, 2):
         annealing(axes[1, dim - 1], dim)
-    for each in axes.flat:
-        each.spines[["top", "right"]].set_visible(False)
-    figure.savefig(picture, dpi=110)
+    figure.savefig(picture)
 
 
 if __name__ == "__main__":
