@@ -22,7 +22,7 @@ _TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "
 
 
 def _typed(text: str) -> str:
-    """Full-width digits, a typeset minus and a no-break space as a keyboard has them."""
+    """Full-width characters, a typeset minus and a no-break space as a keyboard has them."""
     wide = (
         unicodedata.normalize("NFKC", char) if "！" <= char <= "～" or char.isspace() else char
         for char in text
@@ -126,9 +126,9 @@ class Rule:
         if not isinstance(value, str):
             return value
         if self.kind is str:
-            return value.strip().lower() if self.choices else value
+            return _typed(value).lower() if self.choices else value
         if self.kind is bool:
-            return _TRUTHS.get(value.strip().lower())
+            return _TRUTHS.get(_typed(value).lower())
         return quantity(value, HERTZ)[0] if self.in_hertz else _number(value)
 
     def _admits(self, number: float) -> bool:

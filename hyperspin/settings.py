@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -238,9 +239,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     """As editors save it: UTF-8 with or without a byte-order mark, or UTF-16 with one."""
     data = path.read_bytes()
     try:
-        document = tomllib.loads(
-            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # pasted from a web page, perhaps, or with a bare CR for a line's end
+            document = tomllib.loads(re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "))
         repr(document)  # Python parses a hexadecimal integer of any length, but prints none past its limit
     except UnicodeDecodeError:
         raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None

@@ -96,6 +96,11 @@ def test_a_config_file_may_have_quotes_and_capitals(tmp_path):
     }  # fmt: skip
 
 
+def test_a_config_file_may_be_pasted_from_a_page(tmp_path):
+    (tmp_path / "a.toml").write_bytes('trips\u00a0=\u00a020\rpreset = "ｐａｐｅｒ"\r'.encode())
+    assert read_config(tmp_path / "a.toml") == {"trips": 20, "preset": "paper"}
+
+
 @pytest.mark.parametrize(
     ("name", "text"),
     [("trips", "2,000"), ("trips", "2.5"), ("trips", "10³"), ("trips", ""), ("target", "nan"),

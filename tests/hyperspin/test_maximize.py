@@ -63,7 +63,7 @@ def test_the_result_mirrors_that_of_the_negated_problem(options):
 def test_the_close_up_shows_the_top():
     result = solve(Q, dim=2, maximize=True, samples=50, **QUICK)
     figure = run_figure("", result.parameters, result.trace, result)
-    low, high = next(axes for axes in figure.axes if "close up" in axes.get_title()).get_ylim()
+    low, high = next(axes for axes in figure.axes if "close up" in axes.get_title("left")).get_ylim()
     assert result.trace.energy.min() < low < result.trace.energy.max() < high
 
 
@@ -94,4 +94,4 @@ def test_the_flag_and_a_sweeps_key(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["objective"] == 5
     assert read_problems({"file": "q.npy", "maximize": True}, tmp_path)[0].problem.maximized
     with pytest.raises(InputError, match="true or false"):
-        read_problems({"file": "q.npy", "maximize": "yes"}, tmp_path)
+        read_problems({"file": "q.npy", "maximize": "much"}, tmp_path)
