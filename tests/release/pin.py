@@ -24,6 +24,8 @@ from scipy import sparse
 import hyperspin
 from hyperspin.cli import _parser, main
 from hyperspin.commands import SUMMARIES
+from hyperspin.studies import STUDIES
+from hyperspin.studies.study import find_study
 
 PACKAGES = ("hyperspin", "cosim", "fpga", "optics_model")
 FEATURES = "chain,integral,chaotic,row_gains,metric,momentum,monitor"
@@ -151,6 +153,13 @@ def stop_after(steps):
     return progress
 
 
+def keys_of(study, scale):
+    """A hash of all that release 0.1.0 would write in the study's journal to name its points."""
+    points = find_study(study).points(scale)
+    calls = [[p.task.__module__, p.task.__name__, p.coordinates, p.parameters, p.seed] for p in points]
+    return hashlib.sha256(json.dumps(calls, sort_keys=True).encode()).hexdigest()[:16]
+
+
 def pin(folder):
     for part in ("runs", "sweep", "study", "export"):
         (folder / part).mkdir(parents=True)
@@ -171,12 +180,13 @@ def pin(folder):
         Path("sweep.toml").write_text(SWEEP)
         Path("graph.txt").write_text("5 5\n1 2 1\n2 3 -3\n3 4 2\n4 5 1\n5 1 1\n")
         assert not main(["sweep", "sweep.toml", "-o", ".", "--workers", "0"])
-        assert not main(["reproduce", "two-spins", "-o", ".", "--workers", "0"])
+        for study in ("two-spins", "pump"):
+            assert not main(["reproduce", study, "-o", ".", "--workers", "0"])
+            for name in (f"{study}.jsonl", f"{study}-claims.csv"):
+                shutil.copy(name, folder / "study")
         assert not main(["export", "graph.txt", *BUILD, "--no-counts", "-o", "export"])
         for name in ("sweep.toml", "journal.jsonl", "results.csv"):
             shutil.copy(name, folder / "sweep")
-        for name in ("two-spins.jsonl", "two-spins-claims.csv"):
-            shutil.copy(name, folder / "study")
         ignore = shutil.ignore_patterns("hyperspin_core.v")  # the tests put today's in its place
         shutil.copytree("export", folder / "export", ignore=ignore, dirs_exist_ok=True)
 
@@ -184,6 +194,7 @@ def pin(folder):
         "endings": endings,
         "bits": {name: bits_of(whole_run(name)) for name in RUNS},
         "names": public_names(),
+        "studies": {name: [keys_of(name, scale) for scale in ("quick", "full")] for name in STUDIES},
         "flags": {command: flags_of(command) for command in SUMMARIES},
     }
     for name, document in documents.items():

@@ -7,7 +7,9 @@ import shutil
 import pytest
 
 import hyperspin
-from tests.release.pinned import RELEASE
+from hyperspin.studies import FORMER_SCALES, MAP_STUDIES
+from tests.release.pin import keys_of
+from tests.release.pinned import RELEASE, pinned
 
 LATER = "9.0"
 
@@ -155,3 +157,26 @@ def test_a_study_whose_points_were_edited_names_its_journal(study_journal, study
     study_journal.write_text(study_journal.read_text().replace('"y_difference"', '"other"', 1))
     outcome = study()
     assert outcome.code == 2 and "two-spins.jsonl do not fit this study" in outcome.err
+
+
+@pytest.mark.parametrize(("name", "keys"), pinned("studies").items())
+def test_every_study_still_has_the_releases_points(name, keys):
+    scales = FORMER_SCALES.values() if name in MAP_STUDIES else FORMER_SCALES
+    assert [keys_of(name, scale) for scale in scales] == keys
+
+
+def test_a_map_study_that_was_begun_on_preset_paper_keeps_to_it(cli, tmp_path):
+    journal = shutil.copyfile(RELEASE / "study" / "pump.jsonl", tmp_path / "pump.jsonl")
+    words = ("reproduce", "pump", "-o", tmp_path, "--workers", 0)
+    before, outcome = journal.read_bytes(), cli(*words)
+    assert (outcome.code, journal.read_bytes()) == (0, before)
+    assert "begun on preset paper" in outcome.err
+    assert lines_of(tmp_path / "pump-claims.csv") == lines_of(RELEASE / "study" / "pump-claims.csv")
+
+    entries = [json.loads(line) for line in lines_of(journal)]
+    lost = next(entry for entry in entries if entry["coordinates"].get("backend") == "golden")
+    journal.write_text("".join(json.dumps(entry) + "\n" for entry in entries if entry is not lost))
+    assert (cli(*words).code, cli(*words, "--update").code) == (2, 0)
+    again = json.loads(lines_of(journal)[-1])
+    assert again["coordinates"] == lost["coordinates"]
+    assert again["values"] == pytest.approx(lost["values"], rel=1e-12)

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hyperspin.studies import SCALES, STUDIES, basinhopping, finite_size, pump, switch_on
+from hyperspin.studies import MAP_STUDIES, SCALES, STUDIES, basinhopping, finite_size, pump, switch_on
 from hyperspin.studies.comparison import Comparison, operate
+from hyperspin.studies.paper import RING
 from hyperspin.studies.study import find_study
 from hyperspin.sweep.engine import finished_rows
 from hyperspin.sweep.journal import Journal
@@ -51,7 +52,18 @@ def test_the_claims_hold_and_would_not_on_spoiled_data(reproduce, name, series, 
     assert not all(claim.holds for claim in find_study(name).claims(spoiled))
 
 
-def test_the_gain_that_falls_short_at_a_high_pump_is_reported_as_such(reproduce, monkeypatch):
+@slow
+@pytest.mark.parametrize(
+    ("name", "failing"),
+    [("pump", set()), ("finite-size", {"the same (lowest energy known)", "equalization lowers het"})],
+)
+def test_the_papers_headline_holds_at_quick(reproduce, name, failing):
+    """docs/paper.md gives the causes of the two claims that fail."""
+    claims, _ = reproduce(name)
+    assert {name for name, claim in claims.items() if not claim["holds"]} == failing
+
+
+def test_the_gain_that_falls_short_in_a_lossy_ring_is_reported_as_such(reproduce, monkeypatch):
     monkeypatch.setitem(pump.RUNS, "quick", Comparison([50], (0.3, 0.8), 2, 1, walks=2, trips=20_000))
     claims, _ = reproduce("pump")
     assert claims["equalization lowers δE (basin reached)"]["holds"] is False
@@ -59,12 +71,14 @@ def test_the_gain_that_falls_short_at_a_high_pump_is_reported_as_such(reproduce,
     assert claims["the gain in δE is ((a − 3x)/2x)²"]["holds"] is True
 
 
-def test_a_less_lossy_ring_gains_what_the_closed_form_says():
-    ring = {"pump_excess": 0.8, "output_loss": 0.01}
+@pytest.mark.parametrize("backend", ["float", "golden"])
+def test_the_fitted_ring_gains_what_the_closed_form_says(backend):
+    ring = RING | {"pump_excess": 0.8, "backend": backend}
     runs = [operate(60, 0, equalizer=equalizer, seed=1, **ring) for equalizer in ("none", "chain")]
     free, equalized = (1 - run["energy"] / run["bottom"] for run in runs)
-    assert free / equalized == pytest.approx(pump.predicted_gain(**ring), rel=0.3)
-    assert pump.predicted_gain(**ring) > 30
+    predicted = pump.predicted_gain(0.8, output_loss=0.01)
+    assert free / equalized == pytest.approx(predicted, rel=0.3)
+    assert predicted > 30
 
 
 def test_finite_size_sets_each_run_against_the_lowest_energy_of_its_graph(reproduce, monkeypatch):
@@ -95,6 +109,14 @@ def test_a_study_with_a_failed_point_draws_no_conclusion(cli, tmp_path, monkeypa
 def test_no_two_points_of_a_study_are_the_same(name, scale):
     points = find_study(name).points(scale)
     assert len({point.key for point in points}) == len(points) > 1
+
+
+@pytest.mark.parametrize("name", MAP_STUDIES)
+@pytest.mark.parametrize("scale", SCALES)
+def test_every_map_study_runs_one_ring(name, scale):
+    runs = [point.keywords for point in find_study(name).points(scale) if "backend" in point.keywords]
+    others = [run for run in runs if not run.items() >= RING.items()]
+    assert len(others) < len(runs) and all(run["preset"] == "auto" for run in others)
 
 
 def test_full_is_the_papers_protocol():
