@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 PROBLEM_TRIPS = 32  # of the problem's run that become vectors
 _COMMON = ("preset", "course", "equalizer", "anneal_from", "trips", "seed")
-# These say how `solve` searches and reports, or they size its build. No bus write or vector depends on them.
+# These say how `solve` searches and reports, or they size its build, for which `export` has its own flags.
 _NOT_OF_THE_CORE = (
     "backend", "port", "calibration", "check_all", "threads", "engine", "repeats", "time_limit", "target",
     "samples", "trace_fields", "bound", "delta_e", "max_spins", "max_dim",
