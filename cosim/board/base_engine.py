@@ -47,7 +47,7 @@ class BoardEngine:
 
     def report(self) -> dict[str, Any]:
         if retries := self.driver.link.retries:
-            _log.info("%d requests to the board had to be repeated", retries)
+            _log.info("requests that the board missed, and that were sent again: %d", retries)
         config, program = self.driver.config, self.machine.program
         first = int(self.machine.row_lines(config)[0]) if config.is_sparse else 1
         return {

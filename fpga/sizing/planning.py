@@ -178,9 +178,12 @@ def plan_target(
         if pulse_rate is not None and kind == "core" and not board.own_converters:
             clock = pulse_rate / config.pulses_per_clock * (1 if config.is_wide else config.passes)
             if not SLOWEST_CLOCK <= clock <= FASTEST_CLOCK:
+                remedy = (
+                    "more --lanes" if clock > FASTEST_CLOCK else "--clock, or the rate's unit, as in 25MHz"
+                )
                 raise ConfigError(
-                    f"{config.passes} cycles a pulse at the pulse rate {pulse_rate:g} Hz make a clock "
-                    f"outside 1 to 400 MHz: give {'more --lanes' if clock > FASTEST_CLOCK else '--clock'}"
+                    f"the pulse rate {pulse_rate:g} Hz asks for a clock of {clock:g} Hz, which is "
+                    f"outside 1 to 400 MHz: give {remedy}"
                 )
     target = Target(board, kind, config, clock, pulse_rate, **codings)
     if not force and (beyond := shortfall(kind, config, board.chip)):

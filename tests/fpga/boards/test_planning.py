@@ -276,6 +276,7 @@ def test_what_cannot_fit_is_refused_with_a_size_that_would(cli, tmp_path, monkey
         ("--clock 900", "1 to 400 MHz"),
         ("--clock 50 --pulse-rate 80e6", "at most the clock"),
         ("--pulse-rate 0", "the pulse rate"),
+        ("--pulse-rate 25", "the rate's unit, as in 25MHz"),
         ("--lanes 1 --pulse-rate 1MHz", "only from 10 MHz up"),
         ("--pulses-per-clock 4", "takes two pulses a clock, not 4: 'hyperspin export --pulses-per-clock 4'"),
         ("--pulses-per-clock 2 --board redpitaya", "125-14 takes one pulse a clock"),
