@@ -130,8 +130,9 @@ def draw_comparison(figure: Figure, summary: list[Row], axis: str, label: str) -
             line = where(summary, backend=backend, equalizer=equalizer)
             style = BACKEND_STYLES[backend] | {"color": colour, "label": f"{name}, {backend}"}
             band(axes, list(column(line, axis)), line, measure, "mean", **style)
-        axes.set(xlabel=label, yscale="log", title=title)
-        low, high = np.log10(axes.dataLim.intervaly.clip(1e-12))
+        axes.set(xlabel=label, xscale="log" if axis == "n" else "linear", yscale="log", title=title)
+        # The means set the lower limit: a quartile is 0 where tiny graphs are solved exactly.
+        low, high = np.log10([max(column(summary, f"{measure}_mean").min(), 1e-12), axes.dataLim.y1])
         axes.set_ylim(10 ** math.floor(low), 10 ** math.ceil(high))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     letter_panels(figure)

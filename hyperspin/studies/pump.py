@@ -19,7 +19,9 @@ from hyperspin.sweep.tables import column, where
 FIGURE_INCHES = comparison.FIGURE_INCHES
 _FULL = Comparison([100], PAPER_PUMPS, graphs=50, repeats=20, walks=100, ring=RING)
 RUNS = {
-    "quick": replace(_FULL, pumps=(0.2, 0.4, 0.6, 0.8), graphs=6, walks=20),
+    # In a mean over six graphs one missed basin outweighs all else. On the hardest graphs one repeat in
+    # twenty finds the best basin, and 64 repeats then miss it 4% of the time.
+    "quick": replace(_FULL, pumps=(0.2, 0.4, 0.6, 0.8), graphs=6, repeats=64, walks=20),
     "hour": _FULL,
     "full": _FULL,
     "former quick": Comparison([100], (0.2, 0.4, 0.6, 0.8), graphs=6, repeats=4, walks=20),
