@@ -20,7 +20,9 @@ from optics_model import detector, trip
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter, digitize
 
-DAC, PUMP, MARKER, ADC = range(4)  # the words of `pins`
+# The words of `pins`. The last counts the steps that the board has left out while its link was busy. Phases and
+# pump drift through those too, so that two shots lie as far apart as if none had been left out.
+DAC, PUMP, MARKER, ADC, SKIPPED = range(5)
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def _rotations(ring: _Ring[Array, Value], number: Value, slot: Value) -> trip.Ro
 
 def _reading(ring: _Ring[Array, Value], pins: Array, count: Value) -> Value:
     """Take slot number `count` round, and return the detector's reading of the one before it."""
-    number, slot = count // ring.slots, count % ring.slots
+    number, slot = (count + pins[SKIPPED] // ring.stride) // ring.slots, count % ring.slots
     turns = None if ring.imag is None else _rotations(ring, number, slot)
     draws = trip.Draws(ring.key.view(np.uint64), count.view(np.uint64))
     drive = _delayed(ring.drives, count, (pins[DAC].astype(np.float64) - ring.dac_half_codes) * ring.dac_lsb)

@@ -1,6 +1,11 @@
 // Design `core` between the optics and pads that only delay.
 #include <deque>
 
+// Most of a calibration is spent on the serial line, with the pump off. Meanwhile the laser's side, which takes
+// most of the time to simulate, gets one of so many cycles of the link's clock. Otherwise the two clocks are one.
+// The design takes its laser for stopped at a ratio of _CLOCK_PATIENCE / 32.
+constexpr int LINK_RATIO = 5;
+
 struct Inputs {
     int64_t marker, adc;
 };
@@ -11,17 +16,22 @@ struct Board {
     int64_t frame;
     int64_t* pins;
     Layout layout;
-    int64_t steps = 0;
+    int64_t steps = 0, link_cycles = 0;
     // What is on its way through the pads. The kernel's answer is a slot late already.
     std::deque<Inputs> coming = std::deque<Inputs>((layout.pad_cycles - 1) * layout.slots - 1);
 
     bool idle() const { return false; }
 
-    // One clock serves the link and the laser. What the design gives in a slot meets the light whose reading
-    // reaches it `pad_cycles` later.
-    void cycle() {
+    // What the design gives in a slot meets the light whose reading reaches it `pad_cycles` later.
+    void cycle(bool talking) {
         top.clock = top.pulse_clock = 0;
         top.eval();
+        if (talking && !top.running && ++link_cycles % LINK_RATIO) {
+            top.clock = 1;
+            top.eval();
+            pins[SKIPPED] += layout.slots;
+            return;
+        }
         Inputs next{};
         for (int64_t k = 0; k < layout.slots; ++k) {
             pins[DAC] = (int64_t(top.dac) >> k * layout.dac_bits) & ((int64_t{1} << layout.dac_bits) - 1);

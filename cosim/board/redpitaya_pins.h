@@ -32,7 +32,7 @@ struct Board {
     bool idle() const { return false; }
 
     // The ADC shows a reading a cycle after it takes it. The marker is a pulse of half its full scale.
-    void cycle() {
+    void cycle(bool) {
         for (int quarter = 0; quarter < 4; ++quarter) {
             top.latch_clock = quarter % 2 == 0;
             top.eval();

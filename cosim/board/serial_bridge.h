@@ -6,7 +6,8 @@
 #include "Vtop.h"
 #include "verilated.h"
 
-// `Board::cycle()` takes `top` through one cycle of its clock, and `Board::idle()` says that it has no work.
+// `Board::cycle(talking)` takes `top` through one cycle of its clock, and is told whether a byte is on the
+// line. `Board::idle()` says that it has no work.
 template <typename Board>
 class Bridge {
   public:
@@ -41,7 +42,7 @@ class Bridge {
             sent = 0;
         }
         top.rx = sent < 10 * divisor ? frame >> (sent++ / divisor) & 1 : 1;
-        board.cycle();
+        board.cycle(sent < 10 * divisor || heard);
         ++cycles;
         if (!top.reset && (heard || !top.tx)) listen();
     }

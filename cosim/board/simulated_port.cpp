@@ -18,7 +18,7 @@ struct Board {
 
     bool idle() const { return !top.running; }
 
-    void cycle() {
+    void cycle(bool) {
         top.clock = 0;
         top.eval();
         top.clock = 1;

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.board.bench_optics import ADC, Bench, optics_kernel
+from cosim.board.bench_optics import SKIPPED, Bench, optics_kernel
 from cosim.board.simulated_port import DIVISOR, BridgedPort, harness, source
 from cosim.sim import build
 from fpga.boards.timing import pad_cycles
@@ -51,7 +51,7 @@ class VirtualBench(BridgedPort):
 
     def __init__(self, bench: Bench) -> None:
         self._library = library = _library(bench.config, bench.stride, bench.own_converters)
-        self._pins = np.zeros(ADC + 1, np.int64)
+        self._pins = np.zeros(SKIPPED + 1, np.int64)
         self._optics = optics_kernel(bench, self._pins)
         config = bench.config
         layout = (c_int64 * 4)(config.pulses_per_clock, config.adc_bits, config.dac_bits, pad_cycles(config))
