@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -13,6 +14,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Amaranth and numba make objects by the million, and each full collection would go through all the tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def missing(what):

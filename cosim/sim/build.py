@@ -12,7 +12,7 @@ import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING
 import fpga
 from cosim.sim.cache import cached
 from fpga import tools
+from fpga.files import build_root
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -31,6 +32,14 @@ _WAIVED = ("CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST", "WIDTHEXPAND
 # Verilator clears its local variables on every clock, and each memory would have three of them.
 _OPTIMISE = ("-O3", "-fno-localize")
 _COMPILE = ("-std=c++20", "-w", "-fPIC", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
+# A design is one function of thousands of stores, and GCC's search for aliases among them takes a third of its
+# time and gains nothing. Clang ignores these.
+_SHORT_SEARCH = (
+    "--param=sccvn-max-alias-queries-per-access=30",
+    "--param=dse-max-alias-queries-per-store=16",
+)
+# Precompiling verilated.h takes 90 MB and as long as parsing it three times, so it waits for so many builds.
+_BUILDS_BEFORE_HEADER = 3
 _RUNTIME = {
     "base": ("verilated", "verilated_threads"),
     "cocotb": ("verilated_vpi", "verilated_dpi", "verilated_timing"),
@@ -106,12 +115,30 @@ class _Toolchain:
             (str(tool.path), *tool.arguments, tool.version) for tool in (self.verilator, self.compiler)
         ]
 
+    @cached_property
+    def _include(self) -> Path:
+        return Path(self.verilator.run("--getenv", "VERILATOR_ROOT").strip()) / "include"
+
+    def _run(self, folder: Path, *words: str | Path) -> None:
+        search = [f"-I{path}" for path in (".", "model", self._include, self._include / "vltstd")]
+        self.compiler.run(*self.flags, *words, *search, cwd=folder)
+
     def compile(self, folder: Path, unit: str, files: Sequence[str], *flags: str, more: str = "") -> None:
         """Compile `files` and the text `more` as one unit: Verilator's headers cost more than most files."""
-        include = Path(self.verilator.run("--getenv", "VERILATOR_ROOT").strip()) / "include"
         (folder / f"{unit}.cpp").write_text("".join(f'#include "{file}"\n' for file in files) + more, "utf-8")
-        search = [f"-I{path}" for path in (".", "model", include, include / "vltstd")]
-        self.compiler.run(*self.flags, *flags, *search, "-c", f"{unit}.cpp", "-o", f"{unit}.o", cwd=folder)
+        self._run(folder, *flags, "-c", f"{unit}.cpp", "-o", f"{unit}.o")
+
+    def precompiled_header(self, *flags: str) -> list[str]:
+        """What makes a compilation with `flags` use one. A compiler that cannot use it parses the text."""
+        if len(list(build_root().glob("*/simulator"))) < _BUILDS_BEFORE_HEADER:
+            return []
+
+        def make(folder: Path) -> None:
+            (folder / "common.h").write_text('#include "verilated.h"\n', encoding="utf-8")
+            self._run(folder, *flags, "-x", "c++-header", "common.h", "-o", "common.h.gch")
+
+        path = cached("header", (self.identity, self.flags, flags), "common.h.gch", make)
+        return [f"-I{path.parent}", "-include", "common.h"]
 
     def runtime(self, part: str) -> Path:
         handlers = source("hosted.cpp") if self.shared and part == "base" else ""
@@ -180,7 +207,10 @@ def simulator(
             once = [name for name in model if name.endswith("__Slow.cpp")]
             often = [name for name in model if name not in once]
             rest = _MAIN + _UNOPTIMISED + "".join(f'#include "{name}"\n' for name in once)
-            chain.compile(folder, "unit", often, f"-O{optimise}", f"-DVM_TRACE={int(trace)}", more=rest)
+            mode = [f"-O{optimise}", f"-DVM_TRACE={int(trace)}", *_SHORT_SEARCH]
+            is_usual = optimise == 1 and not trace
+            header = chain.precompiled_header(*mode) if is_usual else []
+            chain.compile(folder, "unit", often, *mode, *header, more=rest)
             chain.compiler.run("unit.o", *runtime, *libraries, "-o", "simulator", cwd=folder)
         shutil.rmtree(folder / "model")
         for path in folder.glob("unit.*"):

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,8 +32,15 @@ def llvm_type(dtype: DTypeLike, slots: int = 1) -> Any:
 
 def constant(number: Any, dtype: DTypeLike = np.int64, slots: int = 1) -> Value:
     """One number in every slot, or a sequence with a number for each."""
-    numbers = np.broadcast_to(np.array(number).astype(dtype), slots).tolist()
-    return Value(ir.Constant(llvm_type(dtype, slots), numbers if slots > 1 else numbers[0]), dtype)
+    numbers = np.array(number).astype(dtype)
+    return Value(_constant(numbers.tobytes(), numbers.dtype, slots), dtype)
+
+
+@cache
+def _constant(data: bytes, dtype: np.dtype[Any], slots: int) -> Any:
+    """Kernels use a few constants many times, and llvmlite is slow to make a vector and to print it."""
+    numbers = np.broadcast_to(np.frombuffer(data, dtype), slots).tolist()
+    return ir.Constant(llvm_type(dtype, slots), numbers if slots > 1 else numbers[0])
 
 
 def _call(name: str, result: Any, operands: list[Any]) -> Any:
