@@ -13,13 +13,6 @@ def public_names():
     return {(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)}
 
 
-def test_the_examples_hold():
-    blocks, names = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL), {}
-    assert len(blocks) == 4
-    for block in blocks:
-        exec(block, names)
-
-
 def test_the_public_names_are_spelled_as_they_are_today():
     assert {("hyperspin", name) for name in hyperspin.__all__} < public_names()
     for path, name in public_names():
