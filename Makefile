@@ -17,6 +17,9 @@ run: $(VENV)/installed-core
 		--seed 1 --plot out/bench.png
 	@echo "The plots are out/run.png, out/calibration.png and out/bench.png"
 
+# Many tests start Python, which would compile this project anew each time if it were told to keep no bytecode.
+test slow: export PYTHONDONTWRITEBYTECODE :=
+
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 

@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_finish():
-    """Amaranth and numba make objects by the million, and each full collection would go through all the tests."""
+    """Amaranth and numba make objects by the million, and each full collection visits all the tests."""
     gc.freeze()
     gc.set_threshold(50_000)
 

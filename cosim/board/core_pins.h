@@ -1,9 +1,9 @@
 // Design `core` between the optics and pads that only delay.
 #include <deque>
 
-// Most of a calibration is spent on the serial line, with the pump off. Meanwhile the laser's side, which takes
-// most of the time to simulate, gets one of so many cycles of the link's clock. Otherwise the two clocks are one.
-// The design takes its laser for stopped at a ratio of _CLOCK_PATIENCE / 32.
+// Most of a calibration is spent on the serial line, with the pump off. Meanwhile the laser's side, which is
+// the costly one to simulate, gets one in so many cycles of the link's clock. Otherwise the clocks are one.
+// At a ratio of _CLOCK_PATIENCE / 32 (virtual_bench.py) the design would conclude that its laser has stopped.
 constexpr int LINK_RATIO = 5;
 
 struct Inputs {

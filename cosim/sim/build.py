@@ -32,8 +32,8 @@ _WAIVED = ("CASEINCOMPLETE", "CASEOVERLAP", "UNSIGNED", "CMPCONST", "WIDTHEXPAND
 # Verilator clears its local variables on every clock, and each memory would have three of them.
 _OPTIMISE = ("-O3", "-fno-localize")
 _COMPILE = ("-std=c++20", "-w", "-fPIC", "-DVERILATOR=1", "-DVM_COVERAGE=0", "-DVM_SC=0", "-DVM_TRACE_FST=0")
-# A design is one function of thousands of stores, and GCC's search for aliases among them takes a third of its
-# time and gains nothing. Clang ignores these.
+# A design is one function of thousands of stores, and GCC's search for aliases among them takes a third of
+# its time and gains nothing. Clang ignores these.
 _SHORT_SEARCH = (
     "--param=sccvn-max-alias-queries-per-access=30",
     "--param=dse-max-alias-queries-per-store=16",

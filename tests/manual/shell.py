@@ -87,7 +87,7 @@ class Shell:
 
     def _one(self, words):
         if words[-2:-1] == [">"]:
-            with open(words[-1], "w", encoding="utf-8") as file, redirect_stdout(file):
+            with Path(words[-1]).open("w", encoding="utf-8") as file, redirect_stdout(file):
                 return self._one(words[:-2])
         try:
             return PROGRAMS[words[0]](self, *words) or 0

@@ -1,8 +1,8 @@
 """Every command and snippet of the manual is run or compiled.
 
 A page is followed from top to bottom in an empty folder, with the stand-ins of inputs.py. Python runs whole,
-and so does a command that is shown with its output, as in the tutorials. Other commands that would take minutes
-are cut down or stopped where the heavy work starts: shell.py has the rule for each program.
+and so does a command that is shown with its output, as in the tutorials. Other commands that would take
+minutes are cut down or stopped where the heavy work starts: shell.py has the rule for each program.
 """
 
 import re
