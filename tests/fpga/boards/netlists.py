@@ -5,7 +5,6 @@ import re
 from cosim.board.simulated_port import SimulatedPort, harness
 from cosim.sim import build
 from fpga import tools
-from fpga.boards.target import baud_divisor
 
 
 def _bus(name, bits):
@@ -73,8 +72,11 @@ _WRAPPERS = {
 _LIBRARIES = {"ecp5": ("lattice/common_sim.vh", "lattice/ccu2c_sim.vh"), "ice40": ("ice40/cells_sim.v",)}
 
 
-def netlist_port(target, folder):
-    """A serial port to the netlist that synthesis left in `folder`. PLL and pads are plain wires."""
+def netlist_port(target, folder, divisor):
+    """A serial port to the netlist that synthesis left in `folder`. PLL and pads are plain wires.
+
+    `divisor` is the cycles in a bit of its serial line.
+    """
     family, yosys = target.board.chip.family, tools.find("yosys")
     script = [
         "read_json hyperspin.json; delete =A:blackbox =A:whitebox; delete t:$scopeinfo",
@@ -115,4 +117,4 @@ def netlist_port(target, folder):
         "-DNO_INCLUDES",
     ]
     program = build.simulator("board", sources, main=harness(), optimise=0, flags=flags)
-    return SimulatedPort(program, baud_divisor(target.frequency))
+    return SimulatedPort(program, divisor)

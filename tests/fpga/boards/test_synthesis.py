@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cosim.board.simulated_port import DIVISOR
 from fpga import tools
 from fpga.boards import reports
 from fpga.boards.catalog import BOARDS, Resources
 from fpga.boards.synthesis import netlist
+from fpga.boards.target import baud_divisor
 from fpga.errors import ToolError
 from fpga.export.vectors import exercise
 from fpga.host.driver import Driver
@@ -36,9 +38,19 @@ def yosys():
         missing("the extra 'synth'")
 
 
-def check_against_golden(target, folder):
+@pytest.fixture
+def short_bit(monkeypatch):
+    """The cycles in a bit of a serial line made as fast as it can be: it takes most of a netlist's cycles.
+
+    The iCEBreaker's netlist is simulated at the real rate.
+    """
+    monkeypatch.setattr("fpga.boards.shell.pads.baud_divisor", lambda clock: DIVISOR)
+    return DIVISOR
+
+
+def check_against_golden(target, folder, divisor):
     rng, config = np.random.default_rng(0), target.config
-    with closing(netlist_port(target, folder)) as port:
+    with closing(netlist_port(target, folder, divisor)) as port:
         driver = Driver(Link(port))
         assert driver.config == config
         for program, reach in ((exercise(config), 0.1), (random_program(rng, config, 1.0, 3), 1.0)):
@@ -68,7 +80,7 @@ def test_an_icebreaker_bitstream(cli, tmp_path):
 
     target = plan_target(BOARDS["icebreaker"], None, sizes)
     check_estimate(target, Resources(*(report[name] for name in ("luts", "ffs", "brams", "dsps"))))
-    check_against_golden(target, folder)
+    check_against_golden(target, folder, baud_divisor(target.frequency))
     # nextpnr still names the multipliers' missing clock as the bound on their paths expects.
     timed = json.loads((folder / "timing.json").read_bytes())
     assert min(clock.fmax_mhz for clock in reports.clocks(timed, multiplier_ns=1e3)) < 1
@@ -82,22 +94,24 @@ def test_design_core_fits_the_icebreaker(cli, tmp_path):
     assert (done.code, done.json.get("timing_met")) == (0, True), done.err
 
 
-def test_an_ecp5_netlist_with_every_feature(yosys, tmp_path):
+def test_an_ecp5_netlist_with_every_feature(yosys, short_bit, tmp_path):
     target = plan_target(
         BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES}, clock=10e6
     )
     check_estimate(target, netlist(target, tmp_path, yosys))
-    check_against_golden(target, tmp_path)
+    check_against_golden(target, tmp_path, short_bit)
 
 
-def test_a_sparse_ecp5_netlist_reads_both_ports_of_its_block_rams_through_their_registers(yosys, tmp_path):
+def test_a_sparse_ecp5_netlist_reads_both_ports_of_its_block_rams_through_their_registers(
+    yosys, short_bit, tmp_path
+):
     sizes = {"spins": 300, "dim": 1, "neighbours": 2, "features": ()}
     target, rng = plan_target(BOARDS["ulx3s"], "emulator", sizes, clock=10e6), np.random.default_rng(0)
     assert netlist(target, tmp_path, yosys).brams == estimate("emulator", target.config, "ecp5").brams
     rams = [cell["parameters"] for cell in cells_of(tmp_path) if cell["type"] == "DP16KD"]
     assert sum(ram["REGMODE_A"] == ram["REGMODE_B"] == "OUTREG" for ram in rams) == 2  # the samples' banks
     program = random_program(rng, target.config, 0.1, 12)
-    with closing(netlist_port(target, tmp_path)) as port:
+    with closing(netlist_port(target, tmp_path, short_bit)) as port:
         run_beside_twin(Driver(Link(port)), program, *random_optics(rng, target.config, program, 0.1), [14])
 
 
