@@ -61,7 +61,8 @@ class Environment:
         run(sys.executable, "-m", "venv", folder)
         self.python, self.command = folder / "bin" / "python", folder / "bin" / "hyperspin"
         [self.site] = folder.glob("lib/python*/site-packages")
-        ours = ("PYTHONPATH", "HYPERSPIN_", "VIRTUAL_ENV")
+        # Without bytecode, which pip is told not to write, each command would compile NumPy and numba anew.
+        ours = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "HYPERSPIN_", "VIRTUAL_ENV")
         self.variables = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
         others = (entry for entry in os.get_exec_path() if Path(entry) != Path(sys.executable).parent)
         self.variables["PATH"] = os.pathsep.join(others)
@@ -74,7 +75,7 @@ class Environment:
 
     def at_home(self, home):
         """A function that runs a command as a user whose home and cache are `home`."""
-        home.mkdir()
+        home.mkdir(exist_ok=True)
         variables = self.variables | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
         return lambda *words, code=0: run(*words, code=code, cwd=home, env=variables)
 
@@ -125,6 +126,8 @@ def test_a_plain_install_from_a_wheel_and_from_git(tmp_path):
     environment.pip("uninstall", "--yes", "hyperspin")
     assert not files_of(environment.site) and not environment.command.exists()
     environment.install(f"git+{source.as_uri()}")
+    for built in (tmp_path / "first").rglob("runtime.o"):  # Verilator's library, which is the same for both
+        shutil.copytree(built.parent, tmp_path / "second" / built.parent.relative_to(tmp_path / "first"))
     check_it_cosimulates(environment, source, tmp_path / "second")
 
 
