@@ -94,7 +94,7 @@ def test_no_block_problem_has_a_minimum_below_the_bound(method, problem, scale, 
             certificate,
             estimate_lowest=(lambda *_: 0.0) if misled else estimate_lowest,
             _LANCZOS_STEPS=(3, 3) if misled else (100, 100),
-            _COPY_UP_TO=0 if large else 100,
+            COPY_UP_TO=0 if large else 100,
         ),
     ):
         if method == "iteration" and large:
