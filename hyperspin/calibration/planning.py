@@ -73,9 +73,8 @@ def _as_model(bench: Calibration, build: Config, settings: Settings) -> Settings
     feedback = abs(bench.feedback_gain) * scale * _filter_gain(crosstalk)
     dac_range = feedback * _ADC_RANGE * (1 - tap) / (bench.ring_gain * math.sqrt(tap))
     steps = bench.feedback_gain * build.formats.dac.lsb / math.sqrt(12)
-    unit = depletion(
-        max(math.log(gain), _LEAST_EXPONENT), 1.0, _ADC_RANGE
-    )  # at a given gain it goes with (κL)²
+    # At a given gain the depletion goes with (κL)².
+    unit = depletion(max(math.log(gain), _LEAST_EXPONENT), 1.0, _ADC_RANGE)
     interaction = np.clip(math.sqrt(bench.depletion / unit), _WEAK_INTERACTION, RULES["interaction"].high)
     rate, restores = settings.pulse_rate or bench.pulse_rate or 1.0, build.has("baseline")
     return replace(

@@ -16,17 +16,17 @@ import math
 from dataclasses import replace
 
 from hyperspin.presets import paper
-from hyperspin.presets.parameters import Parameters, two_digits
+from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.survey import Survey
 from hyperspin.settings import Settings
 
 # δ_eq. A chain rings once δ_eq²·|Y₁² − Y₂²| passes about 0.025 on a link, and the Y grow with N and with
 # time. At this rate 10,000 spins stay below that for 200,000 trips.
 CHAIN_RATE = 0.1
-# The ADC's range over the amplitude at rest. With no equalizer the largest spins reach 1.7 times that.
+# The ADC's range over the amplitude at rest. With no equalizer the largest spins reach 1.5 times the mean.
 _HEADROOM = 2.5
 # The DAC's range over the ADC's, in light that joins the ring. The largest drive comes as the switch closes,
-# when g is up to 2·δ_eq·start_y² = 0.2 from 1, on light that fills 0.7 of the ADC's range.
+# when g is up to 2·δ_eq·start_y² = 0.2 from 1, on light that fills 0.6 of the ADC's range.
 _DRIVE_SHARE = 0.16
 
 
@@ -44,5 +44,5 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     # Near threshold the light gathers in a few spins, so there the range stops shrinking with the pump.
     saturation = max(saturation_at_rest(chosen.pump_excess, b, settings.ring_loss, top), b * top / 2)
     adc_range = _HEADROOM * math.sqrt(saturation / (b * b * settings.saturation))
-    dac_range = _DRIVE_SHARE * (settings.adc_range or adc_range) / math.sqrt(b)
+    dac_range = _DRIVE_SHARE * given(settings.adc_range, adc_range) / math.sqrt(b)
     return replace(chosen, adc_range=two_digits(adc_range), dac_range=two_digits(dac_range))

@@ -55,11 +55,9 @@ def points(scale: str) -> list[Point]:
         cost = relative_cost(n, settings | {"preset": "paper"})
         found.append(Point(hop, site, seed_of(site), {"walks": contest.walks}, cost=cost))
         for machine, backend in MACHINES:
-            place = site | {
-                "preset": machine,
-                "backend": backend,
-                **(contest.ring if machine == "paper" else {}),
-            }
+            place = site | {"preset": machine, "backend": backend}
+            if machine == "paper":
+                place.update(contest.ring)
             found.append(
                 Point(operate, place, seed_of(site), settings, cost=relative_cost(n, settings | place))
             )
@@ -110,10 +108,8 @@ def claims(rows: list[Row]) -> list[Claim]:
 
     found = []
     for machine, backend in MACHINES:
-        (won, played), name = (
-            wins(machine, backend, True),
-            f"N > {CROSSOVER}: {machine} on {backend} is lower",
-        )
+        won, played = wins(machine, backend, True)
+        name = f"N > {CROSSOVER}: {machine} on {backend} is lower"
         paper = "on several graphs" if machine == "paper" else "not in the paper"
         found.append(Claim(name, paper, f"on {won} of {played}", 10 * won >= played, "on a tenth or more"))
     won, played = wins("paper", "float", False)

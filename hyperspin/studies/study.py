@@ -100,7 +100,7 @@ def _reading_points(path: Path, *, stored: bool) -> Iterator[None]:
 
 def _as_begun(name: str, scale: str, journal: Journal) -> str:
     """The former scale if the journal has runs of that and none of today's; else `scale`."""
-    if name not in MAP_STUDIES or scale not in FORMER_SCALES:
+    if not journal.outcomes or name not in MAP_STUDIES or scale not in FORMER_SCALES:
         return scale
     today, former = (
         {journal.find(point) for point in find_study(name).points(each)} - {None}

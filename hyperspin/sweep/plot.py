@@ -53,9 +53,9 @@ def _literal(value: Any) -> str:
 
 def _series(summary: list[Row], others: Sequence[str]) -> list[_Series]:
     variants, found = len(grouped(summary, others[1:])), []
+    # Colour tells the first axis apart and dashes the others, if there are few enough of each.
+    by_axis = variants <= len(_DASHES) and len(grouped(summary, others[:1])) <= len(COLOURS)
     for index, (shared, rows) in enumerate(grouped(summary, others)):
-        # Colour tells the first axis apart and dashes the others, if there are few enough of each.
-        by_axis = variants <= len(_DASHES) and len(grouped(summary, others[:1])) <= len(COLOURS)
         hue, variant = divmod(index, variants) if by_axis else divmod(index, len(COLOURS))[::-1]
         variant %= len(_DASHES)
         name = ", ".join(
