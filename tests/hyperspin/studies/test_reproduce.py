@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hyperspin.analysis.minimizers import multistart
 from hyperspin.studies import MAP_STUDIES, SCALES, STUDIES, basinhopping, finite_size, pump, switch_on
 from hyperspin.studies.comparison import Comparison, operate
-from hyperspin.studies.paper import RING
+from hyperspin.studies.paper import RING, coupled_graph, pumped_model
 from hyperspin.studies.study import find_study
 from hyperspin.sweep.engine import finished_rows
 from hyperspin.sweep.journal import Journal
@@ -88,6 +89,12 @@ def test_the_fitted_ring_gains_what_the_closed_form_says(backend):
     predicted = pump.predicted_gain(0.8, output_loss=0.01)
     assert free / equalized == pytest.approx(predicted, rel=0.3)
     assert predicted > 30
+
+
+def test_the_graph_that_does_not_collapse_has_a_positive_relaxed_power():
+    graph = coupled_graph(40, 11)
+    powers = [pumped_model(graph).equalized_power(multistart(graph, dim, 30, 11).energy) for dim in (2, 12)]
+    assert powers == pytest.approx([-0.095, 0.024], abs=5e-4)
 
 
 def test_finite_size_sets_each_run_against_the_lowest_energy_of_its_graph(reproduce, monkeypatch):
