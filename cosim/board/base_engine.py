@@ -46,8 +46,8 @@ class BoardEngine:
             self._at = (batch.seed, index, int(state.trips))
 
     def report(self) -> dict[str, Any]:
-        if retries := self.driver.link.retries:
-            _log.info("requests that the board missed, and that were sent again: %d", retries)
+        if missed := self.driver.link.retries - self.driver.link.slowdowns:
+            _log.info("requests that the board missed, and that were sent again: %d", missed)
         config, program = self.driver.config, self.machine.program
         first = int(self.machine.row_lines(config)[0]) if config.is_sparse else 1
         return {

@@ -90,11 +90,12 @@ class Link:
 
     Writes to memories go in bursts, with one wait for all their replies. From the first frame that gets none,
     they are written again one by one. That does no harm to a memory, and registers never join a burst.
+    Later bursts then go slower. `slowdowns` counts those of the `retries`, which a sound cable has too.
     """
 
     def __init__(self, port: Port, name: str = "the port") -> None:
         self.port, self.name = port, name
-        self.retries = 0
+        self.retries = self.slowdowns = 0
         self._sequence = 0
         self._last_length = 0  # of the last good reply, of which copies may still be on their way
         self._idle = _LEAST_IDLE  # bytes for each word
@@ -148,6 +149,7 @@ class Link:
         for done, (number, (address, _)) in enumerate(zip(numbers, blocks, strict=True)):
             if number not in replies:
                 self.retries += 1
+                self.slowdowns += 1
                 self._idle *= 2
                 return done
             self._check(replies[number][-1], Operation.WRITE, address)

@@ -8,6 +8,7 @@ import pytest
 import hyperspin
 from cosim.board import engines as backend
 from cosim.board.emulated import EmulatedOptics
+from cosim.setup.batch import start
 from fpga.cavity import TABLE_BITS
 from fpga.golden.cavity import Cavity
 from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
@@ -16,7 +17,7 @@ from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
 from optics_model.medium import amplify
-from tests.fpga.boards.benches import CORE_BUILD, Pins, emulator_port
+from tests.fpga.boards.benches import CORE_BUILD, BadCable, Pins, emulator_port
 
 GRAPH = paper_graph(8, density=0.7, seed=1)
 ON_A_PORT = {"backend": "board", "port": "bench", "seed": 1}
@@ -95,6 +96,21 @@ def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, mo
     partly = hyperspin.solve(GRAPH, **settings)
     assert np.array_equal(partly.spins, whole.spins)
     assert partly.words_compared * 16 == whole.words_compared > 0
+
+
+@pytest.mark.parametrize("lost", [0, 2])
+def test_lost_requests_get_a_note_and_bursts_that_find_their_pace_do_not(lost, monkeypatch, caplog):
+    monkeypatch.setattr("fpga.host.link._LEAST_IDLE", 0.1)
+    machine, cable = machine_for(trips=10), BadCable(emulator_port())
+    with backend.board_engine(machine, "bench", opener=lambda name: cable) as engine, caplog.at_level("INFO"):
+        engine.advance(start(engine.machine, "golden", 1, [0]), 1)
+        link, losses = engine.driver.link, iter(range(lost))
+        cable.to_board = lambda data: data if next(losses, None) is None else b""
+        link.read(0)
+        caplog.clear()
+        engine.report()
+    assert link.slowdowns > 0
+    assert caplog.messages == ["requests that the board missed, and that were sent again: 2"] * bool(lost)
 
 
 def test_a_board_that_leaves_its_twin_is_caught(attached, monkeypatch):
