@@ -28,10 +28,11 @@ SIZES = {scale: _SMALL if "quick" in scale else _LARGE for scale in (*SCALES, *F
 TRIPS = {scale: 100_000 if "quick" in scale else 200_000 for scale in SIZES}
 SAMPLES, BINS = 200, 120  # columns and rows of each histogram's picture
 COLOURS = {"golden": BLUE, "float": GREEN}
+_FORMER_RING = {"equalizer_rate": 0.1}  # what the journals of release 0.1.0 hold, on preset `paper`
 
 
 def _ring(scale: str) -> dict[str, Any]:
-    return (RING if scale in SCALES else {}) | {"equalizer_rate": CHAIN_RATE}
+    return RING | {"equalizer_rate": CHAIN_RATE} if scale in SCALES else _FORMER_RING
 
 
 def points(scale: str) -> list[Point]:
@@ -48,7 +49,7 @@ def points(scale: str) -> list[Point]:
 def protocol(scale: str) -> str:
     runs = " and ".join(f"{name} at N = {', '.join(map(str, sizes))}" for name, sizes in SIZES[scale].items())
     return (
-        f"{ring_name(_ring(scale))}, δ_eq = {CHAIN_RATE}, D = 2, {TRIPS[scale]:,} trips, "
+        f"{ring_name(_ring(scale))}, δ_eq = {_ring(scale)['equalizer_rate']}, D = 2, {TRIPS[scale]:,} trips, "
         f"τ_eq = {SWITCH:,}; {runs}"
     )
 
