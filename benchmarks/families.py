@@ -1,13 +1,14 @@
 """Seeded problems of the kinds that people bring, each with its optimum where an exact method finds one.
 
-    instance = tour(8, seed=1000)
+    instance = tour(8, seed=5000)
     hyperspin.solve(instance.problem).objective == instance.best
 
 All are minimised. A penalty's constant is kept, so a state that obeys the constraints scores its plain cost,
 such as the length of its tour. Each penalty is heavy enough that no other state scores as low. The
 optima are found from the costs, never from the QUBO.
 
-Tuning may use seeds below 100. The races use `FIRST_SEED` and up.
+Tuning may use any seed below `FIRST_SEED`, where those of the races begin. If a result of a race prompts a
+change to the solver, raise it.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from hyperspin.problems.graphs import paper_graph
 from hyperspin.problems.problem import Problem
 from optics_model.couplings import Floats
 
-FIRST_SEED = 1000
+FIRST_SEED = 5000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The race on public Max-Cut graphs that tuning never saw."""
+"""The race on public Max-Cut graphs that nothing was fitted to."""
 
 from __future__ import annotations
 
