@@ -70,9 +70,11 @@ class Plan:
 
 def assemble(survey: Survey, settings: Settings, chosen: Parameters, scale: float) -> Plan:
     """`scale` is the coupling of one whole weight, as the machine runs it."""
+    if chosen.vacuum_noise:
+        settings = replace(settings, vacuum_noise=chosen.vacuum_noise)
     machine = _machine(survey, settings, chosen, scale)
     repeats = given(settings.repeats, chosen.repeats)
-    parameters, notices = _parameters(machine, chosen), _notices(machine, settings)
+    parameters, notices = _parameters(machine, chosen), _notices(machine, settings, chosen)
     return Plan(
         machine,
         survey,
@@ -219,17 +221,23 @@ def _parameters(machine: Machine, chosen: Parameters) -> dict[str, Any]:
         **({"neighbours": config.neighbours, "entries": config.entries} if config.is_sparse else {}),
         **({"pulses_per_clock": config.pulses_per_clock} if config.is_wide else {}),
         **({"course": chosen.course} if chosen.course else {}),
+        **({"vacuum_noise": chosen.vacuum_noise} if chosen.vacuum_noise else {}),
         **chosen.limits,
         "schedule": [vars(phase) for phase in law.phases],
     }
 
 
-def _notices(machine: Machine, settings: Settings) -> tuple[str, ...]:
+def _notices(machine: Machine, settings: Settings, chosen: Parameters) -> tuple[str, ...]:
     notices = []
     if machine.weights.error and settings.backend_kind.has_converters:
         notices.append(
             f"the weights do not fit {machine.weights.bits} bits exactly: the worst is off by "
             f"{machine.weights.error:.2g} of the largest; results are computed from the weights as given"
+        )
+    if chosen.vacuum_noise:
+        notices.append(
+            f"the graph is not connected, so the ring gets vacuum_noise = {chosen.vacuum_noise:g}: without "
+            "any, its weaker parts would stay dark at this pump"
         )
     if given(settings.equalize_from, 0) >= machine.trips:
         notices.append(f"the switch never closes: equalize_from is not below the {machine.trips} trips")

@@ -25,7 +25,7 @@ class Parameters:
     limits: the bounds of the equalizers' states, as keywords of `Law`.
     pace: below 1 where the steps are smaller than preset `auto` would like.
     used_range: below 1 where the amplitudes are smaller, against the ADC's range, than it would like.
-    saturation: β, where it is not the setting's.
+    saturation: β, where it is not the setting's. vacuum_noise: the same, or 0.
     dark_slots, correction: the empty slots of a trip, and what undoes the detector.
     average: trips that the answer is averaged over while it settles. repeat_average: at a repeat's end.
     course: the name of the course, for the report. longest, agreeing, glides: as in `Plan`.
@@ -54,6 +54,7 @@ class Parameters:
     longest: int = 0
     agreeing: int = 0
     glides: bool = False
+    vacuum_noise: float = 0.0
 
 
 def given(value: _Value | None, default: _Value) -> _Value:

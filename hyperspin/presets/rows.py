@@ -22,6 +22,13 @@ class Rows:
     def _bonds(self) -> Couplings:
         return Couplings(self._weights.couplings.bond_sizes())
 
+    @cached_property
+    def are_connected(self) -> bool:
+        """Bonds lead from every spin to every other."""
+        from scipy.sparse import csgraph, csr_array
+
+        return csgraph.connected_components(csr_array(self._bonds.matrix != 0), return_labels=False) == 1
+
     def norms(self, order: float) -> Floats:
         if order not in self._norms:
             self._norms[order] = self._bonds.row_norms(order)

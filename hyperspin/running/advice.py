@@ -19,6 +19,7 @@ _WANDERING = 0.3  # radians rms, at which the gains swing by a tenth
 _DEPLETED = 5e-3  # of the medium's gain at full scale, which costs a δE near 1e-6
 _SOME_PHOTONS = 100  # times more: the noise is then a tenth
 _MANY_COMPONENTS = 7  # under `chaotic`, a ring graph comes to rest at D = 6 and diverges at D = 8
+_SOME_ARE_DARK = 1.0  # a heterogeneity: the amplitudes differ by more than their mean
 _LONGER, _FEWEST_AVERAGED = 16, 256  # a longer average, as advice: so many times, and so many trips at least
 _SPREAD = 4.0  # by which a graph's δE may exceed what `noisy_deviation` expects
 
@@ -54,8 +55,10 @@ def for_the_pump(machine: Machine, *, raise_it: bool) -> str | None:
     growth, excess = cavity.keep * cavity.gain, usual_excess(cavity.keep)
     if growth >= 1 if raise_it else growth <= _MUCH_GROWTH:
         return None
-    verb = "raise" if raise_it else "lower"
-    return f"{verb} --pump-excess to {excess:.2g}, which is gain_db = {(1 + excess) * cavity.loss_db:.3g}"
+    verb, gain_db = "raise" if raise_it else "lower", (1 + excess) * cavity.loss_db
+    if not machine.railed:  # the paper's machine counts δh from a threshold that depends on the couplings
+        return f"{verb} --pump-excess, or set gain_db = {gain_db:.3g} in its place"
+    return f"{verb} --pump-excess to {excess:.2g}, which is gain_db = {gain_db:.3g}"
 
 
 def for_bursts(machine: Machine) -> str | None:
@@ -70,6 +73,12 @@ def for_bursts(machine: Machine) -> str | None:
 def for_the_bench(machine: Machine) -> str | None:
     """A cause of unrest that more trips would not mend."""
     return misfit(machine) or for_the_pump(machine, raise_it=False)
+
+
+def for_a_spread(machine: Machine, heterogeneity: float) -> str:
+    """For amplitudes that an equalizer has left unequal. Only the pump brings back a spin that is dark."""
+    pump = for_the_pump(machine, raise_it=True) if heterogeneity > _SOME_ARE_DARK else None
+    return for_the_bench(machine) or pump or "give more --trips, or lower equalizer_rate"
 
 
 def for_noise(machine: Machine) -> str:

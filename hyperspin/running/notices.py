@@ -29,8 +29,7 @@ def notices(
         waited = search.settler.has_given_up
         yield f"the state has not settled: {advice.for_unrest(search.plan, settings, waited=waited)}"
     elif settings.preset != "auto" and equalized and spread > _UNEQUAL and search.plan.dim > 1:
-        remedy = advice.for_the_bench(search.plan.machine) or "give more --trips, or lower equalizer_rate"
-        yield f"the heterogeneity is still {spread:.2g}: {remedy}"
+        yield f"the heterogeneity is still {spread:.2g}: {advice.for_a_spread(search.plan.machine, spread)}"
     elif search.plan.dim == 1:
         if cause := advice.misfit(search.plan.machine):
             yield f"the search may have missed better states: {cause}"

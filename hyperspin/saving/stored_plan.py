@@ -140,6 +140,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
         limits=_limits(parameters, plan.group("limits")),
         agreeing=plan.whole("agreeing", 1, RULES["repeats"].high) if "agreeing" in plan else 0,
         glides="glides" in plan and plan.flag("glides"),
+        vacuum_noise=parameters.positive("vacuum_noise") if "vacuum_noise" in parameters else 0.0,
     )
     if "dark_slots" in parameters:  # release 0.1.0 knew no bench of this kind
         dark_slots, most = parameters.whole("dark_slots", 0, RULES["dark_slots"].high), RULES["average"].high

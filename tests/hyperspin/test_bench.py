@@ -125,6 +125,7 @@ def followed(advice):
     elif found := re.search(r"(?:set (\w+) =|--(pump-excess) to|raise (photons), to) ([\w.+-]+)", advice):
         name, value = next(filter(None, found.groups())).replace("-", "_"), found[4]
         changes[name] = value == "true" or float(value)
+        changes |= {"pump_excess": None} if "in its place" in advice else {}
     elif "--preset auto" in advice:
         changes |= {"preset": "auto", "trips": None}
     assert changes, advice
@@ -159,6 +160,14 @@ def test_advice_works_when_it_is_followed(bench):
     before, advice = outcome(bench)
     assert "more --trips" not in advice
     assert outcome(bench | followed(advice))[0] < min(before / 10, 1e-3)
+
+
+def test_the_pump_that_is_advised_for_the_papers_machine_keeps_a_lone_spin_alight():
+    graph = np.pad(paper_graph(9, density=0.8, seed=1).dense(), (0, 1))
+    settings = {"preset": "paper", "pump_excess": 0.1, "seed": 1}
+    (notice,) = hyperspin.solve(graph, **settings).notices
+    assert "raise --pump-excess, or set gain_db" in notice
+    assert hyperspin.solve(graph, **settings | followed(notice)).heterogeneity < 1e-3
 
 
 def test_a_failed_run_still_draws_its_plot(tmp_path):

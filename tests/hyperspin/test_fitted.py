@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.linalg import block_diag
 
 import hyperspin
 from hyperspin.presets import plan
@@ -12,6 +14,7 @@ from hyperspin.settings import Settings
 from optics_model.schedule import Phase
 
 GRAPH = paper_graph(30, seed=1)
+WITH_A_LONE_SPIN = np.pad(GRAPH.dense(), (0, 1))
 
 
 def test_it_is_the_papers_machine_on_a_ring_of_less_loss():
@@ -38,13 +41,40 @@ def test_the_light_rests_at_the_same_share_of_the_adcs_range_at_any_pump(pump_ex
     assert (result.delta_e < 1e-4, result.notices) == (True, ())
 
 
-def test_an_interrupted_run_keeps_its_ring(tmp_path):
+@pytest.mark.parametrize("adc_bits", [14, 16])
+@pytest.mark.parametrize("part", [[[0]], [[0, 1], [1, 0]]], ids=["a lone spin", "a pair"])
+def test_the_weaker_part_of_a_graph_does_not_drag_the_others_into_the_dark(part, adc_bits):
+    graph = block_diag(GRAPH.dense(), part)
+    result = hyperspin.solve(graph, preset="fitted", pump_excess=0.2, adc_bits=adc_bits, repeats=4, seed=1)
+    assert result.delta_e < 1e-4 and result.heterogeneities.max() < 1e-2
+    assert result.parameters["vacuum_noise"] == pytest.approx(2 ** -(adc_bits + 1), rel=0.02)
+    assert "not connected" in result.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("graph", "settings", "noise"),
+    [
+        (GRAPH, {"pump_excess": 0.2}, 0),
+        (WITH_A_LONE_SPIN, {"pump_excess": 0.32}, 0),
+        (WITH_A_LONE_SPIN, {"pump_excess": 0.2, "vacuum_noise": 1e-9}, 1e-9),
+        (sparse.csr_array(WITH_A_LONE_SPIN), {"pump_excess": 0.3, "adc_range": 1}, 3.1e-5),
+    ],
+)
+def test_the_ring_gets_noise_only_where_a_spin_could_go_dark(graph, settings, noise):
+    machine = plan(hyperspin.load(graph), Settings(preset="fitted", **settings)).machine
+    assert machine.cavity.faults.vacuum_noise == noise
+
+
+@pytest.mark.parametrize(
+    ("graph", "ring"), [(GRAPH, {"output_loss": 0.1}), (WITH_A_LONE_SPIN, {"pump_excess": 0.2})]
+)
+def test_an_interrupted_run_keeps_its_ring(tmp_path, graph, ring):
     def stop(done, total):
         if done:
             raise KeyboardInterrupt
 
-    keywords = {"preset": "fitted", "output_loss": 0.1, "seed": 1, "repeats": 40, "trips": 4000}
+    keywords = {"preset": "fitted", "seed": 1, "repeats": 40, "trips": 4000} | ring
     with pytest.raises(KeyboardInterrupt):
-        hyperspin.solve(GRAPH, out=tmp_path / "run.h5", progress=stop, **keywords)
-    resumed, whole = hyperspin.solve(resume=tmp_path / "run.h5"), hyperspin.solve(GRAPH, **keywords)
+        hyperspin.solve(graph, out=tmp_path / "run.h5", progress=stop, **keywords)
+    resumed, whole = hyperspin.solve(resume=tmp_path / "run.h5"), hyperspin.solve(graph, **keywords)
     assert np.array_equal(resumed.spins, whole.spins) and resumed.notices == whole.notices
