@@ -41,7 +41,7 @@ class Contest:
 _FULL = Contest((100, 200, 300, 400, 500, 600, 800), graphs=50, repeats=20, walks=100, ring=RING)
 RUNS = {
     "quick": Contest((100, 300, 500, 600), graphs=3, repeats=4, walks=6, ring=RING),
-    "hour": replace(_FULL, graphs=5),
+    "hour": replace(_FULL, graphs=4),
     "full": _FULL,
     "former quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
     "former full": replace(_FULL, ring={}),

@@ -16,7 +16,7 @@ FIGURE_INCHES = comparison.FIGURE_INCHES
 _FULL = Comparison((10, 20, 50, 100, 200, 300, 400), PAPER_PUMPS, graphs=50, repeats=20, walks=100, ring=RING)
 RUNS = {
     "quick": Comparison((10, 25, 50, 100, 200, 400), (0.2, 0.5, 0.8), 3, repeats=8, walks=5, ring=RING),
-    "hour": replace(_FULL, pumps=PAPER_PUMPS[::2], graphs=10),
+    "hour": replace(_FULL, pumps=PAPER_PUMPS[::2], graphs=9),
     "full": _FULL,
     "former quick": Comparison((25, 50, 100, 200, 400), (0.2, 0.5, 0.8), graphs=3, repeats=2, walks=5),
     "former full": replace(_FULL, ring={}),
