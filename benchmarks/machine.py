@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 import hyperspin
 from benchmarks.families import Instance
 from benchmarks.peers import Run
-from benchmarks.timing import timed
+from benchmarks.timing import timed_warm
 
 
 class Machine:
@@ -25,7 +25,7 @@ class Machine:
         problem = self._instance.problem
         value = None if target is None else self._instance.value(target)
         with threadpool_limits(1):  # planning calls BLAS
-            took, result = timed(
+            took, result = timed_warm(
                 partial(hyperspin.solve, problem, time_limit=seconds, target=value, threads=1, seed=seed)
             )
         return Run(problem.energy(result.spins), took, result.total_trips)

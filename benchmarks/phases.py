@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import hyperspin
 from benchmarks.families import FIRST_SEED
 from benchmarks.spheres import TIE
-from benchmarks.timing import timed
+from benchmarks.timing import timed, timed_warm
 from optics_model.couplings import Floats
 
 SIZES, INSTANCES, STARTS = (200, 500), 5, 100
@@ -48,10 +48,8 @@ def _race(n: int, starts: int, seed: int) -> dict[str, Any]:
     matrix = gaussian(n, seed)
     budget, best = timed(partial(lbfgs, matrix, starts, seed))
     solve = partial(hyperspin.solve, matrix, threads=1, seed=seed, delta_e=False)
-    whole_seconds, whole = timed(solve)  # it also loads the kernels
-    limited = partial(solve, time_limit=_LIMIT * SHARE * budget)
-    limited(seed=seed + 1)  # and this those of a narrower batch
-    seconds, result = timed(limited)
+    whole_seconds, whole = timed_warm(solve)
+    seconds, result = timed_warm(partial(solve, time_limit=_LIMIT * SHARE * budget))
     above, whole_above = ((each.energy - best) / abs(best) for each in (result, whole))
     return {
         "n": n, "budget": budget, "share": seconds / budget, "above": above,

@@ -14,12 +14,29 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[1]
+_LOADING_SHARE = 0.02  # of a run's time: less than its own scatter
+_MOST_TRIES = 3  # the second may be planned otherwise than the first, and so need further kernels
 
 
 def timed(work: Callable[[], T], clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
     start = clock()
     outcome = work()
     return clock() - start, outcome
+
+
+def timed_warm(work: Callable[[], T]) -> tuple[float, T]:
+    """As `timed`, but the work is done again if it had to load or compile kernels.
+
+    A warm-up cannot foresee them all, since a run with a time limit is planned by the clock.
+    """
+    from cosim.engines.codegen.stopwatch import LOADING
+
+    for _ in range(_MOST_TRIES):
+        loading = LOADING.seconds
+        seconds, outcome = timed(work)
+        if LOADING.seconds - loading <= _LOADING_SHARE * seconds:
+            break
+    return seconds, outcome
 
 
 def seconds_each(

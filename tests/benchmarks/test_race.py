@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import families, tables
+from benchmarks import families, tables, timing
+from cosim.engines.codegen.stopwatch import LOADING
 
 pytest.importorskip("dwave.samplers", reason="needs the extra bench")
 
@@ -17,6 +18,16 @@ def test_time_to_solution_is_the_99th_percentile_also_when_runs_are_cut_short():
     waits = np.random.default_rng(1).exponential(3.0, 100_000)
     estimate = race.to_solution(np.minimum(waits, 1.0).tolist(), int((waits <= 1.0).sum()))
     assert estimate == pytest.approx(np.quantile(waits, 0.99), rel=0.03)
+
+
+def test_a_run_that_compiled_kernels_is_timed_again(monkeypatch):
+    loads = iter([1.0, 0.0, 5.0])
+
+    def work():
+        monkeypatch.setattr(LOADING, "seconds", LOADING.seconds + (load := next(loads)))
+        return load
+
+    assert timing.timed_warm(work)[1] == 0
 
 
 def test_no_hit_gives_no_figure():
