@@ -25,9 +25,19 @@ class Rows:
     @cached_property
     def are_connected(self) -> bool:
         """Bonds lead from every spin to every other."""
-        from scipy.sparse import csgraph, csr_array
+        matrix = self._bonds.matrix
+        if not isinstance(matrix, np.ndarray):
+            from scipy.sparse.csgraph import connected_components
 
-        return csgraph.connected_components(csr_array(self._bonds.matrix != 0), return_labels=False) == 1
+            bonds = matrix.copy()
+            bonds.eliminate_zeros()  # a weight may have been rounded to nothing
+            return connected_components(bonds)[0] == 1
+        # SciPy would copy a dense matrix at over ten bytes an entry.
+        reached, frontier = np.zeros(len(matrix), bool), np.array([0])
+        while frontier.size:
+            reached[frontier] = True
+            frontier = np.flatnonzero(matrix[frontier].any(axis=0) & ~reached)
+        return bool(reached.all())
 
     def norms(self, order: float) -> Floats:
         if order not in self._norms:

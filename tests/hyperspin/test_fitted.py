@@ -2,15 +2,19 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.linalg import block_diag
 
 import hyperspin
+from cosim.setup.weights import quantize_weights
 from hyperspin.presets import plan
+from hyperspin.presets.rows import Rows
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
+from optics_model.couplings import Couplings
 from optics_model.schedule import Phase
 
 GRAPH = paper_graph(30, seed=1)
@@ -63,6 +67,14 @@ def test_the_weaker_part_of_a_graph_does_not_drag_the_others_into_the_dark(part,
 def test_the_ring_gets_noise_only_where_a_spin_could_go_dark(graph, settings, noise):
     machine = plan(hyperspin.load(graph), Settings(preset="fitted", **settings)).machine
     assert machine.cavity.faults.vacuum_noise == noise
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_connected_graphs_are_told_from_the_others(form):
+    graphs = [paper_graph(30, density=0.12, seed=seed).dense() for seed in range(20)]
+    found = [Rows(quantize_weights(Couplings(form(graph)), None)).are_connected for graph in graphs]
+    assert found == [nx.is_connected(nx.from_numpy_array(graph)) for graph in graphs]
+    assert len(set(found)) == 2
 
 
 @pytest.mark.parametrize(
