@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from hyperspin.analysis.minimizers import basin_hopping, energy_deviation
 from hyperspin.problems.graphs import paper_graph
+from hyperspin.studies.comparison import PAPER_PUMPS
 from hyperspin.studies.paper import BACKEND_STYLES, COUPLING, RING, ring_name
 from hyperspin.studies.study import Claim
 from hyperspin.sweep.figures import BLUE, GREEN, THEORY, letter_panels
@@ -29,22 +30,27 @@ TIE = 1e-4  # the chain's own δE is below this, so a larger difference means an
 
 @dataclass(frozen=True)
 class Contest:
-    """ring: the settings of the paper's machine. Without any it is preset `paper`."""
+    """ring: the settings of the paper's machine. Without any it is preset `paper`.
+
+    pumps: the δh at each of which that machine makes its repeats. Without any it has the preset's own.
+    """
 
     sizes: tuple[int, ...]
     graphs: int
     repeats: int
     walks: int
     ring: Mapping[str, Any] = field(default_factory=dict)
+    pumps: tuple[float, ...] = ()
 
 
-_FULL = Contest((100, 200, 300, 400, 500, 600, 800), graphs=50, repeats=20, walks=100, ring=RING)
+# The paper made this remark of its finite-size scan, which runs each graph at every pump.
+_FULL = Contest((100, 200, 300, 400, 500, 600, 800), 50, repeats=20, walks=100, ring=RING, pumps=PAPER_PUMPS)
 RUNS = {
     "quick": Contest((100, 300, 500, 600), graphs=3, repeats=4, walks=6, ring=RING),
-    "hour": replace(_FULL, graphs=4),
+    "hour": replace(_FULL, pumps=PAPER_PUMPS[::2], graphs=6),
     "full": _FULL,
     "former quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
-    "former full": replace(_FULL, ring={}),
+    "former full": replace(_FULL, ring={}, pumps=()),
 }
 
 
@@ -54,21 +60,22 @@ def points(scale: str) -> list[Point]:
         site, settings = {"n": n, "graph": graph}, {"repeats": contest.repeats}
         cost = relative_cost(n, settings | {"preset": "paper"})
         found.append(Point(hop, site, seed_of(site), {"walks": contest.walks}, cost=cost))
+        pumped = [site | {"pump_excess": pump} for pump in contest.pumps] or [site]
         for machine, backend in MACHINES:
-            place = site | {"preset": machine, "backend": backend}
-            if machine == "paper":
-                place.update(contest.ring)
-            found.append(
-                Point(operate, place, seed_of(site), settings, cost=relative_cost(n, settings | place))
-            )
+            starts, ring = (pumped, contest.ring) if machine == "paper" else ([site], {})
+            for start in starts:
+                place = start | {"preset": machine, "backend": backend, **ring}
+                cost = relative_cost(n, settings | place)
+                found.append(Point(operate, place, seed_of(start), settings, cost=cost))
     return found
 
 
 def protocol(scale: str) -> str:
     contest = RUNS[scale]
+    pumps = f" (the paper's machine: at each of {len(contest.pumps)} pumps)" if contest.pumps else ""
     return (
         f"the paper's machine as {ring_name(contest.ring)}, D = 2, {contest.graphs} graphs at "
-        f"N = {', '.join(map(str, contest.sizes))}; the best of {contest.repeats} repeats "
+        f"N = {', '.join(map(str, contest.sizes))}; the best of {contest.repeats} repeats{pumps} "
         f"against the best of {contest.walks} walks of {HOPS} hops"
     )
 
@@ -82,8 +89,9 @@ def operate(n: int, graph: int, **settings: object) -> Row:
 
 
 def table(rows: list[Row]) -> list[Row]:
+    pumps = ["pump_excess"] if any("pump_excess" in row for row in rows) else []
     return [
-        {name: row[name] for name in ("n", "graph", "preset", "backend", "seed", "energy")}
+        {name: row.get(name) for name in ("n", "graph", "preset", "backend", *pumps, "seed", "energy")}
         | {
             "basinhopping_energy": rival["energy"],
             "delta_e": energy_deviation(row["energy"], rival["energy"]),
@@ -95,9 +103,10 @@ def table(rows: list[Row]) -> list[Row]:
 
 
 def _runs_of(rows: list[Row], machine: str, backend: str) -> list[Row]:
-    """The table's rows for one of MACHINES."""
+    """The table's rows for one of MACHINES: on each graph, that of its best pump."""
     runs = where(table(rows), backend=backend)
-    return [run for run in runs if (run["preset"] == "auto") == (machine == "auto")]
+    own = [run for run in runs if (run["preset"] == "auto") == (machine == "auto")]
+    return [min(group, key=lambda run: run["energy"]) for _, group in grouped(own, ["n", "graph"])]
 
 
 def claims(rows: list[Row]) -> list[Claim]:

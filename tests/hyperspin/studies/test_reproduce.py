@@ -13,6 +13,7 @@ from hyperspin.studies.paper import RING, coupled_graph, pumped_model
 from hyperspin.studies.study import find_study
 from hyperspin.sweep.engine import finished_rows
 from hyperspin.sweep.journal import Journal
+from hyperspin.sweep.tables import where
 
 slow = pytest.mark.slow
 
@@ -112,6 +113,25 @@ def test_basinhopping_cannot_be_beaten_on_tiny_graphs(reproduce, monkeypatch):
     assert all(0 <= row["delta_e"] < 0.1 for row in basinhopping.table(rows))
 
 
+def test_basinhopping_counts_a_graph_once_by_its_best_pump(monkeypatch):
+    contest = basinhopping.Contest((100, 500), 1, repeats=1, walks=1, ring=RING, pumps=(0.2, 0.5, 0.8))
+    monkeypatch.setitem(basinhopping.RUNS, "quick", contest)
+    points = basinhopping.points("quick")
+    assert len({point.seed for point in points if point.coordinates["n"] == 100}) == 4
+
+    def energy(n, backend=None, pump_excess=None, **_):
+        return -1.0 if backend is None else -1.001 if (n, pump_excess) == (500, 0.5) else -0.999
+
+    rows = [point.keywords | {"energy": energy(**point.coordinates)} for point in points]
+    assert [(claim.measured, claim.holds) for claim in basinhopping.claims(rows)] == [
+        ("on 1 of 1", True),
+        ("on 1 of 1", True),
+        ("on 0 of 1", False),
+        ("on 0 of 1", True),
+    ]
+    assert [row["pump_excess"] for row in basinhopping.table(rows)[:7]] == [0.2, 0.5, 0.8] * 2 + [None]
+
+
 def test_a_study_with_a_failed_point_draws_no_conclusion(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(pump.RUNS, "quick", Comparison([10], (-0.5, 0.4), 1, 1, walks=1, trips=2000))
     outcome = cli("reproduce", "pump", "-o", tmp_path, "--workers", 0)
@@ -139,6 +159,8 @@ def test_full_is_the_papers_protocol():
     runs = [point for point in pump.points("full") if point.coordinates.get("backend") == "float"]
     assert len(runs) == 50 * 11 * 2
     assert runs[0].parameters == {"trips": 40_000, "repeats": 20}
+    runs = [point.keywords for point in basinhopping.points("full")]
+    assert sum(run["repeats"] for run in where(runs, n=500, graph=0, backend="float")) == 11 * 20
     largest = max(switch_on.points("full"), key=lambda point: point.cost).keywords
     assert (largest["n"], largest["trips"], largest["equalize_from"]) == (10_000, 200_000, 40_000)
 
