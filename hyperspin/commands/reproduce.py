@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scale",
         choices=SCALES,
         default="quick",
-        help="full is the paper's protocol; hour is as much of it as two cores run in an hour",
+        help="full is the paper's protocol; hour is one that two cores run within an hour",
     )
     add_execution_arguments(parser)
     parser.add_argument(

@@ -1,9 +1,9 @@
 """The paper's results, one module each. `study.py` says what a module provides, and runs it.
 
-Counts at scale `full` are the paper's, where it gives them. Those at `hour` are cut to an hour on two cores,
-where `full` takes longer, and those at `quick` to a few minutes or less, which makes the means rougher. A
-claim's threshold is our reading of the paper's words, and is printed beside it. docs/paper.md says which
-other numbers are ours.
+Counts at scale `full` are the paper's, where it gives them. Those at `hour` fit an hour on two cores: they
+are cut where `full` takes longer, and `pump` spends its spare time on more repeats. Those at `quick` take a
+few minutes or less, which makes the means rougher. A claim's threshold is our reading of the paper's words,
+and is printed beside it. docs/paper.md says which other numbers are ours.
 """
 
 STUDIES = {

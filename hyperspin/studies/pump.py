@@ -18,11 +18,12 @@ from hyperspin.sweep.tables import column, where
 
 FIGURE_INCHES = comparison.FIGURE_INCHES
 _FULL = Comparison([100], PAPER_PUMPS, graphs=50, repeats=20, walks=100, ring=RING)
+# A missed basin outweighs all else in a mean. On the hardest graphs one repeat in twenty finds the best
+# basin. The paper's 20 repeats then miss it 36% of the time, and these 4%.
+_AMPLE_REPEATS = 64
 RUNS = {
-    # In a mean over six graphs one missed basin outweighs all else. On the hardest graphs one repeat in
-    # twenty finds the best basin, and 64 repeats then miss it 4% of the time.
-    "quick": replace(_FULL, pumps=(0.2, 0.4, 0.6, 0.8), graphs=6, repeats=64, walks=20),
-    "hour": _FULL,
+    "quick": replace(_FULL, pumps=(0.2, 0.4, 0.6, 0.8), graphs=6, repeats=_AMPLE_REPEATS, walks=20),
+    "hour": replace(_FULL, repeats=_AMPLE_REPEATS),
     "full": _FULL,
     "former quick": Comparison([100], (0.2, 0.4, 0.6, 0.8), graphs=6, repeats=4, walks=20),
     "former full": replace(_FULL, ring={}),
