@@ -75,12 +75,13 @@ def _multiply(
         for size in range(1, group + 1):
             with when(minimum(columns - start, group).equals(size)):
                 offsets = [(start + k) * stride for k in range(size)]
-                totals = _sum_tile(words + tile * depth * height, [samples + at for at in offsets], n, height)
+                totals = _sum_tile(words + tile * depth * height, [samples + at for at in offsets], n, path)
                 for at, total in zip(offsets, totals, strict=True):
                     fields[at + tile * height] = total
 
 
-def _sum_tile(weights: Array, columns: list[Array], n: Value, height: int) -> list[Value]:
+def _sum_tile(weights: Array, columns: list[Array], n: Value, path: VectorPath) -> list[Value]:
+    height = path.register_bytes // 2
     totals = [Variable(constant(0, np.float64, height)) for _ in columns]
 
     def add(rows: Value, spin: Value) -> None:
@@ -94,6 +95,10 @@ def _sum_tile(weights: Array, columns: list[Array], n: Value, height: int) -> li
     with loop(0, n, _PER_WORD) as start:
         word = Variable(weights.load((start >> 5) * height, height))
         with loop(start, minimum(start + _PER_WORD, n)) as spin:
-            add((word.value & _TOP_BITS).view(np.float64), spin)
-            word.value <<= 2
+            if path.name == "avx512":  # a shift by a constant is the quickest
+                codes = word.value
+                word.value <<= 2
+            else:  # 16 registers cannot hold changing words too, and spilling them halves the speed
+                codes = word.value << (2 * (spin - start)).astype(np.uint64)
+            add((codes & _TOP_BITS).view(np.float64), spin)
     return [total.value * 0.5 for total in totals]
