@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import hyperspin
 from benchmarks import public
 from benchmarks.families import FIRST_SEED, Instance, random_graph
-from benchmarks.timing import timed
+from benchmarks.timing import timed, timed_warm
 from optics_model.couplings import Floats
 
 DIM = 20
@@ -62,10 +62,9 @@ def _mixing_seconds(instance: Instance, energy: float, limit: float) -> float | 
 
 
 def _race(instance: Instance) -> dict[str, Any]:
-    solve = partial(hyperspin.solve, instance.problem, dim=DIM, threads=1, delta_e=False)
-    solve(seed=FIRST_SEED + 1, bound=True)  # loads the kernels
-    seconds, result = timed(partial(solve, seed=FIRST_SEED))
-    with_bound, bounded = timed(partial(solve, seed=FIRST_SEED, bound=True))
+    solve = partial(hyperspin.solve, instance.problem, dim=DIM, threads=1, seed=FIRST_SEED, delta_e=False)
+    seconds, result = timed_warm(solve)
+    with_bound, bounded = timed_warm(partial(solve, bound=True))
     return {
         "name": instance.name, "cut": result.cut, "cut_bound": bounded.cut_bound, "trips": result.trips,
         "settled": result.settled, "seconds": seconds, "bound_seconds": with_bound - bounded.seconds,

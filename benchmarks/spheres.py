@@ -17,7 +17,8 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import hyperspin
-from benchmarks.timing import timed
+from benchmarks.families import FIRST_SEED
+from benchmarks.timing import timed, timed_warm
 from hyperspin.analysis.minimizers import multistart
 from hyperspin.problems.graphs import paper_graph
 from optics_model.couplings import Couplings, Floats
@@ -96,10 +97,10 @@ def _race(n: int, dim: int, starts: int, seed: int) -> dict[str, Any]:
         runs["L-BFGS"].append({"seconds": seconds, "energy": found.energy})
     if dim == 2:
         runs["basin hopping"] = _basin_hopping(matrix, PEER_SHARE * budget, rng)
-    hyperspin.solve(graph, dim=dim, time_limit=0.05, threads=1, seed=seed)  # loads the kernels
+    solve = partial(hyperspin.solve, graph, dim=dim, threads=1, seed=seed, delta_e=False)
     for share in SHARES:
-        result = hyperspin.solve(graph, dim=dim, time_limit=share * budget, threads=1, seed=seed)
-        runs["hyperspin"].append({"seconds": result.seconds, "energy": result.energy})
+        seconds, result = timed_warm(partial(solve, time_limit=share * budget))
+        runs["hyperspin"].append({"seconds": seconds, "energy": result.energy})
     lowest = min(point["energy"] for history in runs.values() for point in history)
     to_target = {
         solver: min((p["seconds"] for p in history if p["energy"] <= lowest * (1 - TARGET)), default=None)
@@ -112,7 +113,7 @@ def _race(n: int, dim: int, starts: int, seed: int) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def run(quick: bool = False, seed: int = 1) -> dict[str, Any]:
+def run(quick: bool = False, seed: int = FIRST_SEED) -> dict[str, Any]:
     sizes, starts = ((60,), 20) if quick else (SIZES, 100)
     with threadpool_limits(1):
         rows = [_race(n, dim, starts, seed) for dim in (2, 3) for n in sizes]
