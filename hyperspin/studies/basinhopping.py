@@ -47,7 +47,7 @@ class Contest:
 _FULL = Contest((100, 200, 300, 400, 500, 600, 800), 50, repeats=20, walks=100, ring=RING, pumps=PAPER_PUMPS)
 RUNS = {
     "quick": Contest((100, 300, 500, 600), graphs=3, repeats=4, walks=6, ring=RING),
-    "hour": replace(_FULL, pumps=PAPER_PUMPS[::2], graphs=6),
+    "hour": replace(_FULL, pumps=PAPER_PUMPS[::2], graphs=4),
     "full": _FULL,
     "former quick": Contest((100, 300, 500, 600), graphs=3, repeats=2, walks=3),
     "former full": replace(_FULL, ring={}, pumps=()),
@@ -57,7 +57,8 @@ RUNS = {
 def points(scale: str) -> list[Point]:
     contest, found = RUNS[scale], []
     for n, graph in product(contest.sizes, range(contest.graphs)):
-        site, settings = {"n": n, "graph": graph}, {"repeats": contest.repeats}
+        site: Row = {"n": n, "graph": graph}
+        settings = {"repeats": contest.repeats}
         cost = relative_cost(n, settings | {"preset": "paper"})
         found.append(Point(hop, site, seed_of(site), {"walks": contest.walks}, cost=cost))
         pumped = [site | {"pump_excess": pump} for pump in contest.pumps] or [site]
