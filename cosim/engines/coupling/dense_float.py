@@ -27,7 +27,7 @@ class DenseFloats:
     def __init__(self, matrix: Matrix, dtype: DTypeLike | None, path: VectorPath) -> None:
         self.n, self.path = matrix.shape[0], path
         self.name = "packed ternary" if dtype is None else f"dense {np.dtype(dtype).name}"
-        height = path.register_bytes // 2
+        height = _tile_height(path)
         depth = self.n if dtype is not None else -(-self.n // _PER_WORD)
         self.tiles = -(-self.n // height)
         self.words = aligned_zeros((self.tiles, depth, height), dtype or np.uint64)
@@ -61,6 +61,11 @@ class DenseFloats:
         )  # fmt: skip
 
 
+def _tile_height(path: VectorPath) -> int:
+    """The rows of a tile: four registers of float64."""
+    return path.register_bytes // 2
+
+
 def _take_signs(_: Value, __: Value, samples: Array, signs: Array, size: Value) -> None:
     with loop(0, size, VECTOR) as at:
         signs[at] = signs_of(samples.load(at, VECTOR))
@@ -70,7 +75,7 @@ def _multiply(
     first: Value, last: Value, words: Array, samples: Array, fields: Array,
     n: Value, depth: Value, columns: Value, stride: Value, path: VectorPath,
 ) -> None:  # fmt: skip
-    height, group = path.register_bytes // 2, path.columns
+    height, group = _tile_height(path), path.columns
     with loop(first, last) as tile, loop(0, columns, group) as start:
         for size in range(1, group + 1):
             with when(minimum(columns - start, group).equals(size)):
@@ -81,7 +86,7 @@ def _multiply(
 
 
 def _sum_tile(weights: Array, columns: list[Array], n: Value, path: VectorPath) -> list[Value]:
-    height = path.register_bytes // 2
+    height = _tile_height(path)
     totals = [Variable(constant(0, np.float64, height)) for _ in columns]
 
     def add(rows: Value, spin: Value) -> None:
