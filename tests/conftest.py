@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +26,11 @@ def pytest_collection_finish():
 def missing(what):
     """Skip for want of `what`, except under .ci/run, where nothing may be missing."""
     (pytest.fail if os.environ.get("HYPERSPIN_REQUIRE_ALL") else pytest.skip)(f"needs {what}")
+
+
+def hear_interrupts():
+    """A child's `preexec_fn`. A script that runs the tests with `&` leaves SIGINT ignored in every child."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from hyperspin.problems.graphs import paper_graph
 from hyperspin.running import search
 from hyperspin.saving import checkpoints
 from hyperspin.saving.runfile import read_run
+from tests.conftest import hear_interrupts
 
 from .readers.reference import INPUTS, W
 
@@ -139,9 +140,8 @@ def test_resume_after_a_signal(cli, tmp_path, name):
     path, source = tmp_path / "run.h5", INPUTS / "couplings.csv"
     words = ["solve", source, "--preset", "paper", "--trips", "2000", "--engine", "plain", "--out", path]
     with subprocess.Popen(
-        [sys.executable, "-c", CHILD, *words], stderr=subprocess.PIPE, text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as child:  # fmt: skip
+        [sys.executable, "-c", CHILD, *words], stderr=subprocess.PIPE, text=True, preexec_fn=hear_interrupts
+    ) as child:
         while child.poll() is None and checkpointed_trips(path) < 30:
             time.sleep(0.1)
         child.send_signal(getattr(signal, name))

@@ -13,7 +13,7 @@ import pytest
 
 from hyperspin.cli import main
 from hyperspin.sweep.journal import Journal
-from tests.conftest import missing
+from tests.conftest import hear_interrupts, missing
 
 POINTS = 24
 SWEEP = """
@@ -51,7 +51,9 @@ def expected(spec):
 def test_an_interrupted_sweep_resumes_to_the_same_table(spec, expected, cli, tmp_path):
     command = [sys.executable, "-m", "hyperspin", "sweep", spec, "-o", tmp_path, "--workers", "2"]
     journal = tmp_path / "journal.jsonl"
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as sweep:
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=hear_interrupts
+    ) as sweep:
         while sweep.poll() is None and not (journal.exists() and Journal(journal).outcomes):
             time.sleep(0.002)
         os.killpg(sweep.pid, signal.SIGINT)  # as Ctrl-C does: to the workers too
