@@ -73,6 +73,7 @@ def test_the_noise_has_the_strength_asked_for_and_no_memory():
     assert all(abs(np.corrcoef(noise[:-lag], noise[lag:])[0, 1]) < 0.025 for lag in (1, 2, 3, 16))
 
 
+@pytest.mark.slow
 def test_port_sim_finds_the_optimum_of_g05_60(cli, benchmarks):
     flags = ["--backend", "board", "--port", "sim", "--seed", 1, "--repeats", 2, "--trips", 1000]
     result = cli("solve", benchmarks / "biqmac" / "g05_60.0", *flags, "--json").json

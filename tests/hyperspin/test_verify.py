@@ -20,6 +20,7 @@ def graph(tmp_path):
     return tmp_path / "graph.npy"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "backend"), [(1, []), (2, ["--backend", "verilator"])])
 def test_a_whole_auto_run_co_simulates_and_equals_golden(cli, graph, dim, backend):
     flags = (graph, "--dim", dim, "--seed", 5, "--json")

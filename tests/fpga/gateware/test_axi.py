@@ -65,6 +65,7 @@ def measured(config, folder, sizes):
     return json.loads((folder / "timing.json").read_text())
 
 
+@pytest.mark.slow
 def test_64_spins_on_64_lanes_keep_up_with_a_pulse_on_every_clock(tmp_path):
     (run,) = measured(REAL_TIME, tmp_path, [64])
     assert max(run["periods"]) <= 64 * 2 + 64

@@ -28,6 +28,7 @@ def test_the_cycles():
         assert (timing.latency(config), timing.cycles_per_trip(config)) == (int(latency), int(cycles))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_multipliers(feature):
     base = int(re.search(r"a core has (\d+) multipliers", PAGE)[1])

@@ -53,6 +53,7 @@ def saved(tmp_path_factory):
     return folder / "cal.toml"
 
 
+@pytest.mark.slow
 def test_the_table_top_bench_fails_as_it_is_and_works_once_calibrated(cli, tmp_path):
     xy, ising, port = paper_graph(32, seed=5), paper_graph(20, seed=5), f"sim:{UNTRIMMED}"
     with pytest.raises(CheckFailed, match="calibrate the bench first"):
