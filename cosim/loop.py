@@ -122,15 +122,17 @@ class PlainEngine(Engine):
         self.machine = machine
 
     def advance(self, batch: Batch, trips: int) -> None:
-        machine = self.machine
         for position in range(len(batch)):
             light, state = batch.views(position)
-            if not backend_named(self.backend).has_converters:
-                respond: Respond = self._feedback(machine.law, state).step
-                respond = within_ranges(machine, respond) if machine.railed else respond
-            else:
-                respond = through_converters(machine, Core(machine.config, machine.program, state).step)
-            circulate(machine.cavity, light, respond, trips)
+            circulate(self.machine.cavity, light, self.respond(state), trips)
+
+    def respond(self, state: Any) -> Respond:
+        """What turns a trip's reading into its drive, and moves one repeat's `state` on."""
+        machine = self.machine
+        if backend_named(self.backend).has_converters:
+            return through_converters(machine, Core(machine.config, machine.program, state).step)
+        respond: Respond = self._feedback(machine.law, state).step
+        return within_ranges(machine, respond) if machine.railed else respond
 
     def report(self) -> dict[str, Any]:
         return {}

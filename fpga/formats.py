@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from fpga.errors import ConfigError
 
 Integers: TypeAlias = NDArray[np.int64]
+GAIN_BITS, GAIN_FRACTION = 16, 14  # of a converter's gain: within ±2, in the narrowest multiplier's operand
 
 
 class BeyondFormat(ConfigError):

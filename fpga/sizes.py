@@ -43,6 +43,7 @@ SIZES = by_name(
     Size("pulses_per_clock", 1, 8, 1, "samples in and words out on each clock"),
 )
 PULSES_PER_CLOCK = (1, 2, 4, 8)  # powers of two, so that a spin's low bits say which slice has it
+MOST_RECORDED = 1 << 20  # time slots in a design's recorder: 30 Mbit, four times what its largest chip has
 RANGES = {name: (size.lowest, size.highest) for name, size in SIZES.items()}
 ROUNDINGS = ("nearest", "truncate")
 # The fields of a build that say how it works through J. No word depends on them.

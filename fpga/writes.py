@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -110,12 +110,19 @@ def _entries(config: Config, program: Program) -> Iterator[Write]:
 
 def read_best(config: Config, n: int, read: Callable[[int], int]) -> tuple[int, int, Integers]:
     """The monitor's trip, alignment and signs (±1), through `read(address)`. Before any: −1, 0, all +1."""
-    trip = read(REGISTERS["best_trip"].address)
-    if trip == NO_TRIP:
-        return -1, 0, np.ones(n, dtype=np.int64)
+    if (trip := read(REGISTERS["best_trip"].address)) == NO_TRIP:
+        return best_state(n, [trip], [])
     halves = [read(REGISTERS[f"best_alignment_{half}"].address) for half in ("low", "high")]
     words = [read(windows(config)["best_signs"].address(word)) for word in range(-(-n // 32))]
-    negative = np.unpackbits(np.array(words, dtype="<u4").view(np.uint8), count=n, bitorder="little")
+    return best_state(n, [trip, *halves], words)
+
+
+def best_state(n: int, registers: Sequence[int], signs: Sequence[int]) -> tuple[int, int, Integers]:
+    """The same from words that were read: the `registers` from `best_trip` on, and window `best_signs`."""
+    trip, *halves = registers
+    if trip == NO_TRIP:
+        return -1, 0, np.ones(n, dtype=np.int64)
+    negative = np.unpackbits(np.array(signs, dtype="<u4").view(np.uint8), count=n, bitorder="little")
     return trip, int(np.array(halves, dtype="<u4").view("<i8")[0]), 1 - 2 * negative.astype(np.int64)
 
 

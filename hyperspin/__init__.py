@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fpga.forwarding import forward_moved_names
 
 if TYPE_CHECKING:
+    from hyperspin.analysis.shots import Shot, Shots
     from hyperspin.errors import CheckFailed, InputError, ToolError
     from hyperspin.experiment import Experiment, Reading
     from hyperspin.ports import open_port
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 # HyperspinSampler is left out so that `import *` works without the extra `dimod`.
 __all__ = [
-    "CheckFailed", "Experiment", "InputError", "Problem", "Reading", "Result", "ToolError", "load",
-    "open_port", "register_writes", "solve",
+    "CheckFailed", "Experiment", "InputError", "Problem", "Reading", "Result", "Shot", "Shots", "ToolError",
+    "load", "open_port", "register_writes", "solve",
 ]  # fmt: skip
 
 # Imported on first use, so that `hyperspin --help` waits for no numerical library.
@@ -31,6 +32,8 @@ _HOMES = {
     "Problem": "problems.problem",
     "Reading": "experiment",
     "Result": "running.result",
+    "Shot": "analysis.shots",
+    "Shots": "analysis.shots",
     "ToolError": "errors",
     "load": "problems.loading",
     "open_port": "ports",

@@ -8,9 +8,11 @@ from typing import Any
 
 from cosim.board.bench_optics import Bench
 from fpga.boards.catalog import BOARDS, Board
+from fpga.boards.options import DesignOptions
 from fpga.boards.registers import STRIDE_BITS
 from fpga.boards.target import check_width
 from fpga.config import Config
+from fpga.host.link import PATIENCE
 from fpga.sizes import ARITHMETIC, RANGES
 from fpga.terms import FEATURES
 from hyperspin.errors import ConfigError, InputError
@@ -30,9 +32,13 @@ OWN_RULES = {
     "features": Rule(str, "the blocks that are built, with commas between them"),
     "phases": Rule(int, "rows of the schedule table", *RANGES["phases"]),
     "board": Rule(str, "as for synth; one with converters of its own is simulated at their pins"),
+    "link_latency": Rule(
+        float, "seconds that each reply waits; the line then takes its real time", 0, PATIENCE
+    ),
 }
 # The build takes any problem of up to 32 XY spins under the default preset, and compiles in half a minute.
 _SPINS, _DIM, _WEIGHT_BITS, _PHASES = 32, 3, 16, 8
+_RECORD_DEPTH = 65_536  # 300 trips of the usual ring of about 200 slots
 _ADC_RANGE = 4.0  # what preset `auto` asks for with Ising spins
 # In codes rms, where the file has no noise at all: light cannot start from an exact zero. The detector's
 # alone would be rounded away on its way to the DAC, wherever the feedback is weak.
@@ -82,7 +88,10 @@ def _bench(
     features: str | None = None,
     board: str = next(iter(BOARDS)),
     phases: int = _PHASES,
+    link_latency: float = 0.0,
 ) -> Bench:
+    if link_latency and not settings.pulse_rate:
+        raise InputError("link_latency needs a pulse_rate, such as pulse_rate = '100MHz'")
     if (board := board.lower()) not in BOARDS:
         raise InputError(f"there is no board '{board}': choose from {', '.join(BOARDS)}")
     header, own = BOARDS[board].header, BOARDS[board].own_converters
@@ -105,4 +114,7 @@ def _bench(
         raise InputError("a ring needs two time slots or more, so that its marker can fall")
     cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
     delays = settings.adc_delay, settings.dac_delay
-    return Bench(cavity, config, adc, dac, slots, *delays, stride, marker, key, own)
+    options = DesignOptions(settings.sequencer is not False, given(settings.record_depth, _RECORD_DEPTH))
+    return Bench(
+        cavity, config, adc, dac, slots, *delays, stride, marker, key, own, options, link_latency or None
+    )

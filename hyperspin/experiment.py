@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import math
+import logging
 import time
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fpga.boards.registers import EVERY_BITS
 from fpga.files import at_home
+from hyperspin.analysis.shots import Shot, Shots
 from hyperspin.errors import InputError
+from hyperspin.presets.bench import usual_dark_slots
 from hyperspin.presets.planning import Choice
-from hyperspin.presets.scale import power_of
 from hyperspin.presets.survey import dim_of
 from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.loading import load
@@ -19,9 +23,11 @@ from hyperspin.rules import MAX_TRIPS, Rule
 from hyperspin.running.backends import check_waveform
 from hyperspin.running.experiment import PlannedExperiment
 from hyperspin.running.keywords import check_outputs, input_files, sorted_keywords
+from hyperspin.running.notices import late_reading
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.preparing import hardware_of, planner_for
-from hyperspin.settings import Settings
+from hyperspin.running.series import Series, unit_of
+from hyperspin.settings import RULES, Settings
 
 if TYPE_CHECKING:
     from cosim.setup.batch import Batch
@@ -30,6 +36,11 @@ if TYPE_CHECKING:
     from optics_model.feedback import Feedback
 
 _OF_A_SEARCH = ("out", "plot", "resume", "progress", "keep_repeats", "positions")  # keywords of `solve`
+_COUNT, _RECORD, _EVERY = (
+    Rule(int, "", 1, 10**8),
+    Rule(int, "", 0, 10**8),
+    Rule(int, "", 1, 2**EVERY_BITS - 1),
+)
 _TRIPS = Rule(int, "", 0, MAX_TRIPS)
 # Compiled code cannot be interrupted, so a long advance is made in steps. These double while they take less.
 _FIRST_STRIDE, _STEP_SECONDS = 1024, 0.1
@@ -53,8 +64,21 @@ class Reading:
     clipped: bool
 
 
+def check_series(
+    count: int, target: float | None, record: int, every: int, out: str | Path | None,
+    plot: str | Path | None, inputs: dict[str, Any] | None = None,
+) -> tuple[tuple[int, int, int], float | None, dict[str, Path]]:  # fmt: skip
+    """The arguments of `Experiment.shots` as they are used: its three numbers, its target, and its files."""
+    numbers = _COUNT.accept("count", count), _RECORD.accept("record", record), _EVERY.accept("every", every)
+    if numbers[2] > 1 and not numbers[1]:
+        raise InputError("every says which trips are recorded: give record too")
+    paths = {name: at_home(path) for name, path in (("out", out), ("plot", plot)) if path is not None}
+    check_outputs(paths, inputs or {})
+    return numbers, None if target is None else RULES["target"].accept("target", target), paths
+
+
 class Experiment(PlannedExperiment):
-    """The machine on one problem, shot by shot: `start`, `advance` and `read`. Close it, or use `with`.
+    """The machine on one problem, in whole `shots`, or by `start`, `advance` and `read`. Use `with`.
 
     The arguments are those of `solve`, but for its files of results. Without a `schedule` it runs the
     preset's. Shot k is repeat k of a search with the same `seed`.
@@ -74,9 +98,10 @@ class Experiment(PlannedExperiment):
         reading, given = sorted_keywords(keywords, config, feedback)
         request, parts = Settings(**given), OwnParts(optics, feedback)
         check_waveform(request, waveform := None if trace is None else at_home(trace))
+        self._inputs = input_files(problem, reading, given) | {"config": config, "initial": initial}
         if waveform is not None:
-            inputs = input_files(problem, reading, given) | {"config": config, "initial": initial}
-            check_outputs({"trace": waveform}, inputs)
+            check_outputs({"trace": waveform}, self._inputs)
+            self._inputs["trace"] = waveform
         self.problem = load(problem, **reading)
         if initial is not None:
             from hyperspin.saving.initial import initial_spins
@@ -89,7 +114,7 @@ class Experiment(PlannedExperiment):
         machine = plan.machine
         self.seed, self.trips, self.parameters = plan.settings.seed, machine.trips, plan.parameters
         self.notices = (*self.problem.notices, *plan.notices)
-        self._unit = math.sqrt(power_of(machine.cavity, machine.law.saturation, plan.dim))
+        self._unit, self._was_late = unit_of(self), False
         self._shots, self._stride, self._is_closed = 0, _FIRST_STRIDE, False
         self._shot: Batch | None = None
 
@@ -109,12 +134,19 @@ class Experiment(PlannedExperiment):
         shot = self._begun()
         until = shot.trips + _TRIPS.accept("trips", trips)
         self._shot = None  # until all is done: a trip that is cut short spoils the shot
-        while shot.trips < until:
-            began, stop = time.perf_counter(), self.next_stop(shot, self._stride, None, is_timed=False)
-            self.advance_batch(shot, min(stop, until))
+        self._advance(shot, until)
+        self._shot = shot
+        if shot.trips > until and not self._was_late:
+            self._was_late, self.notices = True, (*self.notices, late_reading("a shot was", until))
+            logging.getLogger(__name__).warning("%s", self.notices[-1])
+
+    def _advance(self, batch: Batch, until: int) -> None:
+        while batch.trips < until:
+            stop = self.next_stop(batch, self._stride, None, is_timed=False) if self.can_pause else until
+            began = time.perf_counter()
+            self.advance_batch(batch, min(stop, until))
             if stop < until and time.perf_counter() - began < _STEP_SECONDS:
                 self._stride *= 2
-        self._shot = shot
 
     def read(self) -> Reading:
         """The state that the last `advance` reached."""
@@ -125,6 +157,72 @@ class Experiment(PlannedExperiment):
         own = light[: problem.n, : self.plan.dim].copy()
         clipped = self.readout.has_clipped(shot, 0)
         return Reading(shot.trips, own, problem_spins(problem, spins), energy, light, clipped)
+
+    def shots(
+        self, count: int, *, target: float | None = None, record: int = 0, every: int = 1,
+        out: str | Path | None = None, plot: str | Path | None = None,
+        on_shot: Callable[[Shot], object] = lambda shot: None,
+        progress: Callable[[float, float], None] = lambda done, total: None,
+    ) -> Shots:  # fmt: skip
+        """Make the next `count` shots whole, each read on exactly its last trip. One under way is dropped.
+
+        `target` is the cut, objective or energy of a success; by default the best that is seen. The first
+        `record` shots are recorded on `every` such trip. `out` saves them as they come, and `plot` draws
+        them. `on_shot` gets each in turn, once it is in that file, and `progress(done, count)` each burst.
+        Whatever is raised meanwhile has the shots so far as `shots`.
+        """
+        self._check_open()
+        numbers, target, paths = check_series(count, target, record, every, out, plot, self._inputs)
+        series, self._shot = Series(self, self.problem, self._shots, *numbers, self._advance), None
+        target, round_trip = self.settings.target if target is None else target, self._round_trip()
+        file = None
+        if "out" in paths:
+            from hyperspin.saving.shot_file import ShotFile, description
+
+            file = ShotFile(paths["out"], description(self.problem, self.plan, self._shots))
+        try:
+            told = 0
+            with closing(series.bursts()) as bursts:  # type: ignore[type-var]
+                for _ in bursts:
+                    if file is not None:
+                        file.update(series)
+                    for shot in series.shots[told:]:
+                        on_shot(shot)
+                    progress(told := len(series.shots), series.count)
+        except BaseException as failure:
+            vars(failure)["shots"] = shots = series.result(target, round_trip, self.notices)
+            if file is not None and series.shots:
+                file.close(series, shots)
+                logging.getLogger(__name__).info(
+                    "the %d shots so far are saved in %s", shots.count, paths["out"]
+                )
+            raise
+        finally:
+            self._shots += len(series.shots)
+        shots = series.result(target, round_trip, self.notices)
+        if file is not None:
+            file.close(series, shots)
+        if "plot" in paths:
+            from hyperspin.pictures.shots import save_shots
+
+            save_shots(paths["plot"], self.problem.name, shots)
+        return shots
+
+    def _round_trip(self) -> float | None:
+        """In seconds, where the pulse rate is known."""
+        settings, machine = self.settings, self.plan.machine
+        dark = machine.cavity.faults.dark_slots or usual_dark_slots(
+            settings, machine.law.couplings.rows, machine.law.dim
+        )
+        rate, slots = settings.request.pulse_rate, machine.n * machine.law.dim + dark
+        if settings.calibration is not None:
+            from hyperspin.calibration.record import read_calibration
+
+            bench = read_calibration(at_home(settings.calibration))
+            rate, slots = rate or bench.pulse_rate, bench.slots
+        elif rate and self.board is not None:
+            slots = self.board.ring_slots() or slots
+        return slots / rate if rate else None
 
     def _check_open(self) -> None:
         if self._is_closed:

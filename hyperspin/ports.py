@@ -15,7 +15,6 @@ from hyperspin.rules import OPEN_LINE, Rule, port_name
 from hyperspin.settings import RULES
 
 if TYPE_CHECKING:
-    from fpga.config import Config
     from fpga.host.driver import Driver
     from fpga.host.link import Port
 
@@ -83,7 +82,7 @@ def driver_on(port: str | Port) -> Iterator[Driver]:
         yield Driver(Link(line, str(port_name(port))))
 
 
-def build_on(port: str | Port) -> Config:
-    """The build of the board on `port`."""
+def board_on(port: str | Port) -> Driver:
+    """The driver of the board on `port`, for what it knows of the build. Its line is closed."""
     with driver_on(port) as driver:
-        return driver.config
+        return driver

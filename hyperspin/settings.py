@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.backends import BACKEND_TABLE, BACKENDS, SIMULATED_PORT, Backend
-from fpga.sizes import LAYOUT, PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
+from fpga.sizes import LAYOUT, MOST_RECORDED, PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import AVERAGE_BITS, DARK_BITS, EQUALIZERS, SCHEDULED
 from hyperspin.errors import InputError
 from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
@@ -160,6 +160,8 @@ class Settings:
     schedule: Schedule | None = field(default=None, metadata={
         "rule": ScheduleRule(str, "your own phases, in place of a preset's")})
     independent: bool = _rule(False, bool, "no repeat starts from a trial's state, so hits can be counted")
+    sequencer: bool | None = _rule(None, bool, "a board's chip makes the repeats, if it can; else the host")
+    record_depth: int | None = _rule(None, int, "slots in a simulated board's recorder", 0, MOST_RECORDED)
     # fmt: on
 
     # `dataclasses.replace` passes every value on, and with this also which of them had been given.

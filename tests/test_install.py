@@ -23,7 +23,7 @@ EVERY_MODULE = """
 import importlib, pkgutil, sys
 for package in sys.argv[1:]:
     for module in pkgutil.walk_packages(importlib.import_module(package).__path__, package + "."):
-        if module.name not in ("hyperspin.__main__", "hyperspin.sampler"):
+        if module.name not in ("hyperspin.__main__", "hyperspin.sampler", "hyperspin.scope.server"):
             importlib.import_module(module.name)
 """
 
@@ -101,6 +101,7 @@ def check_extras_are_asked_for(environment, user, home):
     (home / "sweep.toml").write_text("[problem]\nspins = 8\n")
     for extra, words in {
         "synth": ("synth", "--board", "ulx3s", "--spins", 8, "--dim", 2, "-o", "chip"),
+        "scope": ("scope", "--port", "sim:bench.toml"),
         "cluster": ("sweep", "sweep.toml", "-o", "sweep", "--scheduler", "no-address"),
     }.items():
         [line] = user(environment.command, *words, code=2).stderr.splitlines()
@@ -143,7 +144,7 @@ def imported_by(path):
 def test_whatever_is_imported_is_declared():
     """A package that only comes with another one can be dropped by it, or be too old."""
     extras = PROJECT["optional-dependencies"]
-    lines = PROJECT["dependencies"] + extras["synth"] + extras["cluster"] + extras["dimod"]
+    lines = PROJECT["dependencies"] + extras["synth"] + extras["cluster"] + extras["dimod"] + extras["scope"]
     declared = {canonicalize_name(Requirement(line).name) for line in lines}
     providers = packages_distributions()
     undeclared = {

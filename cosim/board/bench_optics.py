@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import Arguments, Kernel, Number, Table, aligned_zeros
 from cosim.engines.codegen.vector import Array, Value, Variable, select, when
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.config import Config
 from optics_model import detector, trip
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter, digitize
 
-# The words of `pins`. The last counts the steps that the board has left out while its link was busy.
+# The words of `pins`. The last counts the steps that the board has left out while it had no work.
 # Phases and pump drift through those too, so that two pings lie as far apart as if none had been left out.
 DAC, PUMP, MARKER, ADC, SKIPPED = range(5)
 
@@ -33,6 +34,7 @@ class Bench:
     stride: clock cycles in a slot. The detector's pulse lasts for one of them.
     marker: whether its cable is plugged in. key: seeds the noise.
     own_converters: the board is a Red Pitaya. Its marker is sent a cycle early, since it passes the ADC too.
+    link_latency: the seconds that each reply waits. With None, the link takes no real time.
     """
 
     cavity: Cavity
@@ -46,6 +48,8 @@ class Bench:
     marker: bool = True
     key: int = 0
     own_converters: bool = False
+    options: DesignOptions = NO_OPTIONS
+    link_latency: float | None = None
 
 
 @dataclass(frozen=True)

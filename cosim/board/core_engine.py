@@ -10,20 +10,27 @@ from typing import Protocol
 import numpy as np
 
 from cosim.board.base_engine import BoardEngine
+from cosim.board.recorded import corrected_alone
 from cosim.loop import NoAnswer
 from cosim.setup import batch as batches
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
-from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION
+from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION, REST_BITS
+from fpga.config import BUS_BITS
 from fpga.errors import CheckFailed, ConfigError
 from fpga.golden.state import State
 from fpga.host.driver import ENDLESS, Driver
+from fpga.host.shots import Answer, Script
+from fpga.registers import REGISTERS
+from fpga.writes import average_writes
 from optics_model.couplings import Floats
 
 _log = logging.getLogger(__name__)
 
 _DARK_TRIPS = 100  # before each repeat on real light: at 1 dB a trip, 1e-5 of the last state is left
-_STRIDE = 2048  # trips between two snapshots; not by the clock, so that a virtual bench repeats itself
+# Trips between two snapshots: 0.1 s of a short ring. Not by the clock, so that a virtual bench repeats.
+_STRIDE = 65_536
+_UNGUARDED_TRIPS = 1_000_000  # of shots between two checks: some seconds of light, against 0.1 s for a check
 
 
 class BenchChanged(CheckFailed):
@@ -31,7 +38,7 @@ class BenchChanged(CheckFailed):
 
 
 class Guard(Protocol):
-    """What knows a bench from its calibration."""
+    """What knows a bench from its calibration. It may have `dark_trips`, to make before each shot."""
 
     def prepare(self, driver: Driver) -> None:
         """Write the calibration's registers."""
@@ -41,9 +48,10 @@ class Guard(Protocol):
 
 
 class CoreDesignEngine(BoardEngine):
-    """Design `core` in a real cavity. The light cannot pause, so the host reads snapshots while trips go on.
+    """Design `core` in a real cavity. The light cannot pause, so what the host leads it reads from snapshots.
 
-    With a `guard`, the bench is checked before each repeat, and by `checked` after the last.
+    With a `guard`, the bench is checked before each repeat that the host leads, now and then between the
+    chip's shots, and by `checked` after the last of either.
     """
 
     can_pause = can_restore = can_start_warm = shows_equalizers = False
@@ -52,7 +60,13 @@ class CoreDesignEngine(BoardEngine):
         if machine.initial is not None:
             raise ConfigError("real light starts from the dark, so design core takes no initial state")
         super().__init__(machine, driver)
-        self._guard = guard
+        self._guard, self._dark_trips = (
+            guard,
+            min(getattr(guard, "dark_trips", _DARK_TRIPS), 2**REST_BITS - 1),
+        )
+        self._unguarded: int | None = None  # the trips since the last check; None before the first
+        self._is_running = False  # the repeat that is loaded has begun
+        self._can_correct = self.has_sequencer or "recorder" in driver.design_features
         if guard is not None:
             guard.prepare(driver)
         else:
@@ -63,6 +77,8 @@ class CoreDesignEngine(BoardEngine):
             )  # fmt: skip
         if "snapshots" not in driver.design_features:
             _log.info("this bitstream takes no snapshots, so a reading mixes many trips")
+        elif not self.has_sequencer:
+            _log.info("this bitstream has no shot sequencer, so repeats are slow, and a reading may be late")
         # A code at the ADC's rail has lost the offset, and been scaled, by the time that it is a sample.
         offset, gain = (abs(driver.read_signed(name)) for name in ("adc_offset", "adc_gain"))
         highest = driver.config.formats.adc.highest
@@ -82,8 +98,12 @@ class CoreDesignEngine(BoardEngine):
         """The field is known only from that reading, and `previous` holds the one before."""
         return np.asarray(batch.light.field[position] * machine.cavity.gain)
 
+    def ring_slots(self) -> int:
+        return self.driver.read("period") // self.driver.read("stride")
+
     def check(self) -> None:
         if self._guard is not None:
+            self._queue, self._recorded, self._unguarded = None, (), 0
             self._guard.check(self.driver)
 
     @contextmanager
@@ -102,20 +122,34 @@ class CoreDesignEngine(BoardEngine):
             # The remedies for a simulated bench are not a lab's, but those for a board's own faults are.
             cause = failure.symptom if isinstance(failure, NoAnswer) else failure
             raise CheckFailed(f"{cause}; {again}, with 'hyperspin calibrate'") from None
-        self.check()
+        if self._unguarded != 0:
+            self.check()
 
     def _load(self, seed: int, index: int, first: bool) -> None:
         self.check()
         if "calibration" in self.driver.design_features:
-            self.driver.rest(_DARK_TRIPS)
-        self.driver.load(batches.program_of(self.machine, seed, index), weights=first)
-        self.driver.write(until=ENDLESS)
+            self.driver.rest(self._dark_trips)
+        self._load_for_shots(seed, index, first)
+        self._is_running = False
+
+    def _load_for_shots(self, seed: int, index: int, first: bool) -> None:
+        self._load_program(batches.program_of(self.machine, seed, index), weights=first)
+        if self._can_correct:
+            register = self.driver.registers["corrected"]
+            self.driver.write(
+                corrected=register.bit("samples") | register.bit("recorder") * (not self.order.raw)
+            )
 
     def _field_at(self, until: int, state: State) -> np.ndarray:
         driver, has_snapshots = self.driver, "snapshots" in self.driver.design_features
-        if not has_snapshots:
+        begins, self._is_running, self._unguarded = not self._is_running, True, _UNGUARDED_TRIPS
+        if begins and until == self.machine.trips and not self.order.runs_on:
+            driver.run(until)  # the light stops there, so nothing can be late
+        elif not has_snapshots:
+            driver.write(**{"until": ENDLESS} if begins else {})
             driver.wait(until + 1)
-        with driver.snapshot(until - 1):
+        is_armed = begins and has_snapshots and (until != self.machine.trips or self.order.runs_on)
+        with driver.snapshot(until - 1, until=ENDLESS if is_armed else None):
             self._read_state(state)
             latest = self._pulses("samples")
             state.previous.ravel()[:] = np.rint(self._pulses("earlier" if has_snapshots else "samples"))
@@ -124,13 +158,68 @@ class CoreDesignEngine(BoardEngine):
             due = int(state.trips + state.average)
             driver.wait_for(lambda *_: driver.read("averaged") == state.average, due)
             self._read_sums(state)
-        return latest.reshape(state.previous.shape) * (self.machine.adc.lsb / self.machine.cavity.gain)
+        return self._field(latest)
 
     def _pulses(self, window: str) -> np.ndarray:
-        """In codes. The board keeps them as the detector gave them, so they are corrected here."""
-        adc, correction = self.driver.config.formats.adc, self.machine.law.correction
-        dark = min(CAPTURED_DARK, correction.dark_slots) if correction else 0
-        codes, lsb = self.driver.memory(window, self.pulses + dark), self.machine.adc.lsb
-        pulses = correction.alone(self.machine.adc.decode(codes), self.pulses) / lsb if correction else codes
-        clipped = np.abs(codes[: self.pulses]) >= self._rail
-        return np.where(clipped, np.sign(pulses) * adc.highest, pulses)
+        """In codes. A released bitstream keeps them as the detector gave them, so they are corrected here."""
+        if self._can_correct:
+            return self._railed(codes := self.driver.memory(window, self.pulses), codes)
+        dark = min(CAPTURED_DARK, self.machine.program.dark_slots)
+        codes = self.driver.memory(window, self.pulses + dark)
+        return self._railed(corrected_alone(self.machine, codes), codes[: self.pulses])
+
+    def _railed(self, pulses: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """`pulses`, at full scale wherever their `codes` show that the ADC has clipped."""
+        highest = self.driver.config.formats.adc.highest
+        return np.where(np.abs(codes) >= self._rail, np.sign(pulses) * highest, pulses)
+
+    def _field(self, pulses: np.ndarray) -> np.ndarray:
+        return pulses.reshape(self.machine.n, -1) * (self.machine.adc.lsb / self.machine.cavity.gain)
+
+    def _before_shots(self) -> None:
+        if self._unguarded is None or self._unguarded >= _UNGUARDED_TRIPS:
+            self.check()
+
+    def _script(self) -> Script:
+        script, order, program = Script(), self.order, self.machine.program
+        address = {name: register.address for name, register in self.driver.registers.items()}
+        if order.runs_on:  # the last shot's light is still there, and the host may have moved its average
+            script.set(address["until"], 0)
+            script.wait(address["status"], 0)
+            for write in average_writes(program.average_from, program.average):
+                script.set(*write)
+        self._restart_steps(script)
+        script.set(address["anew"], self._dark_trips)
+        if order.runs_on:
+            script.set(address["snapshot"], self.machine.trips - 1)
+        script.set(address["until"], ENDLESS if order.runs_on else self.machine.trips)
+        script.wait(*(address["frozen"], 1) if order.runs_on else (address["status"], 0))
+        windows = self.driver.windows
+        if order.signs_only:
+            script.give("trips", address["trips"])
+            script.give("flags", address["flags"])
+            script.give("samples", windows["samples"].base, self.pulses, bits=1)
+            if order.best_seen:
+                self._best_steps(script)
+        else:
+            self._state_steps(script, best_seen=order.best_seen)
+            for name in ("samples", "earlier"):
+                script.give(name, windows[name].base, self.pulses, bits=BUS_BITS // 2)
+        return script
+
+    def _field_of(self, batch: Batch, position: int, answer: Answer) -> np.ndarray:
+        _, state = batch.views(position)
+        self._unguarded = (self._unguarded or 0) + self.machine.trips
+        if self.order.signs_only:  # whether a converter clipped is known, and not how often
+            flags = REGISTERS["flags"].flags_in(int(answer["flags"][0]))
+            state.adc_clips[...], state.dac_clips[...] = "adc_clip" in flags, "dac_clip" in flags
+        else:
+            state.previous.ravel()[:] = self._railed(answer["earlier"], answer["earlier"])
+        return self._field(self._railed(answer["samples"], answer["samples"]))
+
+    def _after_shots(self, batch: Batch) -> None:
+        self.driver.restart_count()
+        if self.order.runs_on:
+            program, self._is_running = self.machine.program, True
+            self._stands_at = batch.seed, batch.indices[-1], self.machine.trips
+            self._window = program.average_from, program.average

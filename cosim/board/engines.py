@@ -12,11 +12,13 @@ from cosim.board.emulated import EmulatedOptics
 from cosim.board.emulator_engine import EmulatorEngine
 from cosim.board.simulated_port import SimulatedPort, emulator_program
 from cosim.setup.machine import Machine
+from fpga.boards.options import DesignOptions
 from fpga.errors import ConfigError, ToolError
 from fpga.host.driver import Driver
 from fpga.host.link import Link, Port, open_port
 
 CHECKED_TRIPS = 2_000  # on a real chip only these are compared, because its twin is far slower
+SIMULATED_OPTIONS = DesignOptions(shots=True)
 
 
 @contextmanager
@@ -27,18 +29,23 @@ def board_engine(
     check_all: bool = False,
     opener: Callable[[str], Port] | None = None,
     guard: Guard | None = None,
+    options: DesignOptions = SIMULATED_OPTIONS,
 ) -> Iterator[BoardEngine]:
     """The engine for whatever is on `port`, which is left stopped. `sim` is an emulator built to fit.
 
-    `opener` opens any other port.
+    `opener` opens any other port. `options` are those of that emulator. Unless they have shots, no board's
+    sequencer is used.
     """
     if not port:
         raise ConfigError("backend board needs --port: a serial port such as /dev/ttyUSB0, or sim")
     if simulated := port == SIMULATED_PORT:
         EmulatedOptics(machine)  # what it would refuse is refused before the build
-    line = SimulatedPort(emulator_program(machine.config)) if simulated else (opener or open_port)(port)
+    line = (
+        SimulatedPort(emulator_program(machine.config, options)) if simulated else (opener or open_port)(port)
+    )
     with closing(line):
         driver = Driver(Link(line, port))
+        driver.design_features -= set() if options.shots else {"shots"}
         try:
             if driver.design == "core":
                 with CoreDesignEngine(machine, driver, guard).checked() as engine:

@@ -20,7 +20,9 @@ struct Dac {
     }
 };
 
-struct Board {
+struct Pins {
+    static constexpr bool SPARES = false;  // the link has the ADC's clock
+
     Vtop& top;
     Kernel optics;
     int64_t frame;
@@ -29,16 +31,22 @@ struct Board {
     int64_t steps = 0;
     Dac dac;
 
-    bool idle() const { return false; }
-
     // The ADC shows a reading a cycle after it takes it. The marker is a pulse of half its full scale.
-    void cycle(bool) {
+    void edges(bool link, bool pulse) {
+        if (!pulse) {
+            for (const bool level : {link, false}) {
+                top.clock = level;
+                top.eval();
+            }
+            return;
+        }
         for (int quarter = 0; quarter < 4; ++quarter) {
             top.latch_clock = quarter % 2 == 0;
             top.eval();
             dac.follow(top);
             top.write_clock = quarter % 2 == 0;
-            top.clock = top.pulse_clock = quarter < 2;
+            top.pulse_clock = quarter < 2;
+            top.clock = link && quarter < 2;
             top.eval();
             dac.follow(top);
         }

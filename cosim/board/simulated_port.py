@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cosim.sim import build
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.config import Config
 
 DIVISOR = 4  # cycles a bit, the least at which the receiver still samples inside each bit
@@ -28,13 +29,13 @@ def harness(main: str = "simulated_port.cpp", headers: Sequence[str] = ()) -> st
     return "".join(map(source, ("serial_bridge.h", *headers, main)))
 
 
-def emulator_program(config: Config) -> Path:
+def emulator_program(config: Config, options: DesignOptions = NO_OPTIONS) -> Path:
     def design() -> Any:
         from fpga.boards.shell.emulator import Emulator
 
-        return Emulator(config, DIVISOR)
+        return Emulator(config, DIVISOR, options)
 
-    text = build.verilog("emulator", (config, DIVISOR), design)
+    text = build.verilog("emulator", (config, DIVISOR, options), design)
     return build.simulator("emulator", {"emulator.v": text}, main=harness())
 
 

@@ -107,6 +107,15 @@ def _with_held_reset(top: str, text: str) -> str:
     return re.sub(rf"(?ms)(^module {top}\([^)]*\);\n(?:  [^\n]*\n)*?{declared})(.*?^endmodule)", held, text)
 
 
+def _with_short_zeroing(text: str) -> str:
+    """Yosys zeroes a memory with one line a word, and a recorder's would take minutes to compile."""
+
+    def loop(block: re.Match[str]) -> str:
+        return f"  initial for (int k = 0; k <= {block[2]}; k++) {block[1]}[k] = '0;\n"
+
+    return re.sub(r"(?m)^  initial begin\n(?:    (\w+)\[(\d+)\] = \d+'h0+;\n){256,}+  end\n", loop, text)
+
+
 def public_ports(top: str, text: str) -> str:
     """A control file (`.vlt`) that shows cocotb the ports of module `top` in Amaranth's `text`."""
     header = re.search(rf"(?m)^module {top}\(([^)]*)\)", text)
@@ -191,7 +200,8 @@ def simulator(
     chain = _Toolchain()
     options = ["--cc", "--prefix", "Vtop", "--Mdir", "model", "--top-module", top, *_OPTIMISE]
     options += ["--timescale", "1ns/1ns", *(f"-Wno-{name}" for name in _WAIVED), *flags]
-    parts, files = ["base"], {name: _with_held_reset(top, text) for name, text in sources.items()}
+    files = {name: _with_held_reset(top, _with_short_zeroing(text)) for name, text in sources.items()}
+    parts = ["base"]
     libraries = ["-pthread", *([_APPLE_WEAK] if sys.platform == "darwin" else [])]
     if main is None:
         from cocotb_tools.config import libs_dir, share_dir

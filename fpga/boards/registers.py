@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
+from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.script import QUEUE_BITS, STEP_BITS
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
+from fpga.formats import GAIN_BITS as GAIN_BITS
+from fpga.formats import GAIN_FRACTION as GAIN_FRACTION
 from fpga.registers import Register, Window
 from fpga.terms import DARK_BITS, by_name
 
@@ -12,14 +18,14 @@ BASE, PULSES_BASE = 0x8000_0000, 0xC000_0000
 EARLIER_BIT = 29  # the next one again parts window `earlier` from `samples`
 VERSION = 1
 DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
-GAIN_BITS, GAIN_FRACTION = 16, 14  # gains within ±2, in the narrowest multiplier's operand
 DELAY_BITS, STRIDE_BITS = 24, 8  # delays of up to 168 ms at 100 MHz, and up to 255 cycles a pulse
-DESIGN_FEATURES = ("snapshots", "calibration")  # `snapshot` and `earlier`; `dark`, `unpumped` and `pattern`
-# What a lean build of design `core` leaves out, and with that all of DESIGN_FEATURES.
-NOT_IN_LEAN = ("dark", "unpumped", "pattern", "snapshot", "frozen", "earlier")
+DESIGN_FEATURES = ("snapshots", "calibration", "shots", "recorder", "selftest")
 NO_SNAPSHOT = 0xFFFF_FFFF
 CAPTURED_DARK = 32  # dark slots that `samples` has room for in any run: enough to see a detector's tail
 PATTERN_BITS = 32  # a bus word
+REST_BITS = 16  # of the dark trips before a shot: enough to lose 140 dB at 0.003 dB a trip
+EVERY_BITS = 24  # of the trips from one that is recorded to the next
+TEST_SEED = 0x2545_F491  # of the noise that stands in for the ADC; any with about as many ones as zeros
 
 # fmt: off
 _COMMON = (
@@ -33,6 +39,33 @@ _COMMON = (
     Register("begun", BASE + 0x14, "ro", "Trips whose samples have been taken."),
     Register("status", BASE + 0x18, "ro", "`busy` until the run's last word is out; the others are sticky.",
              flags=("busy", "clipped", "core_fault", "late", "early")),
+    Register("design_features", BASE + 0x48, "ro",
+             "What has been added. Bitstreams of release 0.1.0 refuse this address, and so does the emulator "
+             "of 0.2.0.", flags=DESIGN_FEATURES),
+    Register("anew", BASE + 0x80, "pulse",
+             "Begins a shot: resets `until`, `begun`, `clipped`, `digest` and a snapshot, but not the core. "
+             "Design `core` then lets as many markers pass as the word says, with the pump off.",
+             feature="shots"),
+    Register("steps", BASE + 0x84, "wo", "The length of the script, from 1.", feature="shots"),
+    Register("starts_given", BASE + 0x88, "wo", "Words that the host has put into `starts`.",
+             feature="shots"),
+    Register("answers_taken", BASE + 0x8C, "wo", "Words that it has read from `answers`.", feature="shots"),
+    Register("shots", BASE + 0x90, "rw", "The script is repeated until `shots_done` is this.",
+             feature="shots"),
+    Register("shots_done", BASE + 0x94, "ro", "Shots whose last step is done.", feature="shots"),
+    Register("starts_taken", BASE + 0x98, "ro", "Words that the chip has taken from `starts`, modulo 1,024.",
+             feature="shots"),
+    Register("answers_given", BASE + 0x9C, "ro", "Words that it has put into `answers`, modulo 1,024.",
+             feature="shots"),
+    Register("halted", BASE + 0xA0, "ro", "1 once a fault or a refused step has stopped the shots.",
+             feature="shots"),
+    Register("resting", BASE + 0xA4, "ro", "Markers that have yet to pass after `anew`.", feature="shots"),
+    Register("record_every", BASE + 0xB0, "wo",
+             "M: trips M, 2·M and so on of each shot are recorded, or with 0 none. A write empties the "
+             "recorder.", feature="recorder"),
+    Register("record_depth", BASE + 0xB4, "ro", "Time slots that the recorder has room for.",
+             feature="recorder"),
+    Register("recorded", BASE + 0xB8, "ro", "Time slots whose samples it holds.", feature="recorder"),
 )
 _OWN = {
     "emulator": (
@@ -60,23 +93,49 @@ _OWN = {
         Register("probing", BASE + 0x40, "rw",
                  "If 1, trips bypass the core: the first pulse gets `probe`, the rest 0."),
         Register("probe", BASE + 0x44, "rw", "A signed word, for lining up and calibrating."),
-        Register("design_features", BASE + 0x48, "ro",
-                 "What was added since release 0.1.0, whose bitstreams refuse this address.",
-                 flags=DESIGN_FEATURES),
         Register("dark", BASE + 0x4C, "rw",
-                 "Slots that are sampled after a trip's pulses. In a run, the core's `dark_slots`."),
-        Register("unpumped", BASE + 0x50, "rw", "If 1, trips are made with `running` and `pump` low."),
+                 "Slots that are sampled after a trip's pulses. In a run, the core's `dark_slots`.",
+                 feature="calibration"),
+        Register("unpumped", BASE + 0x50, "rw", "If 1, trips are made with `running` and `pump` low.",
+                 feature="calibration"),
         Register("pattern", BASE + 0x54, "rw",
-                 "If not 0, pulse k gets `probe` where bit k mod 32 is set, and −`probe` elsewhere."),
+                 "If not 0, pulse k gets `probe` where bit k mod 32 is set, and −`probe` elsewhere.",
+                 feature="calibration"),
         Register("snapshot", BASE + 0x58, "wo",
                  "Freezes the first trip from this one on, counted from 0: its `samples`, those of the trip "
                  "before, the core's counters and its best state. A write thaws the last one, and all ones "
-                 "asks for none."),
-        Register("frozen", BASE + 0x5C, "ro", "1 once that trip has been frozen."),
+                 "asks for none.", feature="snapshots"),
+        Register("frozen", BASE + 0x5C, "ro", "1 once that trip has been frozen.", feature="snapshots"),
+        Register("corrected", BASE + 0x60, "wo",
+                 "These take only the pulses, as the core has corrected them, in place of all sampled slots.",
+                 flags=("samples", "recorder"), feature="shots or recorder"),
+        Register("own_period", BASE + 0x64, "wo",
+                 "If not 0, the design makes its own marker with this period, of 2 cycles or more.",
+                 feature="selftest"),
+        Register("testing", BASE + 0x68, "wo",
+                 "If 1, noise takes the place of the ADC's codes, the DAC's pins stay as they are, and "
+                 "`running` and `pump` stay low.", feature="selftest"),
+        Register("digest", BASE + 0x6C, "ro", "CRC-16 of the DAC's codes since `clear`, as the emulator's.",
+                 feature="selftest"),
     ),
 }
 # fmt: on
-REGISTERS = {design: by_name(*_COMMON, *own) for design, own in _OWN.items()}
+REGISTERS = {
+    design: by_name(*sorted((*_COMMON, *own), key=lambda register: register.address))
+    for design, own in _OWN.items()
+}
+
+
+def design_features(design: str, options: DesignOptions, lean: bool = False) -> list[str]:
+    """Of a design that is built today. A `lean` one is for a small chip."""
+    is_full = design == "core" and not lean
+    chosen = {"shots": options.shots, "recorder": options.record_depth > 0}
+    return [name for name in DESIGN_FEATURES if chosen.get(name, is_full)]
+
+
+def is_built(entry: Register | Window, features: Collection[str]) -> bool:
+    """In a design with these features. As in the core's table, "a or b" asks for either."""
+    return not entry.feature or any(name in features for name in entry.feature.split(" or "))
 
 
 def captured(config: Config) -> int:
@@ -84,15 +143,16 @@ def captured(config: Config) -> int:
     return config.spins * config.dim + CAPTURED_DARK
 
 
-def windows(design: str, config: Config) -> dict[str, Window]:
+def windows(design: str, config: Config, options: DesignOptions = NO_OPTIONS) -> dict[str, Window]:
     pulse, entry = (("pulse", (config.spins * config.dim - 1).bit_length()),), (("entry", TABLE_BITS),)
+    # fmt: off
     if design == "core":
         slot = (("pulse", (captured(config) - 1).bit_length()),)
         found = [
-            Window(
-                "samples", PULSES_BASE, "ro", "The latest trip, after offset and gain, uncorrected.", slot
-            ),
-            Window("earlier", PULSES_BASE | 1 << EARLIER_BIT, "ro", "The same of the trip before.", slot),
+            Window("samples", PULSES_BASE, "ro",
+                   "The latest trip, after offset and gain; uncorrected, unless `corrected` says so.", slot),
+            Window("earlier", PULSES_BASE | 1 << EARLIER_BIT, "ro", "The same of the trip before.", slot,
+                   "snapshots"),
         ]
     else:
         found = [
@@ -100,6 +160,25 @@ def windows(design: str, config: Config) -> dict[str, Window]:
             Window("noise", BASE + 0x800, "wo", "Equally likely values of the noise.", entry),
             Window("field", PULSES_BASE, "rw", "Z of each pulse, while `busy` is clear.", pulse),
         ]
+    if options.shots:
+        queue = (("word", QUEUE_BITS),)
+        found += [
+            Window("script", BASE + 0x1000, "wo", "Two words for each step of a shot.",
+                   (("step", STEP_BITS), ("word", 1)), "shots"),
+            Window("starts", BASE + 0x2000, "wo", "A ring of the words that shots take.", queue, "shots"),
+            Window("answers", BASE + 0x3000, "ro", "A ring of the words that they give.", queue, "shots"),
+        ]
+    if options.record_depth:
+        slots = options.record_beats(config.pulses_per_clock) * config.pulses_per_clock
+        slot = (("slot", (slots - 1).bit_length()),)
+        found += [
+            Window("recorded_samples", BASE + 0x2000_0000, "ro",
+                   "Each recorded trip's pulses and dark slots, after offset and gain, in whole beats.",
+                   slot, "recorder"),
+            Window("recorded_words", BASE + 0x3000_0000, "ro",
+                   "Its words before gain and offset, in whole beats: one for each pulse.", slot, "recorder"),
+        ]
+    # fmt: on
     return by_name(*found)
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from fpga.boards.catalog import CODINGS, DESIGNS, FAMILIES, MARKER_LEVEL, Board
 from fpga.boards.families.family import Family
 from fpga.boards.families.pll import Dividers
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.boards.protocol import BAUD
-from fpga.boards.registers import STRIDE_BITS
+from fpga.boards.registers import STRIDE_BITS, design_features
 from fpga.config import Config
 from fpga.errors import ConfigError
 
@@ -64,6 +65,7 @@ class Target:
     adc_coding: str = CODINGS[0]
     dac_coding: str = CODINGS[0]
     marker_level: float | None = None
+    options: DesignOptions = NO_OPTIONS
 
     def __post_init__(self) -> None:
         if self.design not in DESIGNS:
@@ -154,6 +156,10 @@ class Target:
     @property
     def family(self) -> Family:
         return FAMILIES[self.board.chip.family]
+
+    @property
+    def design_features(self) -> list[str]:
+        return design_features(self.design, self.options, self.family.defaults.lean_core)
 
     @property
     def marker_threshold(self) -> float:

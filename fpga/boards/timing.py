@@ -31,6 +31,13 @@ def pad_cycles(config: Config) -> int:
     return _DDR_PADS if config.is_wide else _PLAIN_PADS
 
 
+def first_noise(config: Config) -> int:
+    """The `sample_delay`, in cycles, at which the self-test's first sample is the noise's first state."""
+    # The noise moves on a cycle after the marker's strobe, which is two after its rise. A wide build's
+    # strobe is a cycle later.
+    return 3 + config.is_wide
+
+
 def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> int:
     """Cycles from design `core`'s last pulse in to its first word out. `corrected`: `dark_slots` is set."""
     # A wide build takes a cycle to gather its samples into beats.

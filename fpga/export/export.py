@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import tempfile
 import textwrap
 from functools import partial
@@ -12,6 +13,7 @@ from amaranth.lib.wiring import Out
 
 from fpga.boards import reports
 from fpga.boards.catalog import Resources
+from fpga.boards.shell import recorder
 from fpga.boards.synthesis import find_tool, read_report
 from fpga.config import Config
 from fpga.errors import ConfigError
@@ -26,7 +28,7 @@ from fpga.gateware.axi import members, tdata_bits
 from fpga.gateware.verilog import convert
 from fpga.registers import VERSION, address_bits
 
-MODULE = CORE
+MODULE, RECORDER = CORE, "hyperspin_recorder"
 MOST_LANES, MOST_WEIGHT_BITS = 4096, 1 << 28  # beyond the logic and the memory of any FPGA that is sold
 # The bench reports a hang after so many times the longest pause of a sound core. For half as long it waits
 # for a surplus word.
@@ -121,6 +123,13 @@ def files(
         about = "Write these in order: they stop the core, load the problem, restart it and let it run."
         found["problem/hyperspin_problem.h"] = writes_header(problem.writes, about, config)
     return found
+
+
+def recorder_files(config: Config, depth: int, version: str) -> dict[str, str]:
+    """As `files`, for a recorder of `depth` beats that listens to the core's two streams."""
+    text = lint.tidied(convert(recorder.Recorder(config, depth), RECORDER), RECORDER)
+    sheet = textwrap.indent(inspect.getdoc(recorder.Recorder) or "", "// ", lambda line: True)
+    return {f"{RECORDER}.v": f"{_opening(config, version, f'A recorder of {depth} beats')}{sheet}\n\n{text}"}
 
 
 def xilinx_counts(verilog: str) -> Resources:

@@ -162,7 +162,7 @@ def exercise(config: Config, seed: int = 0) -> Program:
     )
 
 
-def _for_a_bench(config: Config, program: Program) -> Program:
+def with_corrections(config: Config, program: Program) -> Program:
     """`program` with the corrections and the average that the build has."""
     added: dict[str, Any] = {
         name: int(getattr(config.formats, constant.format).encode(constant.example, name))
@@ -180,7 +180,7 @@ def _for_a_bench(config: Config, program: Program) -> Program:
 def self_test(config: Config, seed: int = 0) -> Recorder:
     """`exercise` under random samples, and at last one trip over the ADC's whole range."""
     rng, adc = np.random.default_rng(seed), config.formats.adc
-    program = _for_a_bench(config, exercise(config, seed))
+    program = with_corrections(config, exercise(config, seed))
     recorder, dark = Recorder(config, program), program.dark_slots
     shape = (program.n * program.dim + dark,) if dark else (program.n, program.dim)
     reach = max(1, round(adc.highest * 0.7 / config.dim**0.5))  # S² then stays below a half

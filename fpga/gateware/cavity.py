@@ -13,11 +13,41 @@ from fpga.gateware.ports import converter_stream, in_slice, slots
 from fpga.gateware.ram import Ram
 
 
-def _xorshift(state: Value) -> Value:
+def xorshift(state: Value) -> Value:
+    """The next state of the noise generator."""
     first, second, third = NOISE_SHIFTS
     state = (state ^ state << first)[:NOISE_STATE_BITS]
     state = state ^ state >> second
     return (state ^ state << third)[:NOISE_STATE_BITS]
+
+
+class Digest(wiring.Component):
+    """A CRC-16 of a stream of words, each as an unsigned bus word.
+
+    Parameters
+        config: the build.
+
+    Ports
+        words  in   a beat of them, the earliest in the low bits
+        valid  in   high with each beat
+        crc    out  of all the beats since the reset
+
+    Delay
+        One cycle from a beat to `crc`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._count, self._bits = config.pulses_per_clock, config.dac_bits
+        super().__init__({"words": In(self._count * self._bits), "valid": In(1), "crc": Out(16)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.crc = digest = crc.catalog.CRC16_IBM_3740(data_width=BUS_BITS * self._count).create()
+        for k in range(self._count):  # it takes the highest bit first
+            word = self.words.word_select(self._count - 1 - k, self._bits)
+            m.d.comb += digest.data.word_select(k, BUS_BITS).eq(word)
+        m.d.comb += [digest.valid.eq(self.valid), self.crc.eq(digest.crc)]
+        return m
 
 
 class _Sweep(NamedTuple):
@@ -93,7 +123,7 @@ class Cavity(wiring.Component):
         states = [state := Signal(NOISE_STATE_BITS, reset_less=True)]
         for k in range(self.config.pulses_per_clock):
             states.append(Signal.like(state, name=f"state_{k + 1}"))
-            m.d.comb += states[-1].eq(_xorshift(states[-2]))
+            m.d.comb += states[-1].eq(xorshift(states[-2]))
         following: Value = states[-1]
         if self.config.is_wide:
             following = Mux(self.i.payload.last, Array(states[1:])[last_slot], following)
@@ -193,8 +223,7 @@ class Cavity(wiring.Component):
         with m.If(Cat(slot.clips for slot in beat).any()):
             m.d.sync += self.clipped.eq(1)
 
-        m.submodules.digest = digest = crc.catalog.CRC16_IBM_3740(data_width=BUS_BITS * len(beat)).create()
-        for k, slot in enumerate(reversed(beat)):  # it takes the highest bit first
-            m.d.comb += digest.data.word_select(k, BUS_BITS).eq(slot.word.as_unsigned())
+        m.submodules.digest = digest = Digest(self.config)
+        m.d.comb += digest.words.eq(Cat(slot.word for slot in beat))
         m.d.comb += [digest.valid.eq(pipe.at(valid, 1) & fed), self.digest.eq(digest.crc)]
         return m

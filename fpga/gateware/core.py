@@ -51,6 +51,7 @@ class Core(wiring.Component):
         fault    out  the flag `overrun` or `framing` is set
         hold     in   while high, `bus` reads those as they were after the next trip to be sent
         held     out  that trip has finished
+        pulses   out  the pulses' codes after any correction, as the datapath takes them; it cannot wait
 
     Delay
         `timing.latency` cycles from a trip's last sample to its first word; see also
@@ -68,6 +69,7 @@ class Core(wiring.Component):
                 "fault": Out(1),
                 "hold": In(1),
                 "held": Out(1),
+                "pulses": Out(stream.Signature(config.pulses_per_clock * config.adc_bits, always_ready=True)),
             }
         )
 
@@ -170,6 +172,8 @@ class Core(wiring.Component):
             counters.saturation.eq(
                 finished & Cat(saturated_inward, *(each.saturated for each in outwards)).any()
             ),
+            self.pulses.valid.eq(framer.o.valid),
+            self.pulses.payload.eq(framer.o.payload.code),
             self.running.eq(framer.running),
             self.fault.eq((counters.tallies.flags & faults).any()),
         ]

@@ -11,6 +11,23 @@ from fpga.config import Config
 from fpga.formats import Integers, drop_bits
 
 
+def noise_states(state: int, count: int) -> list[int]:
+    """So many successive states of the noise generator, from `state` on."""
+    (first, second, third), mask, states = NOISE_SHIFTS, (1 << NOISE_STATE_BITS) - 1, [state]
+    for _ in range(count - 1):
+        state ^= state << first & mask
+        state ^= state >> second
+        state ^= state << third & mask
+        states.append(state)
+    return states
+
+
+def digested(digest: int, words: Integers, bits: int, beat: int = 1) -> int:
+    """`digest` after these `words` of so many `bits`, and the zeros that fill their last `beat`."""
+    unsigned = np.pad(words.ravel() & ((1 << bits) - 1), (0, -words.size % beat))
+    return binascii.crc_hqx(unsigned.astype(">u4").tobytes(), digest)
+
+
 class Cavity:
     """`field` is Z between two trips, N rows of D. `digest` is the CRC-16 of every word fed back so far.
 
@@ -39,8 +56,7 @@ class Cavity:
         surplus = self.dac.fraction + self.formats.injection.fraction - self.formats.light.fraction
         injected = drop_bits(words * self.program.injection, surplus)
         self.field = self._limited(amplified + injected + self._noise())
-        unsigned = np.pad(words.ravel() & ((1 << self.dac.width) - 1), (0, -words.size % self._beat))
-        self.digest = binascii.crc_hqx(unsigned.astype(">u4").tobytes(), self.digest)
+        self.digest = digested(self.digest, words, self.dac.width, self._beat)
 
     def _limited(self, values: Integers) -> Integers:
         limited = np.minimum(np.maximum(values, self.formats.light.lowest), self.formats.light.highest)
@@ -48,12 +64,7 @@ class Cavity:
         return limited
 
     def _noise(self) -> Integers:
-        first, second, third = NOISE_SHIFTS
-        mask, state, picks = (1 << NOISE_STATE_BITS) - 1, self._random, []
-        for _ in range(self.field.size):
-            picks.append(state >> (NOISE_STATE_BITS - TABLE_BITS))
-            state ^= state << first & mask
-            state ^= state >> second
-            state ^= state << third & mask
-        self._random = state
-        return self.program.noise[picks].reshape(self.field.shape)
+        *states, self._random = noise_states(self._random, self.field.size + 1)
+        return self.program.noise[np.array(states) >> (NOISE_STATE_BITS - TABLE_BITS)].reshape(
+            self.field.shape
+        )

@@ -10,6 +10,7 @@ import numpy as np
 
 from fpga import registers as core_table
 from fpga.boards import registers as table
+from fpga.boards.options import DesignOptions
 from fpga.cavity import CavityProgram
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.formats import Integers
@@ -32,7 +33,7 @@ class Driver:
     """Loads, runs and reads the board on `link`. It refuses a board with features that it does not know.
 
     design, config: read from the board itself.
-    design_features: those of `fpga.boards.registers.DESIGN_FEATURES` that it has.
+    design_features: those of `fpga.boards.registers.DESIGN_FEATURES` that it has. options: their sizes.
     """
 
     def __init__(self, link: Link) -> None:
@@ -52,28 +53,28 @@ class Driver:
             )
         self.design = designs[word]
         self.registers = core_table.REGISTERS | table.REGISTERS[self.design]
-        self.windows = core_table.windows(self.config) | table.windows(self.design, self.config)
-        self.design_features = self._design_features()
+        self.design_features = features = self._design_features()
+        self.options = DesignOptions(
+            "shots" in features, self.read("record_depth") if "recorder" in features else 0
+        )
+        self.windows = core_table.windows(self.config) | table.windows(self.design, self.config, self.options)
         self._frozen = False
         self._watch: Watch | None = None
 
     def _design_features(self) -> set[str]:
-        if (register := self.registers.get("design_features")) is None:  # an emulator
-            return set()
         try:
-            return core_table.known_features(register, self.read(register.name))
-        except Refused:  # a bitstream of 0.1.0
+            return core_table.known_features(self.registers["design_features"], self.read("design_features"))
+        except Refused:  # a bitstream of 0.1.0, or the emulator of 0.2.0
             return set()
 
     def watch(self) -> None:
         """From now on nothing else writes to the board, and `check` and every wait notice if it is reset."""
-        own = table.REGISTERS[self.design]
-        absent = () if self.design_features else table.NOT_IN_LEAN
-        settings = [r.address for name, r in own.items() if r.access == "rw" and name not in absent]
+        built = (r for r in table.REGISTERS[self.design].values() if table.is_built(r, self.design_features))
+        settings = [r.address for r in built if r.access == "rw" and r.feature != "shots"]  # see ShotQueue
         words = read_scattered(self.link, settings)
         self._watch = Watch(self.link, words, self.read("begun"))
         if self.design == "core" and not words[self._address("probing")]:
-            self._set_probing(None)
+            self.set_probing(None)
 
     def check(self) -> tuple[set[str], int]:
         """The status, and the trips begun. Under `watch`, it raises BoardReset if there has been one."""
@@ -87,6 +88,28 @@ class Driver:
         if self._watch:
             self._watch.check(found, found[begun])
         return flags, found[begun]
+
+    def restart_count(self) -> None:
+        """The chip's shots may have set `begun` back, and that is no reset."""
+        if self._watch:
+            self._watch.begun = 0
+
+    def trips_begun(self) -> int:
+        """Of the latest shot. It raises after a fault or a reset."""
+        self.restart_count()
+        status, begun = self.check()
+        self._raise_faults(status, begun)
+        return begun
+
+    def _raise_faults(self, status: set[str], begun: int) -> None:
+        if cause := next((cause for flag, cause in _FAULTS.items() if flag in status), None):
+            self.check()  # a reset may have come between two of its requests
+            raise CheckFailed(f"the board stopped after {begun} trips, with the DAC at rest: {cause}")
+
+    def stall(self, trip: int) -> ToolError:
+        """The error for a run that has made no trip in POLLS polls."""
+        hint = "no marker reaches its pin" if self.design == "core" else "load it again"
+        return ToolError(f"the board on {self.link.name} has stalled at trip {trip}: {hint}")
 
     def read(self, name: str) -> int:
         return self.link.read(self._address(name))[0]
@@ -115,10 +138,10 @@ class Driver:
             kept = range(table.BASE, table.REGISTERS["core"]["dark"].address)
             self._watch.forget(address for address in self._watch.words if address not in kept)
             self._watch.begun = 0
-        elif self.registers[name].access == "rw":
+        elif self.registers[name].access == "rw" and self.registers[name].feature != "shots":
             self._watch.expect([(self._address(name), value)])
 
-    def _set_probing(self, word: int | None) -> None:
+    def set_probing(self, word: int | None) -> None:
         """Trips send `word` in the place of the core's words; or with None, the core's own.
 
         `clear` leaves `probing` and `probe` alone, and a reset makes both 0. So under `watch` one of them is
@@ -143,7 +166,7 @@ class Driver:
         self.link.write_all(writes)
         self.write(pulses=program.n * program.dim)  # last, since it cannot be read back
         if self.design == "core":
-            self._set_probing(None)
+            self.set_probing(None)
             self.write(**{"dark": program.dark_slots} if program.dark_slots else {})
         if self._watch:  # all the core's registers once, and then `control`, which any reset clears
             settings = {r.address for r in core_table.REGISTERS.values() if r.access == "rw"}
@@ -158,9 +181,9 @@ class Driver:
             self.link.write(self.windows[name].base, words.ravel().tolist())
         self.write(injection=cavity.injection, seed=cavity.seed)
 
-    def memory(self, window: str, count: int) -> Integers:
-        """The first `count` words of a window, as signed numbers."""
-        words = self.link.read(self.windows[window].base, count)
+    def memory(self, window: str, count: int, first: int = 0) -> Integers:
+        """So many words of a window, from number `first` on, as signed numbers."""
+        words = self.link.read(self.windows[window].base + 4 * first, count)
         return np.array(words, np.uint32).view(np.int32).astype(np.int64)
 
     def light(self, pulses: int) -> Integers:
@@ -182,17 +205,18 @@ class Driver:
             return read_best(self.config, n, read)
 
     @contextmanager
-    def snapshot(self, trip: int = 0) -> Iterator[None]:
+    def snapshot(self, trip: int = 0, *, until: int | None = None) -> Iterator[None]:
         """Within this, design `core`'s samples, counters and best state are those of one trip.
 
         It is the first trip from `trip` on that is still to come, and the run goes on meanwhile. A board that
         has stopped needs no snapshot, but it is an error if it stopped short of `trip`.
+        until: written once the snapshot has been asked for. A run that this begins cannot pass `trip` unseen.
         """
         if self._frozen or "snapshots" not in self.design_features:
             yield
             return
-        if trip or "busy" in self.status():
-            self.write(snapshot=trip)
+        if trip or until or "busy" in self.status():
+            self.write(snapshot=trip, **{"until": until} if until else {})
             self.wait_for(
                 lambda status, begun: bool(self.read("frozen")) if "busy" in status else begun > trip,
                 due=trip,
@@ -220,13 +244,11 @@ class Driver:
 
         So does a run that has gone well past trip `due`, or past the first poll if that is later.
         """
-        seen, stalled, latest = 0, 0, None
+        seen, stalled, latest, resting = 0, 0, None, 0
         while stalled < POLLS:
             status, begun = self.check()
             latest = latest or max(due, begun) + _SPARE_TRIPS
-            if cause := next((cause for flag, cause in _FAULTS.items() if flag in status), None):
-                self.check()  # a reset may have come between two of its requests
-                raise CheckFailed(f"the board stopped after {begun} trips, with the DAC at rest: {cause}")
+            self._raise_faults(status, begun)
             if done(status, begun):
                 return begun
             if "busy" not in status:
@@ -238,21 +260,23 @@ class Driver:
                     f"by trip {latest:,}: load its bitstream again"
                 )
             seen, stalled = max(begun, seen), stalled + 1 if begun <= seen else 0
+            if stalled == POLLS and "shots" in self.design_features:  # dark trips are not counted as begun
+                resting, rested = self.read("resting"), resting
+                stalled *= resting == rested
             self.link.pause()
-        hint = "no marker reaches its pin" if self.design == "core" else "load it again"
-        raise ToolError(f"the board on {self.link.name} has stalled at trip {seen}: {hint}")
+        raise self.stall(seen)
 
     def rest(self, trips: int) -> None:
         """Design `core`: make so many trips with no pump and no feedback, so that the light dies away."""
         self.write(clear=1)
-        self._set_probing(0)
+        self.set_probing(0)
         self.write(unpumped=1, pulses=1)
         self.run(trips)
 
     def probe(self, pulses: int, word: int = 0, trips: int = 2) -> Integers:
         """Design `core`: send `word` on the first pulse of each trip, and return the last trip's samples."""
         self.write(clear=1)
-        self._set_probing(word)
+        self.set_probing(word)
         self.write(pulses=pulses)
         self.run(trips)
         return self.light(pulses)

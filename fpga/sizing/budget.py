@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from fpga.boards import timing
 from fpga.boards.catalog import CHIPS, ECP5_85, FAMILIES, Chip, Resources
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.gateware.timing import most_extra_clocks
@@ -103,6 +104,7 @@ class _Demand:
     clock: float | None
     lanes: int | None
     pulses_per_clock: int | None
+    options: DesignOptions = NO_OPTIONS
 
     def clock_of(self, chip: Chip) -> float:
         return min(self.clock or chip.clock, chip.clock)
@@ -129,7 +131,7 @@ class _Demand:
 def _fit(chip: Chip, demand: _Demand) -> Fit:
     config, stride = demand.paced(demand.clock_of(chip))
     config = replace(config, word_bits=min(config.word_bits, FAMILIES[chip.family].defaults.word_bits))
-    resources = estimate("core", config, chip.family)
+    resources = estimate("core", config, chip.family, options=demand.options)
     slow = [] if demand.keeps_up(demand.clock_of(chip)) else ["speed"]
     return Fit(chip, config, stride, resources, slow + list(resources.beyond(chip.room, FILL[chip.family])))
 
@@ -138,7 +140,7 @@ def _split(chip: Chip, demand: _Demand) -> Split | None:
     spins, clock = demand.config.spins, demand.clock_of(chip)
     for chips in range(2, min(spins, MOST_CHIPS) + 1) if demand.keeps_up(clock) else ():
         config, rows = demand.paced(clock, chips)[0], -(-spins // chips)
-        resources = estimate("core", config, chip.family, rows)
+        resources = estimate("core", config, chip.family, rows, demand.options)
         if not resources.beyond(chip.room, FILL[chip.family]):
             rates = demand.pulse_rate * config.adc_bits, demand.pulse_rate * config.dac_bits / chips
             return Split(chip, chips, rows, config.lanes, resources, *rates, config.pulses_per_clock)
@@ -159,6 +161,7 @@ def budget(
     clock: float | None = None,
     lanes: int | None = None,
     pulses_per_clock: int | None = None,
+    options: DesignOptions = NO_OPTIONS,
 ) -> Budget:
     """`clock` is the most that the core may run at.
 
@@ -170,7 +173,7 @@ def budget(
             f"the pulse rate is in hertz, from 1e3 to 1e12, as in 100e6 or 100MHz; not {pulse_rate:g}"
         )
     pulses_per_clock = pulses_per_clock or (config.pulses_per_clock if config.is_wide else None)
-    demand = _Demand(config, pulse_rate, clock, lanes, pulses_per_clock)
+    demand = _Demand(config, pulse_rate, clock, lanes, pulses_per_clock, options)
     if clock is not None and not demand.keeps_up(clock):
         pulses = pulses_per_clock or MOST_PULSES
         raise ConfigError(

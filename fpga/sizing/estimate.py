@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from fpga.boards.catalog import FAMILIES, Resources
 from fpga.boards.families.family import MULTIPLEXER_LUTS, Fabric
+from fpga.boards.options import BANK_BEATS, NO_OPTIONS, DesignOptions
 from fpga.boards.protocol import BUFFER_BYTES
-from fpga.boards.registers import CAPTURED_DARK
+from fpga.boards.registers import CAPTURED_DARK, design_features
+from fpga.boards.script import QUEUE_WORDS, STEP_BITS
 from fpga.cavity import TABLE_BITS
-from fpga.config import Config
+from fpga.config import BUS_BITS, Config
 from fpga.gateware import timing
 from fpga.gateware.timing import BANK_WORDS
 from fpga.registers import SHIFT_BITS, row_words
@@ -28,6 +30,9 @@ _LOGIC = {
     "wide": (300, 0, 1),  # its multiplier forms N·D
     "power": (30, 60, 1),  # S² formed again, where it is not stored
     "state": (330, 400, 1),
+    "shots": (700, 550, 0),
+    "recorder": (250, 200, 0),
+    "selftest": (250, 150, 0),
     "metric row": (130, 135, 1),
     **{name: (feature.luts, feature.ffs, feature.dsps) for name, feature in FEATURE_TABLE.items()},
 }
@@ -112,6 +117,23 @@ def _memories(design: str, config: Config, rows: int, lean: bool) -> Iterator[_M
         yield _Memory(2 * slices, config.word_bits, 2**TABLE_BITS)
 
 
+def _added_memories(config: Config, options: DesignOptions) -> Iterator[_Memory]:
+    """Those of the shot sequencer, and the recorder's banks."""
+    yield _Memory(2 * options.shots, BUS_BITS, QUEUE_WORDS)
+    yield _Memory(2 * options.shots, BUS_BITS, 1 << STEP_BITS)
+    whole, rest = divmod(options.record_beats(config.pulses_per_clock), BANK_BEATS)
+    for bits in (config.adc_bits, config.dac_bits):
+        yield _Memory(whole, bits * config.pulses_per_clock, BANK_BEATS)
+        yield _Memory(rest > 0, bits * config.pulses_per_clock, rest)
+
+
+def _recorder_chain(config: Config, options: DesignOptions) -> tuple[int, int]:
+    """LUTs and flip-flops. Each bank of both memories passes on two addresses, a word and what is read."""
+    beats = options.record_beats(config.pulses_per_clock)
+    banks, bits = -(-beats // BANK_BEATS), (config.adc_bits + config.dac_bits) * config.pulses_per_clock
+    return banks * bits, banks * (2 * bits + 3 * beats.bit_length())
+
+
 def _bank(memory: _Memory, depth: int, fabric: Fabric) -> tuple[float, float, int]:
     """LUTs, flip-flops and block RAMs. A memory deeper than one block needs a multiplexer over its blocks."""
     width = memory.width
@@ -154,21 +176,25 @@ def _lanes(config: Config, fabric: Fabric) -> tuple[float, float, int]:
     )
 
 
-def estimate(design: str, config: Config, family: str, rows: int | None = None) -> Resources:
+def estimate(
+    design: str, config: Config, family: str, rows: int | None = None, options: DesignOptions = NO_OPTIONS
+) -> Resources:
     """With `rows`, of a chip that holds only so many rows of J."""
-    fabric = FAMILIES[family].fabric
+    fabric, lean = FAMILIES[family].fabric, FAMILIES[family].defaults.lean_core
     blocks = [design, *config.features, *["state"] * config.has_spin_state]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
     blocks += ["power"] * timing.recomputes_power(config)
     blocks += ["slice", *blocks[1:]] * (config.pulses_per_clock - 1)
     blocks += ["sparse"] * config.is_sparse + ["wide"] * config.is_wide
+    blocks += [name for name in design_features(design, options, lean) if name in _LOGIC]
     luts, ffs, dsps = (float(sum(_LOGIC[name][k] for name in blocks)) for k in range(3))
     dsps *= 1 if config.word_bits <= fabric.multiplier_bits else 3  # a wider product is built from parts
     lane_luts, lane_ffs, lane_dsps = _lanes(config, fabric)
+    chain_luts, chain_ffs = _recorder_chain(config, options)
     narrower = 1 - (18 - config.word_bits) * 0.03  # fitted: each bit less than 18 saves 3% of the logic
-    luts = (luts * narrower + lane_luts) * fabric.lut_share
-    ffs, brams = (ffs * narrower + lane_ffs) * fabric.ff_share, 0
-    for memory in _memories(design, config, rows or config.spins, FAMILIES[family].defaults.lean_core):
+    luts = (luts * narrower + lane_luts + chain_luts) * fabric.lut_share
+    ffs, brams = (ffs * narrower + lane_ffs + chain_ffs) * fabric.ff_share, 0
+    for memory in (*_memories(design, config, rows or config.spins, lean), *_added_memories(config, options)):
         if count := memory.copies:
             cost = _cost(memory, fabric)
             luts, ffs, brams = luts + count * cost[0], ffs + count * cost[1], brams + count * cost[2]

@@ -9,10 +9,11 @@ from itertools import accumulate
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Board, Chip
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
-from fpga.sizes import PULSES_PER_CLOCK, SIZES
+from fpga.sizes import MOST_RECORDED, PULSES_PER_CLOCK, SIZES
 from fpga.sizing.estimate import FILL, estimate
 from fpga.terms import CORRECTIONS, FEATURES, USUAL_FEATURES
 
@@ -27,11 +28,50 @@ _DISPENSABLE_SPARSE_ISING = (("chain", "metric", "average"), ("baseline", "cross
 # Features that came after release 0.2.0 go before any of those, so a new one costs no build an older one.
 _NEWER = FEATURES[FEATURES.index("blocks") + 1 :]
 _SPARSE_HINT = (16, 8, 4, 2)  # the neighbours that a refusal tries, most first
+# The share of a chip's block RAMs that the recorder leaves free, since the estimate may be a few short.
+_SPARE_BRAMS = 0.05
+_RECORD_UNIT = 1024  # time slots: a block RAM is no shallower at a converter's width
 
 
-def shortfall(design: str, config: Config, chip: Chip) -> list[str]:
+def shortfall(design: str, config: Config, chip: Chip, options: DesignOptions = NO_OPTIONS) -> list[str]:
     """What the build is estimated to need beyond what `chip` has, in words. Empty if it fits."""
-    return list(estimate(design, config, chip.family).beyond(chip.room, FILL[chip.family]).values())
+    needed = estimate(design, config, chip.family, options=options)
+    return list(needed.beyond(chip.room, FILL[chip.family]).values())
+
+
+def _deepest_recorder(design: str, config: Config, chip: Chip, shots: bool) -> int:
+    """The time slots that fit into the block RAM that is left."""
+    room = replace(chip.room, brams=int(chip.room.brams * (1 - _SPARE_BRAMS)))
+
+    def overflows(depth: int) -> bool:
+        return bool(shortfall(design, config, replace(chip, room=room), DesignOptions(shots, depth)))
+
+    depths = range(_RECORD_UNIT, MOST_RECORDED + 1, _RECORD_UNIT)
+    return _RECORD_UNIT * bisect_left(depths, True, key=overflows)
+
+
+def _options(
+    design: str, config: Config, chip: Chip, shots: bool | None, record_depth: int | None, force: bool
+) -> DesignOptions:
+    """What was asked for, and otherwise what the core leaves room for: first the shots, then the recorder."""
+    if design == "core" and FAMILIES[chip.family].defaults.lean_core:
+        if shots or record_depth:
+            raise ConfigError(f"design core has no room on an {chip.name} for shots or a recorder")
+        return NO_OPTIONS
+    if shots is None:
+        shots = not shortfall(design, config, chip, DesignOptions(shots=True))
+    deepest = _deepest_recorder(design, config, chip, shots)
+    options = DesignOptions(shots, deepest if record_depth is None else record_depth)
+    if (
+        not force
+        and not shortfall(design, config, chip)
+        and (beyond := shortfall(design, config, chip, options))
+    ):
+        remedy = f"--record-depth {deepest} would fit" if record_depth else "give --no-sequencer"
+        raise ConfigError(
+            f"with what it has beside the core, this build needs about {' and '.join(beyond)}: {remedy}"
+        )
+    return options
 
 
 def _most_lanes(config: Config, fits: Callable[[Config], bool]) -> Config | None:
@@ -168,6 +208,8 @@ def plan_target(
     force: bool = False,
     clock: float | None = None,
     pulse_rate: float | None = None,
+    shots: bool | None = None,
+    record_depth: int | None = None,
     **codings: Any,
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
@@ -193,7 +235,8 @@ def plan_target(
                     f"the pulse rate {pulse_rate:g} Hz asks for a clock of {clock:g} Hz, which is "
                     f"outside 1 to 400 MHz: give {remedy}"
                 )
-    target = Target(board, kind, config, clock, pulse_rate, **codings)
+    options = _options(kind, config, board.chip, shots, record_depth, force)
+    target = Target(board, kind, config, clock, pulse_rate, options=options, **codings)
     if not force and (beyond := shortfall(kind, config, board.chip)):
         rows = f"{config.entries:,} entries" if config.is_sparse else f"{config.lanes:,} lanes"
         others = _other_layouts(sizes, config, lambda changed: fits(_completed(board, kind, changed)))

@@ -22,6 +22,7 @@ _PULSES, _DARK = 32, 8  # in the echo: a whole pattern, and enough dark slots to
 # bench's own wander, in standard deviations.
 _LEAST_CHANGE, _MOST_CHANGE, _DEVIATIONS = 0.1, 0.5, 4.0
 _LOOKS, _APART_TRIPS = 5, 500  # where the first echo is off: a change lasts, and a wandering phase comes back
+_LEFT = 1e-8  # of a shot's light when the next begins: far below the noise that it grows from
 _AGAIN = "calibrate again, with 'hyperspin calibrate'"
 
 
@@ -30,6 +31,10 @@ class EchoGuard:
     """Sends known words through the pumped ring. Their echo shows the feedback's gain, sign and timing."""
 
     bench: Calibration
+
+    @property
+    def dark_trips(self) -> int:
+        return dark_trips(self.bench.passive_gain, _LEFT, math.inf) + self.bench.feedback_delay
 
     def prepare(self, driver: Driver) -> None:
         check_build(self.bench, driver)
@@ -41,9 +46,9 @@ class EchoGuard:
 
     def check(self, driver: Driver) -> None:
         bench = self.bench
-        driver.rest(MOST_DARK_TRIPS)  # a run that failed leaves far more light than a ping does
         pulses = min(_PULSES, driver.config.spins * driver.config.dim)
         probe = Probe(driver, dark_trips(bench.passive_gain) + bench.feedback_delay)
+        probe.owed = MOST_DARK_TRIPS  # a run that failed leaves far more light than a ping does
         meter = Meter(probe, Ping(2, pulses, _DARK, pattern=PATTERNS[0]), bench.detector, bench.reading_noise)
         meter.delay = bench.feedback_delay
         expected = bench.feedback_gain * bench.dac_gain / 2**GAIN_FRACTION
@@ -63,7 +68,7 @@ class EchoGuard:
         ratios = [ratio()]
         # A sign that has turned counts at once, since it may have spoilt the repeat before.
         while ratios[0] > 0 and abs(ratios[0] - 1) > tolerance and len(ratios) < _LOOKS:
-            driver.rest(_APART_TRIPS)
+            probe.owed = _APART_TRIPS
             ratios.append(ratio())
         if abs((found := statistics.median(ratios)) - 1) > tolerance:
             change = f"the feedback has {abs(found):.2f} times its gain"

@@ -24,7 +24,7 @@ from hyperspin.errors import CheckFailed, InputError
 from hyperspin.ports import driver_on
 from hyperspin.presets import Plan
 from hyperspin.presets.bench import GOOD_DEVIATION, core_taps
-from hyperspin.presets.hardware import BuildFor, BuildLimits, Hardware, Limit, without_annealing
+from hyperspin.presets.hardware import BuildFor, BuildLimits, Hardware, Limit, sequenced, without_annealing
 from hyperspin.settings import RULES, Settings
 from optics_model.faults import Faults
 from optics_model.medium import depletion
@@ -62,7 +62,8 @@ def calibrated_hardware(request: Settings) -> Hardware:
         _log.info("%s", verdict)
     model = _model(bench, build, request)
     if request.port is not None:
-        return Hardware(model, (*BuildLimits(lambda _: build).sparing, *_Ring(bench, lambda _: build).limits))
+        limits = (*BuildLimits(lambda _: build).sparing, *_Ring(bench, lambda _: build).limits)
+        return Hardware(model, (*limits, sequenced(lambda: driver.options.shots)))
     if request.is_open("start_field"):  # real light starts from one trip's noise; a uniform draw is √3 wide
         model["start_field"] = math.sqrt(3) * model["vacuum_noise"]
     return Hardware(model, _Ring(bench, _quickest_build).limits)

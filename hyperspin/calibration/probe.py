@@ -69,27 +69,35 @@ class Detector:
 class Probe:
     """Sends pings through a board. `dark_trips` pass before each, for the light of the last to die away.
 
-    `patience` multiplies the pings of the finest measurements.
+    `patience` multiplies the pings of the finest measurements. `owed` adds to the next ping's dark trips.
     """
 
     def __init__(self, driver: Driver, dark_trips: int) -> None:
         check_design(driver)
-        self.driver, self.dark_trips, self.patience = driver, dark_trips, 1
+        self.driver, self.dark_trips, self.patience, self.owed = driver, dark_trips, 1, 0
         self.adc, self.dac = driver.config.formats.adc, driver.config.formats.dac
 
     def fire(self, ping: Ping, word: float = 0.0, *, both: bool = False) -> Floats:
         """The readings of the last trip, or in two rows those of the last two. Raises Clipped."""
-        driver = self.driver
-        driver.rest(self.dark_trips)
-        driver.write(clear=1, pulses=ping.pulses, probe=self.code(word))
+        rows, has_clipped = self.take(ping, word, both=both)
+        if has_clipped:
+            raise Clipped("the ADC clips on light that it took a moment before: lock the bench's phases")
+        return rows
+
+    def take(self, ping: Ping, word: float = 0.0, *, both: bool = False) -> tuple[Floats, bool]:
+        """As `fire`, with whether the ADC clipped."""
+        driver, dark, self.owed = self.driver, self.dark_trips + self.owed, 0
+        if not (counts_dark := "shots" in driver.design_features):
+            driver.rest(dark)
+        driver.write(clear=1, pulses=ping.pulses)
+        driver.set_probing(self.code(word))
         driver.write(dark=ping.dark, unpumped=int(not ping.pumped), pattern=ping.pattern)
+        driver.write(**{"anew": dark} if counts_dark else {})
         driver.run(ping.trips)
         rows = [
             driver.memory(window, ping.pulses + ping.dark) for window in ("earlier", "samples")[not both :]
         ]
-        if "clipped" in driver.check()[0]:
-            raise Clipped("the ADC clips on light that it took a moment before: lock the bench's phases")
-        return self.adc.decode(rows if both else rows[0])
+        return self.adc.decode(rows if both else rows[0]), "clipped" in driver.check()[0]
 
     def response(self, ping: Ping, word: float, *, both: bool = False) -> Floats:
         """As `fire`, with every offset cancelled by a second ping of the opposite sign."""

@@ -123,8 +123,9 @@ class Calibration:
 _RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(Calibration) if item.metadata}
 
 
-def dark_trips(passive_gain: float) -> int:
-    return min(math.ceil(math.log(_DARK_LEFT) / math.log(passive_gain)) + 1, MOST_DARK_TRIPS)
+def dark_trips(passive_gain: float, left: float = _DARK_LEFT, most: float = MOST_DARK_TRIPS) -> int:
+    """After which that share of the light is `left`."""
+    return int(min(math.ceil(math.log(left) / math.log(passive_gain)) + 1, most))
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:

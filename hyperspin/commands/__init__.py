@@ -13,13 +13,17 @@ from hyperspin.errors import ConfigError
 
 SUMMARIES = {
     "solve": "run the machine on a problem",
+    "shots": "make independent shots, and give their success and time to solution",
     "verify": "compare gateware, golden model and floating point, stage by stage",
     "generate": "write one of the paper's random graphs",
-    "plot": "draw a saved run",
+    "plot": "draw a saved run, or saved shots",
     "synth": "build a bitstream; report resources and timing",
     "export": "write Verilog, a C header, test vectors and a self-checking bench",
     "budget": "size lanes, memory, latency and fibre for a bench",
     "calibrate": "measure a bench through its board",
+    "selftest": "check a loaded chip against the golden model, with no light",
+    "scope": "show a bench's pulses live, in a browser",
+    "replay": "hold a recording of shots to the golden model, word for word",
     "reproduce": "redraw one of the paper's results",
     "sweep": "run a resumable grid of runs",
     "doctor": "say which tools were found, and how to get the rest",

@@ -12,6 +12,7 @@ from hyperspin import terminal
 from hyperspin.commands import Report
 from hyperspin.commands.build_flags import (
     add_build_arguments,
+    add_record_depth,
     clock_rate,
     describe,
     given_sizes,
@@ -59,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         pulses="the fewest that keep up",
         dim="components of the answer; --anneal-from counts those of the ring",
     )
+    add_record_depth(parser, "0; with more, the shot sequencer is counted too")
 
 
 def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
@@ -68,6 +70,7 @@ def _figures(plan: Budget, arguments: argparse.Namespace) -> dict[str, Any]:
         "dim": arguments.dim,
         "anneal_from": config.dim,
         "pulses": config.spins * config.dim,
+        "record_depth": arguments.record_depth or 0,
         "pulse_rate_hz": rate,
         "clock_mhz": plan.clock / 1e6,
         "cycles_per_pulse": plan.stride / config.pulses_per_clock if config.is_wide else plan.stride,
@@ -192,6 +195,7 @@ def _beyond_one_chip(plan: Budget, pulse_rate: float) -> list[Any]:
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    from fpga.boards.options import DesignOptions
     from fpga.config import Config
     from fpga.sizing.budget import budget
     from fpga.sizing.planning import for_preset_auto
@@ -209,6 +213,7 @@ def run(arguments: argparse.Namespace) -> Report:
         arguments.clock,
         arguments.lanes,
         arguments.pulses_per_clock,
+        DesignOptions(bool(arguments.record_depth), arguments.record_depth or 0),
     )
     data = _figures(plan, arguments)
     text = [terminal.table(_summary(plan, data)), "", _chips(data), "", *_caveats(plan)]

@@ -100,6 +100,11 @@ def add_build_arguments(
     )
 
 
+def add_record_depth(parser: argparse.ArgumentParser, default: str) -> None:
+    text = f"time slots that the recorder holds; 0 leaves it out (default: {default})"
+    parser.add_argument("--record-depth", type=int, metavar="SLOTS", help=text)
+
+
 def given_sizes(arguments: argparse.Namespace) -> dict[str, Any]:
     """The fields of Config that were set on the command line."""
     for name in ("lanes", "neighbours", "entries"):

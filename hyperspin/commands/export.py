@@ -14,7 +14,7 @@ from fpga.files import check_writable, replacing
 from fpga.sizes import ARITHMETIC, LAYOUT, SIZES
 from hyperspin import terminal
 from hyperspin.commands import Report, add_out_argument, named_path
-from hyperspin.commands.build_flags import add_build_arguments, describe, given_sizes
+from hyperspin.commands.build_flags import add_build_arguments, add_record_depth, describe, given_sizes
 from hyperspin.commands.parameter_flags import add_parameters, add_rare_parameters, flag_of, given_parameters
 from hyperspin.commands.problem_flags import add_problem_arguments, load_problem
 from hyperspin.errors import InputError, ToolError
@@ -31,7 +31,8 @@ _COMMON = ("preset", "schedule", "course", "equalizer", "anneal_from", "trips", 
 # These say how `solve` searches and reports, or they size its build, for which `export` has its own flags.
 _NOT_OF_THE_CORE = (
     "backend", "port", "calibration", "check_all", "threads", "engine", "repeats", "time_limit", "target",
-    "samples", "trace_fields", "bound", "delta_e", "max_spins", "max_dim",
+    "samples", "trace_fields", "bound", "delta_e", "max_spins", "max_dim", "sequencer",
+    "record_depth",
 )  # fmt: skip
 _RUN_FLAGS = tuple(name for name in RULES if name not in (*SIZES, *_NOT_OF_THE_CORE))
 
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take every size from the folder of an earlier export or synth, or its header or report.json",
     )
     add_build_arguments(parser, required=False, lanes="one a spin")
+    add_record_depth(parser, "0; with more, a module of its own is written")
     add_problem_arguments(parser, required=False)
     group = parser.add_argument_group("the run of PROBLEM, as in solve")
     text = "solve's --dim: the answer's components, apart from the build's"
@@ -165,16 +167,19 @@ def _counts(verilog: str) -> dict[str, int] | None:
 def run(arguments: argparse.Namespace) -> Report:
     from cosim.sim.models import core_verilog
     from fpga.boards.catalog import RESOURCE_NAMES
+    from fpga.boards.options import DesignOptions
     from fpga.export import export
     from fpga.gateware import timing
 
-    folder = arguments.output
+    folder, options = arguments.output, DesignOptions(record_depth=arguments.record_depth or 0)
     config, planned, recorder = _chosen(arguments)
     folder.mkdir(parents=True, exist_ok=True)
     check_writable(folder / "bench.v")
 
     verilog = export.packaged(config, core_verilog(config), hyperspin.__version__)
     files = export.files(config, verilog, recorder, version=hyperspin.__version__)
+    if depth := options.record_beats(config.pulses_per_clock):
+        files |= export.recorder_files(config, depth, hyperspin.__version__)
     for name in files:
         (folder / name).parent.mkdir(exist_ok=True)
         check_writable(folder / name)
@@ -189,6 +194,7 @@ def run(arguments: argparse.Namespace) -> Report:
     check = f"cd {shlex.quote(str(folder))} && iverilog -o bench bench.v {export.MODULE}.v && vvp bench"
     data = asdict(config) | {
         "files": [str(folder / name) for name in files],
+        "record_depth": options.record_depth,
         "cycles_per_trip": timing.cycles_per_trip(config),
         "latency_cycles": timing.latency(config),
         "xilinx": counts,

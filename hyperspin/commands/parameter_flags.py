@@ -26,7 +26,7 @@ _RARE = {
 _METAVARS = {
     **dict.fromkeys(("dim", "anneal_from", "watched", "max_dim"), "D"),
     **dict.fromkeys(("pulse_rate", "highpass"), "HZ"),
-    **dict.fromkeys(("adc_delay", "dac_delay"), "SLOTS"),
+    **dict.fromkeys(("adc_delay", "dac_delay", "record_depth"), "SLOTS"),
     **dict.fromkeys(("average", "feedback_delay", "pump_drift_period"), "TRIPS"),
     "equalize_from": "TRIP",
     "time_limit": "SECONDS",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "saved", metavar="RUN.h5", type=named_path, help="a run saved by 'solve -o', finished or not"
+        "saved", metavar="RUN.h5", type=named_path, help="saved by 'solve -o' or 'shots -o', finished or not"
     )
     text = "an image (.png, .pdf, .svg, ...), or .csv for the spins with their labels"
     add_out_argument(parser, "FILE", text, required=True)
@@ -29,10 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Report:
     from hyperspin.saving.runfile import read_run
+    from hyperspin.saving.shot_file import holds_shots
 
-    path, saved = arguments.out, read_run(arguments.saved)
-    if path.resolve() == arguments.saved.resolve():
+    if (path := arguments.out).resolve() == arguments.saved.resolve():
         raise InputError(f"-o would overwrite the run itself, {path}")
+    if holds_shots(arguments.saved):
+        return _draw_shots(path, arguments)
+    saved = read_run(arguments.saved)
     if arguments.positions is not None:
         _draw_lattice(path, saved, arguments.positions, arguments.decimal)
         kind = "figure"
@@ -46,6 +49,18 @@ def run(arguments: argparse.Namespace) -> Report:
         save_plot(path, saved.problem.name, saved.parameters, saved.trace, saved.result)
         kind = "figure"
     return Report({kind: str(path), "finished": saved.result is not None}, [f"wrote {path}"])
+
+
+def _draw_shots(path: Path, arguments: argparse.Namespace) -> Report:
+    from hyperspin.pictures.run import check_plot_path
+    from hyperspin.pictures.shots import save_shots
+    from hyperspin.saving.shot_file import read_shots
+
+    if arguments.positions is not None:
+        raise InputError("--positions draw the one answer of a run, and this file holds shots")
+    check_plot_path(path)
+    save_shots(path, *read_shots(arguments.saved))
+    return Report({"figure": str(path)}, [f"wrote {path}"])
 
 
 def _finished(saved: SavedRun) -> Result:

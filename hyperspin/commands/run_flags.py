@@ -22,7 +22,7 @@ FLAGS = {
     ),
     "the hardware": ("adc_bits", "dac_bits", "weight_bits", *LAYOUT, "port", "calibration"),
 }  # fmt: skip
-_FILES = {
+FILES = {
     "config": ("FILE.toml", "any parameter of docs/parameters.md; flags win"),
     "initial": ("FILE", "start from this state: a saved run, or the JSON or CSV of one"),
     "plot": ("IMAGE", "draw amplitudes and energy over the round trips"),
@@ -39,13 +39,13 @@ def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
         add_parameters(parser.add_argument_group(title), names, defaults)
     group = parser.add_argument_group("files")
     add_out_argument(group, "RUN.h5", "save the run, with checkpoints on the way")
-    for name, (metavar, text) in _FILES.items():
+    for name, (metavar, text) in FILES.items():
         group.add_argument(f"--{name}", metavar=metavar, help=text)
     add_rare_parameters(parser, set(RULES).difference(*FLAGS.values()))
 
 
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of `hyperspin.solve`."""
-    names = ["out", *_FILES, *(option.name for option in fields(Options))]
+    names = ["out", *FILES, *(option.name for option in fields(Options))]
     others = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
     return given_parameters(arguments, RULES) | others

@@ -14,6 +14,7 @@ from hyperspin import terminal
 from hyperspin.commands import Report, add_out_argument
 from hyperspin.commands.build_flags import (
     add_build_arguments,
+    add_record_depth,
     by_family,
     clock_rate,
     describe,
@@ -44,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     lanes = by_family(lambda each: each.emulator_lanes, ", or {value} on {family}")
     add_build_arguments(parser, lanes=f"one a spin; for the emulator up to {lanes}")
+    add_record_depth(parser, "the block RAM that is left")
+    add(
+        "--sequencer",
+        action=argparse.BooleanOptionalAction,
+        help="build the shot sequencer (default: if there is room)",
+    )
     add = parser.add_argument_group("design core").add_argument
     add(
         "--pulse-rate",
@@ -88,6 +95,8 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
         "board": target.board.name,
         "design": target.design,
         **asdict(target.config),
+        "design_features": target.design_features,
+        "record_depth": target.options.record_depth,
         "clock_mhz": target.frequency / 1e6,
         "fmax_mhz": outcome.core and outcome.core.fmax_mhz,
         "timing_met": outcome.worst and outcome.bitstream is not None,
@@ -115,12 +124,15 @@ def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
     where = "pin to pin" if target.design == "core" else "the core alone"
     if data["correction_cycles"]:
         where += f"; {data['correction_cycles']} more where a run undoes the detector"
+    recorder = f"a recorder of {target.options.record_depth:,} time slots"
+    additions = [recorder if name == "recorder" else name for name in target.design_features]
     reach = "what it would reach is unknown, since nothing was placed"
     if data["fmax_mhz"] is not None:
         reach = f"it would run at up to {data['fmax_mhz']:.1f}"
     return [
         ("design", f"{target.design} for the {target.board.title}"),
         ("build", describe(target.config)),
+        ("beside it", ", ".join(additions) or "nothing"),
         *(
             (title, f"{data[name]:,} of {data['available'][name]:,}")
             for name, title in RESOURCE_NAMES.items()
@@ -144,6 +156,8 @@ def run(arguments: argparse.Namespace) -> Report:
         arguments.design,
         given_sizes(arguments),
         force=arguments.force,
+        shots=arguments.sequencer,
+        record_depth=arguments.record_depth,
         **{
             name: getattr(arguments, name)
             for name in ("clock", "pulse_rate", "adc_coding", "dac_coding", "marker_level")

@@ -122,10 +122,10 @@ def title_of(name: str, result: Findings | None, failure: str) -> str:
 def _draw_trace(axes: dict[Any, Axes], trace: Trace, parameters: Mapping[str, Any], upward: bool) -> None:
     trips, amplitudes, schedule = trace.trips, trace.amplitudes.astype(np.float64), parameters["schedule"]
     kinds = list(dict.fromkeys(phase["equalizer"] for phase in schedule if phase["equalizer"] != "none"))
-    _draw_curves(axes["amplitudes"], trips, amplitudes, "Amplitudes", "S")
+    draw_curves(axes["amplitudes"], trips, amplitudes, "Amplitudes", "S")
     if "equalizers" in axes:
         symbol = ", then ".join(EQUALIZER_TABLE[kind].title for kind in kinds) or "none"
-        _draw_curves(axes["equalizers"], trips, trace.equalizers, "Equalizers", symbol)
+        draw_curves(axes["equalizers"], trips, trace.equalizers, "Equalizers", symbol)
     _draw_energy(axes["energy"], trips, trace.energy, "Energy", shown=None)
     _draw_energy(
         axes["close"], trips, trace.energy, "Energy, close up", shown=(1, 0.1) if upward else (0, 0.9)
@@ -182,7 +182,7 @@ def _draw_repeats(panel: Axes, result: Findings | None) -> None:
 def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
     assert trace.fields is not None
     pulses = trace.fields.reshape(len(trace.trips), -1)
-    _draw_curves(over_trips, trace.trips, pulses, "Fields", "A")
+    draw_curves(over_trips, trace.trips, pulses, "Fields", "A")
     last = np.where(np.abs(pulses[-1]) < _HUGE, pulses[-1], np.nan)[:_MOST_PULSES]
     train.vlines(range(len(last)), 0, last, color=BLUE, label="in phase")
     if trace.quadratures is not None:
@@ -193,7 +193,7 @@ def _draw_fields(over_trips: Axes, train: Axes, trace: Trace) -> None:
     train.margins(y=0.2)
 
 
-def _draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str, symbol: str) -> None:
+def draw_curves(panel: Axes, trips: np.ndarray, values: np.ndarray, title: str, symbol: str) -> None:
     """Some of the spins, over a band that holds them all."""
     count = values.shape[1]
     values = np.where(np.abs(values) < _HUGE, values, np.nan)

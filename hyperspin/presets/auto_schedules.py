@@ -27,7 +27,8 @@ _BATCH = 16  # repeats that the engines run side by side
 _FEWEST_SIGN_TRIPS, _MOST_TRIPS = 3000, 40_000  # of a default run
 _SIGN_WORK = 5e8  # in pulses times trips: a few seconds, for a problem on which the repeats never agree
 _SPARE_PULSES, _REPEAT_WORK = 16, 70_000  # what a trip and a repeat cost in themselves, in the same units
-_BOARD_TRIPS, _BOARD_REPEATS = 1000, 32
+_BOARD_TRIPS = 1000  # a simulated board is hundreds of times as slow as an engine
+_LED_REPEATS = 32  # on a board without a sequencer, where each takes 0.2 s of its link
 _WARM_SHARE = 0.3  # the end of a schedule, in which a good state changes only in places
 # So many hits on one value all come before the first on a better one, a tenth as likely, in 1 run of 450.
 _AGREEING = 64
@@ -136,8 +137,11 @@ def signs(survey: Survey, settings: Settings) -> SegmentSchedule:
     assert settings.course is not None
     course, n = SIGN_COURSES[settings.course], survey.n
     on_board = not settings.backend_kind.starts_quickly
-    trips = min((_BOARD_TRIPS if on_board else _FEWEST_SIGN_TRIPS) + course.trips_a_spin * n, _MOST_TRIPS)
-    most = _BOARD_REPEATS if on_board else _SIGN_WORK / (trips * (n + _SPARE_PULSES) + _REPEAT_WORK)
+    trips = min(_FEWEST_SIGN_TRIPS + course.trips_a_spin * n, _MOST_TRIPS)
+    most = _SIGN_WORK / (trips * (n + _SPARE_PULSES) + _REPEAT_WORK)
+    if on_board:
+        trips = min(_BOARD_TRIPS + course.trips_a_spin * n, _MOST_TRIPS)
+        most = max(most, _LED_REPEATS) if settings.sequencer else _LED_REPEATS
     return SegmentSchedule(
         course.parts(survey.rows.spread, survey.rows.weakest),
         trips,

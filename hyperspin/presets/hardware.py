@@ -114,6 +114,16 @@ class BuildLimits:
         return {"weight_bits": built} if wanted > built >= fewest_bits else {}
 
 
+def sequenced(has_sequencer: Callable[[], bool]) -> Limit:
+    """Preset `auto` makes more repeats on a chip that needs no host for them."""
+
+    def limit(draft: Plan) -> Mapping[str, Any]:
+        may_change = draft.machine.law.couples_signs and draft.settings.is_open("sequencer")
+        return {"sequencer": True} if may_change and draft.settings.is_tuned and has_sequencer() else {}
+
+    return limit
+
+
 def without_annealing(draft: Plan, full: str) -> Mapping[str, Any]:
     """Unless the user asked for it. `full` names what has no room."""
     law = draft.machine.law

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cosim.backends import SIMULATED_PORT, SIMULATORS
 from cosim.loop import Engine, PlainEngine
+from fpga.boards.options import DesignOptions
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.rules import port_name
@@ -56,6 +57,7 @@ def open_engine(
             check_all=settings.check_all,
             opener=lambda _: line_to(port),
             guard=guard_of(settings),
+            options=DesignOptions(settings.sequencer is not False, settings.record_depth or 0),
         )
     if plain:
         return nullcontext(PlainEngine(plan.machine, settings.backend, plan.feedback))

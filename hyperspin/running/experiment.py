@@ -12,6 +12,7 @@ import numpy as np
 from cosim.loop import Engine, Reschedulable
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
+from cosim.shots import Instrument
 from hyperspin.presets import Plan
 from hyperspin.running.backends import open_engine
 from hyperspin.running.readout import Readout
@@ -22,15 +23,22 @@ from optics_model.couplings import Floats
 _BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
 
 
+def within_memory(plan: Plan, repeats: int) -> int:
+    """So many repeats, or as many as a batch can hold."""
+    return max(1, min(repeats, _BATCH_PULSES // (plan.machine.n * plan.machine.law.dim)))
+
+
 def batch_width(plan: Plan, engine: Engine) -> int:
-    return max(1, min(engine.width, plan.repeats, _BATCH_PULSES // (plan.machine.n * plan.machine.law.dim)))
+    return within_memory(plan, min(engine.width, plan.repeats))
 
 
 class PlannedExperiment:
     """Runs repeats of `plan` in batches, until it is closed. It opens the backend's engine, unless given one.
 
-    width: the repeats that are worth running together. readout: reads a batch.
+    width: the plan's repeats that are worth running together. most_width: the same of any number of them.
+    readout: reads a batch.
     can_pause, can_restore, can_start_warm, reruns_cheaply: as in `cosim.loop.Engine`.
+    board: a board's engine, for what only that can do; else None.
     """
 
     def __init__(
@@ -39,7 +47,8 @@ class PlannedExperiment:
     ) -> None:  # fmt: skip
         self.plan, self.settings, self._open = plan, settings or plan.settings, ExitStack()
         self._engine = engine = engine or self._open.enter_context(open_engine(plan, self.settings, waveform))
-        self.width = batch_width(plan, engine)
+        self.width, self.most_width = batch_width(plan, engine), engine.width
+        self.board = engine if isinstance(engine, Instrument) else None
         self.readout = Readout(plan, converted=self.settings.backend_kind.has_converters)
         self.can_pause, self.can_restore = engine.can_pause, engine.can_restore
         self.can_start_warm, self.reruns_cheaply = engine.can_start_warm, engine.reruns_cheaply

@@ -24,6 +24,10 @@ def notices(
 ) -> Iterator[str]:
     if failed := int(np.isnan(search.energies).sum()):
         yield f"in {failed} of {len(search.energies)} repeats {search.failure}"
+    if search.late:
+        yield late_reading(
+            f"{search.late:,} of {len(search.energies):,} repeats were", search.plan.machine.trips
+        )
     yield from _doubts(search, settings)
     if settings.schedule is not None:
         yield from _departures(search)
@@ -45,6 +49,13 @@ def notices(
             yield f"the search may have missed better states: {misfit}"
     elif judged.settled and settings.schedule is None:
         yield from filter(None, [_floor(search, settings, judged.deviation)])
+
+
+def late_reading(subject: str, trip: int) -> str:
+    return (
+        f"{subject} read late, after trip {trip:,}: real light runs on while the host leads it. The shots "
+        "of a bitstream with a sequencer are read on exactly their last trip"
+    )
 
 
 def _unrest(search: Search, settings: Settings) -> str:

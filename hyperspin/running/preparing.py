@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import cache
 
 from cosim.backends import SIMULATED_PORT
-from hyperspin.ports import build_on
-from hyperspin.presets.hardware import BuildLimits, Hardware
+from hyperspin.ports import board_on
+from hyperspin.presets.hardware import BuildLimits, Hardware, sequenced
 from hyperspin.presets.planning import Choice, Planner
 from hyperspin.problems.problem import Problem
 from hyperspin.running.own_parts import OwnParts
@@ -29,8 +29,9 @@ def hardware_of(request: Settings) -> Hardware:
         return calibrated_hardware(request)
     if (port := request.port) is None or port == SIMULATED_PORT:
         return Hardware()
-    build = cache(lambda: build_on(port))
-    return Hardware(limits=BuildLimits(lambda _: build()).of_every_run)
+    board = cache(lambda: board_on(port))
+    limits = BuildLimits(lambda _: board().config).of_every_run
+    return Hardware(limits=(*limits, sequenced(lambda: board().options.shots)))
 
 
 def planner_for(

@@ -33,6 +33,7 @@ class Search:
     """Iterate over `steps`; between two of them `snapshot` is all that is needed to go on elsewhere.
 
     target: the ring's energy at which the search stops. total_trips: of all the repeats that have ended.
+    late: the repeats that were read after their schedule's last trip.
     experiment: runs `plan`. Release 0.1.0 gave an engine here, which still works.
     clock, replays: as in `Stepper`. time_limit: in place of that of `settings`.
     """
@@ -53,9 +54,9 @@ class Search:
         self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
         self.current: Traced | None = None
         self.best: Traced | None = None
-        self.failure = ""
+        self.failure, self.late = "", 0
         self.failed_repeat: Traced | None = None  # the repeat that had it, while there is no best
-        self.target, self.width, self.total_trips = target, experiment.width, 0
+        self.target, self.width, self.total_trips = target, self.stepper.width, 0
 
     # Programs written against release 0.1.0 may assign these two.
 
@@ -174,7 +175,7 @@ class Search:
         return batch.trips >= START_UP and self.stepper.time_left(batch) <= 0
 
     def _close_batch(self, traced: Traced) -> None:
-        began, batch, read = self.seconds, traced.batch, self.readout
+        began, batch, read, before = self.seconds, traced.batch, self.readout, self.best
         for position in range(len(batch)):
             spins, energy, spread = read.spins(batch, position), math.nan, math.nan
             # A monitor has had its answer since an earlier trip, and in mid-schedule light may well be dark.
@@ -191,6 +192,11 @@ class Search:
             self.total_trips += batch.trips
             if self._agreed():
                 break
+        self.late += len(batch) * (batch.trips > self.plan.machine.trips)
+        if self.best is not None and self.best is not before:
+            self.best = self.stepper.filled_in(self.best)
+        elif self.best is None and self.failed_repeat is not None:
+            self.failed_repeat = self.stepper.filled_in(self.failed_repeat)
         self.current = None
         self.stepper.busy += self.seconds - began
 

@@ -10,6 +10,7 @@ import numpy as np
 from cosim.setup.batch import Batch
 from hyperspin.running.clock import Clock
 from hyperspin.running.experiment import PlannedExperiment
+from hyperspin.running.ordering import place_order
 from hyperspin.running.traced import Traced, next_sample
 
 _STEP_SECONDS = 0.25  # between chances to show progress, save or stop
@@ -31,6 +32,7 @@ class Stepper:
 
     busy: the seconds that repeats have taken. advancing: those of the engine alone, in this process.
     replays: the repeats run unsampled, and one is run again for its trace. Many cheap ones do so in any case.
+    width: the repeats of a batch.
     """
 
     def __init__(
@@ -49,6 +51,8 @@ class Stepper:
         is_cheap = self._spacing * machine.n < _SAMPLE_PULSES and plan.repeats > _FEW_REPEATS
         if (replays or is_cheap) and plan.dim == 1 and experiment.reruns_cheaply:
             self._replay_spacing, self._spacing = self._spacing, 0
+        self._way = place_order(experiment, self._spacing, is_timed=limit is not None)
+        self.width = self._way.width
 
     def begin(self, indices: Sequence[int]) -> Traced:
         began = self.clock.seconds
@@ -73,11 +77,20 @@ class Stepper:
     def advance(self, traced: Traced, until: int, pause_every: int = 0) -> None:
         """One step towards trip `until`. Within the schedule it passes no multiple of `pause_every`."""
         batch, trips, scheduled = traced.batch, traced.batch.trips, self._plan.machine.trips
-        due = next_sample(trips, self._spacing, scheduled) if self._spacing else None
+        began, board = self.clock.seconds, self._experiment.board
+        if board is not None and self._way.shoots and not trips:
+            for _ in board.shoot(batch):
+                pass
+            self.busy, self.advancing = (
+                each + self.clock.seconds - began for each in (self.busy, self.advancing)
+            )
+            self._sample(traced)
+            return
+        is_sampled = self._spacing and not (self._way.records and trips < scheduled)
+        due = next_sample(trips, self._spacing, scheduled) if is_sampled else None
         stop = min(until, self._experiment.next_stop(batch, self._stride, due, is_timed=bool(self.limit)))
         if pause_every and trips < scheduled:
             stop = min(stop, (trips // pause_every + 1) * pause_every)
-        began = self.clock.seconds
         self._experiment.advance_batch(batch, stop)
         spent = self.clock.seconds - began
         self.busy, self.advancing = self.busy + spent, self.advancing + spent
@@ -103,16 +116,30 @@ class Stepper:
 
     def sampled(self, traced: Traced) -> Traced:
         """The first repeat of `traced`, with its samples."""
-        index, trips = key = traced.batch.indices[0], traced.batch.trips
+        key = traced.batch.indices[0], traced.batch.trips
         if not self._replay_spacing:
             return traced
         if key not in self._replayed:
-            again, stops = self._at_start([index]), (*range(0, trips, self._replay_spacing), trips)
-            for batch in self._experiment.replay(index, stops):
-                again.batch = batch
-                again.sample(self._experiment)
-            self._replayed = {key: again}
+            self._replayed = {key: self._replayed_with_samples(*key, self._replay_spacing)}
         return self._replayed[key]
+
+    def filled_in(self, traced: Traced) -> Traced:
+        """One repeat of the batch that has just ended, with the samples that a board did not stop for."""
+        board, batch = self._experiment.board, traced.batch
+        if board is None or not self._spacing:
+            return traced
+        if self._way.records and (recording := board.recording(batch, 0)):
+            traced.insert(recording, self._experiment)
+        elif self._way.shoots and self._experiment.can_pause:
+            return self._replayed_with_samples(batch.indices[0], batch.trips, self._spacing)
+        return traced
+
+    def _replayed_with_samples(self, index: int, trips: int, spacing: int) -> Traced:
+        again = self._at_start([index])
+        for batch in self._experiment.replay(index, (*range(0, trips, spacing), trips)):
+            again.batch = batch
+            again.sample(self._experiment)
+        return again
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {"seconds": np.array(self.clock.seconds), "busy": np.array(self.busy)}

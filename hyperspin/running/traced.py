@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cosim.setup.batch import Batch
+from cosim.shots import Recording
 from hyperspin.analysis.findings import Trace
+from hyperspin.running import health
 from hyperspin.running.experiment import PlannedExperiment
 from optics_model.couplings import Floats
 
@@ -76,6 +78,21 @@ class Traced:
             for name, light in (("fields", batch.light.field), ("quadratures", batch.light.quadrature)):
                 if name in samples:
                     samples[name].append(light.astype(np.float32))
+
+    def insert(self, recording: Recording, experiment: PlannedExperiment) -> None:
+        """Add a board's recording of the one repeat, between the samples of its start and of its end."""
+        read, earlier = experiment.readout, recording.trips < self.batch.trips
+        fields = recording.light[earlier] / experiment.plan.machine.cavity.gain
+        amplitudes = health.lengths(fields).astype(np.float32)
+        rows = {
+            "trips": recording.trips[earlier],
+            "energy": np.array([read.energy(read.directions(field)) for field in fields]),
+            "amplitudes": amplitudes,
+            "equalizers": np.full_like(amplitudes, np.nan),
+            "fields": fields.astype(np.float32),
+        }
+        for name, samples in self.samples.items():
+            samples[1:1] = rows[name][:, None]
 
     def only(self, position: int) -> Traced:
         samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}

@@ -24,7 +24,7 @@ _PAUSES_PER_RUN, _PAUSE_PER_SAVE = 10, 20
 
 
 @contextmanager
-def _deferred_stop() -> Iterator[threading.Event]:
+def deferred_stop() -> Iterator[threading.Event]:
     """Ctrl-C or SIGTERM sets the event, since half a trip cannot be saved. A second one stops at once."""
     asked = threading.Event()
 
@@ -66,7 +66,7 @@ def run_saving(run: Run, path: Path, progress: Callable[[float, float], None] | 
     try:
         with closing(run.steps()) as steps:  # type: ignore[type-var]
             step = next(steps, None)
-            with _deferred_stop() as stop:
+            with deferred_stop() as stop:
                 while step is not None:
                     stopping, now = _told(progress, step) or stop.is_set(), time.monotonic()
                     if stopping or now >= due:

@@ -27,7 +27,8 @@ from hyperspin.saving.stored_state import stored_state
 from hyperspin.settings import Settings, check_names
 from optics_model.couplings import Floats
 
-_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all", "delta_e")  # the bits do not depend on them
+# The bits do not depend on these.
+_FREE_TO_CHANGE = ("threads", "engine", "port", "check_all", "delta_e", "sequencer", "record_depth")
 
 
 def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any]) -> None:

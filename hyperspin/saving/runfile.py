@@ -107,6 +107,8 @@ def read_run(path: str | Path) -> SavedRun:
 
 def _version(attributes: Mapping[str, Any]) -> str:
     """Of the hyperspin that wrote the file, which is refused unless this one can read it."""
+    if attributes.get("product") == "hyperspin shots":
+        raise InputError("it holds shots, and not a run of 'hyperspin solve'")
     if attributes.get("product") != "hyperspin":
         raise InputError("this HDF5 file is not a run saved by 'hyperspin solve --out'")
     if attributes["format"] > FORMAT:

@@ -8,6 +8,7 @@ import pytest
 
 import hyperspin
 from cosim.backends import SIMULATORS
+from cosim.checks.random_programs import random_program
 from cosim.gateware_loop import GatewareEngine, gateware_engine
 from cosim.lockstep import Mismatch, lockstep
 from cosim.loop import PlainEngine
@@ -19,7 +20,7 @@ from fpga.registers import REGISTERS
 from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
 from hyperspin.settings import Settings
-from tests.fpga.gateware.stimulus import EVERYTHING, codes_for, random_program
+from tests.fpga.gateware.stimulus import EVERYTHING, codes_for
 
 
 def machine_for(**settings):

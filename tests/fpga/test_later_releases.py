@@ -20,6 +20,7 @@ WORDS = identity_words(CONFIG) | {
     "design": design_table.DESIGN_WORDS["core"],
     "design_version": design_table.VERSION,
     "design_features": (1 << len(design_table.DESIGN_FEATURES)) - 1,
+    "record_depth": 1024,
 }
 REMEDY = "upgrade hyperspin, or build it again with this release"
 

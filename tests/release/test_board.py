@@ -96,3 +96,19 @@ def test_a_run_that_was_interrupted_on_the_bench_goes_on(released_board):
     assert not differences(REPORTED["chaos"]["parameters"], report_of(result)["parameters"])
     assert (result.repeats, result.best_repeat, result.energy) == (2, 0, lowest_energy("chaos"))
     assert np.isfinite(result.energies).all()
+
+
+@pytest.mark.slow
+def test_its_shots_are_exact_and_a_late_reading_gets_a_notice(released_board, tmp_path):
+    """Saving a run samples it on the way, and this bitstream has no recorder to do that."""
+    bench = (tmp_path / "bench.toml").read_text(encoding="utf-8")
+    (tmp_path / "slow.toml").write_text(f"link_latency = 1e-4\n{bench}", encoding="utf-8")
+    matrix, keywords = ON_BENCH["chaos"]
+    ramp = [{"trips": 100, "gain": (-0.1, 0.2), "coupling": 0.2}]
+    run = {"reading": keywords["reading"], "dim": 1, "schedule": ramp, "seed": 1}
+    run |= {"port": "sim:slow.toml", "calibration": "calibration.toml"}
+    with hyperspin.Experiment(matrix, **run) as experiment:
+        assert experiment.shots(2).trips.tolist() == [100, 100]
+    exact, late = hyperspin.solve(matrix, **run), hyperspin.solve(matrix, out="run.h5", **run)
+    assert exact.trips == 100 and not any("read late" in notice for notice in exact.notices)
+    assert late.trips > 100 and "1 of 1 repeats were read late, after trip 100" in late.notices[0]

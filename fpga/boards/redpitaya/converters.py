@@ -13,6 +13,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.catalog import MARKER_LEVEL
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.boards.shell.core_design import CoreDesign
 from fpga.config import Config
 
@@ -54,6 +55,7 @@ class RedPitayaCore(wiring.Component):
     Parameters:
         config, divisor, patience, stride: as for `CoreDesign`.
         marker_level: see `Comparator`.
+        options: as for `CoreDesign`.
 
     Ports:
         clock        in   The ADC's clock as it comes, for the serial link.
@@ -75,20 +77,22 @@ class RedPitayaCore(wiring.Component):
         running      out  As in `CoreDesign`. It falls at once with `locked`.
         pump         out  As in `CoreDesign`, from its pad's register.
         fault        out  As in `CoreDesign`.
+        working      out  As in `CoreDesign`.
 
     Delay: 1 cycle in each pad, as on the other boards.
     """
 
     def __init__(
-        self, config: Config, divisor: int, patience: int, stride: int = 1, marker_level: float = MARKER_LEVEL
-    ) -> None:
-        self.design = CoreDesign(config, divisor, patience, stride=stride)
+        self, config: Config, divisor: int, patience: int, stride: int = 1,
+        marker_level: float = MARKER_LEVEL, options: DesignOptions = NO_OPTIONS,
+    ) -> None:  # fmt: skip
+        self.design = CoreDesign(config, divisor, patience, stride=stride, options=options)
         self.marker_level = marker_level
         inputs = ("clock", "reset", "pulse_clock", "write_clock", "latch_clock", "locked")
         outputs = ("dac_sel", "dac_wrt", "dac_clk", "dac_rst", "dac_clock", "running", "pump", "fault")
         ports = {"rx": In(1, init=1), "tx": Out(1, init=1), "adc_a": In(BITS), "adc_b": In(BITS)}
         ports |= dict.fromkeys(inputs, In(1)) | {"dac_dat": Out(BITS)} | dict.fromkeys(outputs, Out(1))
-        super().__init__(ports)
+        super().__init__(ports | {"working": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -97,7 +101,7 @@ class RedPitayaCore(wiring.Component):
         m.d.comb += ClockSignal("pads").eq(self.pulse_clock)
         for name in ("clock", "reset", "rx", "pulse_clock", "locked"):
             m.d.comb += getattr(design, name).eq(getattr(self, name))
-        m.d.comb += [self.tx.eq(design.tx), self.fault.eq(design.fault)]
+        m.d.comb += [self.tx.eq(design.tx), self.fault.eq(design.fault), self.working.eq(design.working)]
         # The link has no clock of its own here, so only the PLL can tell that the ADC's has stopped.
         m.d.comb += self.running.eq(design.running & self.locked)
 

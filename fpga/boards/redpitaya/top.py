@@ -77,6 +77,7 @@ def core_design(m: Module, platform: Any, target: Target, adc_clock: Any) -> Red
         round(CLOCK_PATIENCE * rate),
         target.stride,
         target.marker_threshold,
+        target.options,
     )
     loop = Signal(name="pll_loop")
     clocks = {name: Signal(name=f"pll_{name}") for name in ("pulse_clock", "write_clock", "latch_clock")}

@@ -22,10 +22,10 @@ class Capture(wiring.Component):
         lean: keep the latest trip's pulses alone, in one bank.
 
     Ports:
-        sample   in   A beat of samples, after offset and gain.
-        strobe   in   High for each beat of a trip that is sampled, dark ones too.
-        first    in   High with the strobe of a trip's first pulse.
-        last     in   High with that of its last pulse.
+        sample   in   A beat of samples.
+        strobe   in   High with each. Unless it is `lean`, a trip's may lag behind `first` and `last`.
+        first    in   Strobe: a trip's first pulse is sampled.
+        last     in   Strobe: its last pulse is.
         wanted   in   Read at `first`: pick this trip.
         thaw     in   Strobe: forget the trip that was picked.
         picked   out  High from the picked trip's last pulse until `thaw`.
@@ -57,7 +57,7 @@ class Capture(wiring.Component):
             m.d.sync += [place.eq(0), room.eq(1), recording.eq(~chosen)]
             with m.If(~chosen):
                 m.d.sync += [bank.eq(~bank), chosen.eq(self.wanted & recording)]
-        with m.Elif(self.strobe):
+        with m.Elif(self.strobe if self._lean else strobe):
             m.d.sync += [place.eq(place + 1), room.eq(room & (place != self._depth - 1))]
         m.d.sync += self.picked.eq(chosen & (self.picked | last))
         with m.If(self.thaw):

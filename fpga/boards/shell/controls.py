@@ -8,8 +8,11 @@ from operator import or_
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
+from amaranth.lib import wiring
 
 from fpga.boards import registers
+from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.shell.arbiter import Arbiter
 from fpga.config import Config
 from fpga.gateware.core import Core
 from fpga.registers import Register, Window, address_bits
@@ -20,50 +23,69 @@ _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then, u
 class Controls:
     """Adds the core, and a decoder of the design's register table, to a module. Both designs use it.
 
-    Declare each writable register with `setting`, `run_setting`, `fixed` or `written`, then call `finish`. An
-    access that the table does not allow is refused.
+    Declare each writable register with `setting`, `run_setting`, `fixed` or `written`, and each that is only
+    read with `show`. Then call `finish`. An access that the table does not allow is refused.
 
     Parameters:
         m: the design's module.
-        bus: the register bus. `addr` and `w_data` must hold still until `ack`.
+        bus: the host's register bus. `addr` and `w_data` must hold still until `ack`.
         design: one of DESIGNS.
         config: the build of the core.
-        lean: leave out the registers of `NOT_IN_LEAN`, and the core's snapshots.
+        lean: leave out snapshots, calibration and the self-test.
+        options: what the design has beside the core.
 
     Ports:
-        clear   out  Strobe: register `clear` was written.
-        go      out  High while more trips are wanted.
-        begin   in   Strobe: count one trip.
-        begun   out  The register of that name: trips counted so far.
-        pulses  out  The register of that name.
+        bus         out  The bus that is decoded: the host's, or with shots the one that it shares.
+        second_bus  in   With shots: the sequencer's way to it.
+        clear       out  Strobe: register `clear` was written.
+        anew        out  Strobe: that, or register `anew`.
+        go          out  High while more trips are wanted.
+        begin       in   Strobe: count one trip.
+        begun       out  The register of that name: trips counted so far.
+        pulses      out  The register of that name.
 
     Delay: 4 cycles from a strobe on `bus` to `ack`, or 5 in a sparse build. An access to the core takes 2
     more than the core does.
     """
 
-    def __init__(self, m: Module, bus: Any, design: str, config: Config, lean: bool = False) -> None:
-        self._m, self._bus, self.config = m, bus, config
-        self._table: dict[str, Register | Window] = {
+    def __init__(
+        self, m: Module, bus: Any, design: str, config: Config, lean: bool = False,
+        options: DesignOptions = NO_OPTIONS,
+    ) -> None:  # fmt: skip
+        self._m, self.bus, self.config, self.options, self._design = m, bus, config, options, design
+        self._features = registers.design_features(design, options, lean)
+        entries: dict[str, Register | Window] = {
             **registers.REGISTERS[design],
-            **registers.windows(design, config),
+            **registers.windows(design, config, options),
         }
-        for name in registers.NOT_IN_LEAN if lean else ():
-            del self._table[name]
-        self._design, self._lean = design, lean
+        self._table = {
+            name: each for name, each in entries.items() if registers.is_built(each, self._features)
+        }
         self._writing = Signal(name="writing")
         self._chosen = {name: Signal(name=f"{name}_chosen", reset_less=True) for name in self._table}
         self._readings: dict[str, Any] = {}
+        self._delays: dict[str, int] = {}
         self._takes: dict[str, Value] = {}
         self.clear, self.go, self.begin = Signal(name="clear"), Signal(name="go"), Signal(name="begin")
-        self.begun = Signal(32, name="begun")
-        self.core = self.add("core", Core(config, snapshots=design == "core" and not lean))
+        self.begun, self.anew = Signal(32, name="begun"), self.clear
         m.d.sync += self.clear.eq(self.written("clear"))
+        if options.shots:
+            m.submodules.arbiter = arbiter = Arbiter()
+            wiring.connect(m, bus, arbiter.host)
+            self.bus, self.second_bus, self.anew = arbiter.shared, arbiter.sequencer, Signal(name="anew")
+            m.d.sync += self.anew.eq(self.written("clear") | self.written("anew"))
+        self.core = self.add("core", Core(config, snapshots="snapshots" in self._features), lasting=True)
         self.pulses = self.setting("pulses", Signal(range(config.spins * config.dim + 1), name="pulses"))
 
-    def add(self, name: str, block: Any) -> Any:
-        """Add a submodule that `clear` resets."""
-        self._m.submodules[name] = ResetInserter(self.clear)(block)
+    def add(self, name: str, block: Any, *, lasting: bool = False) -> Any:
+        """Add a submodule that `anew` resets; or only `clear`, if it is `lasting` from shot to shot."""
+        self._m.submodules[name] = ResetInserter(self.clear if lasting else self.anew)(block)
         return block
+
+    def show(self, delay: int = 0, **readings: Any) -> None:
+        """What these registers or windows read. With a `delay`, they follow the address that much later."""
+        self._readings |= readings
+        self._delays |= dict.fromkeys(readings if delay else (), delay)
 
     def written(self, name: str) -> Value:
         """A strobe for each write to the register or window `name`. The word is in `bus.w_data`."""
@@ -72,7 +94,7 @@ class Controls:
     def setting(self, name: str, register: Signal) -> Signal:
         """Make `register` hold what is written to `name`, and return it."""
         with self._m.If(self.written(name)):
-            self._m.d.sync += register.eq(self._bus.w_data)
+            self._m.d.sync += register.eq(self.bus.w_data)
         if self._table[name].access == "rw":
             self._readings[name] = register
         return register
@@ -80,10 +102,10 @@ class Controls:
     def run_setting(self, name: str, bits: int, init: int = 0) -> Signal:
         """A register that `clear` resets, so that a program that does not know it finds it at rest.
 
-        In a lean build it stays at `init`.
+        In a build that lacks it, it stays at `init`.
         """
         register = Signal(bits, name=name, init=init)
-        if not self._lean:
+        if name in self._table:
             self.setting(name, register)
             with self._m.If(self.clear):
                 self._m.d.sync += register.eq(init)
@@ -92,7 +114,7 @@ class Controls:
     def fixed(self, name: str, value: int) -> Value:
         """Make `name` a register that holds `value`, and refuses any other."""
         self._takes[name] = takes = Signal(name=f"{name}_takes", reset_less=True)
-        self._m.d.sync += takes.eq(self._bus.w_data == value)
+        self._m.d.sync += takes.eq(self.bus.w_data == value)
         self._readings[name] = value
         return Const(value)
 
@@ -110,19 +132,20 @@ class Controls:
             low_below.eq(begun[:16] < until[:16]),
             self.go.eq(high_below | high_equal & low_below),
         ]
-        with m.If(self.clear):
+        with m.If(self.anew):
             m.d.sync += [signal.eq(0) for signal in (until, begun, begin, high_below, low_below, self.go)]
         flags = registers.REGISTERS[self._design]["status"].flags
         self._readings |= readings | {
             "design": registers.DESIGN_WORDS[self._design],
             "design_version": registers.VERSION,
+            "design_features": sum(1 << registers.DESIGN_FEATURES.index(name) for name in self._features),
             "begun": begun,
             "status": Cat(status.get(flag, 0) for flag in flags),
         }
         self._decode()
 
     def _decode(self) -> None:
-        m, bus, core = self._m, self._bus, self.core.bus
+        m, bus, core = self._m, self.bus, self.core.bus
         for name, entry in self._table.items():
             start, size = (entry.base, entry.size) if isinstance(entry, Window) else (entry.address, 4)
             low = (size - 1).bit_length()
@@ -154,8 +177,14 @@ class Controls:
                 )
             ),
         ]
+        answered = strobes[-1]
+        if self._delays:
+            is_slow, later = Signal(name="is_slow"), Signal(max(self._delays.values()), name="later")
+            m.d.sync += is_slow.eq(Cat(self._chosen[name] for name in self._delays).any())
+            m.d.sync += later.eq(Cat(answered & is_slow, later))
+            answered = answered & ~is_slow | later[-1]
         m.d.comb += [
-            bus.ack.eq(Mux(for_core, core.ack, strobes[-1])),
+            bus.ack.eq(Mux(for_core, core.ack, answered)),
             bus.error.eq(Mux(for_core, core.error, ~allowed)),
             bus.r_data.eq(Mux(for_core, core.r_data, reading)),
         ]

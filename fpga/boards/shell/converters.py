@@ -71,16 +71,19 @@ class DacOutput(wiring.Component):
         offset_binary  in   High for `code` in offset binary, low for two's complement.
         offset         in   The output for zero field, in codes from mid-scale.
         gain           in   Signed, with GAIN_FRACTION fractional bits.
+        hold           in   While high, `code` stays as it is.
         code           out  The DAC's input.
+        unheld         out  What `code` would be without `hold`.
 
-    Delay: `latency` cycles from `word` to `code`.
+    Delay: `latency` cycles from `word` to `code` and `unheld`.
     """
 
     latency = 4  # multiply, round, add, saturate and recode
 
     def __init__(self, bits: int, starts_offset_binary: bool) -> None:
         code = Out(bits, init=starts_offset_binary << (bits - 1))
-        super().__init__({"word": In(signed(bits)), "code": code} | _settings(bits))
+        held = {"hold": In(1), "unheld": Out(bits)}
+        super().__init__({"word": In(signed(bits)), "code": code} | _settings(bits) | held)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -88,7 +91,10 @@ class DacOutput(wiring.Component):
         product = pipe.stage("product", lambda v: v * self.gain, Staged(self.word))
         scaled = pipe.stage("scaled", lambda v: rounded(v, GAIN_FRACTION), product)
         shifted = pipe.stage("shifted", lambda v: v + self.offset, scaled)
-        code = Signal.like(self.code, name="coded", reset_less=True)
-        m.d.sync += code.eq(_recoded(saturated(shifted.value, shape), self.offset_binary))
-        m.d.comb += self.code.eq(code)
+        code, unheld = (Signal.like(self.code, name=name, reset_less=True) for name in ("coded", "free"))
+        coded = _recoded(saturated(shifted.value, shape), self.offset_binary)
+        m.d.sync += unheld.eq(coded)
+        with m.If(~self.hold):
+            m.d.sync += code.eq(coded)
+        m.d.comb += [self.code.eq(code), self.unheld.eq(unheld)]
         return m

@@ -2,21 +2,23 @@
 
 from typing import Any
 
-from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, signed
+from amaranth import Cat, ClockDomain, Const, DomainRenamer, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.cdc import AsyncFFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from fpga.boards.catalog import CODINGS
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.boards.registers import (
     DELAY_BITS,
-    DESIGN_FEATURES,
     EARLIER_BIT,
     GAIN_BITS,
     GAIN_FRACTION,
     NO_SNAPSHOT,
+    REST_BITS,
     STRIDE_BITS,
 )
+from fpga.boards.shell.additions import add_recorder, add_sequencer
 from fpga.boards.shell.bridge import SerialBridge
 from fpga.boards.shell.capture import Capture
 from fpga.boards.shell.controls import Controls
@@ -27,6 +29,7 @@ from fpga.boards.shell.pacing import DarkSlots, Pacer
 from fpga.boards.shell.playing import WORD_CYCLES, play
 from fpga.boards.shell.sampling import clipped, feed
 from fpga.boards.shell.slots import gathered, in_beats, in_use, spread
+from fpga.boards.shell.testing import adc_codes, divert, own_marker
 from fpga.boards.timing import pad_cycles, shortest_output_delay
 from fpga.config import Config
 from fpga.errors import ConfigError
@@ -53,7 +56,8 @@ class CoreDesign(wiring.Component):
         patience: cycles of `clock` after which `pulse_clock` counts as stopped; see `ClockWatch`.
         adc_coding, dac_coding: register `coding` at power-on, each one of CODINGS.
         stride: register `stride` at power-on.
-        lean: for a small chip: no snapshots, and nothing that calibration needs.
+        lean: for a small chip: no snapshots, no self-test, and nothing that calibration needs.
+        options: what it has beside the core. A lean design has none.
 
     Ports:
         clock        in   The board's own clock.
@@ -70,6 +74,7 @@ class CoreDesign(wiring.Component):
                           each pulse. At the pins the first comes with the marker's rise, from the second
                           trip on.
         fault        out  High from a `core_fault`, `late` or `early` until `clear`.
+        working      out  For a simulation: while it is low, the design only counts its marker's period.
 
     Delay: at the pins, `sample_delay` slots from the marker's rise to the first sample, and `output_delay`
     from there to the first word. `fpga.boards.timing.shortest_output_delay` gives the least of the latter.
@@ -85,17 +90,20 @@ class CoreDesign(wiring.Component):
         dac_coding: str = CODINGS[0],
         stride: int = 1,
         lean: bool = False,
+        options: DesignOptions = NO_OPTIONS,
     ) -> None:
         width = config.pulses_per_clock
         if config.is_wide and stride != 1:
             raise ConfigError(f"a build of {width} pulses a clock needs a stride of 1, not {stride}")
+        if lean and options != NO_OPTIONS:
+            raise ConfigError("design core has no room on this chip for shots or a recorder")
         self.config, self.divisor, self.patience, self.stride = config, divisor, patience, stride
-        self.lean = lean
+        self.lean, self.options = lean, options
         self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
         ports = {"clock": In(1), "reset": In(1), "rx": In(1, init=1), "tx": Out(1, init=1)}
         ports |= {"pulse_clock": In(1), "locked": In(1, init=1), "marker": In(width)}
         ports |= {"adc": In(width * config.adc_bits), "dac": Out(width * config.dac_bits)}
-        super().__init__(ports | {"running": Out(1), "pump": Out(width), "fault": Out(1)})
+        super().__init__(ports | {"running": Out(1), "pump": Out(width), "fault": Out(1), "working": Out(1)})
 
     def _host(self, m: Module) -> tuple[Any, Signal]:
         """Both domains and the link. Returns the bus on the laser's side, and whether its clock is there."""
@@ -151,7 +159,26 @@ class CoreDesign(wiring.Component):
         m.d.sync += frozen.eq(capture.picked & whole & (controls.core.held | probing))
         return frozen
 
-    def _converters(self, m: Module) -> tuple[list[AdcInput], list[DacOutput]]:
+    def _resting(self, m: Module, controls: Controls, rise: Value) -> tuple[Value, Value]:
+        """The dark trips that are left before a shot, and whether they are over."""
+        if not self.options.shots:
+            return Const(0), Const(1)
+        left, is_over = Signal(REST_BITS, name="resting"), Signal(init=1)
+        m.d.sync += is_over.eq(left == 0)
+        with m.If(controls.written("anew") | controls.clear):
+            m.d.sync += left.eq(Mux(controls.clear, 0, controls.bus.w_data))
+        with m.Elif(rise & left.any()):
+            m.d.sync += left.eq(left - 1)
+        return left, is_over
+
+    def _kept(self, m: Module, controls: Controls, capture: Capture, sample: Value, strobe: Value) -> None:
+        """Give the capture and the recorder these samples, or the pulses as the core has corrected them."""
+        corrected, pulses = controls.run_setting("corrected", 2), controls.core.pulses
+        taps = [(Mux(bit, pulses.payload, sample), Mux(bit, pulses.valid, strobe)) for bit in corrected]
+        m.d.comb += Cat(capture.sample, capture.strobe).eq(Cat(taps[0]))
+        add_recorder(m, controls, capture.first, *taps[1])
+
+    def _converters(self, m: Module, codes: Value) -> tuple[list[AdcInput], list[DacOutput]]:
         """One of each for each slot of a cycle."""
         config, slots = self.config, range(self.config.pulses_per_clock)
         adcs = [AdcInput(config.adc_bits) for _ in slots]
@@ -159,7 +186,7 @@ class CoreDesign(wiring.Component):
         for name, blocks in (("adc", adcs), ("dac", dacs)):
             for k, block in enumerate(blocks):
                 m.submodules[f"{name}_{k}" if k else name] = block
-        m.d.comb += [Cat(adc.code for adc in adcs).eq(self.adc), self.dac.eq(Cat(dac.code for dac in dacs))]
+        m.d.comb += [Cat(adc.code for adc in adcs).eq(codes), self.dac.eq(Cat(dac.code for dac in dacs))]
         return adcs, dacs
 
     def _pacers(self, controls: Controls) -> list[Pacer]:
@@ -177,10 +204,15 @@ class CoreDesign(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, config = Module(), self.config
         bus, alive = self._host(m)
-        controls = Controls(m, bus, "core", config, self.lean)
-        adcs, dacs = self._converters(m)
-        rise, rise_slot, period = marker_rise(m, self.marker)
+        controls = Controls(m, bus, "core", config, self.lean, self.options)
         sampler, player, gate = self._pacers(controls)
+        testing, codes, marker, switches = controls.run_setting("testing", 1), self.adc, self.marker, Const(0)
+        if not self.lean:
+            codes = adc_codes(m, controls, testing, sampler.start, self.adc)
+            marker, switches = own_marker(m, controls, self.marker)
+        adcs, dacs = self._converters(m, codes)
+        rise, rise_slot, period = marker_rise(m, marker, switches)
+        resting, is_rested = self._resting(m, controls, rise)
         dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config, self.lean))
         self._calibration(m, controls, {"adc": adcs, "dac": dacs}, sample=sampler, output=player)
         probing = controls.setting("probing", Signal())
@@ -190,7 +222,7 @@ class CoreDesign(wiring.Component):
         word, late = play(m, controls, player, beats, probing, self.fault)
 
         m.d.comb += [
-            sampler.start.eq(rise & controls.go & ~self.fault),
+            sampler.start.eq(rise & controls.go & is_rested & ~self.fault),
             controls.begin.eq(sampler.first),
             player.start.eq(sampler.first),
             player.offset.eq(sampler.slot),
@@ -201,14 +233,13 @@ class CoreDesign(wiring.Component):
             *(block.stride.eq(sampler.stride) for block in (gate, dark)),
             dark.after.eq(0 if self.lean else sampler.last),
             dark.count.eq(beats.dark),
-            capture.sample.eq(Cat(samples)),
-            capture.strobe.eq(sampler.strobe | dark.strobe),
             capture.first.eq(sampler.first),
             capture.last.eq(sampler.last),
-            capture.address.eq(bus.addr[2:]),
-            capture.earlier.eq(bus.addr[EARLIER_BIT]),
+            capture.address.eq(controls.bus.addr[2:]),
+            capture.earlier.eq(controls.bus.addr[EARLIER_BIT]),
             Cat(dac.word for dac in dacs).eq(word),
         ]
+        self._kept(m, controls, capture, Cat(samples), sampler.strobe | dark.strobe)
         feed(m, controls, sampler, dark, beats, samples, probing)
         clips = gathered(m, [adc.clipped for adc in adcs], sampler.slot)
         causes = {
@@ -218,19 +249,23 @@ class CoreDesign(wiring.Component):
             "early": sampler.collision | player.collision | sampler.first & dark.busy,
         }
         status = {name: Signal(name=name) for name in causes}
-        m.d.sync += [flag.eq((flag | causes[name]) & ~controls.clear) for name, flag in status.items()]
+        for name, flag in status.items():  # a fault outlasts the shot
+            m.d.sync += flag.eq(
+                (flag | causes[name]) & ~(controls.anew if name == "clipped" else controls.clear)
+            )
         faults = Cat(causes[name] for name in ("core_fault", "late", "early"))
         m.d.sync += self.fault.eq((self.fault | faults.any()) & ~controls.clear)
         busy, pumped = Signal(), Signal()
         active = (controls.go | sampler.busy | dark.busy | player.busy) & ~self.fault
         lit = spread(
-            m, list(Mux(gate.strobe, in_use(beats.last_pulse, gate.last), 0)), gate.slot, controls.clear
+            m, list(Mux(gate.strobe, in_use(beats.last_pulse, gate.last), 0)), gate.slot, controls.anew
         )
-        m.d.sync += [busy.eq(active), pumped.eq(active & ~unpumped), self.pump.eq(Mux(pumped, lit, 0))]
+        m.d.sync += [busy.eq(active), pumped.eq(active & is_rested & ~unpumped & ~testing)]
+        m.d.sync += self.pump.eq(Mux(pumped, lit, 0))
         m.d.comb += self.running.eq(pumped & alive)
-        readings: dict[str, Any] = {"period": period, "samples": capture.data, "design_features": 0}
+        m.d.comb += self.working.eq(busy | add_sequencer(m, controls, self.fault, resting))
         if not self.lean:
-            readings |= {"earlier": capture.data, "design_features": 2 ** len(DESIGN_FEATURES) - 1}
-            readings["frozen"] = self._snapshots(m, controls, capture, dark, probing)
-        controls.finish(status | {"busy": busy}, **readings)
+            divert(m, controls, testing, player.strobe, dacs)
+            controls.show(earlier=capture.data, frozen=self._snapshots(m, controls, capture, dark, probing))
+        controls.finish(status | {"busy": busy}, period=period, samples=capture.data)
         return m

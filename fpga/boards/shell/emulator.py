@@ -6,6 +6,8 @@ from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.shell.additions import add_recorder, add_sequencer
 from fpga.boards.shell.bridge import SerialBridge
 from fpga.boards.shell.controls import Controls
 from fpga.config import Config
@@ -18,20 +20,21 @@ class Emulator(wiring.Component):
     Parameters:
         config: the build of the core.
         divisor: clock cycles in one bit of the serial line.
+        options: what it has beside the core.
 
     Ports:
         clock    in   The only clock.
         reset    in   Synchronous, active high.
         rx       in   The serial line from the host.
         tx       out  The serial line to the host.
-        running  out  High while trips are wanted or under way.
+        running  out  High while trips or shots are wanted or under way.
         fault    out  The core's `fault`, a cycle later.
 
     Delay: no data passes through the ports. `fpga.boards.timing.trip` gives the cycles of one trip.
     """
 
-    def __init__(self, config: Config, divisor: int) -> None:
-        self.config, self.divisor = config, divisor
+    def __init__(self, config: Config, divisor: int, options: DesignOptions = NO_OPTIONS) -> None:
+        self.config, self.divisor, self.options = config, divisor, options
         inputs = {"clock": In(1), "reset": In(1), "rx": In(1, init=1)}
         super().__init__(inputs | {"tx": Out(1, init=1), "running": Out(1), "fault": Out(1)})
 
@@ -46,7 +49,7 @@ class Emulator(wiring.Component):
             self.tx.eq(link.tx),
         ]
 
-        controls = Controls(m, link.bus, "emulator", self.config)
+        controls = Controls(m, link.bus, "emulator", self.config, options=self.options)
         core, cavity = controls.core, controls.add("cavity", Cavity(self.config))
         wiring.connect(m, core.o, cavity.i)
         wiring.connect(m, cavity.o, core.i)
@@ -55,13 +58,18 @@ class Emulator(wiring.Component):
             controls.begin.eq(cavity.begun),
             cavity.pulses.eq(controls.pulses),
             cavity.injection.eq(controls.setting("injection", Signal.like(cavity.injection))),
-            cavity.address.eq(link.bus.addr[2:]),
-            cavity.value.eq(link.bus.w_data),
+            cavity.address.eq(controls.bus.addr[2:]),
+            cavity.value.eq(controls.bus.w_data),
         ]
         for name in ("field", "medium", "noise", "seed"):
             m.d.comb += getattr(cavity, f"load_{name}").eq(controls.written(name))
 
-        m.d.sync += [self.running.eq(cavity.busy | controls.go), self.fault.eq(core.fault)]
-        status = {"busy": self.running, "clipped": cavity.clipped, "core_fault": self.fault}
+        between, busy = Signal(init=1), Signal()  # between two trips' samples
+        with m.If(cavity.o.valid | controls.anew):
+            m.d.sync += between.eq(cavity.o.payload.last | controls.anew)
+        add_recorder(m, controls, cavity.o.valid & between, cavity.o.payload.data, cavity.o.valid)
+        m.d.sync += [busy.eq(cavity.busy | controls.go), self.fault.eq(core.fault)]
+        m.d.comb += self.running.eq(busy | add_sequencer(m, controls, self.fault))
+        status = {"busy": busy, "clipped": cavity.clipped, "core_fault": self.fault}
         controls.finish(status, digest=cavity.digest, field=cavity.field)
         return m

@@ -7,11 +7,11 @@ from fpga.boards.registers import DELAY_BITS
 RISE_CYCLES = 2  # from the marker to the strobe: a register for its level, and one for its edge
 
 
-def marker_rise(m: Module, marker: Value) -> tuple[Signal, Signal, Signal]:
+def marker_rise(m: Module, marker: Value, forget: Value | int = 0) -> tuple[Signal, Signal, Signal]:
     """A strobe RISE_CYCLES after the rise (one more if wide), that rise's slot, and the period in slots.
 
     `marker` has a bit for each slot of a cycle. The period is 0 until two rises have come, and again once the
-    next one is too late for its register.
+    next one is too late for its register, or on the strobe `forget`.
     """
     width = len(marker)
     recent, rise, slot = Signal(width + 1, init=(2 << width) - 1), Signal(), Signal(range(width))
@@ -30,6 +30,6 @@ def marker_rise(m: Module, marker: Value) -> tuple[Signal, Signal, Signal]:
     ]
     with m.If(rise):
         m.d.sync += [elapsed.eq(width - slot), seen.eq(1), period.eq(Mux(seen, elapsed + slot, 0))]
-    with m.Elif(elapsed[-1]):
+    with m.If(elapsed[-1] & ~rise | forget):
         m.d.sync += [seen.eq(0), period.eq(0)]
     return rise, slot, period

@@ -90,7 +90,7 @@ class Pads(Elaboratable):
                 m.d.comb += ClockSignal("board").eq(clock)
         top: Emulator | CoreDesign | redpitaya.RedPitayaCore
         if self.target.design != "core":
-            top = Emulator(self.target.config, baud_divisor(self.target.frequency))
+            top = Emulator(self.target.config, baud_divisor(self.target.frequency), self.target.options)
         elif board.own_converters:
             top = redpitaya.core_design(m, platform, self.target, adc_clock)
         else:
@@ -126,6 +126,7 @@ class Pads(Elaboratable):
             dac_coding=target.dac_coding,
             stride=target.stride,
             lean=target.family.defaults.lean_core,
+            options=target.options,
         )
         clock, wide = laser, target.config.is_wide
         quadrature = Signal(name="quadrature")

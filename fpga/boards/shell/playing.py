@@ -40,16 +40,16 @@ def play(
     # A block RAM's output goes straight into a register. A word then stays for one stride.
     fetched, due, present = Signal.like(word, reset_less=True), Signal(), Signal()
     m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy)]
-    m.d.sync += [due.eq(player.strobe & ~controls.clear), hold.eq(hold - 1)]
+    m.d.sync += [due.eq(player.strobe & ~controls.anew), hold.eq(hold - 1)]
     chosen = [
         Mux(probing, probe, Mux(present, fetched.word_select(k, bits), 0))[:bits]
         for k, probe in enumerate(_probes(m, controls, player))
     ]
     slot, used = Signal.like(player.slot), Signal(config.pulses_per_clock)
-    stop, rests = fault | controls.clear, ~due & (hold[1:] == 0)
+    stop, rests = fault | controls.anew, ~due & (hold[1:] == 0)
     if config.is_wide:  # a beat's end may fall into the next cycle
         m.d.sync += slot.eq(player.slot)
-        m.d.sync += used.eq(Mux(player.strobe & ~controls.clear, in_use(beats.last_pulse, player.last), 0))
+        m.d.sync += used.eq(Mux(player.strobe & ~controls.anew, in_use(beats.last_pulse, player.last), 0))
         moved = spread(m, [Mux(used[k], value, 0) for k, value in enumerate(chosen)], slot, stop)
         m.d.sync += word.eq(Mux(stop, 0, moved))
     else:

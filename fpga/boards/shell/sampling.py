@@ -15,14 +15,14 @@ def feed(
     valid, last = sampler.strobe | dark.strobe, sampler.last
     if controls.config.is_wide:  # that slot moves all others up by one
         has_dark, held, was_last = Signal(), Signal.like(samples[-1], reset_less=False), Signal()
-        m.d.sync += [has_dark.eq(dark.count.any()), was_last.eq(sampler.last & ~controls.clear)]
-        with m.If(valid | controls.clear):
-            m.d.sync += held.eq(Mux(controls.clear, 0, samples[-1]))
+        m.d.sync += [has_dark.eq(dark.count.any()), was_last.eq(sampler.last & ~controls.anew)]
+        with m.If(valid | controls.anew):
+            m.d.sync += held.eq(Mux(controls.anew, 0, samples[-1]))
         data = Mux(has_dark, Cat(held, samples[:-1]), Cat(samples))
         last = Mux(has_dark & beats.last_pulse.all(), was_last, last)
     else:
         begun, leads = Signal(), Signal()
-        m.d.sync += begun.eq((begun | sampler.start) & ~controls.clear)
+        m.d.sync += begun.eq((begun | sampler.start) & ~controls.anew)
         m.d.sync += leads.eq(sampler.start & ~begun & dark.count.any())
         valid, data = valid | leads, Mux(leads, 0, samples[0])
     m.d.sync += [controls.core.i.valid.eq(valid & ~probing), controls.core.i.payload.eq(Cat(data, last))]
@@ -37,7 +37,7 @@ def clipped(
         return strobe & clips[0]
     seen, is_past_pulses = Signal(len(clips)), Signal()
     m.d.sync += [
-        seen.eq(Mux(strobe & ~controls.clear, Cat(clips), 0)),
+        seen.eq(Mux(strobe & ~controls.anew, Cat(clips), 0)),
         is_past_pulses.eq(sampler.last | dark.strobe),
     ]
     return (seen & in_use(beats.last_sampled, is_past_pulses & ~dark.busy)).any()

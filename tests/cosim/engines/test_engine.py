@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from cosim.checks.random_programs import REACHES, random_program
 from cosim.engines import compiled_engine
 from cosim.engines.codegen.processor import available_paths
 from cosim.loop import PlainEngine
@@ -31,7 +32,6 @@ from tests.cosim.engines.machines import (
     machine_of,
     run,
 )
-from tests.fpga.gateware.stimulus import REACHES, random_program
 
 seeds = st.integers(0, 2**32 - 1)
 stretches = st.lists(st.integers(0, 20), min_size=1, max_size=4)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cosim.checks.random_programs import random_program
 from cosim.sim.library import LibraryBench
 from cosim.sim.models import TOP, bench_executable, core_verilog
 from cosim.sim.protocol import Tally
@@ -19,7 +20,7 @@ from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.golden.core import Core
 from fpga.registers import REGISTERS
 from fpga.writes import register_writes
-from tests.fpga.gateware.stimulus import EVERYTHING, codes_for, random_program
+from tests.fpga.gateware.stimulus import EVERYTHING, codes_for
 
 SMALL = Config(spins=3, dim=2, phases=2, features=("integral",))
 UNTOUCHED = -(2**31)

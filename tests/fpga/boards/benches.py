@@ -10,17 +10,19 @@ from functools import cache
 
 from cosim.board.simulated_port import SimulatedPort, emulator_program
 from cosim.sim import build
+from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.boards.shell.core_design import CoreDesign
 from fpga.config import Config
 
 EMULATED = Config(spins=20, dim=4, lanes=8)
 CORE_BUILD = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
+OPTIONS = DesignOptions(shots=True, record_depth=9000)  # a whole bank of the recorder, and a part of one
 DIVISOR, CLOCK_PATIENCE = 4, 200
 PADS = {1: (1, 1), 2: (2, 3)}  # their cycles in and out, by the slots in a cycle
 
 
 def emulator_port():
-    return SimulatedPort(emulator_program(EMULATED))
+    return SimulatedPort(emulator_program(EMULATED, OPTIONS))
 
 
 class BadCable:
@@ -91,9 +93,11 @@ extern "C" int64_t pulse_edge(Vtop* top, int marker, int adc) {
 
 
 @cache
-def _core_design(config, lean):
+def _core_design(config, lean, options):
     key = (config, DIVISOR, CLOCK_PATIENCE)
-    text = build.verilog("core_design", (*key, lean), lambda: CoreDesign(*key, lean=lean))
+    text = build.verilog(
+        "core_design", (*key, lean, options), lambda: CoreDesign(*key, lean=lean, options=options)
+    )
     library = ctypes.CDLL(build.simulator("core_design", {"core_design.v": text}, main=_SHIM, shared=True))
     library.create.restype, library.pulse_edge.restype = ctypes.c_void_p, ctypes.c_int64
     return library
@@ -105,8 +109,9 @@ class Pins:
     `inputs(c)` gives the marker and the ADC's pins in cycle c. For a wide build, c counts time slots.
     """
 
-    def __init__(self, host_period=10, pulse_period=7, lean=False, config=CORE_BUILD):
-        self._library, self.config = _core_design(config, lean), config
+    def __init__(self, host_period=10, pulse_period=7, lean=False, config=CORE_BUILD, options=None):
+        options = options or (NO_OPTIONS if lean else OPTIONS)
+        self._library, self.config = _core_design(config, lean, options), config
         self._top = ctypes.c_void_p(self._library.create())
         self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0
         self._sending, self._heard, self._received = deque(), [], bytearray()

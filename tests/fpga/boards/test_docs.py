@@ -7,6 +7,7 @@ import pytest
 
 from fpga import registers as core_table
 from fpga.boards.catalog import BOARDS
+from fpga.boards.options import DesignOptions
 from fpga.boards.protocol import BAUD, FLAG, Status, frame, unframe
 from fpga.boards.redpitaya.top import RX, TX
 from fpga.boards.registers import REGISTERS, windows
@@ -19,7 +20,7 @@ DOCS = Path(__file__).resolve().parents[3] / "docs"
 def register_rows():
     entries = {}
     for design, table in REGISTERS.items():
-        for entry in (*table.values(), *windows(design, Config(1, 1)).values()):
+        for entry in (*table.values(), *windows(design, Config(1, 1), DesignOptions(True, 1)).values()):
             entries.setdefault(entry, []).append(design)
     for entry, designs in entries.items():
         address = getattr(entry, "base", None) or entry.address

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cosim.board.simulated_port import SimulatedPort, emulator_program
+from cosim.checks.random_programs import REACHES, numbers, random_program
 from fpga.boards import timing
 from fpga.cavity import TABLE_BITS, CavityFormats, CavityProgram
 from fpga.config import Config
@@ -18,7 +19,6 @@ from fpga.golden.core import Core
 from fpga.host.driver import Driver
 from fpga.host.link import Link
 from tests.fpga.boards.benches import EMULATED, BadCable
-from tests.fpga.gateware.stimulus import REACHES, numbers, random_program
 
 
 def random_optics(rng, config, program, reach):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from cosim.board.simulated_port import DIVISOR
+from cosim.checks.random_programs import random_program
 from fpga import tools
 from fpga.boards import reports
 from fpga.boards.catalog import BOARDS, Resources
@@ -24,7 +25,6 @@ from fpga.terms import FEATURES
 from tests.conftest import missing
 from tests.fpga.boards.netlists import netlist_port
 from tests.fpga.boards.test_emulator import random_optics, run_beside_twin
-from tests.fpga.gateware.stimulus import random_program
 
 pytestmark = pytest.mark.slow
 

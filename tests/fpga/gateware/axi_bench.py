@@ -12,12 +12,13 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiStreamSink, AxiStreamSource
 
+from cosim.checks.random_programs import random_program
 from fpga.config import Config
 from fpga.gateware import timing
 from fpga.golden.core import Core
 from fpga.registers import REGISTERS, reset_words, windows
 from fpga.writes import register_writes
-from tests.fpga.gateware.stimulus import codes_for, random_program
+from tests.fpga.gateware.stimulus import codes_for
 
 CONFIG = Config(**json.loads(os.environ["CONFIG"]))
 FLAGS = REGISTERS["flags"]

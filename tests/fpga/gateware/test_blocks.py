@@ -7,6 +7,7 @@ import pytest
 from amaranth.hdl import Module, Signal, signed, unsigned
 from amaranth.sim import Simulator
 
+from cosim.checks.random_programs import numbers, random_program
 from fpga.config import Config
 from fpga.formats import drop_bits
 from fpga.gateware import timing
@@ -26,7 +27,6 @@ from fpga.golden.schedule import scheduled_at
 from fpga.registers import PHASE_REGISTERS
 from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 from fpga.writes import phase_words
-from tests.fpga.gateware.stimulus import numbers, random_program
 
 
 def simulate(design, bench):

@@ -65,6 +65,13 @@ def a_slice_without_a_spin_counts(patch):
     patch.setattr(slices, "live_slices", lambda config, last_spin, at_last: -1)
 
 
+WRONG_LAYOUTS = [
+    (blocks_ignore_their_copies, Config(4, 4, phases=1, features=("blocks",))),
+    (a_sparse_lane_reads_its_neighbours_sample, Config(4, 2, phases=1, features=(), neighbours=2)),
+    (a_slice_without_a_spin_counts, replace(CONFIG, pulses_per_clock=2)),
+]
+
+
 def check(fault, patch, config=CONFIG):
     fault(patch)
     verilog = without_initial_values(convert(AxiCore(config), TOP))
@@ -86,15 +93,7 @@ def test_wrong_arithmetic_is_a_mismatch(fault, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("fault", "config"),
-    [
-        (blocks_ignore_their_copies, Config(4, 4, phases=1, features=("blocks",))),
-        (a_sparse_lane_reads_its_neighbours_sample, Config(4, 2, phases=1, features=(), neighbours=2)),
-        (a_slice_without_a_spin_counts, replace(CONFIG, pulses_per_clock=2)),
-    ],
-    ids=lambda value: getattr(value, "__name__", ""),
-)
+@pytest.mark.parametrize(("fault", "config"), WRONG_LAYOUTS, ids=lambda value: getattr(value, "__name__", ""))
 def test_a_wrong_layout_is_a_mismatch(fault, config, monkeypatch):
     with pytest.raises(Mismatch):
         check(fault, monkeypatch, config)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from cosim import loop
+from cosim.checks.random_programs import REACHES, block_program, for_a_bench, random_program
 from cosim.lockstep import lockstep
 from cosim.setup import batch
 from fpga.boards.catalog import BOARDS
@@ -22,15 +23,7 @@ from fpga.writes import register_writes
 from hyperspin import load
 from hyperspin.presets import plan
 from hyperspin.settings import Settings
-from tests.fpga.gateware.stimulus import (
-    EVERYTHING,
-    REACHES,
-    block_program,
-    codes_for,
-    for_a_bench,
-    random_program,
-    run_programs,
-)
+from tests.fpga.gateware.stimulus import EVERYTHING, codes_for, run_programs
 
 SPARSE_AND_WIDE = Config(9, 3, neighbours=2, entries=80, features=("integral", "monitor"), pulses_per_clock=2)
 SIGNS_ALONE = Config(

@@ -11,12 +11,13 @@ import pytest
 from amaranth.hdl import Value
 from amaranth.sim import Simulator
 
+from cosim.checks.random_programs import random_program
 from fpga.config import Config
 from fpga.gateware.core import Core
 from fpga.gateware.narrowing import Narrower
 from fpga.golden.core import Core as Golden
 from fpga.writes import register_writes
-from tests.fpga.gateware.stimulus import codes_for, random_program
+from tests.fpga.gateware.stimulus import codes_for
 
 CONFIG = Config(spins=3, dim=2, phases=1)
 ALWAYS = {"power", "watched_power", "sample", "field", "row_gain", "self_gain", "change"}

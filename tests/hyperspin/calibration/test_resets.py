@@ -97,7 +97,8 @@ def test_at_each_request_of_a_ping(tmp_path, upset):
         return Probe(driver, 4).fire(Ping(3, 4, 4, pattern=PATTERNS[0]), 0.1)
 
     right, requests = undisturbed(switch_on, ping)
-    assert len(noticed(switch_on, upset, range(requests), ping, partial(np.allclose, right, atol=1e-3))) > 8
+    said = noticed(switch_on, upset, range(requests), ping, partial(np.allclose, right, atol=1e-3))
+    assert len(said) > requests / 4
 
 
 @pytest.mark.parametrize(

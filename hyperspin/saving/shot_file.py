@@ -1,0 +1,198 @@
+"""The file of a series of shots, which grows as they come. docs/shots.md lists what it holds."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+import hyperspin
+from cosim.shots import Recording
+from fpga.files import at_home
+from hyperspin.analysis.shots import Recorded, Shots, success_figures
+from hyperspin.calibration.record import read_calibration
+from hyperspin.errors import InputError
+from hyperspin.presets import Plan
+from hyperspin.problems.problem import Problem
+from hyperspin.problems.readers.source import library_errors
+from hyperspin.running.series import Series
+from hyperspin.saving.checkpoints import deferred_stop
+from hyperspin.saving.entries import Entries
+from hyperspin.saving.hdf5 import read_tree, write_tree
+from hyperspin.saving.stored_problem import problem_tree
+from hyperspin.saving.stored_program import program_tree
+
+PRODUCT, FORMAT = "hyperspin shots", 1  # a new entry that an earlier reader can pass over keeps the format
+_CHUNK_BYTES = 1 << 16  # each burst rewrites a dataset's last chunk
+_SPARE_BYTES = 1 << 22  # of the disk: HDF5 can spoil a file when a write fails, so none may
+
+
+def checksums(samples: np.ndarray) -> list[int]:
+    """Of each trip's codes. Some dark slots have no say in any word, so only these show a change there."""
+    return [zlib.crc32(row.astype("<i4").tobytes()) for row in samples]
+
+
+def description(problem: Problem, plan: Plan, first: int) -> dict[str, Any]:
+    """What the file says of the experiment. first: the number, as a repeat, of the first shot."""
+    settings = plan.settings
+    schedule = settings.schedule.phases if settings.schedule else plan.parameters["schedule"]
+    calibration = None
+    if settings.calibration is not None:
+        calibration = vars(read_calibration(at_home(settings.calibration)))
+    request = settings.request.to_dict() | {"seed": settings.seed}
+    tree = {"problem": problem_tree(problem), "schedule": schedule, "calibration": calibration}
+    return tree | {"settings": request, "parameters": plan.parameters, "first_repeat": first}
+
+
+class ShotFile:
+    """It replaces `path` only once there is a shot to write. After each `update` it is whole on the disk."""
+
+    def __init__(self, path: Path, described: Mapping[str, Any]) -> None:
+        self._path, self._described = path, described
+        self._file: h5py.File | None = None
+        self._shots = self._recordings = 0
+
+    @contextmanager
+    def _writing(self, size: int) -> Iterator[h5py.File]:
+        """Ctrl-C waits for the end of it."""
+        if shutil.disk_usage(self._path.parent).free < size + _SPARE_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._path))
+        with deferred_stop() as stop:
+            if self._file is None:
+                self._path.unlink(missing_ok=True)  # a reader may have the old one open
+                self._file = h5py.File(self._path, "w", locking=False)
+                self._file.attrs.update(
+                    product=PRODUCT, format=FORMAT, version=hyperspin.__version__, finished=0
+                )
+                write_tree(self._file, self._described)
+            yield self._file
+            self._file.flush()
+        if stop.is_set():
+            raise KeyboardInterrupt
+
+    def update(self, series: Series) -> None:
+        """Add what the series has and the file lacks."""
+        shots, recordings = series.shots[self._shots :], series.recordings[self._recordings :]
+        if not shots and not recordings:
+            return
+        rows: dict[str, Any] = {}
+        if shots:
+            columns = {"spins": "spins", "energies": "energy", "trips": "trip"}
+            rows |= {name: [getattr(shot, key) for shot in shots] for name, key in columns.items()}
+            rows["clipped"] = np.array([shot.index for shot in shots if shot.clipped], np.int64)
+        for name, values in _recording_rows(series, recordings).items() if recordings else ():
+            rows[f"recording/{name}"] = values
+        arrays = {name: np.asarray(values) for name, values in rows.items()}
+        with self._writing(sum(array.nbytes for array in arrays.values())) as file:
+            if recordings and not self._recordings:
+                first = recordings[0]
+                core = program_tree(first.config, first.program) if first.config and first.program else {}
+                write_tree(file, {"recording": {"trips": first.trips, **core}})
+            for name, array in arrays.items():
+                _append(file, name, array)
+            self._shots, self._recordings = len(series.shots), len(series.recordings)
+
+    def close(self, series: Series, shots: Shots) -> None:
+        """Add the figures of the series, whether or not it has all its shots."""
+        try:
+            self.update(series)
+            if self._file is not None:
+                with self._writing(shots.succeeded.nbytes) as file:
+                    figures = {key: value for key, value in shots.to_dict().items() if key not in file}
+                    flagged = np.array(figures.pop("flagged"), np.int64)
+                    write_tree(file, {"flagged": flagged, "result": figures | {"succeeded": shots.succeeded}})
+                    file.attrs["finished"] = int(shots.count == series.count)
+        finally:
+            if self._file is not None:
+                self._file.close()
+
+
+def _recording_rows(series: Series, recordings: list[Recording]) -> dict[str, Any]:
+    samples, words = (np.array([getattr(each, name) for each in recordings]) for name in ("samples", "words"))
+    rows = {"light": [series.light_of(each) for each in recordings], "samples": samples, "words": words}
+    programs = [each.program for each in recordings if each.program is not None]
+    if programs:
+        rows |= {"samples": samples.astype(np.int32), "words": words.astype(np.int32)}
+        rows |= {"checksums": list(map(checksums, samples)), "seeds": [program.seed for program in programs]}
+    if programs and programs[0].y is not None and programs[0].y.size:
+        rows["y"] = [program.y for program in programs]
+    return rows
+
+
+def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
+    if name not in file:
+        shape = rows.shape[1:]
+        chunk = max(1, _CHUNK_BYTES // (rows.itemsize * int(np.prod(shape))))
+        file.create_dataset(name, (0, *shape), rows.dtype, maxshape=(None, *shape), chunks=(chunk, *shape))
+    dataset = file[name]
+    dataset.resize(len(dataset) + len(rows), axis=0)
+    dataset[len(dataset) - len(rows) :] = rows
+
+
+def holds_shots(path: Path) -> bool:
+    if not h5py.is_hdf5(path):
+        return False
+    with library_errors("saved run"), path.open("rb") as stream, h5py.File(stream, "r") as file:
+        return str(file.attrs.get("product")) == PRODUCT
+
+
+@contextmanager
+def opened_shots(path: Path) -> Iterator[Entries]:
+    """All that the file holds. An InputError within this gets the file's name."""
+    with path.open("rb") as stream:
+        try:
+            with library_errors("file of shots"), h5py.File(stream, "r") as file:
+                if str(file.attrs.get("product")) != PRODUCT:
+                    raise InputError("this HDF5 file was not saved by 'hyperspin shots --out'")
+                if file.attrs["format"] > FORMAT:
+                    raise InputError(
+                        f"it has format {file.attrs['format']}, from hyperspin {file.attrs['version']}; "
+                        f"this version reads up to format {FORMAT}"
+                    )
+                tree = read_tree(file)
+            yield Entries("", tree)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def read_shots(path: Path) -> tuple[str, Shots]:
+    """The problem's name, and the shots. A killed series has no figures, and is scored by its best."""
+    with opened_shots(path) as file:
+        energies = file.array("energies", (None,))
+        count, problem, recording = len(energies), file.group("problem"), None
+        trips, spins = file.array("trips", (count,), whole=True), file.array("spins", (count, None, None))
+        if not count:
+            raise InputError("it holds no shot")
+        if "recording" in file:
+            held = file.group("recording")
+            light = held.array(
+                "light", (None, len(when := held.array("trips", (None,), whole=True)), None, None)
+            )
+            recording = Recorded(when, light, *(held.array(n, (None,) * 3) for n in ("samples", "words")))
+        flagged = file.array("flagged", (None,), whole=True).tolist() if "flagged" in file else []
+        cuts, round_trip = None, None
+        target = float((np.fmax if "maximized" in problem else np.fmin).reduce(energies))
+        succeeded = energies == target
+        if "result" in file:
+            result = file.group("result")
+            target, succeeded = float(result.array("target", ())), result.array("succeeded", (count,)) > 0
+            cuts = result.array("cuts", (count,)) if "cuts" in result else None
+            if "seconds_to_solution" in result:
+                round_trip = float(result.array("seconds_to_solution", ())) / float(
+                    result.array("trips_to_solution", ())
+                )
+        counted = succeeded[np.isin(np.arange(count), flagged, invert=True)]
+        return problem.text("name"), Shots(
+            count, energies, trips, **success_figures(counted, int(trips[0]), round_trip), flagged=flagged,
+            clipped=file.array("clipped", (None,), whole=True).tolist(), target=target,
+            seed=file.group("settings").whole("seed", 0, np.inf), notices=(), spins=spins,
+            succeeded=succeeded, cuts=cuts, recording=recording,
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""`hyperspin scope`: a bench, live in a browser."""
