@@ -8,6 +8,7 @@ from fpga.errors import ConfigError
 
 SIMULATED_PORT = "sim"  # stands for a serial port, with a simulated board behind it
 VIRTUAL_BENCH = "sim:"  # before a file's name: design `core` in Verilator, with that bench at its pins
+SIMULATED_RECORD_DEPTH = 65_536  # by default: 300 trips of the virtual bench's usual ring of about 200 slots
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from cosim.backends import SIMULATED_RECORD_DEPTH
 from cosim.board.bench_optics import Bench
 from fpga.boards.catalog import BOARDS, Board
 from fpga.boards.options import DesignOptions
@@ -38,7 +39,6 @@ OWN_RULES = {
 }
 # The build takes any problem of up to 32 XY spins under the default preset, and compiles in half a minute.
 _SPINS, _DIM, _WEIGHT_BITS, _PHASES = 32, 3, 16, 8
-_RECORD_DEPTH = 65_536  # 300 trips of the usual ring of about 200 slots
 _ADC_RANGE = 4.0  # what preset `auto` asks for with Ising spins
 # In codes rms, where the file has no noise at all: light cannot start from an exact zero. The detector's
 # alone would be rounded away on its way to the DAC, wherever the feedback is weak.
@@ -114,7 +114,9 @@ def _bench(
         raise InputError("a ring needs two time slots or more, so that its marker can fall")
     cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
     delays = settings.adc_delay, settings.dac_delay
-    options = DesignOptions(settings.sequencer is not False, given(settings.record_depth, _RECORD_DEPTH))
+    options = DesignOptions(
+        settings.sequencer is not False, given(settings.record_depth, SIMULATED_RECORD_DEPTH)
+    )
     return Bench(
         cavity, config, adc, dac, slots, *delays, stride, marker, key, own, options, link_latency or None
     )

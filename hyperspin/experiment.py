@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.backends import SIMULATED_PORT, SIMULATED_RECORD_DEPTH
 from fpga.boards.registers import EVERY_BITS
 from fpga.files import at_home
 from hyperspin.analysis.shots import Shot, Shots
@@ -96,6 +97,8 @@ class Experiment(PlannedExperiment):
             if (value := keywords.pop(name, None)) is not None and value is not False:
                 raise InputError(f"{name} belongs to the search of solve, and an Experiment makes none")
         reading, given = sorted_keywords(keywords, config, feedback)
+        if given.get("port") == SIMULATED_PORT:  # it is built before anyone asks to record
+            given.setdefault("record_depth", SIMULATED_RECORD_DEPTH)
         request, parts = Settings(**given), OwnParts(optics, feedback)
         check_waveform(request, waveform := None if trace is None else at_home(trace))
         self._inputs = input_files(problem, reading, given) | {"config": config, "initial": initial}
@@ -186,19 +189,19 @@ class Experiment(PlannedExperiment):
                 for _ in bursts:
                     if file is not None:
                         file.update(series)
-                    for shot in series.shots[told:]:
-                        on_shot(shot)
-                    progress(told := len(series.shots), series.count)
+                    for index in range(told, series.done):
+                        on_shot(series.shot(index))
+                    progress(told := series.done, series.count)
         except BaseException as failure:
             vars(failure)["shots"] = shots = series.result(target, round_trip, self.notices)
-            if file is not None and series.shots:
+            if file is not None and series.done:
                 file.close(series, shots)
                 logging.getLogger(__name__).info(
                     "the %d shots so far are saved in %s", shots.count, paths["out"]
                 )
             raise
         finally:
-            self._shots += len(series.shots)
+            self._shots += series.done
         shots = series.result(target, round_trip, self.notices)
         if file is not None:
             file.close(series, shots)

@@ -78,7 +78,9 @@ class CoreDesignEngine(BoardEngine):
         if "snapshots" not in driver.design_features:
             _log.info("this bitstream takes no snapshots, so a reading mixes many trips")
         elif not self.has_sequencer:
-            _log.info("this bitstream has no shot sequencer, so repeats are slow, and a reading may be late")
+            _log.info(
+                "without a shot sequencer the host leads each repeat: that is slow, and may read it late"
+            )
         # A code at the ADC's rail has lost the offset, and been scaled, by the time that it is a sample.
         offset, gain = (abs(driver.read_signed(name)) for name in ("adc_offset", "adc_gain"))
         highest = driver.config.formats.adc.highest

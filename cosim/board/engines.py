@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -46,6 +47,10 @@ def board_engine(
     with closing(line):
         driver = Driver(Link(line, port))
         driver.design_features -= set() if options.shots else {"shots"}
+        if options.record_depth not in (0, built := driver.options.record_depth) and not simulated:
+            logging.getLogger(__name__).info(
+                "the board was built with record_depth = %d, so the run uses that", built
+            )
         try:
             if driver.design == "core":
                 with CoreDesignEngine(machine, driver, guard).checked() as engine:

@@ -97,6 +97,7 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
     if change := FLOWS[family].after_synthesis:
         design = read_report(yosys, folder / f"{NAME}.json")
         resources = replace(resources, ffs=resources.ffs - change(design["modules"][NAME]))
+        FLOWS[family].place_recorder(design["modules"][NAME], target.board.chip.room.brams)
         (folder / f"{NAME}.json").write_text(json.dumps(design), encoding="utf-8")
     return resources
 

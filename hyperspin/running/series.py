@@ -39,7 +39,8 @@ class Series:
 
     record, every: so many of the first shots are recorded, on every such trip.
     advance: takes a batch of a simulated backend to a trip.
-    shots, recordings, flagged: so far. notices: what the user should know of them.
+    done: the shots so far, which fill `spins`, `energies`, `trips` and `clipped` from the front.
+    recordings, flagged: so far. notices: what the user should know of them.
     """
 
     def __init__(
@@ -48,16 +49,17 @@ class Series:
     ) -> None:  # fmt: skip
         self._experiment, self._problem, self._advance = experiment, problem, advance
         self._first, self.count, self._record, self._every = first, count, min(record, count), every
-        self.shots: list[Shot] = []
         self.recordings: list[Recording] = []
         self.flagged: list[int] = []
         self.notices: list[str] = []
-        self._energies: list[float] = []  # the ring's
         self._plan = plan = experiment.plan
         self._trips, settings = plan.machine.trips, experiment.settings
         # Built machines report their last trip, so a preset's own monitor and average do not count.
         self._best_seen = "average" in settings.given or ("monitor" in settings.given and settings.monitor)
         self._check_size()
+        self.done, self.spins = 0, np.empty((count, problem.n, plan.dim))
+        self.energies, self._ring_energies = np.empty(count), np.empty(count)
+        self.trips, self.clipped = np.empty(count, np.int64), np.empty(count, bool)
 
     def _check_size(self) -> None:
         machine, board = self._plan.machine, self._experiment.board
@@ -92,8 +94,8 @@ class Series:
         """Yields whenever shots have been added."""
         if (board := self._experiment.board) is not None:
             yield from self._on_board(board)
-        while len(self.shots) < self.count:
-            if len(self.shots) < self._record:
+        while self.done < self.count:
+            if self.done < self._record:
                 self._record_simulated(self._next_batch(1))
             else:
                 batch = self._next_batch(self._experiment.most_width)
@@ -102,7 +104,7 @@ class Series:
             yield
 
     def _next_batch(self, most: int) -> Batch:
-        done = len(self.shots)
+        done = self.done
         count = within_memory(
             self._plan, min(most, (self._record if done < self._record else self.count) - done)
         )
@@ -125,8 +127,8 @@ class Series:
         board.check()
         checked = 0
         try:
-            while len(self.shots) < self.count:
-                records = len(self.shots) < self._record
+            while self.done < self.count:
+                records = self.done < self._record
                 board.order = replace(usual, every=self._every, raw=True) if records else usual
                 batch = self._next_batch(min(width, held) if records else width)
                 with closing(board.shoot(batch)) as bursts:  # type: ignore[type-var]
@@ -136,11 +138,11 @@ class Series:
                 for position in range(len(batch) * records):
                     self.recordings += filter(None, [board.recording(batch, position)])
                     yield
-                if len(self.shots) - checked >= width or len(self.shots) == self.count:
+                if self.done - checked >= width or self.done == self.count:
                     board.check()
-                    checked = len(self.shots)
+                    checked = self.done
         except CheckFailed:  # nothing shows that the bench was sound since its last check
-            self.flagged = list(range(checked, len(self.shots)))
+            self.flagged = list(range(checked, self.done))
             raise
         finally:
             board.order = Order()
@@ -153,11 +155,19 @@ class Series:
                 spins = read.spins(batch, position)
             else:
                 spins = read.directions(experiment.measured(batch, position))
+            index = self.done
             with np.errstate(all="ignore"):
-                self._energies.append(read.energy(spins))
-            energy, trip = self._problem.reported(self._energies[-1]), int(batch.light.trips[position])
-            own = problem_spins(self._problem, spins)
-            self.shots.append(Shot(len(self.shots), trip, energy, own, read.has_clipped(batch, position)))
+                self._ring_energies[index] = energy = read.energy(spins)
+                self.spins[index] = problem_spins(self._problem, spins)
+            self.energies[index], self.trips[index] = (
+                self._problem.reported(energy),
+                batch.light.trips[position],
+            )
+            self.clipped[index], self.done = read.has_clipped(batch, position), index + 1
+
+    def shot(self, index: int) -> Shot:
+        trip, energy, clipped = int(self.trips[index]), float(self.energies[index]), bool(self.clipped[index])
+        return Shot(index, trip, energy, self.spins[index].copy(), clipped)
 
     def light_of(self, recording: Recording) -> Floats:
         """That of the problem's own spins, in the units of a schedule."""
@@ -165,7 +175,7 @@ class Series:
 
     def _reached(self, target: float | None, counted: np.ndarray) -> tuple[np.ndarray, float]:
         """Which shots have reached the target, and that. By default it is the best of those `counted`."""
-        problem, energies = self._problem, np.array(self._energies)
+        problem, energies = self._problem, self._ring_energies[: self.done]
         if target is not None:
             return energies <= target_energy(problem, target), target
         best = float(np.fmin.reduce(energies[counted], initial=math.nan))
@@ -178,10 +188,10 @@ class Series:
 
     def result(self, target: float | None, round_trip: float | None, notices: tuple[str, ...]) -> Shots:
         """Of the shots so far. round_trip: in seconds, if it is known."""
-        shots, problem, count = self.shots, self._problem, len(self.shots)
+        problem, count = self._problem, self.done
         counted = np.isin(np.arange(count), self.flagged, invert=True)
         succeeded, target = self._reached(target, counted)
-        energies, clipped = np.array([shot.energy for shot in shots]), [s.index for s in shots if s.clipped]
+        energies, clipped = self.energies[:count], np.flatnonzero(self.clipped[:count]).tolist()
         notices += tuple(self.notices)
         if clipped and self._experiment.settings.schedule is not None:
             notices += (
@@ -199,14 +209,14 @@ class Series:
         return Shots(
             count=count,
             energies=energies,
-            trips=np.array([shot.trip for shot in shots], np.int64),
+            trips=self.trips[:count],
             **success_figures(succeeded[counted], self._trips, round_trip),
             flagged=self.flagged,
             clipped=clipped,
             target=target,
             seed=self._experiment.settings.seed,
             notices=notices,
-            spins=np.array([shot.spins for shot in shots]).reshape(count, problem.n, self._plan.dim),
+            spins=self.spins[:count],
             succeeded=succeeded,
             cuts=problem.cut(0.0) - energies / 2 if problem.reading == "maxcut" else None,
             recording=recording,

@@ -91,8 +91,8 @@ class Traced:
             "equalizers": np.full_like(amplitudes, np.nan),
             "fields": fields.astype(np.float32),
         }
-        for name, samples in self.samples.items():
-            samples[1:1] = rows[name][:, None]
+        for name, samples in self.samples.items():  # a resumed repeat has samples of light that is gone
+            samples[1:-1] = rows[name][:, None]
 
     def only(self, position: int) -> Traced:
         samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}

@@ -80,14 +80,11 @@ class ShotFile:
 
     def update(self, series: Series) -> None:
         """Add what the series has and the file lacks."""
-        shots, recordings = series.shots[self._shots :], series.recordings[self._recordings :]
-        if not shots and not recordings:
+        new, recordings = slice(self._shots, series.done), series.recordings[self._recordings :]
+        if self._shots == series.done and not recordings:
             return
-        rows: dict[str, Any] = {}
-        if shots:
-            columns = {"spins": "spins", "energies": "energy", "trips": "trip"}
-            rows |= {name: [getattr(shot, key) for shot in shots] for name, key in columns.items()}
-            rows["clipped"] = np.array([shot.index for shot in shots if shot.clipped], np.int64)
+        rows: dict[str, Any] = {name: getattr(series, name)[new] for name in ("spins", "energies", "trips")}
+        rows["clipped"] = self._shots + np.flatnonzero(series.clipped[new])
         for name, values in _recording_rows(series, recordings).items() if recordings else ():
             rows[f"recording/{name}"] = values
         arrays = {name: np.asarray(values) for name, values in rows.items()}
@@ -98,7 +95,7 @@ class ShotFile:
                 write_tree(file, {"recording": {"trips": first.trips, **core}})
             for name, array in arrays.items():
                 _append(file, name, array)
-            self._shots, self._recordings = len(series.shots), len(series.recordings)
+            self._shots, self._recordings = series.done, len(series.recordings)
 
     def close(self, series: Series, shots: Shots) -> None:
         """Add the figures of the series, whether or not it has all its shots."""

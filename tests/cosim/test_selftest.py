@@ -126,7 +126,10 @@ def test_a_broken_core_fails(fault, config, monkeypatch, tmp_path):
 
 @pytest.mark.slow
 def test_any_one_multiplier_that_is_stuck_at_zero_fails(monkeypatch, tmp_path):
-    """One simulator serves them all: a variable of the environment says which product is 0."""
+    """One simulator serves them all: a variable of the environment says which product is 0.
+
+    A product with a constant only picks a part of a word.
+    """
     products = []
 
     def switchable(module):
@@ -134,7 +137,7 @@ def test_any_one_multiplier_that_is_stuck_at_zero_fails(monkeypatch, tmp_path):
             products.append(product[0])
             return f"{product[1]}stuck == {len(products)} ? 32'sd0 : {product[2]};"
 
-        changed = re.sub(r"(?m)^(  assign [^=\n]+= )([^\n]+ \* [^\n]+);$", stuck, module)
+        changed = re.sub(r"(?m)^(  assign [^=\n]+= )([^\n]+ \* [^\d\n][^\n]*);$", stuck, module)
         choice = '  int stuck;\n  initial stuck = $c32("std::atoi(std::getenv(\\"STUCK\\"))");\n'
         return changed.replace(";\n", f";\n{choice}", 1)
 

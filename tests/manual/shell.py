@@ -28,11 +28,19 @@ from tests.manual.pages import ROOT
 
 _MOST_POINTS = 12  # of a sweep that is run: as many as the lab's tutorial has
 # Where a command is not shown with its output, these flags get at most so much.
-_CAPS = {("generate", "--spins"): inputs.SPINS, ("solve", "--time-limit"): 1}
+_CAPS = {("generate", "--spins"): inputs.SPINS, ("solve", "--time-limit"): 1, ("shots", "--count"): 20}
 
 
 class _Reached(BaseException):
     """The heavy work would start here. As no Exception, it passes the handlers of the command line."""
+
+
+def _one_frame(watcher, *_):
+    """In the place of the scope's server, which tests/hyperspin/test_scope.py runs."""
+    watcher.count_page(+1)
+    watcher.run(watcher.stop)
+    assert watcher.state()["frame"]
+    raise _Reached
 
 
 def commands(script):
@@ -70,6 +78,7 @@ class Shell:
         self.exported = None  # the folder of the last `export`
         patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
         patch.setattr(synthesis, "synthesise", self._plan_only)
+        patch.setattr("hyperspin.scope.server.serve", _one_frame)
         patch.setattr(engine, "run_locally", self._few_points(engine.run_locally))
 
     def run(self, script, *, whole=False, interrupted=False):

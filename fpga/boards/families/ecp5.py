@@ -6,6 +6,7 @@ import math
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+from fpga.boards.families.ecp5_floorplan import place_recorder
 from fpga.boards.families.ecp5_netlist import check_multipliers, use_output_registers
 from fpga.boards.families.family import MULTIPLEXER_LUTS, Cells, Defaults, Fabric, Family, Flow
 from fpga.boards.families.pll import Dividers, Pll, nearest
@@ -114,6 +115,7 @@ ECP5 = Family(
         slow_first_run=True,
         after_synthesis=use_output_registers,
         check_multipliers=check_multipliers,
+        place_recorder=place_recorder,
     ),
     cells=Cells(
         sites={

@@ -1,7 +1,7 @@
 """Where the recorder's block RAMs stand in an ECP5 of size 85.
 
 The recorder fills the chip's block RAM. Left to itself, nextpnr then gives the core's own RAMs sites far from
-their logic, and a build that reached 116 MHz reaches 80. So the recorder gets the outer sites beforehand.
+their logic, which costs a fifth of the clock. So the recorder gets the outer sites beforehand.
 """
 
 from __future__ import annotations
@@ -18,8 +18,13 @@ _TALL = 1.5  # weighs a step between rows, so that the core keeps two long rows 
 _BANK = re.compile(r"\brecorder\.(samples|words)_(\d+)")
 
 
-def place_recorder(module: dict[str, Any]) -> None:
-    """Fix its RAMs in Yosys' netlist, bank after bank round the core, so that each is near the next."""
+def place_recorder(module: dict[str, Any], brams: int) -> None:
+    """Fix its RAMs in Yosys' netlist, bank after bank round the core, so that each is near the next.
+
+    `brams` are the chip's. One of another size is left to nextpnr.
+    """
+    if brams != len(_SITES):
+        return
     banks = {
         name: found
         for name, cell in module["cells"].items()

@@ -30,6 +30,7 @@ class Flow:
     after_synthesis: changes the top module of Yosys' JSON netlist, and returns the flip-flops that it saved.
     check_multipliers: given the routed module and the packer's input, raises if the multipliers are not wired
         as `after_synthesis` left them, and returns how many it checked.
+    place_recorder: given that module and the chip's count of block RAMs, fixes the recorder's sites.
     """
 
     placer: str
@@ -47,6 +48,7 @@ class Flow:
     multiplier_ns: float = 0.0
     after_synthesis: Callable[[dict[str, Any]], int] | None = None
     check_multipliers: Callable[[dict[str, Any], str], int] | None = None
+    place_recorder: Callable[[dict[str, Any], int], None] = lambda module, brams: None
 
     @property
     def tools(self) -> tuple[str, ...]:

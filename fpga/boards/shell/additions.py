@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Const, Module, Signal, Value
+from amaranth import Const, Module, Value
 from amaranth.lib import wiring
 
 from fpga.boards.shell.controls import Controls
@@ -38,12 +38,12 @@ def add_recorder(m: Module, controls: Controls, first: Value, sample: Any, valid
     config, words = controls.config, controls.core.o
     if not (depth := controls.options.record_beats(config.pulses_per_clock)):
         return
-    recorder, rewind = controls.add("recorder", Recorder(config, depth), lasting=True), Signal()
-    m.d.sync += rewind.eq(controls.written("record_every"))
+    # It may stand far from the registers, so its strobes have registers of their own.
+    m.submodules.recorder = recorder = Recorder(config, depth)
+    m.d.sync += recorder.rewind.eq(controls.written("record_every") | controls.clear)
+    m.d.sync += recorder.anew.eq(controls.anew)
     m.d.comb += [
         recorder.every.eq(controls.run_setting("record_every", len(recorder.every))),
-        recorder.rewind.eq(rewind),
-        recorder.anew.eq(controls.anew),
         recorder.first.eq(first),
         recorder.sample.eq(sample),
         recorder.sample_valid.eq(valid),

@@ -27,7 +27,7 @@ class Arbiter(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, shared, users = Module(), self.shared, (self.host, self.sequencer)
-        waiting, writing, served = Signal(2), Signal(2), Signal(2)
+        waiting, writing, served = (Signal(2, name=name) for name in ("waiting", "writing", "served"))
         data, error = Signal.like(shared.r_data, reset_less=True), Signal()
         m.d.sync += [data.eq(shared.r_data), error.eq(shared.error), shared.w_en.eq(0), shared.r_en.eq(0)]
         with m.If(~served.any()):

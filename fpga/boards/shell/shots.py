@@ -73,14 +73,17 @@ class ShotSequencer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, port = Module(), self.bus
-        step, action, packing = Signal(STEP_BITS + 1), Signal(2), Signal(range(len(PACKINGS)))
+        step, action, packing = Signal(STEP_BITS + 1), Signal(2, name="action"), Signal(range(len(PACKINGS)))
         left, is_last = Signal(COUNT_BITS, reset_less=True), Signal()
         data, packed = (Signal(BUS_BITS, name=name, reset_less=True) for name in ("data", "packed"))
-        place, stores = Signal(range(BUS_BITS)), Signal()  # the bit of `packed` that the next value goes to
+        place = Signal(range(BUS_BITS))  # the bit of `packed` that the next value goes to
+        stores = Signal()
         address, operand = self._script(m, step)
         start = self._queues(m, packed, stores)
 
-        is_wanted, has_start, has_room = Signal(), Signal(), Signal()
+        is_wanted, has_start, has_room = (
+            Signal(name=name) for name in ("is_wanted", "has_start", "has_room")
+        )
         m.d.sync += [
             is_wanted.eq(self.shots != self.shots_done),
             has_start.eq(self.starts_given != self.starts_taken),

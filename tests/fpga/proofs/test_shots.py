@@ -18,11 +18,12 @@ def clocked(block):
     return m, inside, domain.clk
 
 
-def queues_hold(folder):
+def queues_hold(folder, miscount=0):
     """Given a host that takes only words that are there, and gives only where there is room."""
     block = shots.ShotSequencer()
     m, inside, clock = clocked(block)
-    given, taken, host_gives, host_takes = block.starts_given, block.answers_taken, Signal(10), Signal(10)
+    given, taken, host_gives, host_takes = Signal(10), block.answers_taken, Signal(10), Signal(10)
+    m.d.comb += block.starts_given.eq(given + miscount)
     starts, answers = (given - block.starts_taken)[:10], (block.answers_given - taken)[:10]
     m.d.comb += [Assume(host_gives <= QUEUE_WORDS - starts), Assume(host_takes <= answers)]
     m.d.sync += [given.eq(given + host_gives), taken.eq(taken + host_takes)]
@@ -62,14 +63,8 @@ def test_no_word_of_either_queue_is_lost_or_repeated_and_no_shot_is_made_unasked
     assert queues_hold(tmp_path)
 
 
-def test_a_sequencer_that_ignores_its_host_is_refuted(tmp_path, monkeypatch):
-    class Eager(shots.ShotSequencer):
-        def _queues(self, m, packed, stores):
-            return super()._queues(m, packed, stores | self.bus.ack)
-
-    monkeypatch.setattr(shots, "ShotSequencer", Eager)
-    with pytest.raises(AssertionError, match="neither proved nor refuted"):  # filling a queue takes too long
-        queues_hold(tmp_path)
+def test_a_count_that_is_off_by_one_is_refuted(tmp_path):
+    assert not queues_hold(tmp_path, miscount=1)
 
 
 def test_each_access_is_passed_on_once_and_answered_to_its_own_user(tmp_path):

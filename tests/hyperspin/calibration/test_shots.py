@@ -194,5 +194,5 @@ def test_other_builds(tmp_path, cli, build):
             return
         short = experiment.shots(2, record=2, out=out)
     held = len(short.recording.trips)
-    assert 10 < held < 100 and f"ends at trip {held}" in short.notices[0]
+    assert 2000 // 250 < held < 100 and f"ends at trip {held}" in short.notices[0]
     assert cli("replay", out, "--json").json["words_compared"] == 2 * held * 11
