@@ -14,7 +14,7 @@ from cosim.backends import SIMULATED_PORT, SIMULATED_RECORD_DEPTH
 from fpga.boards.registers import EVERY_BITS
 from fpga.files import at_home
 from hyperspin.analysis.shots import Shot, Shots
-from hyperspin.errors import InputError
+from hyperspin.errors import CheckFailed, InputError
 from hyperspin.presets.bench import usual_dark_slots
 from hyperspin.presets.planning import Choice
 from hyperspin.presets.survey import dim_of
@@ -123,7 +123,12 @@ class Experiment(PlannedExperiment):
 
     def __exit__(self, *failure: Any) -> None:
         self._is_closed = True
-        super().__exit__(*failure)
+        try:
+            super().__exit__(*failure)
+        except CheckFailed as reworded:  # on real light, a failure is first put to the bench
+            if hasattr(failure[1], "shots"):
+                vars(reworded)["shots"] = failure[1].shots
+            raise
 
     def start(self) -> None:
         """Begin the next shot, from the dark. Its first trip waits for `advance`."""

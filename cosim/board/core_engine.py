@@ -60,10 +60,8 @@ class CoreDesignEngine(BoardEngine):
         if machine.initial is not None:
             raise ConfigError("real light starts from the dark, so design core takes no initial state")
         super().__init__(machine, driver)
-        self._guard, self._dark_trips = (
-            guard,
-            min(getattr(guard, "dark_trips", _DARK_TRIPS), 2**REST_BITS - 1),
-        )
+        self._guard = guard
+        self._dark_trips = min(getattr(guard, "dark_trips", _DARK_TRIPS), 2**REST_BITS - 1)
         self._unguarded: int | None = None  # the trips since the last check; None before the first
         self._is_running = False  # the repeat that is loaded has begun
         self._can_correct = self.has_sequencer or "recorder" in driver.design_features
@@ -76,7 +74,7 @@ class CoreDesignEngine(BoardEngine):
                 machine.cavity.gain_db, machine.adc_range, machine.dac_range,
             )  # fmt: skip
         if "snapshots" not in driver.design_features:
-            _log.info("this bitstream takes no snapshots, so a reading mixes many trips")
+            _log.info("this bitstream takes no snapshots, so a reading in mid-run mixes many trips")
         elif not self.has_sequencer:
             _log.info(
                 "without a shot sequencer the host leads each repeat: that is slow, and may read it late"
@@ -145,13 +143,13 @@ class CoreDesignEngine(BoardEngine):
     def _field_at(self, until: int, state: State) -> np.ndarray:
         driver, has_snapshots = self.driver, "snapshots" in self.driver.design_features
         begins, self._is_running, self._unguarded = not self._is_running, True, _UNGUARDED_TRIPS
-        if begins and until == self.machine.trips and not self.order.runs_on:
-            driver.run(until)  # the light stops there, so nothing can be late
+        stops = begins and until == self.machine.trips and not self.order.runs_on
+        if stops:  # the light ends there, so nothing can be late
+            driver.run(until)
         elif not has_snapshots:
-            driver.write(**{"until": ENDLESS} if begins else {})
+            driver.write(until=ENDLESS)
             driver.wait(until + 1)
-        is_armed = begins and has_snapshots and (until != self.machine.trips or self.order.runs_on)
-        with driver.snapshot(until - 1, until=ENDLESS if is_armed else None):
+        with driver.snapshot(until - 1, until=ENDLESS if begins and not stops else None):
             self._read_state(state)
             latest = self._pulses("samples")
             state.previous.ravel()[:] = np.rint(self._pulses("earlier" if has_snapshots else "samples"))

@@ -81,9 +81,7 @@ class Stepper:
         if board is not None and self._way.shoots and not trips:
             for _ in board.shoot(batch):
                 pass
-            self.busy, self.advancing = (
-                each + self.clock.seconds - began for each in (self.busy, self.advancing)
-            )
+            self._spend(began)
             self._sample(traced)
             return
         is_sampled = self._spacing and not (self._way.records and trips < scheduled)
@@ -92,14 +90,19 @@ class Stepper:
         if pause_every and trips < scheduled:
             stop = min(stop, (trips // pause_every + 1) * pause_every)
         self._experiment.advance_batch(batch, stop)
-        spent = self.clock.seconds - began
-        self.busy, self.advancing = self.busy + spent, self.advancing + spent
+        spent = self._spend(began)
         fitting = self._fitting_stride(
             (stop - trips) / max(spent, 1e-9), batch if trips < scheduled else None
         )
         self._stride = max(1, min(_STRIDE_GROWTH * self._stride, fitting))
         if stop == due or batch.trips >= until:
             self._sample(traced)
+
+    def _spend(self, began: float) -> float:
+        """Count the seconds since then as the engine's, and return them."""
+        spent = self.clock.seconds - began
+        self.busy, self.advancing = self.busy + spent, self.advancing + spent
+        return spent
 
     def _fitting_stride(self, trips_a_second: float, unread: Batch | None) -> int:
         if limit := self.limit:

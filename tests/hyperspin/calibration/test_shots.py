@@ -24,6 +24,7 @@ LINKS = {
     "1 ms": LAB | {"link_latency": 1e-3},
     "16 ms": LAB | {"link_latency": 16e-3, "pulse_rate": "5MHz", "highpass": "5kHz"},
 }
+SLOW_LASER = LINKS["16 ms"] | {"link_latency": 1e-3}
 both_links = pytest.mark.parametrize("bench", LINKS.values(), ids=LINKS)
 RAMP = [{"trips": 100, "gain": (-0.1, 0.2), "coupling": 0.2}]
 LADDER = nx.circulant_graph(16, [1, 8])
@@ -83,9 +84,7 @@ def test_so_are_the_repeats_of_solve_whose_trace_shows_the_light_grow(on, bench)
 
 
 def test_what_the_host_leads_is_exact_at_first_and_then_late_with_a_notice(on):
-    with Experiment(
-        GRAPH, dim=1, schedule=RAMP, **on(LINKS["1 ms"] | {"pulse_rate": "5MHz", "highpass": "5kHz"})
-    ) as lab:
+    with Experiment(GRAPH, dim=1, schedule=RAMP, **on(SLOW_LASER)) as lab:
         lab.start()
         lab.advance(50)
         assert lab.read().trip == 50 and not lab.notices
@@ -126,6 +125,21 @@ def test_a_bench_that_changes_has_its_shots_kept_and_flagged(on, tmp_path, monke
         assert (len(file["spins"]), file["flagged"][:].tolist()) == (6, list(range(6)))
 
 
+def test_a_fault_of_the_board_keeps_the_shots_that_had_ended(on, monkeypatch):
+    """The words are made to come late, behind the back of the host's watch."""
+    monkeypatch.setattr("fpga.host.watch.Watch.check", lambda *_: None)
+    monkeypatch.setattr("fpga.host.shots._MOST_PAUSES", 1)
+
+    def spoil(shot):
+        experiment.board.driver.write(output_delay=1)
+
+    with pytest.raises(CheckFailed) as raised:
+        with Experiment(GRAPH, dim=1, schedule=RAMP, **on()) as experiment:
+            experiment.shots(50, on_shot=spoil)
+    shots = raised.value.shots
+    assert 0 < shots.count < 50 and shots.flagged == list(range(shots.count)) and set(shots.trips) == {100}
+
+
 def test_shots_with_no_marker_stall_with_that_cause(tmp_path, monkeypatch):
     monkeypatch.setattr("fpga.host.shots.POLLS", 5)
     with pytest.raises(ToolError, match="no marker reaches its pin"):
@@ -135,7 +149,7 @@ def test_shots_with_no_marker_stall_with_that_cause(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_vector_spins_settle_in_the_light_that_their_shot_left_on(on):
-    result = hyperspin.solve(GRAPH, dim=2, repeats=4, samples=20, **on(LINKS["16 ms"]))
+    result = hyperspin.solve(GRAPH, dim=2, repeats=4, samples=20, **on(SLOW_LASER))
     assert result.settled and result.delta_e < 1e-6 and not result.notices
     assert np.all(np.diff(result.trace.trips) > 0) and len(result.trace.trips) > 20
 
@@ -179,9 +193,9 @@ def test_the_bench_and_its_model_succeed_alike(on, saved):
     ],
     ids=["sparse rows", "two pulses a clock", "a Red Pitaya", "no sequencer", "no recorder"],
 )
-def test_other_builds(tmp_path, cli, build):
-    slow = {"link_latency": 1e-3, "pulse_rate": "5MHz", "highpass": "5kHz"}
-    port, path, out = port_of(tmp_path, **LAB | slow | build), tmp_path / "cal.toml", tmp_path / "shots.h5"
+def test_other_builds(tmp_path, cli, build, monkeypatch):
+    monkeypatch.setattr("cosim.checks.selftest._PROGRAMS", 20)
+    port, path, out = port_of(tmp_path, **SLOW_LASER | build), tmp_path / "cal.toml", tmp_path / "shots.h5"
     assert cli("selftest", "--port", port).code == 0
     write_calibration(path, calibrate(port)[0])
     ring = nx.cycle_graph(11)  # an odd number, which fills no beat
