@@ -7,6 +7,7 @@ It counts the requests and the bytes on a virtual bench with a latency of 1 ms, 
 
 from __future__ import annotations
 
+import argparse
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -64,6 +65,7 @@ RUNS: dict[str, tuple[Callable[..., None], int, dict[str, Any]]] = {
 
 
 def main() -> None:
+    argparse.ArgumentParser(prog="python -m benchmarks.link", description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as folder:
         bench, calibration = Path(folder) / "bench.toml", Path(folder) / "cal.toml"
         bench.write_text(f"link_latency = {LATENCY}\n{BENCH.read_text('utf-8')}", "utf-8")

@@ -21,7 +21,7 @@ from hyperspin.presets.assembly import check_buildable
 from hyperspin.presets.bench import cavity_of, check_pump, dark_slots_of, pump_of, usual_excess
 from hyperspin.presets.parameters import given
 from hyperspin.presets.resolved import resolved
-from hyperspin.rules import Rule
+from hyperspin.rules import Rule, SecondsRule
 from hyperspin.settings import RULES, Settings, read_config
 from optics_model.cavity import threshold
 from optics_model.converters import Converter
@@ -33,7 +33,7 @@ OWN_RULES = {
     "features": Rule(str, "the blocks that are built, with commas between them"),
     "phases": Rule(int, "rows of the schedule table", *RANGES["phases"]),
     "board": Rule(str, "as for synth; one with converters of its own is simulated at their pins"),
-    "link_latency": Rule(
+    "link_latency": SecondsRule(
         float, "seconds that each reply waits; the line then takes its real time", 0, PATIENCE
     ),
 }

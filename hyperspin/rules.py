@@ -20,6 +20,8 @@ MAX_TRIPS = 2**32 - 1  # what the core's registers count
 OPEN_LINE = "an open line"  # in messages and in saved runs, for a port that was given as an object
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 HERTZ = _PREFIXES | {f"{prefix}hz": factor for prefix, factor in _PREFIXES.items()}
+SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "ns": 1e-9, "ps": 1e-12}
+SECONDS |= dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"), 1e-6)
 _LONGEST_LIST = 16  # each entry is compiled into the loop
 _TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 
@@ -143,6 +145,14 @@ class Rule:
     def _admits(self, number: float) -> bool:
         inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
         return inside and (number == int(number) if self.kind is int else abs(number) <= sys.float_info.max)
+
+
+class SecondsRule(Rule):
+    def wanted(self) -> str:
+        return f"seconds from {self.low:g} to {self.high:g}, as a number or as text such as 16ms"
+
+    def _read(self, value: Any) -> Any:
+        return quantity(value, SECONDS)[0] if isinstance(value, str) else value
 
 
 class PortRule(Rule):

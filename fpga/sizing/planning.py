@@ -28,8 +28,10 @@ _DISPENSABLE_SPARSE_ISING = (("chain", "metric", "average"), ("baseline", "cross
 # Features that came after release 0.2.0 go before any of those, so a new one costs no build an older one.
 _NEWER = FEATURES[FEATURES.index("blocks") + 1 :]
 _SPARSE_HINT = (16, 8, 4, 2)  # the neighbours that a refusal tries, most first
-# The share of a chip's block RAMs that the recorder leaves free, since the estimate may be a few short.
-_SPARE_BRAMS = 0.05
+# The share of a chip's logic and block RAM that sequencer and recorder leave free, unless they are asked for.
+# The estimate may be that far short, and they must not spoil a build that fits without them.
+_SPARE = 0.05
+_UNRECORDED = 0.15  # of the block RAM, for the recorder: the placer needs a choice of sites for the core's
 _RECORD_UNIT = 1024  # time slots: a block RAM is no shallower at a converter's width
 
 
@@ -39,12 +41,17 @@ def shortfall(design: str, config: Config, chip: Chip, options: DesignOptions = 
     return list(needed.beyond(chip.room, FILL[chip.family]).values())
 
 
+def _has_room(design: str, config: Config, chip: Chip, options: DesignOptions) -> bool:
+    spare = {"luts": _SPARE, "brams": _UNRECORDED if options.record_depth else _SPARE}
+    less = {name: int(getattr(chip.room, name) * (1 - share)) for name, share in spare.items()}
+    return not shortfall(design, config, replace(chip, room=replace(chip.room, **less)), options)
+
+
 def _deepest_recorder(design: str, config: Config, chip: Chip, shots: bool) -> int:
     """The time slots that fit into the block RAM that is left."""
-    room = replace(chip.room, brams=int(chip.room.brams * (1 - _SPARE_BRAMS)))
 
     def overflows(depth: int) -> bool:
-        return bool(shortfall(design, config, replace(chip, room=room), DesignOptions(shots, depth)))
+        return not _has_room(design, config, chip, DesignOptions(shots, depth))
 
     depths = range(_RECORD_UNIT, MOST_RECORDED + 1, _RECORD_UNIT)
     return _RECORD_UNIT * bisect_left(depths, True, key=overflows)
@@ -59,7 +66,7 @@ def _options(
             raise ConfigError(f"design core has no room on an {chip.name} for shots or a recorder")
         return NO_OPTIONS
     if shots is None:
-        shots = not shortfall(design, config, chip, DesignOptions(shots=True))
+        shots = _has_room(design, config, chip, DesignOptions(shots=True))
     deepest = _deepest_recorder(design, config, chip, shots)
     options = DesignOptions(shots, deepest if record_depth is None else record_depth)
     if (

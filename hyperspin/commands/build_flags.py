@@ -13,7 +13,7 @@ from fpga.sizes import LAYOUT, PULSES_PER_CLOCK, SIZES
 from fpga.terms import FEATURES, USUAL_FEATURES
 from hyperspin.commands.parameter_flags import flag_of
 from hyperspin.errors import InputError
-from hyperspin.rules import HERTZ, quantity
+from hyperspin.rules import HERTZ, SECONDS, quantity
 
 if TYPE_CHECKING:
     from fpga.config import Config
@@ -58,9 +58,7 @@ def clock_rate(text: str) -> float:
 
 def seconds(text: str) -> float:
     """No converter takes a millisecond, so a bare number from there up means nanoseconds."""
-    units = {"": 1.0, "s": 1.0, "ms": 1e-3, "ns": 1e-9, "ps": 1e-12}
-    units |= dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"), 1e-6)
-    value, unit = _quantity(text, units, "80ns or 8e-8")
+    value, unit = _quantity(text, SECONDS, "80ns or 8e-8")
     return value * 1e-9 if not unit and value >= 1e-3 else value
 
 

@@ -180,6 +180,7 @@ def run(arguments: argparse.Namespace) -> Report:
 
     path = terminal.table(((f"{hop.arrival_ns:.2f}", hop.net) for hop in worst.path), ("ns", "critical path"))
     seed = "another --seed, " if target.family.name in FLOWS else ""
+    seed += "a smaller --record-depth, " * bool(target.options.record_depth)
     failure = (
         f"missed timing: {worst.fmax_mhz:.1f} of {worst.target_mhz:g} MHz, from {worst.start} to {worst.end} "
         f"({worst.logic_ns:g} ns of logic, {worst.routing_ns:g} of routing). No bitstream was written; "

@@ -7,7 +7,7 @@ import os
 import shutil
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -135,10 +135,15 @@ def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
 
 
 def holds_shots(path: Path) -> bool:
-    if not h5py.is_hdf5(path):
-        return False
-    with library_errors("saved run"), path.open("rb") as stream, h5py.File(stream, "r") as file:
+    """What is wrong with a file that cannot tell is for its reader to say."""
+    with (
+        suppress(OSError, InputError),
+        library_errors("file"),
+        path.open("rb") as stream,
+        h5py.File(stream, "r") as file,
+    ):
         return str(file.attrs.get("product")) == PRODUCT
+    return False
 
 
 @contextmanager

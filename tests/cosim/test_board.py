@@ -95,7 +95,7 @@ def test_a_real_port_gives_the_same_answer_beyond_the_checked_trips(attached, mo
     monkeypatch.setattr(backend, "CHECKED_TRIPS", 50)
     partly = hyperspin.solve(GRAPH, **settings)
     assert np.array_equal(partly.spins, whole.spins)
-    assert partly.words_compared * 16 == whole.words_compared > 0
+    assert partly.words_compared * 24 == whole.words_compared > 0  # the best shot runs again for its trace
 
 
 @pytest.mark.parametrize("lost", [0, 2])

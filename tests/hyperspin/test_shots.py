@@ -96,6 +96,46 @@ def test_vectors_with_fields_have_the_problems_own_spins():
     assert [problem.energy(spins) for spins in shots.spins] == pytest.approx(shots.energies)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["verilator", "cocotb"])
+def test_a_simulator_gives_goldens_shots_and_checks_the_recorded_one_too(backend):
+    with Experiment(GRAPH, backend=backend, **NOISY) as experiment:
+        shots = experiment.shots(3, record=1)
+        assert experiment.report()["words_compared"] == 3 * 40 * 10
+    assert np.array_equal(shots.spins, shots_of(3).spins)
+
+
+@pytest.mark.slow
+def test_port_sim_has_a_recorder_for_an_experiment():
+    assert shots_of(2, keywords=NOISY | {"port": "sim"}, record=1).recording.light.shape == (1, 40, 10, 1)
+
+
+def test_a_full_disk_ends_the_series_with_a_whole_file(tmp_path, monkeypatch):
+    def fill(shot):
+        monkeypatch.setattr("hyperspin.saving.shot_file._SPARE_BYTES", 10**18)
+
+    with pytest.raises(OSError, match="No space left"):
+        shots_of(10_000, out=tmp_path / "shots.h5", on_shot=fill)
+    with h5py.File(tmp_path / "shots.h5") as file:
+        assert 0 < len(file["spins"]) == len(file["energies"]) < 10_000
+
+
+def test_solve_on_an_emulator_gives_the_same_bits_and_trace_with_its_sequencer():
+    keywords = {
+        "preset": "paper",
+        "dim": 2,
+        "trips": 60,
+        "equalize_from": 20,
+        "repeats": 3,
+        "samples": 6,
+        "seed": 1,
+    }
+    with emulator_port() as port:
+        led, made = (hyperspin.solve(GRAPH, port=port, sequencer=on, **keywords) for on in (False, None))
+    assert np.array_equal(led.energies, made.energies) and np.array_equal(led.spins, made.spins)
+    assert np.array_equal(led.trace.equalizers, made.trace.equalizers) and len(made.trace.trips) == 7
+
+
 def test_an_emulator_makes_the_shots_on_its_chip_as_the_host_would_lead_them(tmp_path, cli):
     keywords = {"dim": 1, "course": "graph", "trips": 60, "seed": 3}
     with emulator_port() as port:

@@ -10,6 +10,7 @@ import pytest
 
 from cosim.board.simulated_port import DIVISOR
 from cosim.checks.random_programs import random_program
+from cosim.checks.selftest import selftest
 from fpga import tools
 from fpga.boards import reports
 from fpga.boards.catalog import BOARDS, Resources
@@ -62,7 +63,7 @@ def cells_of(folder):
 
 
 def check_estimate(target, found):
-    expected = estimate(target.design, target.config, target.board.chip.family)
+    expected = estimate(target.design, target.config, target.board.chip.family, options=target.options)
     assert asdict(expected) == pytest.approx(asdict(found), rel=0.1)
     assert expected.dsps == found.dsps
 
@@ -96,28 +97,39 @@ def test_design_core_fits_the_icebreaker(cli, tmp_path):
 
 def test_an_ecp5_bitstream_has_its_multipliers_and_its_pll_wired_as_assumed(cli, tmp_path):
     flags = ["--spins", 2, "--dim", 1, "--features", "none", "--pulse-rate", "25MHz", "--clock", 50]
+    flags += ["--record-depth", 9000]
     done = cli("synth", "--board", "ulx3s", *flags, "-o", tmp_path, "--json")
     assert (done.code, done.json.get("timing_met")) == (0, True), done.err
     assert f"resets of {done.json['dsps']} multipliers' registers are routed as assumed" in done.err
-    assert done.json["dsps"] >= 4
+    assert done.json["dsps"] >= 4 and {"shots", "recorder"} < set(done.json["design_features"])
+    assert sum("BEL" in cell["attributes"] for cell in cells_of(tmp_path)) == 15 + 2  # the recorder's RAMs
     (pll,) = (cell for cell in cells_of(tmp_path) if cell["type"] == "EHXPLLL")
     assert pll["parameters"]["PLLRST_ENA"] == "ENABLED"
     assert pll["connections"]["RST"] in [cell["connections"].get("Q") for cell in cells_of(tmp_path)]
 
 
-def test_an_ecp5_netlist_with_every_feature(yosys, short_bit, tmp_path):
+def test_an_ecp5_netlist_with_every_feature(yosys, short_bit, tmp_path, monkeypatch):
     target = plan_target(
-        BOARDS["ulx3s"], "emulator", {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES}, clock=10e6
+        BOARDS["ulx3s"],
+        "emulator",
+        {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES},
+        clock=10e6,
+        record_depth=2048,
     )
     check_estimate(target, netlist(target, tmp_path, yosys))
     check_against_golden(target, tmp_path, short_bit)
+    monkeypatch.setattr("cosim.checks.selftest._PROGRAMS", 0)
+    monkeypatch.setattr("cosim.checks.selftest._FILLINGS", 1)
+    with closing(netlist_port(target, tmp_path, short_bit)) as port:  # its sequencer and its recorder too
+        assert selftest(Driver(Link(port)))["queue_words_compared"]
 
 
 def test_a_sparse_ecp5_netlist_reads_both_ports_of_its_block_rams_through_their_registers(
     yosys, short_bit, tmp_path
 ):
     sizes = {"spins": 300, "dim": 1, "neighbours": 2, "features": ()}
-    target, rng = plan_target(BOARDS["ulx3s"], "emulator", sizes, clock=10e6), np.random.default_rng(0)
+    target = plan_target(BOARDS["ulx3s"], "emulator", sizes, clock=10e6, shots=False, record_depth=0)
+    rng = np.random.default_rng(0)
     assert netlist(target, tmp_path, yosys).brams == estimate("emulator", target.config, "ecp5").brams
     rams = [cell["parameters"] for cell in cells_of(tmp_path) if cell["type"] == "DP16KD"]
     assert sum(ram["REGMODE_A"] == ram["REGMODE_B"] == "OUTREG" for ram in rams) == 2  # the samples' banks

@@ -13,9 +13,11 @@ from benchmarks.link import Metered
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.link import Link
 from hyperspin import CheckFailed, Experiment, InputError, ToolError
+from hyperspin.bench_file import read_bench
 from hyperspin.calibration.gains import Meter
 from hyperspin.calibration.measuring import calibrate
 from hyperspin.calibration.record import write_calibration
+from hyperspin.ports import bench_path
 from tests.hyperspin.calibration.test_calibrate import GRAPH, LAB, UNTRIMMED, optimum
 from tests.hyperspin.calibration.test_calibrate import saved as saved
 
@@ -56,9 +58,16 @@ def test_time_that_is_skipped_still_lets_the_light_die_and_the_phases_drift(tmp_
         assert port._pins[-1] - before == pytest.approx(100 * 5e-3 * 1e8, rel=1e-3)
 
 
-def test_a_latency_needs_a_pulse_rate(tmp_path):
-    with pytest.raises(InputError, match="link_latency needs a pulse_rate"):
-        hyperspin.open_port(port_of(tmp_path, link_latency=1e-3))
+def test_a_latency_is_in_seconds_or_has_a_unit_and_needs_a_pulse_rate(tmp_path):
+    assert (
+        read_bench(bench_path(port_of(tmp_path, link_latency="16 ms", pulse_rate=5e6))).link_latency == 0.016
+    )
+    for bench, cause in (
+        ({"link_latency": 1e-3}, "needs a pulse_rate"),
+        ({"link_latency": 16}, "such as 16ms"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            hyperspin.open_port(port_of(tmp_path, **bench))
 
 
 @both_links
