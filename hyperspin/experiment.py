@@ -14,6 +14,7 @@ from cosim.backends import SIMULATED_PORT, SIMULATED_RECORD_DEPTH
 from fpga.boards.registers import EVERY_BITS
 from fpga.files import at_home
 from hyperspin.analysis.shots import Shot, Shots
+from hyperspin.calibration.record import read_calibration
 from hyperspin.errors import CheckFailed, InputError
 from hyperspin.presets.bench import usual_dark_slots
 from hyperspin.presets.planning import Choice
@@ -37,11 +38,9 @@ if TYPE_CHECKING:
     from optics_model.feedback import Feedback
 
 _OF_A_SEARCH = ("out", "plot", "resume", "progress", "keep_repeats", "positions")  # keywords of `solve`
-_COUNT, _RECORD, _EVERY = (
-    Rule(int, "", 1, 10**8),
-    Rule(int, "", 0, 10**8),
-    Rule(int, "", 1, 2**EVERY_BITS - 1),
-)
+_MOST_SHOTS = 10**8  # in one series: a day of shots of a millisecond
+_COUNT, _RECORD = Rule(int, "", 1, _MOST_SHOTS), Rule(int, "", 0, _MOST_SHOTS)
+_EVERY = Rule(int, "", 1, 2**EVERY_BITS - 1)
 _TRIPS = Rule(int, "", 0, MAX_TRIPS)
 # Compiled code cannot be interrupted, so a long advance is made in steps. These double while they take less.
 _FIRST_STRIDE, _STEP_SECONDS = 1024, 0.1
@@ -113,6 +112,8 @@ class Experiment(PlannedExperiment):
         plan = planner_for(
             self.problem, request, parts, hardware_of(request), Choice(repeats=1, initial=initial)
         ).first
+        # Read now, since a lab may calibrate anew into the same file while this is open.
+        self._bench = None if request.calibration is None else read_calibration(at_home(request.calibration))
         super().__init__(plan, waveform=waveform)
         machine = plan.machine
         self.seed, self.trips, self.parameters = plan.settings.seed, machine.trips, plan.parameters
@@ -169,8 +170,8 @@ class Experiment(PlannedExperiment):
     def shots(
         self, count: int, *, target: float | None = None, record: int = 0, every: int = 1,
         out: str | Path | None = None, plot: str | Path | None = None,
-        on_shot: Callable[[Shot], object] = lambda shot: None,
-        progress: Callable[[float, float], None] = lambda done, total: None,
+        on_shot: Callable[[Shot], object] | None = None,
+        progress: Callable[[float, float], None] | None = None,
     ) -> Shots:  # fmt: skip
         """Make the next `count` shots whole, each read on exactly its last trip. One under way is dropped.
 
@@ -187,16 +188,19 @@ class Experiment(PlannedExperiment):
         if "out" in paths:
             from hyperspin.saving.shot_file import ShotFile, description
 
-            file = ShotFile(paths["out"], description(self.problem, self.plan, self._shots))
+            file = ShotFile(paths["out"], description(self.problem, self.plan, self._bench, self._shots))
         try:
             told = 0
             with closing(series.bursts()) as bursts:  # type: ignore[type-var]
                 for _ in bursts:
                     if file is not None:
                         file.update(series)
-                    for index in range(told, series.done):
-                        on_shot(series.shot(index))
-                    progress(told := series.done, series.count)
+                    if on_shot is not None:
+                        for index in range(told, series.done):
+                            on_shot(series.shot(index))
+                    told = series.done
+                    if progress is not None:
+                        progress(told, series.count)
         except BaseException as failure:
             vars(failure)["shots"] = shots = series.result(target, round_trip, self.notices)
             if file is not None and series.done:
@@ -223,10 +227,7 @@ class Experiment(PlannedExperiment):
             settings, machine.law.couplings.rows, machine.law.dim
         )
         rate, slots = settings.request.pulse_rate, machine.n * machine.law.dim + dark
-        if settings.calibration is not None:
-            from hyperspin.calibration.record import read_calibration
-
-            bench = read_calibration(at_home(settings.calibration))
+        if (bench := self._bench) is not None:
             rate, slots = rate or bench.pulse_rate, bench.slots
         elif rate and self.board is not None:
             slots = self.board.ring_slots() or slots

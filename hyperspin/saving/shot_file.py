@@ -16,9 +16,8 @@ import numpy as np
 
 import hyperspin
 from cosim.shots import Recording
-from fpga.files import at_home
 from hyperspin.analysis.shots import Recorded, Shots, success_figures
-from hyperspin.calibration.record import read_calibration
+from hyperspin.calibration.record import Calibration
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.problems.problem import Problem
@@ -40,15 +39,12 @@ def checksums(samples: np.ndarray) -> list[int]:
     return [zlib.crc32(row.astype("<i4").tobytes()) for row in samples]
 
 
-def description(problem: Problem, plan: Plan, first: int) -> dict[str, Any]:
+def description(problem: Problem, plan: Plan, bench: Calibration | None, first: int) -> dict[str, Any]:
     """What the file says of the experiment. first: the number, as a repeat, of the first shot."""
     settings = plan.settings
     schedule = settings.schedule.phases if settings.schedule else plan.parameters["schedule"]
-    calibration = None
-    if settings.calibration is not None:
-        calibration = vars(read_calibration(at_home(settings.calibration)))
     request = settings.request.to_dict() | {"seed": settings.seed}
-    tree = {"problem": problem_tree(problem), "schedule": schedule, "calibration": calibration}
+    tree = {"problem": problem_tree(problem), "schedule": schedule, "calibration": bench and vars(bench)}
     return tree | {"settings": request, "parameters": plan.parameters, "first_repeat": first}
 
 

@@ -112,6 +112,17 @@ def test_a_recording_of_real_light_replays_and_ends_on_its_shots_answer(on, cli,
     assert np.sum(thinned.recording.light[0, -1] * thinned.spins[0], axis=1).min() > 0
 
 
+def test_the_file_holds_the_calibration_that_was_used(saved, tmp_path):
+    (path := tmp_path / "cal.toml").write_bytes(saved.read_bytes())
+    with Experiment(GRAPH, dim=1, schedule=RAMP, calibration=path, pulse_rate=1e8) as experiment:
+        path.unlink()
+        shots = experiment.shots(2, out=tmp_path / "shots.h5")
+    with h5py.File(tmp_path / "shots.h5") as file:
+        assert shots.seconds_to_solution == pytest.approx(
+            shots.trips_to_solution * file["calibration/period"][()] / 1e8
+        )
+
+
 def test_a_shot_knows_nothing_of_the_one_before(on):
     """Under a sudden gain, any light that was left would decide it."""
     with Experiment(np.zeros((12, 12)), dim=1, schedule=[{"trips": 30, "gain": 0.4}], **on()) as experiment:
