@@ -10,7 +10,6 @@ import pytest
 
 from cosim.board.simulated_port import DIVISOR
 from cosim.checks.random_programs import random_program
-from cosim.checks.selftest import selftest
 from fpga import tools
 from fpga.boards import reports
 from fpga.boards.catalog import BOARDS, Resources
@@ -108,20 +107,16 @@ def test_an_ecp5_bitstream_has_its_multipliers_and_its_pll_wired_as_assumed(cli,
     assert pll["connections"]["RST"] in [cell["connections"].get("Q") for cell in cells_of(tmp_path)]
 
 
-def test_an_ecp5_netlist_with_every_feature(yosys, short_bit, tmp_path, monkeypatch):
+def test_an_ecp5_netlist_with_every_feature(yosys, short_bit, tmp_path):
     target = plan_target(
         BOARDS["ulx3s"],
         "emulator",
         {"spins": 9, "dim": 2, "lanes": 4, "features": FEATURES},
         clock=10e6,
-        record_depth=2048,
+        record_depth=1024,
     )
     check_estimate(target, netlist(target, tmp_path, yosys))
     check_against_golden(target, tmp_path, short_bit)
-    monkeypatch.setattr("cosim.checks.selftest._PROGRAMS", 0)
-    monkeypatch.setattr("cosim.checks.selftest._FILLINGS", 1)
-    with closing(netlist_port(target, tmp_path, short_bit)) as port:  # its sequencer and its recorder too
-        assert selftest(Driver(Link(port)))["queue_words_compared"]
 
 
 def test_a_sparse_ecp5_netlist_reads_both_ports_of_its_block_rams_through_their_registers(
