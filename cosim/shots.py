@@ -64,7 +64,7 @@ class Instrument(Protocol):
         """The trips that its recorder holds, of all the repeats of a batch together."""
 
     def recording(self, batch: Batch, position: int) -> Recording | None:
-        """Of a repeat that was among the last to run, if the order was to record."""
+        """Of a repeat that was among the last to run, if the order was to record. It ends any light."""
 
     def ring_slots(self) -> int:
         """The time slots of a round trip, as the board measures them; 0 if it has no ring."""

@@ -69,6 +69,8 @@ class BoardEngine(Replayer, Engine):
     def recording(self, batch: Batch, position: int) -> Recording | None:
         if (index := batch.indices[position]) not in self._recorded:
             return None
+        self.driver.write(until=0)
+        self._stands_at = self._stands_at and _NOWHERE
         each = self.machine.trips // self.order.every
         first = self._recorded.index(index) * each
         made = min(int(batch.light.trips[position]) // self.order.every, each)

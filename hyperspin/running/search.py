@@ -100,6 +100,11 @@ class Search:
             if self.best is not before and not self.experiment.can_restore:  # it must settle now or never
                 self.settler.energy_history = []
                 yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
+            # Only now, since reading a recording is slow, and ends the light.
+            if self.best is not None and self.best is not before:
+                self.best = self.stepper.filled_in(self.best)
+            elif self.best is None and self.failed_repeat is not None:
+                self.failed_repeat = self.stepper.filled_in(self.failed_repeat)
 
     @property
     def lowest(self) -> float:
@@ -175,7 +180,7 @@ class Search:
         return batch.trips >= START_UP and self.stepper.time_left(batch) <= 0
 
     def _close_batch(self, traced: Traced) -> None:
-        began, batch, read, before = self.seconds, traced.batch, self.readout, self.best
+        began, batch, read = self.seconds, traced.batch, self.readout
         for position in range(len(batch)):
             spins, energy, spread = read.spins(batch, position), math.nan, math.nan
             # A monitor has had its answer since an earlier trip, and in mid-schedule light may well be dark.
@@ -193,10 +198,6 @@ class Search:
             if self._agreed():
                 break
         self.late += len(batch) * (batch.trips > self.plan.machine.trips)
-        if self.best is not None and self.best is not before:
-            self.best = self.stepper.filled_in(self.best)
-        elif self.best is None and self.failed_repeat is not None:
-            self.failed_repeat = self.stepper.filled_in(self.failed_repeat)
         self.current = None
         self.stepper.busy += self.seconds - began
 

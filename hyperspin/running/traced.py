@@ -80,8 +80,9 @@ class Traced:
                     samples[name].append(light.astype(np.float32))
 
     def insert(self, recording: Recording, experiment: PlannedExperiment) -> None:
-        """Add a board's recording of the one repeat, between the samples of its start and of its end."""
-        read, earlier = experiment.readout, recording.trips < self.batch.trips
+        """Add a board's recording of the one repeat, between the samples of its schedule's two ends."""
+        read, end = experiment.readout, min(self.batch.trips, experiment.plan.machine.trips)
+        earlier, later = recording.trips < end, sum(int(trips[0]) < end for trips in self.samples["trips"])
         fields = recording.light[earlier] / experiment.plan.machine.cavity.gain
         amplitudes = health.lengths(fields).astype(np.float32)
         rows = {
@@ -92,7 +93,7 @@ class Traced:
             "fields": fields.astype(np.float32),
         }
         for name, samples in self.samples.items():  # a resumed repeat has samples of light that is gone
-            samples[1:-1] = rows[name][:, None]
+            samples[1:later] = rows[name][:, None]
 
     def only(self, position: int) -> Traced:
         samples = {name: [row[[position]] for row in rows] for name, rows in self.samples.items()}

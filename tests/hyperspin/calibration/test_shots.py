@@ -171,7 +171,8 @@ def test_shots_with_no_marker_stall_with_that_cause(tmp_path, monkeypatch):
 def test_vector_spins_settle_in_the_light_that_their_shot_left_on(on):
     result = hyperspin.solve(GRAPH, dim=2, repeats=4, samples=20, **on(SLOW_LASER))
     assert result.settled and result.delta_e < 1e-6 and not result.notices
-    assert np.all(np.diff(result.trace.trips) > 0) and len(result.trace.trips) > 20
+    gaps = np.diff(result.trace.trips)  # none has waited for the recording to be read
+    assert len(gaps) > 20 and gaps.min() > 0 and gaps.max() < 2000 + result.parameters["average"]
 
 
 @pytest.mark.slow
