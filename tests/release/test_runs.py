@@ -62,7 +62,9 @@ def holding(name):
 
 
 @pytest.mark.parametrize("name", [slow_unless(name in QUICK, name) for name in RUNS if holding(name)])
-def test_a_run_has_the_bits_and_the_report_of_the_releases(name):
+def test_a_run_has_the_bits_and_the_report_of_the_releases(name, monkeypatch):
+    if "target" in name:  # it stops after a batch, whose width the vector units decide
+        monkeypatch.setenv("HYPERSPIN_VECTORS", "portable")
     bits, report = whole_run(name)
     for release in holding(name):
         if release != FIRST:  # which kept only the hashes
