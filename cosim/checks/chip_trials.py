@@ -11,20 +11,22 @@ import numpy as np
 from cosim.setup.batch import COUNTERS
 from cosim.shots import as_streams
 from fpga.boards.registers import GAIN_FRACTION, TEST_SEED
-from fpga.boards.timing import first_noise, shortest_output_delay
+from fpga.boards.timing import first_noise, predistortion_cycles, shortest_output_delay, spare_slot_times
 from fpga.cavity import DIGEST_START, NOISE_STATE_BITS, TABLE_BITS, CavityFormats, CavityProgram
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.formats import Integers
 from fpga.gateware.timing import most_extra_clocks
 from fpga.golden.cavity import Cavity, digested, noise_states
-from fpga.golden.converters import adc_samples, dac_codes
+from fpga.golden.converters import adc_samples, dac_codes, predistorted
 from fpga.golden.core import Core
 from fpga.host.driver import Driver
 from fpga.program import Program
+from fpga.spare_slots import DAC_DROOP, DAC_TAPS, DRAIN_PLACE, DRAIN_SLOTS
 from fpga.terms import CONSTANTS, CORRECTIONS, DARK_TAIL
 
 _PROBED, _APART = 4, 1024  # so many of the recorder's slots are read, from every so many: one block RAM's
 _LATEST_SAMPLE = 64  # cycles after the marker: each choice gives a program other noise
+_PREDISTORTION = (*DAC_TAPS, "dac_droop", "drain_at", "predistorting")
 _FORGETS, _FED = -0.6, 0.1  # the emulated medium's gain less one, and the injection: the noise then leads
 
 
@@ -133,7 +135,8 @@ class CoreTrials(ChipTrials):
             )
         super().__init__(driver)
         changed = "adc_offset", "adc_gain", "dac_gain", "stride", "sample_delay", "output_delay"
-        self._restored = {name: driver.read_signed(name) for name in changed}
+        filters = _PREDISTORTION * driver.options.predistortion
+        self._restored = {name: driver.read_signed(name) for name in (*changed, "own_period", *filters)}
         coding = driver.registers["coding"].flags_in(driver.read("coding"))
         self._offset_binary, self._dac_offset = (
             ("adc" in coding, "dac" in coding),
@@ -150,6 +153,21 @@ class CoreTrials(ChipTrials):
             self._noise = np.array(noise_states(TEST_SEED, int(cycles.max()) + period), np.int64)
         return np.asarray(self._noise[cycles] >> slot % 2 * half & (1 << self.config.adc_bits) - 1)
 
+    def _predistorted(self, trial: Trial, words: Integers, period: int, times: dict[str, int]) -> Integers:
+        """Some trials get a random pre-distortion. Return what the DAC has while words are played."""
+        self.driver.write(predistorting=0)
+        if trial.probes_recorder or trial.rng.random() < 0.5:
+            return words
+        taps = np.rint(trial.rng.uniform(-0.3, 0.3, len(DAC_TAPS)) * 2**GAIN_FRACTION).astype(int).tolist()
+        droop, dac = int(trial.rng.integers(DAC_DROOP.highest)), self.config.formats.dac
+        settings = (*taps, droop, times["drain_at"], 1)
+        self.driver.write(**dict(zip(_PREDISTORTION, settings, strict=True)))
+        lag, places = predistortion_cycles(1), np.arange(period) - (period - DRAIN_PLACE)
+        stream = np.pad(np.pad(words, ((0, 0), (0, period - words.shape[1]))).ravel(), (lag, 0))
+        drains = np.pad(np.tile((places >= 0) & (places < DRAIN_SLOTS), len(words)), (lag, 0))
+        sent = predistorted(stream, drains, dac, taps, droop)
+        return sent[:-lag].reshape(len(words), period)[:, : words.shape[1]]
+
     def _prepare(self, trial: Trial, golden: Core) -> tuple[Integers, Integers, dict[str, Any]]:
         config, program, rng, one = self.config, golden.program, trial.rng, 1 << GAIN_FRACTION
         width, formats, pulses = config.pulses_per_clock, config.formats, program.n * program.dim
@@ -165,7 +183,7 @@ class CoreTrials(ChipTrials):
             int(one * rng.uniform(1, 1.9) * trial.reach),
         )
         dac_gain = one if rng.random() < 0.5 else -int(one * rng.uniform(1, 1.9))  # neither loses a bit
-        self.driver.write(adc_offset=adc[0], adc_gain=adc[1], dac_gain=dac_gain, stride=1)
+        self.driver.write(adc_offset=adc[0], adc_gain=adc[1], dac_gain=dac_gain, stride=1, own_period=0)
         self.driver.write(sample_delay=wait * width, output_delay=delay, own_period=period * width, testing=1)
 
         codes = self._codes(wait - first_noise(config), period, trial.trips, pulses + program.dark_slots)
@@ -174,6 +192,8 @@ class CoreTrials(ChipTrials):
             [golden.step(row).ravel() for row in (as_streams(samples) if program.dark_slots else samples)]
         )
         played = np.pad(words, ((0, 0), (0, -pulses % width)))
+        if self.driver.options.predistortion:
+            played = self._predistorted(trial, played, period, spare_slot_times(period, 1, wait, delay))
         pins = dac_codes(played, formats.dac, self._offset_binary[1], self._dac_offset, dac_gain)
         expected: dict[str, Any] = {"digest": digested(DIGEST_START, pins, config.dac_bits)}
         if program.dark_slots and not config.is_wide:  # the core has had the next trip's first slot too

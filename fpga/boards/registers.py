@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
-from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.options import FOR_A_BENCH, NO_OPTIONS, DesignOptions
 from fpga.boards.script import QUEUE_BITS, STEP_BITS
 from fpga.cavity import TABLE_BITS
 from fpga.config import Config
@@ -19,12 +19,13 @@ EARLIER_BIT = 29  # the next one again parts window `earlier` from `samples`
 VERSION = 1
 DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
 DELAY_BITS, STRIDE_BITS = 24, 8  # delays of up to 168 ms at 100 MHz, and up to 255 cycles a pulse
-DESIGN_FEATURES = ("snapshots", "calibration", "shots", "recorder", "selftest")
+DESIGN_FEATURES = ("snapshots", "calibration", "shots", "recorder", "selftest", "pilots", "predistortion")
 NO_SNAPSHOT = 0xFFFF_FFFF
 CAPTURED_DARK = 32  # dark slots that `samples` has room for in any run: enough to see a detector's tail
 PATTERN_BITS = 32  # a bus word
 REST_BITS = 16  # of the dark trips before a shot: enough to lose 140 dB at 0.003 dB a trip
 EVERY_BITS = 24  # of the trips from one that is recorded to the next
+LINGER_BITS = 24  # of the trips for which the pilots outlast a run
 TEST_SEED = 0x2545_F491  # of the noise that stands in for the ADC; any with about as many ones as zeros
 
 # fmt: off
@@ -32,8 +33,9 @@ _COMMON = (
     Register("design", BASE + 0x00, "ro", "The letters CORE or EMUL."),
     Register("design_version", BASE + 0x04, "ro", "Version of this table."),
     Register("clear", BASE + 0x08, "pulse",
-             "Resets the core, `until`, `begun`, `status`, and the registers from `dark` on. Memories and "
-             "calibration stay."),
+             "Resets the core, `until`, `begun`, `status` and the registers from `dark` on, and stops the "
+             "pilots. Memories and calibration stay, and so do `own_period` and the registers from "
+             "`predistorting` on."),
     Register("pulses", BASE + 0x0C, "wo", "N·D in use."),
     Register("until", BASE + 0x10, "wo", "Trips begin while `begun` is less than this."),
     Register("begun", BASE + 0x14, "ro", "Trips whose samples have been taken."),
@@ -67,6 +69,38 @@ _COMMON = (
              feature="recorder"),
     Register("recorded", BASE + 0xB8, "ro", "Time slots whose samples it holds.", feature="recorder"),
 )
+_PREDISTORTION = (
+    ("predistorting", "rw", "If 1, words pass the pre-distortion, which takes 9 time slots and 2 cycles."),
+    ("drain_at", "rw", "Cycles after the marker from which the drain's slots are timed."),
+    ("dac_early", "rw", "Adds this share of the next word; 16,384 is 1."),
+    ("dac_late_1", "rw", "The same of the word before."),
+    ("dac_late_2", "rw", "The same of the one before that."),
+    ("dac_droop", "rw", "Adds this share of the sum of all words before; 524,288 is 1."),
+)
+_PILOTS = (
+    ("pilot_words_at", "rw", "Cycles after the marker from which the pilots' words are timed."),
+    ("pilot_pump_at", "rw", "The same for their pump."),
+    ("pilot_samples_at", "rw", "The same for their samples."),
+    ("pilot_word", "rw", "Four pilots carry this word, with the signs + − − +."),
+    ("pilots_pumped", "rw", "If 1, each pilot is pumped on every other trip."),
+    ("pilot_tolerance", "rw", "Of `pilot_level` about its target, and of `pilot_imbalance` about 0."),
+    ("pilot_offset_rate", "rw", "`followed_offset` gains this times each imbalance; 1,048,576 is 1."),
+    ("pilot_target", "rw", "The level to hold; with 0, nothing is followed. A write forgets what was."),
+    ("pilot_linger", "wo", "The pilots come on, and stay on for so many trips after this, or after a run."),
+    ("pilot_age", "ro", "Trips since they came on; 0 while they are off."),
+    ("pilot_faults", "ro", "Their measurements that were out of tolerance since the shot's first trip."),
+    ("pilot_level", "ro", "The last two trips' samples of the pilots with a word, summed with its signs."),
+    ("pilot_imbalance", "ro", "The same of the other four: those that were pumped, less the rest."),
+    ("followed_gain", "ro", "Multiplies `dac_gain` while the pilots are on; 65,536 is 1."),
+    ("followed_offset", "ro", "Is added to `dac_offset` meanwhile."),
+)
+
+
+def _added(feature: str, first: int, rows: tuple[tuple[str, str, str], ...]) -> Iterator[Register]:
+    for k, (name, access, doc) in enumerate(rows):
+        yield Register(name, BASE + first + 4 * k, access, doc, feature=feature)
+
+
 _OWN = {
     "emulator": (
         Register("digest", BASE + 0x1C, "ro",
@@ -109,7 +143,7 @@ _OWN = {
         Register("corrected", BASE + 0x60, "wo",
                  "These take only the pulses, as the core has corrected them, in place of all sampled slots.",
                  flags=("samples", "recorder"), feature="shots or recorder"),
-        Register("own_period", BASE + 0x64, "wo",
+        Register("own_period", BASE + 0x64, "rw",
                  "If not 0, the design makes its own marker with this period, of 2 cycles or more.",
                  feature="selftest"),
         Register("testing", BASE + 0x68, "wo",
@@ -117,6 +151,8 @@ _OWN = {
                  "`running` and `pump` stay low.", feature="selftest"),
         Register("digest", BASE + 0x6C, "ro", "CRC-16 of the DAC's codes since `clear`, as the emulator's.",
                  feature="selftest"),
+        *_added("predistortion", 0xC0, _PREDISTORTION),
+        *_added("pilots", 0xE0, _PILOTS),
     ),
 }
 # fmt: on
@@ -130,6 +166,7 @@ def design_features(design: str, options: DesignOptions, lean: bool = False) -> 
     """Of a design that is built today. A `lean` one is for a small chip."""
     is_full = design == "core" and not lean
     chosen = {"shots": options.shots, "recorder": options.record_depth > 0}
+    chosen |= {name: getattr(options, name) for name in FOR_A_BENCH}
     return [name for name in DESIGN_FEATURES if chosen.get(name, is_full)]
 
 

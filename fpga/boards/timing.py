@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fpga.config import Config
 from fpga.gateware.timing import BANKED_READ, correction, correction_lead
 from fpga.gateware.timing import latency as core_latency
+from fpga.spare_slots import DRAIN_PLACE, PILOT_PLACE
 
 # Cycles that each design adds to the core's latency. For `core`: a pad each way (2), AdcInput (5), the core's
 # input register (1), the FIFO of words (2), `fetched` and `word` (2), and DacOutput (4). For `emulator`:
@@ -15,6 +16,7 @@ SHELL_CYCLES = {"core": 16, "emulator": 12}
 DEEP_FIFO = 1 + BANKED_READ  # more for the FIFO of words in a sparse build: a write, and a read in banks
 _PLAIN_PADS = 1 + 1  # a register each way
 _DDR_PADS = 2 + 3  # an ECP5's IDDRX1F and ODDRX1F
+PREDISTORTION_SLOTS = 9  # the early tap, a product, two adders, narrowing, and the same again for the charge
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,24 @@ def first_noise(config: Config) -> int:
     # The noise moves on a cycle after the marker's strobe, which is two after its rise. A wide build's
     # strobe is a cycle later.
     return 3 + config.is_wide
+
+
+def predistortion_cycles(stride: int) -> int:
+    """That the pre-distortion adds to the way out, while it is on. It has a register at either end."""
+    return PREDISTORTION_SLOTS * stride + 2
+
+
+def spare_slot_times(period: int, stride: int, sample_delay: int, output_delay: int) -> dict[str, int]:
+    """The registers that time the pilots and the drain, from those that time a trip."""
+    words = sample_delay + output_delay
+    # Each lag makes its place count at the pins, as those two delays do.
+    times = {
+        "pilot_samples_at": (sample_delay + 2, PILOT_PLACE),
+        "pilot_words_at": (words - 11, PILOT_PLACE),
+        "pilot_pump_at": (-6, PILOT_PLACE),
+        "drain_at": (words - 10, DRAIN_PLACE),
+    }
+    return {name: (time - (place + 1) * stride - 1) % period + 1 for name, (time, place) in times.items()}
 
 
 def pin_latency(config: Config, stride: int = 1, *, corrected: bool = False) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fpga import registers as core_table
 from fpga.boards import registers as table
-from fpga.boards.options import DesignOptions
+from fpga.boards.options import FOR_A_BENCH, DesignOptions
 from fpga.cavity import CavityProgram
 from fpga.errors import CheckFailed, ConfigError, ToolError
 from fpga.formats import Integers
@@ -54,9 +54,8 @@ class Driver:
         self.design = designs[word]
         self.registers = core_table.REGISTERS | table.REGISTERS[self.design]
         self.design_features = features = self._design_features()
-        self.options = DesignOptions(
-            "shots" in features, self.read("record_depth") if "recorder" in features else 0
-        )
+        depth = self.read("record_depth") if "recorder" in features else 0
+        self.options = DesignOptions("shots" in features, depth, *(name in features for name in FOR_A_BENCH))
         self.windows = core_table.windows(self.config) | table.windows(self.design, self.config, self.options)
         self._frozen = False
         self._watch: Watch | None = None

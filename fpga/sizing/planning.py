@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Board, Chip
-from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.options import FOR_A_BENCH, NO_OPTIONS, DesignOptions, serves_a_bench
 from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
@@ -47,34 +47,41 @@ def _has_room(design: str, config: Config, chip: Chip, options: DesignOptions) -
     return not shortfall(design, config, replace(chip, room=replace(chip.room, **less)), options)
 
 
-def _deepest_recorder(design: str, config: Config, chip: Chip, shots: bool) -> int:
+def _deepest_recorder(design: str, config: Config, chip: Chip, others: DesignOptions) -> int:
     """The time slots that fit into the block RAM that is left."""
 
     def overflows(depth: int) -> bool:
-        return not _has_room(design, config, chip, DesignOptions(shots, depth))
+        return not _has_room(design, config, chip, replace(others, record_depth=depth))
 
     depths = range(_RECORD_UNIT, MOST_RECORDED + 1, _RECORD_UNIT)
     return _RECORD_UNIT * bisect_left(depths, True, key=overflows)
 
 
 def _options(
-    design: str, config: Config, chip: Chip, shots: bool | None, record_depth: int | None, force: bool
+    design: str, config: Config, chip: Chip, asked: Mapping[str, Any], record_depth: int | None, force: bool
 ) -> DesignOptions:
-    """What was asked for, and otherwise what the core leaves room for: first the shots, then the recorder."""
+    """What was `asked` for. What is None there is built if there is room, in that order; the recorder last."""
     if design == "core" and FAMILIES[chip.family].defaults.lean_core:
-        if shots or record_depth:
-            raise ConfigError(f"design core has no room on an {chip.name} for shots or a recorder")
+        if any(asked.values()) or record_depth:
+            raise ConfigError(f"design core has no room on an {chip.name} for shots, pilots or a recorder")
         return NO_OPTIONS
-    if shots is None:
-        shots = _has_room(design, config, chip, DesignOptions(shots=True))
-    deepest = _deepest_recorder(design, config, chip, shots)
-    options = DesignOptions(shots, deepest if record_depth is None else record_depth)
+    options = DesignOptions(**{name: True for name, is_wanted in asked.items() if is_wanted})
+    options.check(design, config)
+    for name, is_wanted in asked.items():
+        more: dict[str, Any] = {name: name not in FOR_A_BENCH or serves_a_bench(design, config)}
+        if is_wanted is None and _has_room(design, config, chip, replace(options, **more)):
+            options = replace(options, **more)
+    deepest = _deepest_recorder(design, config, chip, options)
+    options = replace(options, record_depth=deepest if record_depth is None else record_depth)
     if (
         not force
         and not shortfall(design, config, chip)
         and (beyond := shortfall(design, config, chip, options))
     ):
-        remedy = f"--record-depth {deepest} would fit" if record_depth else "give --no-sequencer"
+        flags = " or ".join(
+            f"--no-{'sequencer' if name == 'shots' else name}" for name in asked if asked[name]
+        )
+        remedy = f"--record-depth {deepest} would fit" if record_depth else f"give {flags}"
         raise ConfigError(
             f"with what it has beside the core, this build needs about {' and '.join(beyond)}: {remedy}"
         )
@@ -217,6 +224,8 @@ def plan_target(
     pulse_rate: float | None = None,
     shots: bool | None = None,
     record_depth: int | None = None,
+    pilots: bool | None = None,
+    predistortion: bool | None = None,
     **codings: Any,
 ) -> Target:
     """`sizes` are the fields of Config that were given; the board decides the rest."""
@@ -242,7 +251,8 @@ def plan_target(
                     f"the pulse rate {pulse_rate:g} Hz asks for a clock of {clock:g} Hz, which is "
                     f"outside 1 to 400 MHz: give {remedy}"
                 )
-    options = _options(kind, config, board.chip, shots, record_depth, force)
+    asked = {"shots": shots, "pilots": pilots, "predistortion": predistortion}
+    options = _options(kind, config, board.chip, asked, record_depth, force)
     target = Target(board, kind, config, clock, pulse_rate, options=options, **codings)
     if not force and (beyond := shortfall(kind, config, board.chip)):
         rows = f"{config.entries:,} entries" if config.is_sparse else f"{config.lanes:,} lanes"

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS, MARKER_LEVEL
+from fpga.boards.options import FOR_A_BENCH
 from fpga.terms import CORRECTIONS
 from hyperspin import terminal
 from hyperspin.commands import Report, add_out_argument
@@ -52,6 +53,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="build the shot sequencer (default: if there is room)",
     )
     add = parser.add_argument_group("design core").add_argument
+    for name, what in (
+        ("pilots", "what follows a bench's drift"),
+        ("predistortion", "the filter before the DAC"),
+    ):
+        add(
+            f"--{name}",
+            action=argparse.BooleanOptionalAction,
+            help=f"build {what} (default: if there is room)",
+        )
     add(
         "--pulse-rate",
         type=hertz,
@@ -160,7 +170,7 @@ def run(arguments: argparse.Namespace) -> Report:
         record_depth=arguments.record_depth,
         **{
             name: getattr(arguments, name)
-            for name in ("clock", "pulse_rate", "adc_coding", "dac_coding", "marker_level")
+            for name in ("clock", "pulse_rate", "adc_coding", "dac_coding", "marker_level", *FOR_A_BENCH)
         },
     )
     effort = Effort(arguments.seed, arguments.attempts, arguments.yosys_options, arguments.nextpnr_options)

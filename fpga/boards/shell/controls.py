@@ -23,8 +23,8 @@ _ANSWER_CYCLES = 4  # from the strobe; a window's memory has answered by then, u
 class Controls:
     """Adds the core, and a decoder of the design's register table, to a module. Both designs use it.
 
-    Declare each writable register with `setting`, `run_setting`, `fixed` or `written`, and each that is only
-    read with `show`. Then call `finish`. An access that the table does not allow is refused.
+    Declare each writable register with `setting`, `kept`, `run_setting`, `fixed` or `written`, and each that
+    is only read with `show`. Then call `finish`. An access that the table does not allow is refused.
 
     Parameters:
         m: the design's module.
@@ -98,6 +98,10 @@ class Controls:
         if self._table[name].access == "rw":
             self._readings[name] = register
         return register
+
+    def kept(self, name: str, shape: Any, init: int = 0) -> Signal:
+        """A register of the calibration, which no reset touches."""
+        return self.setting(name, Signal(shape, name=name, init=init, reset_less=True))
 
     def run_setting(self, name: str, bits: int, init: int = 0) -> Signal:
         """A register that `clear` resets, so that a program that does not know it finds it at rest.

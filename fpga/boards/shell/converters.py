@@ -15,8 +15,8 @@ def _recoded(code: Any, offset_binary: Any) -> Any:
     return Cat(code[:-1], code[-1] ^ offset_binary)
 
 
-def _settings(bits: int) -> dict[str, Any]:
-    return {"offset_binary": In(1), "offset": In(signed(bits)), "gain": In(signed(GAIN_BITS))}
+def _settings(bits: int, spare: int = 0) -> dict[str, Any]:
+    return {"offset_binary": In(1), "offset": In(signed(bits + spare)), "gain": In(signed(GAIN_BITS + spare))}
 
 
 class AdcInput(wiring.Component):
@@ -65,6 +65,7 @@ class DacOutput(wiring.Component):
     Parameters:
         bits: width of the DAC.
         starts_offset_binary: the coding at power-on, when `code` starts at mid-scale.
+        spare: further bits of `offset` and `gain`.
 
     Ports:
         word           in   Signed.
@@ -80,10 +81,10 @@ class DacOutput(wiring.Component):
 
     latency = 4  # multiply, round, add, saturate and recode
 
-    def __init__(self, bits: int, starts_offset_binary: bool) -> None:
+    def __init__(self, bits: int, starts_offset_binary: bool, spare: int = 0) -> None:
         code = Out(bits, init=starts_offset_binary << (bits - 1))
         held = {"hold": In(1), "unheld": Out(bits)}
-        super().__init__({"word": In(signed(bits)), "code": code} | _settings(bits) | held)
+        super().__init__({"word": In(signed(bits)), "code": code} | _settings(bits, spare) | held)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -26,7 +26,9 @@ from fpga.boards.shell.converters import AdcInput, DacOutput
 from fpga.boards.shell.crossing import BusCrossing, ClockWatch
 from fpga.boards.shell.marker import RISE_CYCLES, marker_rise
 from fpga.boards.shell.pacing import DarkSlots, Pacer
+from fpga.boards.shell.pilots import Surroundings, add_pilots
 from fpga.boards.shell.playing import WORD_CYCLES, play
+from fpga.boards.shell.predistortion import predistorted
 from fpga.boards.shell.sampling import clipped, feed
 from fpga.boards.shell.slots import gathered, in_beats, in_use, spread
 from fpga.boards.shell.testing import adc_codes, divert, own_marker
@@ -69,10 +71,11 @@ class CoreDesign(wiring.Component):
         marker       in   From its pad's register. It rises once a trip.
         adc          in   The ADC's code, from the pads' registers.
         dac          out  The DAC's code, to the pads' registers.
-        running      out  High during a run. It falls on a fault, and also without `pulse_clock`.
+        running      out  High during a run, and while pilots are pumped. It falls on a fault, and also
+                          without `pulse_clock`.
         pump         out  To its pad's register. During a run, high for a cycle (if wide, for a slot) with
                           each pulse. At the pins the first comes with the marker's rise, from the second
-                          trip on.
+                          trip on. Pilots may be pumped too.
         fault        out  High from a `core_fault`, `late` or `early` until `clear`.
         working      out  For a simulation: while it is low, the design only counts its marker's period.
 
@@ -96,7 +99,8 @@ class CoreDesign(wiring.Component):
         if config.is_wide and stride != 1:
             raise ConfigError(f"a build of {width} pulses a clock needs a stride of 1, not {stride}")
         if lean and options != NO_OPTIONS:
-            raise ConfigError("design core has no room on this chip for shots or a recorder")
+            raise ConfigError("design core has no room on this chip for shots, a recorder or the like")
+        options.check("core", config)
         self.config, self.divisor, self.patience, self.stride = config, divisor, patience, stride
         self.lean, self.options = lean, options
         self.offset_binary = [coding == "offset-binary" for coding in (adc_coding, dac_coding)]
@@ -124,27 +128,26 @@ class CoreDesign(wiring.Component):
         return crossing.far, watch.alive
 
     def _calibration(
-        self, m: Module, controls: Controls, converters: dict[str, Any], **pacers: Pacer
-    ) -> None:
-        def kept(name: str, shape: Any, init: int = 0) -> Signal:
-            return controls.setting(name, Signal(shape, name=name, init=init, reset_less=True))
-
+        self, m: Module, controls: Controls, adcs: list[AdcInput], dacs: list[DacOutput], **pacers: Pacer
+    ) -> tuple[Signal, Signal]:
+        """Wire its registers. Return the DAC's gain and offset, which the pilots may change."""
+        kept, config = controls.kept, self.config
         coding = kept("coding", 2, self.offset_binary[0] | self.offset_binary[1] << 1)
-        for bit, name in enumerate(("adc", "dac")):
-            offset = kept(f"{name}_offset", converters[name][0].offset.shape())
-            gain = kept(f"{name}_gain", signed(GAIN_BITS), 1 << GAIN_FRACTION)
-            for block in converters[name]:
-                m.d.comb += [
-                    block.offset_binary.eq(coding[bit]),
-                    block.offset.eq(offset),
-                    block.gain.eq(gain),
-                ]
-        stride = (
-            controls.fixed("stride", 1) if self.config.is_wide else kept("stride", STRIDE_BITS, self.stride)
+        (adc_gain, adc_offset), for_dac = (
+            (
+                kept(f"{name}_gain", signed(GAIN_BITS), 1 << GAIN_FRACTION),
+                kept(f"{name}_offset", signed(bits)),
+            )
+            for name, bits in (("adc", config.adc_bits), ("dac", config.dac_bits))
         )
-        for name, init in (("sample", 0), ("output", shortest_output_delay(self.config, self.stride))):
+        for adc, dac in zip(adcs, dacs, strict=True):
+            m.d.comb += [adc.gain.eq(adc_gain), adc.offset.eq(adc_offset)]
+            m.d.comb += Cat(adc.offset_binary, dac.offset_binary).eq(coding)
+        stride = controls.fixed("stride", 1) if config.is_wide else kept("stride", STRIDE_BITS, self.stride)
+        for name, init in (("sample", 0), ("output", shortest_output_delay(config, self.stride))):
             delay = kept(f"{name}_delay", DELAY_BITS, init)
             m.d.comb += [pacers[name].delay.eq(delay), pacers[name].stride.eq(stride)]
+        return for_dac
 
     def _snapshots(
         self, m: Module, controls: Controls, capture: Capture, dark: DarkSlots, probing: Signal
@@ -182,7 +185,7 @@ class CoreDesign(wiring.Component):
         """One of each for each slot of a cycle."""
         config, slots = self.config, range(self.config.pulses_per_clock)
         adcs = [AdcInput(config.adc_bits) for _ in slots]
-        dacs = [DacOutput(config.dac_bits, self.offset_binary[1]) for _ in slots]
+        dacs = [DacOutput(config.dac_bits, self.offset_binary[1], self.options.pilots) for _ in slots]
         for name, blocks in (("adc", adcs), ("dac", dacs)):
             for k, block in enumerate(blocks):
                 m.submodules[f"{name}_{k}" if k else name] = block
@@ -211,15 +214,20 @@ class CoreDesign(wiring.Component):
             codes = adc_codes(m, controls, testing, sampler.start, self.adc)
             marker, switches = own_marker(m, controls, self.marker)
         adcs, dacs = self._converters(m, codes)
-        rise, rise_slot, period = marker_rise(m, marker, switches)
+        elapsed, following = Signal(DELAY_BITS), Signal(len(self.dac))
+        rise, rise_slot, period = marker_rise(m, marker, switches, elapsed)
         resting, is_rested = self._resting(m, controls, rise)
         dark, capture = controls.add("dark", DarkSlots()), controls.add("capture", Capture(config, self.lean))
-        self._calibration(m, controls, {"adc": adcs, "dac": dacs}, sample=sampler, output=player)
+        for_dac = self._calibration(m, controls, adcs, dacs, sample=sampler, output=player)
         probing = controls.setting("probing", Signal())
         unpumped = controls.run_setting("unpumped", 1)
         beats = in_beats(m, controls.pulses, controls.run_setting("dark", DARK_BITS), config.slice_bits)
         samples = gathered(m, [adc.sample for adc in adcs], sampler.slot)
-        word, late = play(m, controls, player, beats, probing, self.fault)
+        busy, pumped, stops = Signal(), Signal(), self.fault | testing
+        around = Surroundings(rise, elapsed, sampler.stride, samples[0], busy, stops, sampler.first, *for_dac)
+        pilots = add_pilots(m, controls, around)
+        word, late = play(m, controls, player, beats, probing, self.fault, pilots.word, following)
+        sent = predistorted(m, controls, word, following, elapsed, sampler.stride, self.fault, testing)
 
         m.d.comb += [
             sampler.start.eq(rise & controls.go & is_rested & ~self.fault),
@@ -237,7 +245,9 @@ class CoreDesign(wiring.Component):
             capture.last.eq(sampler.last),
             capture.address.eq(controls.bus.addr[2:]),
             capture.earlier.eq(controls.bus.addr[EARLIER_BIT]),
-            Cat(dac.word for dac in dacs).eq(word),
+            Cat(dac.word for dac in dacs).eq(sent),
+            *(dac.gain.eq(pilots.gain) for dac in dacs),
+            *(dac.offset.eq(pilots.offset) for dac in dacs),
         ]
         self._kept(m, controls, capture, Cat(samples), sampler.strobe | dark.strobe)
         feed(m, controls, sampler, dark, beats, samples, probing)
@@ -255,15 +265,14 @@ class CoreDesign(wiring.Component):
             )
         faults = Cat(causes[name] for name in ("core_fault", "late", "early"))
         m.d.sync += self.fault.eq((self.fault | faults.any()) & ~controls.clear)
-        busy, pumped = Signal(), Signal()
         active = (controls.go | sampler.busy | dark.busy | player.busy) & ~self.fault
         lit = spread(
             m, list(Mux(gate.strobe, in_use(beats.last_pulse, gate.last), 0)), gate.slot, controls.anew
         )
         m.d.sync += [busy.eq(active), pumped.eq(active & is_rested & ~unpumped & ~testing)]
-        m.d.sync += self.pump.eq(Mux(pumped, lit, 0))
-        m.d.comb += self.running.eq(pumped & alive)
-        m.d.comb += self.working.eq(busy | add_sequencer(m, controls, self.fault, resting))
+        m.d.sync += self.pump.eq(Mux(pumped, lit, 0) | pilots.pump)
+        m.d.comb += self.running.eq((pumped | pilots.is_pumped) & alive)
+        m.d.comb += self.working.eq(busy | pilots.is_on | add_sequencer(m, controls, self.fault, resting))
         if not self.lean:
             divert(m, controls, testing, player.strobe, dacs)
             controls.show(earlier=capture.data, frozen=self._snapshots(m, controls, capture, dark, probing))

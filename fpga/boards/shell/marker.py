@@ -7,11 +7,14 @@ from fpga.boards.registers import DELAY_BITS
 RISE_CYCLES = 2  # from the marker to the strobe: a register for its level, and one for its edge
 
 
-def marker_rise(m: Module, marker: Value, forget: Value | int = 0) -> tuple[Signal, Signal, Signal]:
+def marker_rise(
+    m: Module, marker: Value, forget: Value | int = 0, since: Signal | None = None
+) -> tuple[Signal, Signal, Signal]:
     """A strobe RISE_CYCLES after the rise (one more if wide), that rise's slot, and the period in slots.
 
     `marker` has a bit for each slot of a cycle. The period is 0 until two rises have come, and again once the
-    next one is too late for its register, or on the strobe `forget`.
+    next one is too late for its register, or on the strobe `forget`. It drives `since` with the slots since
+    its strobe, from 1 to the period.
     """
     width = len(marker)
     recent, rise, slot = Signal(width + 1, init=(2 << width) - 1), Signal(), Signal(range(width))
@@ -32,4 +35,11 @@ def marker_rise(m: Module, marker: Value, forget: Value | int = 0) -> tuple[Sign
         m.d.sync += [elapsed.eq(width - slot), seen.eq(1), period.eq(Mux(seen, elapsed + slot, 0))]
     with m.If(elapsed[-1] & ~rise | forget):
         m.d.sync += [seen.eq(0), period.eq(0)]
+    m.d.comb += [] if since is None else since.eq(elapsed)
     return rise, slot, period
+
+
+def mark(m: Module, since: Value, time: Value) -> Signal:
+    """A strobe in the cycle after `since` is `time`."""
+    m.d.sync += (strobe := Signal(name="mark")).eq(since == time)
+    return strobe

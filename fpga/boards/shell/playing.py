@@ -27,9 +27,14 @@ def _probes(m: Module, controls: Controls, player: Pacer) -> list[Value]:
 
 
 def play(
-    m: Module, controls: Controls, player: Pacer, beats: Beats, probing: Signal, fault: Signal
-) -> tuple[Signal, Value]:
-    """The DAC's words: each when it is due, else zero, as after a `fault`. And whether one was missing."""
+    m: Module, controls: Controls, player: Pacer, beats: Beats, probing: Signal, fault: Signal,
+    between: Value | int = 0, following: Signal | None = None,
+) -> tuple[Signal, Value]:  # fmt: skip
+    """The DAC's words, each when it is due, and whether one was missing.
+
+    At other times, and after a `fault`, the word is `between`; in a wide build, 0. It drives `following` with
+    the word of the next cycle.
+    """
     config, core, bits = controls.config, controls.core, controls.config.dac_bits
     word, hold = Signal(config.pulses_per_clock * bits, name="word"), Signal(STRIDE_BITS)
     depth = config.beats + 2
@@ -40,21 +45,22 @@ def play(
     # A block RAM's output goes straight into a register. A word then stays for one stride.
     fetched, due, present = Signal.like(word, reset_less=True), Signal(), Signal()
     m.d.sync += [fetched.eq(words.r_data), present.eq(words.r_rdy)]
-    m.d.sync += [due.eq(player.strobe & ~controls.anew), hold.eq(hold - 1)]
+    m.d.sync += [due.eq(player.strobe & ~controls.anew), hold.eq(hold - hold[1:].any())]
     chosen = [
         Mux(probing, probe, Mux(present, fetched.word_select(k, bits), 0))[:bits]
         for k, probe in enumerate(_probes(m, controls, player))
     ]
     slot, used = Signal.like(player.slot), Signal(config.pulses_per_clock)
     stop, rests = fault | controls.anew, ~due & (hold[1:] == 0)
+    following = Signal(len(word)) if following is None else following
     if config.is_wide:  # a beat's end may fall into the next cycle
         m.d.sync += slot.eq(player.slot)
         m.d.sync += used.eq(Mux(player.strobe & ~controls.anew, in_use(beats.last_pulse, player.last), 0))
         moved = spread(m, [Mux(used[k], value, 0) for k, value in enumerate(chosen)], slot, stop)
-        m.d.sync += word.eq(Mux(stop, 0, moved))
+        m.d.comb += following.eq(Mux(stop, 0, moved))
     else:
-        with m.If(stop | rests):
-            m.d.sync += word.eq(0)
-        with m.Elif(due):
-            m.d.sync += [word.eq(chosen[0]), hold.eq(player.stride)]
+        m.d.comb += following.eq(Mux(stop | rests, between, Mux(due, chosen[0], word)))
+        with m.If(stop | due):
+            m.d.sync += hold.eq(Mux(stop, 0, player.stride))
+    m.d.sync += word.eq(following)
     return word, due & ~present & ~probing

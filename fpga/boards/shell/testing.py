@@ -14,7 +14,7 @@ from fpga.gateware.cavity import Digest, xorshift
 
 def own_marker(m: Module, controls: Controls, pin: Value) -> tuple[Value, Value]:
     """The marker: that of `pin`, or one in slot 0 of every `own_period`. And a strobe when that changes."""
-    period, bits = controls.run_setting("own_period", DELAY_BITS), controls.config.slice_bits
+    period, bits = controls.kept("own_period", DELAY_BITS), controls.config.slice_bits
     left, is_own, was_own, rises = Signal(DELAY_BITS - bits), Signal(), Signal(), Signal()
     m.d.sync += [is_own.eq(period.any()), was_own.eq(is_own), rises.eq(is_own & (left == 2))]
     m.d.sync += left.eq(Mux(rises | ~is_own, period[bits:], left - 1))

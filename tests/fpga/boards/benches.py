@@ -6,6 +6,7 @@ import select
 import threading
 from collections import deque
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 
 from cosim.board.simulated_port import SimulatedPort, emulator_program
@@ -17,6 +18,7 @@ from fpga.config import Config
 EMULATED = Config(spins=20, dim=4, lanes=8)
 CORE_BUILD = Config(spins=8, dim=2, lanes=4, adc_bits=12, dac_bits=14, features=("integral", "monitor"))
 OPTIONS = DesignOptions(shots=True, record_depth=9000)  # a whole bank of the recorder, and a part of one
+BENCH_OPTIONS = replace(OPTIONS, pilots=True, predistortion=True)
 DIVISOR, CLOCK_PATIENCE = 4, 200
 PADS = {1: (1, 1), 2: (2, 3)}  # their cycles in and out, by the slots in a cycle
 
@@ -110,7 +112,7 @@ class Pins:
     """
 
     def __init__(self, host_period=10, pulse_period=7, lean=False, config=CORE_BUILD, options=None):
-        options = options or (NO_OPTIONS if lean else OPTIONS)
+        options = options or (NO_OPTIONS if lean else OPTIONS if config.is_wide else BENCH_OPTIONS)
         self._library, self.config = _core_design(config, lean, options), config
         self._top = ctypes.c_void_p(self._library.create())
         self._host_period, self._pulse_period, self._phase = host_period, pulse_period, 0

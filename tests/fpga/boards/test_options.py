@@ -23,10 +23,12 @@ def brams(target):
 def test_the_recorder_gets_the_block_ram_that_is_left_and_costs_no_feature(sizes):
     target, bare = (
         plan_target(ULX3S, None, sizes),
-        plan_target(ULX3S, None, sizes, shots=False, record_depth=0),
+        plan_target(ULX3S, None, sizes, shots=False, record_depth=0, pilots=False, predistortion=False),
     )
     assert (target.config, bare.options) == (bare.config, NO_OPTIONS)
-    assert {"shots", "recorder"} == set(target.design_features) - set(bare.design_features)
+    assert {"shots", "recorder", "pilots", "predistortion"} == set(target.design_features) - set(
+        bare.design_features
+    )
     assert 0.82 < brams(target) / ULX3S.chip.room.brams <= 0.85
 
 
@@ -36,6 +38,14 @@ def test_a_depth_that_does_not_fit_is_refused_with_one_that_does():
         plan_target(ULX3S, None, SIZES, record_depth=200_000)
     with pytest.raises(ConfigError, match="record_depth must be from 0"):
         plan_target(ULX3S, None, SIZES, record_depth=-1)
+
+
+@pytest.mark.parametrize(("design", "pulses"), [("emulator", 1), ("core", 2)])
+def test_only_design_core_at_one_pulse_a_clock_has_pilots_and_predistortion(design, pulses):
+    sizes = {"spins": 32, "dim": 2, "pulses_per_clock": pulses}
+    assert not {"pilots", "predistortion"} & set(plan_target(ULX3S, design, sizes).design_features)
+    with pytest.raises(ConfigError, match="only design core, at one pulse a clock, can have pilots"):
+        plan_target(ULX3S, design, sizes, pilots=True)
 
 
 def test_a_small_chip_goes_without():
