@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.backends import SIMULATED_RECORD_DEPTH
-from cosim.board.bench_optics import Bench
+from cosim.board.bench_optics import Bench, least_dac_delay
 from fpga.boards.catalog import BOARDS, Board
 from fpga.boards.options import DesignOptions
 from fpga.boards.registers import STRIDE_BITS
@@ -29,6 +29,7 @@ from optics_model.converters import Converter
 # What a bench at the pins has beyond the parameters of a run.
 OWN_RULES = {
     "marker": Rule(bool, "false pulls the marker's cable out"),
+    "has_ring": Rule(bool, "false leaves out crystal, pump and fibre loop: the detector sees the modulator"),
     "stride": Rule(int, "clock cycles in a time slot", 1, 2**STRIDE_BITS - 1),
     "features": Rule(str, "the blocks that are built, with commas between them"),
     "phases": Rule(int, "rows of the schedule table", *RANGES["phases"]),
@@ -43,6 +44,11 @@ _ADC_RANGE = 4.0  # what preset `auto` asks for with Ising spins
 # In codes rms, where the file has no noise at all: light cannot start from an exact zero. The detector's
 # alone would be rounded away on its way to the DAC, wherever the feedback is weak.
 _ADC_NOISE, _RING_NOISE = 0.5, 0.25
+_OF_A_RUN = ("backend", "port", "calibration", "schedule")
+_OF_A_RING = (
+    "interaction", "output_loss", "loss_db", "gain_db", "pump_excess", "pump_drift", "pump_jitter",
+    "cavity_phase", "vacuum_noise",
+)  # fmt: skip
 
 
 def read_bench(path: Path) -> Bench:
@@ -50,11 +56,21 @@ def read_bench(path: Path) -> Bench:
     found = read_config(path, RULES | OWN_RULES)
     own = {name: found.pop(name) for name in OWN_RULES if name in found}
     try:
+        if not own.get("has_ring", True):
+            found = _without_ring(found)
         return _bench(
-            Settings.gather(found | dict.fromkeys(("backend", "port", "calibration", "schedule"))), **own
+            Settings.gather({"bench_seed": found.get("seed")} | found | dict.fromkeys(_OF_A_RUN)), **own
         )
     except (InputError, ConfigError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _without_ring(found: dict[str, Any]) -> dict[str, Any]:
+    """With no loss, the detector gets √b of the modulator's field, which is the default ranges' ratio."""
+    for name in ("slot_gain_spread", "slot_feedback_spread"):
+        if found.get(name):
+            raise InputError(f"{name} needs a ring: with has_ring = false, no slot comes round again")
+    return found | dict.fromkeys(_OF_A_RING) | {"output_loss": 0.0}
 
 
 def _build(settings: Settings, features: str | None, stride: int, phases: int, board: Board) -> Config:
@@ -89,6 +105,7 @@ def _bench(
     board: str = next(iter(BOARDS)),
     phases: int = _PHASES,
     link_latency: float = 0.0,
+    has_ring: bool = True,
 ) -> Bench:
     if link_latency and not settings.pulse_rate:
         raise InputError("link_latency needs a pulse_rate, such as pulse_rate = '100MHz'")
@@ -106,17 +123,18 @@ def _bench(
     if not (settings.photons or settings.detector_noise or settings.vacuum_noise):
         gain = math.exp(settings.interaction * pump)
         noises = {"detector_noise": _ADC_NOISE * adc.lsb, "vacuum_noise": _RING_NOISE * adc.lsb / gain}
-        settings = resolved(settings, noises)
+        settings = resolved(settings, noises if has_ring else noises | {"vacuum_noise": 0.0})
+    cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
+    delays = settings.adc_delay, max(settings.dac_delay, least_dac_delay(cavity.faults))
     # The board's own converters take a cycle each, which is a slot at most.
-    delayed = resolved(settings, {name: getattr(settings, name) + own for name in ("adc_delay", "dac_delay")})
+    delayed = resolved(settings, {"adc_delay": delays[0] + own, "dac_delay": delays[1] + own})
     slots = config.spins * config.dim + dark_slots_of(delayed, config, stride)
     if slots < 2:
         raise InputError("a ring needs two time slots or more, so that its marker can fall")
-    cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
-    delays = settings.adc_delay, settings.dac_delay
     options = DesignOptions(
         settings.sequencer is not False, given(settings.record_depth, SIMULATED_RECORD_DEPTH)
     )
+    latency = link_latency or None
     return Bench(
-        cavity, config, adc, dac, slots, *delays, stride, marker, key, own, options, link_latency or None
+        cavity, config, adc, dac, slots, *delays, stride, marker, key, own, options, latency, has_ring
     )

@@ -12,6 +12,7 @@ from cosim.backends import BACKEND_TABLE, BACKENDS, SIMULATED_PORT, Backend
 from fpga.sizes import LAYOUT, MOST_RECORDED, PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import AVERAGE_BITS, DARK_BITS, EQUALIZERS, SCHEDULED
 from hyperspin.errors import InputError
+from hyperspin.fault_rules import check_faults
 from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
 from hyperspin.rules import MAX_TRIPS, PortRule, Rule, port_name, suggestion
 from hyperspin.schedule import Schedule, ScheduleRule, beside
@@ -27,6 +28,7 @@ COURSES = (
     "permutation", "selection", "knapsack", "colouring", "conflict", "integers",
 )  # fmt: skip
 _MOST_GAIN = 34  # dB: the model of the medium holds up to κL·h = 4
+_MOST_SPREAD = 0.25  # a slot lies within 3.5 times the spread, so its factor stays positive
 # Pairs that set the same quantity, of which only one may be given.
 ALTERNATIVES = {"loss_db": "output_loss", "gain_db": "pump_excess", "neighbours": "lanes"}
 # Each preset, and the defaults below that it replaces. `hyperspin.presets.fitted` gives the reasons.
@@ -115,7 +117,7 @@ class Settings:
     dac_gain_error: float = _rule(0.0, float, "the DAC's relative error of gain", -10, 10)
     modulator_limit: float = _rule(0.0, float, "the modulator gives limit·sin(X/limit); 0 is linear", 0, 1e6)
     pump_drift: float = _rule(0.0, float, "the pump's relative swing, a slow sine", 0, 0.9)
-    pump_drift_period: float = _rule(10_000.0, float, "of the pump's drift, in trips", 2, 1e15)
+    pump_drift_period: float = _rule(10_000.0, float, "of pump, feedback and offset drift, in trips", 2, 1e15)
     pump_jitter: float = _rule(0.0, float, "the pump's relative spread from pulse to pulse", 0, 0.25)
     feedback_delay: int = _rule(0, int, "whole trips by which the feedback is late", 0, 64)
 
@@ -162,6 +164,20 @@ class Settings:
     independent: bool = _rule(False, bool, "no repeat starts from a trial's state, so hits can be counted")
     sequencer: bool | None = _rule(None, bool, "a board's chip makes the repeats, if it can; else the host")
     record_depth: int | None = _rule(None, int, "slots in a simulated board's recorder", 0, MOST_RECORDED)
+
+    dac_crosstalk: tuple[float, ...] = _rule((), list, "as crosstalk, between the DAC and the modulator",
+                                             -1, 1, True)
+    dac_highpass: float = _rule(0.0, float, "corner of the AC coupling after the DAC", 0, 1e12, in_hertz=True)
+    slot_gain_spread: float = _rule(0.0, float, "relative rms of the ring's gain from slot to slot",
+                                    0, _MOST_SPREAD)
+    slot_feedback_spread: float = _rule(0.0, float, "relative rms of the feedback's gain from slot to slot",
+                                        0, _MOST_SPREAD)
+    bench_seed: int = _rule(0, int, "fixes the pattern of both spreads; on a virtual bench, its seed", 0)
+    feedback_drift: float = _rule(0.0, float, "the feedback's relative swing, a slow sine", 0, 0.9)
+    offset_drift: float = _rule(0.0, float, "the swing of dac_offset, a slow sine", 0, 1e3)
+    lock_loss: int = _rule(0, int, "trips that end each lock_loss_period with the feedback inverted",
+                           0, MAX_TRIPS)
+    lock_loss_period: int = _rule(0, int, "trips from one loss of the lock to the next", 0, MAX_TRIPS)
     # fmt: on
 
     # `dataclasses.replace` passes every value on, and with this also which of them had been given.
@@ -199,8 +215,7 @@ class Settings:
                 f"loss_db is {self.loss_db:g}, and at tap_ratio {self.tap_ratio:g} the two couplers alone "
                 f"lose {-20 * math.log10(1 - self.tap_ratio):.3g} dB"
             )
-        if self.highpass and not self.highpass < self.pulse_rate:
-            raise InputError("highpass needs a pulse_rate above it, such as pulse_rate = '100MHz'")
+        check_faults(vars(self), (1 - self.ring_loss) * (1 - self.tap_ratio))
 
     @property
     def given(self) -> frozenset[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optics_model import detector, noise, trip
+from optics_model import detector, noise, trip, variations
 from optics_model.couplings import Floats
 from optics_model.faults import Faults
 
@@ -111,11 +111,8 @@ class Cavity:
     def parts(self) -> trip.Parts:
         faults, a, b, number = self.faults, 1 - self.tap_ratio, self.tap_ratio, np.float64
 
-        def level(value: float) -> np.float64 | None:
-            return number(value) if value else None
-
-        def error(gain: float, offset: float) -> trip.Linear | None:
-            return trip.Linear(number(1.0 + gain), number(offset)) if gain or offset else None
+        def error(gain: float, offset: float, drift: float = 0.0) -> trip.Linear | None:
+            return trip.Linear(number(1.0 + gain), number(offset)) if gain or offset or drift else None
 
         # The last is the feedback's own vacuum, (1 − d)²·b, and that of the loss, 1 − (1 − d)², in one draw.
         variances = (a / b, b / a, (1 / faults.detector_efficiency - 1) / b, 1 - self.keep**2 / a)
@@ -123,12 +120,12 @@ class Cavity:
             number(self.interaction),
             number(self.keep),
             number(self.inject),
-            level(faults.pump_jitter),
-            level(faults.detector_noise),
-            level(faults.vacuum_noise),
-            level(faults.modulator_limit),
+            _level(faults.pump_jitter),
+            _level(faults.detector_noise),
+            _level(faults.vacuum_noise),
+            _level(faults.modulator_limit),
             error(faults.adc_gain_error, faults.adc_offset),
-            error(faults.dac_gain_error, faults.dac_offset),
+            error(faults.dac_gain_error, faults.dac_offset, faults.offset_drift),
             trip.Vacuum(*self.vacuum * np.sqrt(variances)) if faults.photons else None,
         )
 
@@ -137,6 +134,19 @@ class Cavity:
         faults = self.faults
         angles = (faults.cavity_phase, faults.lo_phase, faults.injection_phase, faults.phase_drift)
         return trip.Phases(*map(np.float64, angles))
+
+    @cached_property
+    def drifts(self) -> variations.Drifts:
+        faults = self.faults
+        numbers = (faults.feedback_drift, faults.offset_drift, faults.lock_loss, faults.lock_loss_period)
+        return variations.Drifts(np.float64(faults.pump_drift_period), *map(_level, numbers))
+
+    def uneven(self, slots: int) -> variations.Uneven:
+        """The factors of so many time slots, from the first pulse on."""
+        faults = self.faults
+        return variations.in_slots(
+            faults.bench_seed, faults.slot_gain_spread, faults.slot_feedback_spread, slots
+        )
 
     @cached_property
     def dark_level(self) -> float:
@@ -220,6 +230,10 @@ class Cavity:
     def read_out(self, light: Light) -> Floats:
         """F = d·D, the field that left through the output coupler on the last trip."""
         return light.field * (self.output_loss / (1 - self.output_loss))
+
+
+def _level(value: float) -> np.float64 | None:
+    return np.float64(value) if value else None
 
 
 def _counters(light: Light, count: int) -> np.ndarray:

@@ -1,4 +1,6 @@
-"""The detector's filters. They act on the stream of time slots, dark ones too, and carry on between trips.
+"""Crosstalk and AC coupling: the detector's filters, and the same pair between the DAC and the modulator.
+
+They act on the stream of time slots, dark ones too, and carry on between trips.
 
 A reading holds a share of the pulse after it, so it is known one slot late. A trip's stream therefore begins
 with the last dark slot of the trip before, goes on with the pulses, and ends with all dark slots but one.
@@ -33,6 +35,12 @@ def ac_coupled(reading: Any, charge: Any, droop: Any) -> tuple[Any, Any]:
     """What passes the coupling capacitor, and its charge afterwards."""
     passed = reading - charge
     return passed, charge + droop * passed
+
+
+def at_rest(level: float, crosstalk: Sequence[float], droop: float) -> Floats:
+    """The `memory` of `filtered` after an endless stream of this level."""
+    past = reach(crosstalk)
+    return np.array([*[level] * past, mixed(crosstalk, [level] * (past + 1)) if droop else 0.0])
 
 
 def filtered(slots: Floats, memory: Floats, crosstalk: Sequence[float], droop: float) -> Floats:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+FARTHEST = math.sqrt(12)  # spreads by which a slot's factor can differ from 1: `noise.gaussian` ends there
+
 
 @dataclass(frozen=True)
 class Faults:
@@ -23,6 +25,11 @@ class Faults:
     dark_slots: empty time slots after each trip's pulses.
     cavity_phase, lo_phase, injection_phase: radians, of a round trip, the local oscillator and the feedback.
     phase_drift: radians rms by which each of those wanders.
+    dac_crosstalk, dac_highpass: as crosstalk and highpass, between the DAC and the modulator.
+    slot_gain_spread, slot_feedback_spread: relative rms, from slot to slot, of what the ring keeps and of the
+        injected field. bench_seed: fixes both patterns.
+    feedback_drift, offset_drift: swings of the injected field, relative, and of dac_offset, as pump_drift.
+    lock_loss, lock_loss_period: the injected field has the wrong sign for the last trips of each period.
     """
 
     detector_noise: float = 0.0
@@ -46,6 +53,15 @@ class Faults:
     lo_phase: float = 0.0
     injection_phase: float = 0.0
     phase_drift: float = 0.0
+    dac_crosstalk: tuple[float, ...] = ()
+    dac_highpass: float = 0.0
+    slot_gain_spread: float = 0.0
+    slot_feedback_spread: float = 0.0
+    bench_seed: int = 0
+    feedback_drift: float = 0.0
+    offset_drift: float = 0.0
+    lock_loss: int = 0
+    lock_loss_period: int = 0
 
     @property
     def has_quadrature(self) -> bool:
@@ -59,9 +75,32 @@ class Faults:
     @property
     def droop(self) -> float:
         """The share of a reading that the AC coupling takes from all that follow it."""
-        return -math.expm1(-2 * math.pi * self.highpass / self.pulse_rate) if self.highpass else 0.0
+        return self._droop(self.highpass)
+
+    @property
+    def dac_droop(self) -> float:
+        """The same for a drive."""
+        return self._droop(self.dac_highpass)
+
+    def _droop(self, corner: float) -> float:
+        return -math.expm1(-2 * math.pi * corner / self.pulse_rate) if corner else 0.0
 
     @property
     def mixes_slots(self) -> bool:
         """A reading depends on the time slots around it."""
         return bool(self.highpass) or any(self.crosstalk)
+
+    @property
+    def mixes_drives(self) -> bool:
+        """The modulator's field depends on the words around its own."""
+        return bool(self.dac_highpass) or any(self.dac_crosstalk)
+
+    @property
+    def is_uneven(self) -> bool:
+        """The time slots differ."""
+        return any((self.slot_gain_spread, self.slot_feedback_spread))
+
+    @property
+    def feedback_varies(self) -> bool:
+        """The same word injects another field on another trip."""
+        return any((self.feedback_drift, self.offset_drift, self.lock_loss))

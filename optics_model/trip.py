@@ -109,9 +109,14 @@ def rotations(phases: Phases, key: Any, trip: Any) -> Rotations:
     return Rotations(*found)
 
 
+def swung(swing: Any, period: Any, trip: Any) -> Any:
+    """The slow sine that all drifts of gain and offset follow."""
+    return swing * sine(trip * (2 * np.pi / period))
+
+
 def drifted(pump: Any, swing: Any, period: Any, trip: Any) -> Any:
     """The pump under its slow sine."""
-    return pump * (1.0 + swing * sine(trip * (2 * np.pi / period)))
+    return pump * (1.0 + swung(swing, period, trip))
 
 
 def first_half(

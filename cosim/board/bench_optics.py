@@ -2,7 +2,7 @@
 
 Every time slot of the ring holds light, and the pump is in those for which the board raises its pins. The
 second coupler stands just before the medium, so the fibre between the couplers is the whole ring. The physics
-is in `optics_model.trip` and `optics_model.detector`.
+is in `trip`, `variations` and `detector` of `optics_model`. Slot 0 comes with the marker, as the first pulse.
 """
 
 from __future__ import annotations
@@ -17,12 +17,13 @@ from cosim.engines.codegen.compiler import Arguments, Kernel, Number, Table, ali
 from cosim.engines.codegen.vector import Array, Value, Variable, select, when
 from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.config import Config
-from optics_model import detector, trip
+from optics_model import detector, noise, trip, variations
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter, digitize
+from optics_model.faults import Faults
 
 # The words of `pins`. The last counts the steps that the board has left out while it had no work.
-# Phases and pump drift through those too, so that two pings lie as far apart as if none had been left out.
+# The bench drifts through those too, so that two pings lie as far apart as if none had been left out.
 DAC, PUMP, MARKER, ADC, SKIPPED = range(5)
 
 
@@ -35,6 +36,7 @@ class Bench:
     marker: whether its cable is plugged in. key: seeds the noise.
     own_converters: the board is a Red Pitaya. Its marker is sent a cycle early, since it passes the ADC too.
     link_latency: the seconds that each reply waits. With None, the link takes no real time.
+    has_ring: if not, the detector sees `cavity.inject` of the modulator's field, on every cycle.
     """
 
     cavity: Cavity
@@ -50,6 +52,7 @@ class Bench:
     own_converters: bool = False
     options: DesignOptions = NO_OPTIONS
     link_latency: float | None = None
+    has_ring: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,33 @@ class _Line(Arguments, Generic[Table, Number]):
 
 
 @dataclass(frozen=True)
+class _Filter(Arguments, Generic[Table, Number]):
+    """Crosstalk and AC coupling. One that `waits` for the slot that follows answers a slot late."""
+
+    memory: Table  # for each copy, its last values, newest first, and then its charge
+    crosstalk: list[Number]
+    droop: Number
+    waits: bool
+
+
+@dataclass(frozen=True)
 class _Ring(Arguments, Generic[Table, Number]):
     real: Table  # slots: the light after the first coupler
     imag: Table | None
-    rotations: Table  # those of the present trip
-    memory: Table  # the detector's last readings, newest first, and then its charge
-    drives: _Line[Table, Number]  # a step is a slot
-    codes: _Line[Table, Number]  # a step is a cycle
+    pump: list[Number]  # h, and the swing and the period of its drift
+
+
+@dataclass(frozen=True)
+class _Optics(Arguments, Generic[Table, Number]):
+    """A step is a slot in a ring. Without one it is a cycle, and each filter has `stride` copies."""
+
+    ring: _Ring[Table, Number] | None
+    reading_noise: Number  # without a ring
+    rotations: Table | None  # those of the present trip
+    driver: _Filter[Table, Number] | None  # between the DAC and the modulator
+    detector: _Filter[Table, Number]
+    drives: _Line[Table, Number]
+    codes: _Line[Table, Number]  # a step is always a cycle
     slots: Number
     stride: Number
     marker: Number  # 0 or 1
@@ -75,13 +98,17 @@ class _Ring(Arguments, Generic[Table, Number]):
     key: Number
     parts: trip.Parts
     phases: trip.Phases
-    pump: list[Number]  # h, and the swing and the period of its drift
-    crosstalk: list[Number]
-    droop: Number
+    drifts: variations.Drifts
+    uneven: variations.Uneven  # of slots
     codes_per_unit: Number  # of the ADC
     half_codes: Number
     dac_lsb: Number
     dac_half_codes: Number
+
+
+def least_dac_delay(faults: Faults) -> int:
+    """Slots. A word cannot leak into the slot before its own unless it has left the DAC by then."""
+    return detector.LEAD if any(faults.dac_crosstalk[:1]) else 0
 
 
 def _delayed(line: _Line[Array, Value], step: Value, value: Value) -> Value:
@@ -89,67 +116,106 @@ def _delayed(line: _Line[Array, Value], step: Value, value: Value) -> Value:
     return line.values[(step + 1) % line.length]
 
 
-def _rotations(ring: _Ring[Array, Value], number: Value, slot: Value) -> trip.Rotations:
-    with when(slot.equals(0)):
-        for k, value in enumerate(
-            trip.rotations(ring.phases, ring.key.view(np.uint64), number.view(np.uint64))
-        ):
-            ring.rotations[k] = value
-    return trip.Rotations(*(ring.rotations[k] for k in range(len(trip.Rotations._fields))))
-
-
-def _reading(ring: _Ring[Array, Value], pins: Array, count: Value) -> Value:
-    """Take slot number `count` round, and return the detector's reading of the one before it."""
-    number, slot = (count + pins[SKIPPED] // ring.stride) // ring.slots, count % ring.slots
-    turns = None if ring.imag is None else _rotations(ring, number, slot)
-    draws = trip.Draws(ring.key.view(np.uint64), count.view(np.uint64))
-    drive = _delayed(ring.drives, count, (pins[DAC].astype(np.float64) - ring.dac_half_codes) * ring.dac_lsb)
-    field = trip.second_half(
-        ring.parts, trip.Field(ring.real[slot], ring.imag and ring.imag[slot]), drive, turns, draws
-    )
-    pump = trip.drifted(ring.pump[0], ring.pump[1], ring.pump[2], number.astype(np.float64))
-    # Without a pump the crystal is plain glass, as if it had no length.
-    parts = ring.parts._replace(interaction=select(pins[PUMP] > 0, ring.parts.interaction, 0.0))
-    kept, reading = trip.first_half(parts, field, pump, turns, draws)
-    ring.real[slot] = kept.real
-    if ring.imag is not None:
-        ring.imag[slot] = kept.imag
-
-    past = detector.reach(ring.crosstalk)
-    recent = [reading, *(ring.memory[k] for k in range(past))]
-    passed, ring.memory[past] = detector.ac_coupled(
-        detector.mixed(ring.crosstalk, recent), ring.memory[past], ring.droop
-    )
+def _filtered(stage: _Filter[Array, Value], copy: Value | int, value: Value) -> Value:
+    past = detector.reach(stage.crosstalk)
+    memory = stage.memory + copy * (past + 1)
+    recent = [value, *(memory[k] for k in range(past))]
+    mixed = detector.mixed(stage.crosstalk, recent if stage.waits else [value, *recent])
+    passed, memory[past] = detector.ac_coupled(mixed, memory[past], stage.droop)
     for k in range(past):
-        ring.memory[k] = recent[k]
+        memory[k] = recent[k]
     return passed
 
 
-def _cycle(cycle: Value, _: Value, ring: _Ring[Array, Value], pins: Array) -> None:
+def _rotations(optics: _Optics[Array, Value], number: Value, slot: Value) -> trip.Rotations | None:
+    if optics.rotations is None:
+        return None
+    with when(slot.equals(0)):
+        for k, value in enumerate(
+            trip.rotations(optics.phases, optics.key.view(np.uint64), number.view(np.uint64))
+        ):
+            optics.rotations[k] = value
+    return trip.Rotations(*(optics.rotations[k] for k in range(len(trip.Rotations._fields))))
+
+
+def _reading(optics: _Optics[Array, Value], pins: Array, cycle: Value) -> Value:
+    """Make this cycle's step, and return the detector's reading of the slot before."""
+    ring, count = optics.ring, cycle // optics.stride
+    step, copy = (cycle, cycle % optics.stride) if ring is None else (count, 0)
+    number, slot = (count + pins[SKIPPED] // optics.stride) // optics.slots, count % optics.slots
+    turns, time = _rotations(optics, number, slot), number.astype(np.float64)
+    draws = trip.Draws(optics.key.view(np.uint64), step.view(np.uint64))
+    factors = variations.Uneven(*(table and table[slot] for table in optics.uneven))
+    parts = variations.varied(optics.parts, variations.on_trip(optics.drifts, time), factors)
+    word = pins[DAC].astype(np.float64) - optics.dac_half_codes
+    drive = _delayed(optics.drives, step, word * optics.dac_lsb)
+    if optics.driver is not None:
+        drive = _filtered(optics.driver, copy, trip.converted(drive, parts.dac_error))
+        parts = parts._replace(dac_error=None)
+
+    if ring is None:
+        reading = parts.inject * trip.modulated(parts, drive)
+        if turns is not None:
+            reading *= turns.injection_cos * turns.lo_cos + turns.injection_sin * turns.lo_sin
+        reading += optics.reading_noise * draws.pair(noise.SHOT)[0]
+    else:
+        kept = trip.Field(ring.real[slot], ring.imag and ring.imag[slot])
+        field = trip.second_half(parts, kept, drive, turns, draws)
+        pump = trip.drifted(ring.pump[0], ring.pump[1], ring.pump[2], time)
+        # Without a pump the crystal is plain glass, as if it had no length.
+        parts = parts._replace(interaction=select(pins[PUMP] > 0, parts.interaction, 0.0))
+        kept, reading = trip.first_half(parts, field, pump, turns, draws)
+        ring.real[slot] = kept.real
+        if ring.imag is not None:
+            ring.imag[slot] = kept.imag
+    return _filtered(optics.detector, copy, reading)
+
+
+def _cycle(cycle: Value, _: Value, optics: _Optics[Array, Value], pins: Array) -> None:
     """From the output pins of the next cycle to the input pins of this one."""
-    ahead, past = cycle + 1, detector.reach(ring.crosstalk)
-    reading = Variable(-ring.memory[past])  # between two pulses the detector shows its baseline
-    with when((ahead % ring.stride).equals(0)):
-        reading.value = _reading(ring, pins, ahead // ring.stride)
-    code = digitize(trip.converted(reading.value, ring.parts.adc_error), ring.codes_per_unit, ring.half_codes)
-    pins[ADC] = _delayed(ring.codes, cycle, code + ring.half_codes)
-    phase = (cycle + ring.marker_lead) % (ring.slots * ring.stride)
-    pins[MARKER] = select(phase < ring.stride, ring.marker, 0)
+    ahead = cycle + 1
+    if optics.ring is None:
+        reading = _reading(optics, pins, ahead)
+    else:
+        # Between two pulses the detector shows its baseline.
+        shown = Variable(-optics.detector.memory[detector.reach(optics.detector.crosstalk)])
+        with when((ahead % optics.stride).equals(0)):
+            shown.value = _reading(optics, pins, ahead)
+        reading = shown.value
+    code = digitize(trip.converted(reading, optics.parts.adc_error), optics.codes_per_unit, optics.half_codes)
+    pins[ADC] = _delayed(optics.codes, cycle, code + optics.half_codes)
+    phase = (cycle + optics.marker_lead) % (optics.slots * optics.stride)
+    pins[MARKER] = select(phase < optics.stride, optics.marker, 0)
 
 
 def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
     """Call it with each cycle's number. Both converters are in offset binary."""
     cavity, faults = bench.cavity, bench.cavity.faults
+    copies, waited = 1 if bench.has_ring else bench.stride, least_dac_delay(faults)
 
     def line(steps: int, value: float = 0.0) -> _Line[NDArray[Any], np.number]:
         return _Line(np.full(steps + 1, value), np.int64(steps + 1))
 
+    def stage(
+        level: float, crosstalk: tuple[float, ...], droop: float, waits: bool
+    ) -> _Filter[NDArray[Any], np.number]:
+        memory = np.tile(detector.at_rest(level, crosstalk, droop), copies)
+        return _Filter(memory, list(map(np.float64, crosstalk)), np.float64(droop), waits)
+
     ring: _Ring[NDArray[Any], np.number] = _Ring(
         real=aligned_zeros(bench.slots),
         imag=aligned_zeros(bench.slots) if faults.has_quadrature else None,
-        rotations=np.concatenate(cavity.rotations(np.array(bench.key, np.uint64), 0)),
-        memory=aligned_zeros(detector.reach(faults.crosstalk) + 1),
-        drives=line(bench.dac_delay + faults.feedback_delay * bench.slots),
+        pump=list(map(np.float64, (cavity.pump, faults.pump_drift, faults.pump_drift_period))),
+    )
+    rotations = np.concatenate(cavity.rotations(np.array(bench.key, np.uint64), 0))
+    driver = stage(faults.dac_offset, faults.dac_crosstalk, faults.dac_droop, bool(waited))
+    optics: _Optics[NDArray[Any], np.number] = _Optics(
+        ring=ring if bench.has_ring else None,
+        reading_noise=np.float64(cavity.reading_noise),
+        rotations=rotations if faults.has_quadrature else None,
+        driver=driver if faults.mixes_drives else None,
+        detector=stage(0.0, faults.crosstalk, faults.droop, True),
+        drives=line((max(bench.dac_delay - waited, 0) + faults.feedback_delay * bench.slots) * copies),
         codes=line(bench.adc_delay * bench.stride, bench.adc.half_codes),
         slots=np.int64(bench.slots),
         stride=np.int64(bench.stride),
@@ -158,12 +224,11 @@ def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
         key=np.int64(bench.key),
         parts=cavity.parts,
         phases=cavity.phases,
-        pump=list(map(np.float64, (cavity.pump, faults.pump_drift, faults.pump_drift_period))),
-        crosstalk=list(map(np.float64, faults.crosstalk)),
-        droop=np.float64(faults.droop),
+        drifts=cavity.drifts,
+        uneven=cavity.uneven(bench.slots),
         codes_per_unit=np.float64(bench.adc.codes_per_unit),
         half_codes=np.float64(bench.adc.half_codes),
         dac_lsb=np.float64(bench.dac.lsb),
         dac_half_codes=np.float64(bench.dac.half_codes),
     )
-    return Kernel(_cycle, ring=ring, pins=pins)
+    return Kernel(_cycle, optics=optics, pins=pins)

@@ -19,6 +19,7 @@ from fpga.boards.protocol import BAUD
 from fpga.boards.timing import pad_cycles
 from fpga.config import Config
 from fpga.host.link import POLL_INTERVAL
+from optics_model.faults import FARTHEST
 
 _CLOCK_PATIENCE = 200  # cycles; the heartbeat has an edge every 32
 _WAKING = 400  # cycles in which the design sees its pulse clock and leaves reset
@@ -52,10 +53,12 @@ def _library(config: Config, stride: int, own_converters: bool, options: DesignO
 
 
 def _settling(bench: Bench) -> float:
-    """The cycles in which the ring and the detector forget a run."""
+    """The cycles in which the ring and the AC couplings forget a run."""
     cavity, faults = bench.cavity, bench.cavity.faults
-    trips = math.log(_LEFT) / math.log(min(max(cavity.keep, _LEFT), 1 - _LEFT)) + faults.feedback_delay + 2
-    slots = max(trips * bench.slots, -math.log(_LEFT) / faults.droop if faults.droop else 0)
+    keep = cavity.keep * (1 + FARTHEST * faults.slot_gain_spread) * bench.has_ring
+    trips = math.log(_LEFT) / math.log(min(max(keep, _LEFT), 1 - _LEFT)) + faults.feedback_delay + 2
+    droop = min((droop for droop in (faults.droop, faults.dac_droop) if droop), default=math.inf)
+    slots = max(trips * bench.slots, -math.log(_LEFT) / droop)
     return min(max(slots * bench.stride / bench.config.pulses_per_clock, _WAKING), _MOST_SETTLING)
 
 

@@ -17,6 +17,8 @@ _FAULTS = (
     "detector_noise", "vacuum_noise", "detector_efficiency", "highpass", "crosstalk", "adc_offset",
     "adc_gain_error", "dac_offset", "dac_gain_error", "modulator_limit", "pump_drift", "pump_drift_period",
     "pump_jitter", "feedback_delay", "cavity_phase", "lo_phase", "injection_phase", "phase_drift",
+    "dac_crosstalk", "dac_highpass", "slot_gain_spread", "slot_feedback_spread", "bench_seed",
+    "feedback_drift", "offset_drift", "lock_loss", "lock_loss_period",
 )  # fmt: skip
 _RARE = {
     "the optics": _OPTICS,
@@ -25,9 +27,12 @@ _RARE = {
 }
 _METAVARS = {
     **dict.fromkeys(("dim", "anneal_from", "watched", "max_dim"), "D"),
-    **dict.fromkeys(("pulse_rate", "highpass"), "HZ"),
+    **dict.fromkeys(("pulse_rate", "highpass", "dac_highpass"), "HZ"),
     **dict.fromkeys(("adc_delay", "dac_delay", "record_depth"), "SLOTS"),
-    **dict.fromkeys(("average", "feedback_delay", "pump_drift_period"), "TRIPS"),
+    **dict.fromkeys(
+        ("average", "feedback_delay", "pump_drift_period", "lock_loss", "lock_loss_period"), "TRIPS"
+    ),
+    **dict.fromkeys(("crosstalk", "dac_crosstalk"), "EARLY,LATE,…"),
     "equalize_from": "TRIP",
     "time_limit": "SECONDS",
     "target": "VALUE",
@@ -36,7 +41,6 @@ _METAVARS = {
     "pulses_per_clock": "P",
     "calibration": "CAL.toml",
     "schedule": "FILE.toml",
-    "crosstalk": "EARLY,LATE,…",
     "metric": "'A,B;B,C'",
 }
 _WIDTH = 76  # of a standard terminal, less the help's indent

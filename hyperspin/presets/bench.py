@@ -60,6 +60,12 @@ def check_pump(settings: Settings, pump: float) -> None:
 def cavity_of(settings: Settings, pump: float, adc_range: float, dark_slots: int = 0) -> Cavity:
     declared = {item.name: getattr(settings, item.name) for item in fields(Faults)}
     faults = replace(Faults(**declared), dark_slots=dark_slots)
+    # Alone, these two change nothing, so they leave a bench ideal.
+    faults = replace(
+        faults,
+        bench_seed=faults.bench_seed if faults.is_uneven else 0,
+        lock_loss_period=faults.lock_loss_period if faults.lock_loss else 0,
+    )
     return Cavity(pump, settings.interaction, settings.tap_ratio, settings.ring_loss, faults, adc_range)
 
 
