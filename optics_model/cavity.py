@@ -29,7 +29,9 @@ class Light:
     field: A, N rows of D. in_flight: drives not yet applied; that of trip t waits in row t mod delay.
     key: seeds the noise (uint64, no shape). trips: completed (no shape).
     quadrature: the part of A that is out of phase with the pump. detector: what its filters remember.
-    Those two are empty on a bench that has no such thing.
+    driver: what the filters after the DAC remember. dark: the mean A of the dark slots, with a row for each
+    quadrature. Its last slot is the one just before the pulses.
+    Those four are empty on a bench that has no such thing.
     """
 
     field: Floats
@@ -38,6 +40,8 @@ class Light:
     trips: np.ndarray
     quadrature: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
     detector: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
+    driver: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
+    dark: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,18 @@ class Cavity:
         """The dark slots matter: to the detector, or to the feedback."""
         return self.streams or self.faults.mixes_slots
 
+    @property
+    def has_dark_slots(self) -> bool:
+        """They matter to the stream, or to the filters after the DAC."""
+        return self.has_stream or self.faults.mixes_drives
+
+    @cached_property
+    def has_dark_light(self) -> bool:
+        """The stream's dark slots do not all stay at `dark_level`, so their light is followed."""
+        faults = self.faults
+        offset_varies = faults.offset_drift or (faults.dac_offset and not faults.is_alike)
+        return self.has_stream and bool(faults.mixes_drives or offset_varies)
+
     @cached_property
     def parts(self) -> trip.Parts:
         faults, a, b, number = self.faults, 1 - self.tap_ratio, self.tap_ratio, np.float64
@@ -149,10 +165,15 @@ class Cavity:
         )
 
     @cached_property
+    def _steady_turns(self) -> list[complex]:
+        """exp(i·phase) of the ring, the local oscillator and the feedback, without their drift."""
+        turns = self.rotations(np.zeros(1, np.uint64), 0, drifting=False)
+        return [complex(turns[k].item(), turns[k + 1].item()) for k in (0, 2, 4)]
+
+    @cached_property
     def dark_level(self) -> float:
         """A dark slot's mean reading: what the DAC's offset builds up there, at the phases' own values."""
-        turns = self.rotations(np.zeros(1, np.uint64), 0, drifting=False)
-        ring, lo, injection = (complex(turns[k].item(), turns[k + 1].item()) for k in (0, 2, 4))
+        ring, lo, injection = self._steady_turns
         injected = self.inject * float(trip.modulated(self.parts, 0.0)) * injection
         return (injected / (1 - self.keep * ring) * lo.conjugate()).real
 
@@ -177,7 +198,25 @@ class Cavity:
             trips=np.array(0, np.int64),
             quadrature=np.zeros(field.shape if faults.has_quadrature else 0),
             detector=np.zeros(detector.reach(faults.crosstalk) + 1 if self.has_stream else 0),
+            driver=self._resting_driver.copy() if faults.mixes_drives else np.zeros(0),
+            dark=self._resting_dark(field.size) if self.has_dark_light else np.zeros(0),
         )
+
+    @cached_property
+    def _resting_driver(self) -> Floats:
+        return detector.at_rest(self.faults.dac_offset, self.faults.dac_crosstalk, self.faults.dac_droop)
+
+    def _resting_dark(self, pulses: int) -> Floats:
+        """What the DAC's offset has built up in the dark slots before trip 0."""
+        faults, (ring, _, injection) = self.faults, self._steady_turns
+        slots = self.uneven(pulses + faults.dark_slots).picked(lambda factors: factors[pulses:])
+        parts = variations.varied(self.parts, variations.STEADY, slots)._replace(dac_error=None)
+        drives = np.full(faults.dark_slots, faults.dac_offset)
+        drives = detector.filtered(
+            drives, self._resting_driver.copy(), faults.dac_crosstalk, faults.dac_droop
+        )
+        dark = parts.inject * trip.modulated(parts, drives) * injection / (1 - parts.keep * ring)
+        return np.array([dark.real, dark.imag][: 1 + faults.has_quadrature])
 
     def measure(self, light: Light) -> tuple[np.ndarray, Floats]:
         """The first half of a trip: B, and the detector's reading over √b.
@@ -186,9 +225,10 @@ class Cavity:
         trip's stream. The detector's filters move on, so call this once a trip.
         """
         field = trip.Field(light.field, light.quadrature)
-        kept, reading = trip.first_half(self.parts, field, self.pumps(light.trips), *self._chance(light))
+        turns, draws = self._chance(light)
+        kept, reading = trip.first_half(self.parts, field, self.pumps(light.trips), turns, draws)
         if self.has_stream:
-            reading = self._stream(light, reading)
+            reading = self._stream(light, reading, turns)
         amplified = kept.real if kept.imag is None else kept.real + 1j * kept.imag
         return amplified, trip.converted(reading, self.parts.adc_error)
 
@@ -198,10 +238,31 @@ class Cavity:
             waiting = light.in_flight[light.trips % delay]
             drive, waiting[...] = waiting.copy(), drive
         field = trip.Field(amplified.real, amplified.imag if self.faults.has_quadrature else None)
-        light.field[...], quadrature = trip.second_half(self.parts, field, drive, *self._chance(light))
+        parts, (turns, draws) = self.parts, self._chance(light)
+        if self.faults.mixes_drives or not self.faults.is_alike:
+            parts, drive = self._slot_by_slot(light, np.broadcast_to(drive, light.field.shape), turns)
+        light.field[...], quadrature = trip.second_half(parts, field, drive, turns, draws)
         if quadrature is not None:
             light.quadrature[...] = quadrature
         light.trips[...] += 1
+
+    def _slot_by_slot(
+        self, light: Light, drive: Floats, turns: trip.Rotations | None
+    ) -> tuple[trip.Parts, Floats]:
+        """The pulses' parts on this trip, and their drives at the modulator. The dark slots go round."""
+        faults, pulses = self.faults, drive.size
+        parts = variations.varied(self.parts, variations.on_trip(self.drifts, light.trips), variations.EVEN)
+        drives = trip.converted(np.append(drive, np.zeros(faults.dark_slots)), parts.dac_error)
+        if faults.mixes_drives:
+            stream = detector.filtered(drives, light.driver, faults.dac_crosstalk, faults.dac_droop)
+            drives = np.roll(stream, -detector.LEAD)
+        parts, slots = parts._replace(dac_error=None), self.uneven(len(drives))
+        if self.has_dark_light:
+            dark = variations.varied(parts, variations.STEADY, slots.picked(lambda factors: factors[pulses:]))
+            kept = trip.Field(light.dark[0], light.dark[-1])
+            light.dark[...] = trip.mean_second_half(dark, kept, drives[pulses:], turns)[: len(light.dark)]
+        lit = slots.picked(lambda factors: factors[:pulses].reshape(drive.shape))
+        return variations.varied(parts, variations.STEADY, lit), drives[:pulses].reshape(drive.shape)
 
     def _chance(self, light: Light) -> tuple[trip.Rotations | None, trip.Draws]:
         """This trip's phases and noise."""
@@ -217,13 +278,17 @@ class Cavity:
     def _steady_rotations(self) -> trip.Rotations:
         return self.rotations(np.zeros(1, np.uint64), 0)
 
-    def _stream(self, light: Light, reading: Floats) -> Floats:
-        """A passive ring turns vacuum into vacuum, so a dark slot needs no light of its own."""
+    def _stream(self, light: Light, reading: Floats, turns: trip.Rotations | None) -> Floats:
+        """A passive ring turns vacuum into vacuum, so a dark slot needs no noise of its own."""
         faults, dark = self.faults, np.full(self.faults.dark_slots, self.dark_level)
+        if self.has_dark_light:
+            dark[...] = trip.detected(trip.Field(light.dark[0], light.dark[-1]), turns)
         if self.reading_noise:
             dark += (
                 self.reading_noise * noise.normal_pair(light.key, _counters(light, len(dark)), noise.DARK)[0]
             )
+        if self.has_dark_light:  # the first word has leaked into that slot since the filter took it
+            light.detector[detector.reach(faults.crosstalk) - 1] = dark[-1]
         stream = detector.filtered(np.append(reading, dark), light.detector, faults.crosstalk, faults.droop)
         return stream if self.streams else stream[detector.LEAD :][: reading.size].reshape(reading.shape)
 

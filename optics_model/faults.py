@@ -104,3 +104,8 @@ class Faults:
     def feedback_varies(self) -> bool:
         """The same word injects another field on another trip."""
         return any((self.feedback_drift, self.offset_drift, self.lock_loss))
+
+    @property
+    def is_alike(self) -> bool:
+        """The way from the DAC round the ring has the same gains and offset in all slots and on all trips."""
+        return not (self.is_uneven or self.feedback_varies)

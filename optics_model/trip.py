@@ -119,6 +119,11 @@ def drifted(pump: Any, swing: Any, period: Any, trip: Any) -> Any:
     return pump * (1.0 + swung(swing, period, trip))
 
 
+def detected(field: Field, turns: Rotations | None) -> Any:
+    """The part that is in phase with the local oscillator."""
+    return field.real if turns is None else field.real * turns.lo_cos + field.imag * turns.lo_sin
+
+
 def first_half(
     parts: Parts, field: Field, pump: Any, turns: Rotations | None, draws: Draws
 ) -> tuple[Field, Any]:
@@ -132,7 +137,7 @@ def first_half(
     imag = None
     if turns is not None:
         imag = squeeze(field.imag, pump, parts.interaction)
-        reading = real * turns.lo_cos + imag * turns.lo_sin
+        reading = detected(Field(real, imag), turns)
         if (vacuum := parts.vacuum) is not None:
             x, y = draws.pair(noise.FIRST_COUPLER)  # one draw, for both of the coupler's outputs
             real, imag = real + vacuum.kept * x, imag + vacuum.kept * y
@@ -168,3 +173,8 @@ def second_half(parts: Parts, kept: Field, drive: Any, turns: Rotations | None, 
     if parts.vacuum_noise is not None:
         real = real + parts.vacuum_noise * draws.gaussian(noise.VACUUM)
     return Field(real, imag)
+
+
+def mean_second_half(parts: Parts, kept: Field, drive: Any, turns: Rotations | None) -> Field:
+    """The same without noise. For the mean light of a slot with no pump, it is the whole trip."""
+    return second_half(parts._replace(vacuum=None, vacuum_noise=None), kept, drive, turns, Draws(None, None))

@@ -5,6 +5,7 @@ As in `trip`, the functions work element by element, and a part that is None is 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,13 @@ class Uneven(NamedTuple):
     gain: Any
     feedback: Any
 
+    def picked(self, pick: Callable[[Any], Any]) -> Uneven:
+        """From the factors of many slots, those that `pick` takes."""
+        return Uneven(*(None if factors is None else pick(factors) for factors in self))
+
+
+STEADY, EVEN = Drifted(None, None), Uneven(None, None)
+
 
 def on_trip(drifts: Drifts, trip: Any) -> Drifted:
     feedback = offset = None
@@ -52,6 +60,8 @@ def on_trip(drifts: Drifts, trip: Any) -> Drifted:
 
 def in_slots(seed: int, gain_spread: float, feedback_spread: float, slots: int) -> Uneven:
     """Of a trip's first `slots`, from its first pulse on. More slots leave these as they are."""
+    if not (gain_spread or feedback_spread):
+        return EVEN
     key = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     numbers = np.arange(slots, dtype=np.uint64)
 

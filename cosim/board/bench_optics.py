@@ -145,7 +145,7 @@ def _reading(optics: _Optics[Array, Value], pins: Array, cycle: Value) -> Value:
     number, slot = (count + pins[SKIPPED] // optics.stride) // optics.slots, count % optics.slots
     turns, time = _rotations(optics, number, slot), number.astype(np.float64)
     draws = trip.Draws(optics.key.view(np.uint64), step.view(np.uint64))
-    factors = variations.Uneven(*(table and table[slot] for table in optics.uneven))
+    factors = optics.uneven.picked(lambda table: table[slot])
     parts = variations.varied(optics.parts, variations.on_trip(optics.drifts, time), factors)
     word = pins[DAC].astype(np.float64) - optics.dac_half_codes
     drive = _delayed(optics.drives, step, word * optics.dac_lsb)

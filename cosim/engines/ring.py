@@ -23,10 +23,11 @@ from cosim.engines.trip.memory import Memory
 from cosim.engines.trip.optics import measure
 from cosim.engines.trip.rules import RAMP_COLUMNS, Rules
 from cosim.engines.trip.samples import is_shaped, shape_samples
-from cosim.engines.trip.stream import correct, detect
+from cosim.engines.trip.stream import correct, detect, inject
 from cosim.engines.trip.totals import accumulate
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
+from optics_model.variations import on_trip
 
 _LONGEST_STRETCH = 4096  # trips in one call of a kernel: their table of ramps stays in the second-level cache
 _PULSES_A_STRETCH = 1 << 24  # so that an interrupt is heard within a fraction of a second
@@ -73,7 +74,7 @@ class Ring:
         simulator: tuple[int, int] | None = None,
     ) -> None:
         self._cavity, self._rules = machine.cavity, rules
-        dark = machine.cavity.faults.dark_slots * machine.cavity.has_stream
+        dark = machine.cavity.faults.dark_slots * machine.cavity.has_dark_slots
         slots = (machine.n * machine.law.dim + dark) * groups * interleave
         self._stretch = int(np.clip(_PULSES_A_STRETCH // slots, 1, _LONGEST_STRETCH))
         self._memory = memory = Memory(machine, rules, groups, interleave, self._stretch)
@@ -103,6 +104,13 @@ class Ring:
             )
         if memory.averaging:
             first.append(kernel(accumulate, readings=readings, averaging=memory.averaging))
+        last, dark_light = [], detector and detector.dark_light
+        if memory.driver or dark_light:
+            last.append(
+                kernel(
+                    inject, optics=optics, dark_slots=np.int64(dark), driver=memory.driver, dark=dark_light
+                )
+            )
         products: dict[tuple[bool, bool], tuple[Product, SharedRows]] = {}
         self.loops: list[tuple[Kernel, SharedRows]] = []
         for index, phase in enumerate(rules.phases):
@@ -123,7 +131,7 @@ class Ring:
             )  # fmt: skip
             trips = Kernel(
                 _go_round,
-                kernels=[*kernels, rows.kernel, *product.finish, driving],
+                kernels=[*kernels, rows.kernel, *product.finish, driving, *last],
                 wrong_trip=self._wrong_trip,
             )
             self.loops.append((trips, rows))
@@ -154,10 +162,14 @@ class Ring:
             raise WrongWords(trip, *(self._memory.pulses(words)[0] for words in both))
 
     def _drift(self, trips: np.ndarray) -> None:
-        """The pump and the phases on these trips."""
+        """The pump, the feedback's path and the phases on these trips."""
         cavity, memory = self._cavity, self._memory
         if cavity.faults.pump_drift:
             self._pumps[: len(trips)] = cavity.pumps(trips)
+        if cavity.faults.feedback_varies:
+            for table, values in zip(memory.optics.drifted, on_trip(cavity.drifts, trips), strict=True):
+                if table is not None:
+                    table[: len(trips)] = values
         if memory.optics.rotations is not None:
             distinct = trips[:, None] if cavity.faults.phase_drift else trips[:1, None]
             memory.optics.rotations[: len(trips)] = np.stack(cavity.rotations(memory.keys, distinct), axis=1)

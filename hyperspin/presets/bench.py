@@ -134,13 +134,13 @@ def trips_to_average(reading: float, field: float, pace: float) -> int:
 def on_bench(chosen: Parameters, survey: Survey, settings: Settings) -> Parameters:
     cavity = cavity_of(settings, chosen.pump, given(settings.adc_range, chosen.adc_range))
     corrects = given(settings.correct_detector, settings.preset == "auto" and cavity.faults.mixes_slots)
-    if corrects or cavity.faults.mixes_slots:
+    if corrects or cavity.has_dark_slots:
         dark_slots = usual_dark_slots(settings, survey.couplings.rows, chosen.ring_dim)
         if corrects:
             dark_slots = _in_whole_beats(dark_slots, survey.n * chosen.ring_dim, settings)
         correction = _correction(cavity.faults, dark_slots) if corrects else None
         if not dark_slots:
-            raise InputError("highpass and crosstalk need dark_slots of 1 or more")
+            raise InputError("highpass and crosstalk need dark_slots of 1 or more, at the DAC too")
         chosen = replace(chosen, dark_slots=dark_slots, correction=correction)
     return _averaging(chosen, cavity, settings) if survey.dim > 1 else chosen
 

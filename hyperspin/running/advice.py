@@ -11,6 +11,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cosim.backends import SIMULATED_PORT
 from cosim.setup.machine import Machine
 from fpga.sizes import SIZES
@@ -32,6 +34,11 @@ _MANY_COMPONENTS = 7  # under `chaotic`, a ring graph comes to rest at D = 6 and
 _SOME_ARE_DARK = 1.0  # a heterogeneity: the amplitudes differ by more than their mean
 _LONGER, _FEWEST_AVERAGED = 16, 256  # a longer average, as advice: so many times, and so many trips at least
 _SPREAD = 4.0  # by which a graph's δE may exceed the square of the error that causes it
+_STEADY_FAULTS = {
+    ("offset_drift",): "a drifting offset pulls on every spin",
+    ("dac_highpass", "dac_crosstalk"): "the filters after the DAC mix the pulses",
+    ("slot_gain_spread", "slot_feedback_spread"): "uneven time slots favour one component of each spin",
+}
 
 
 def misfit(machine: Machine) -> str | None:
@@ -52,6 +59,10 @@ def misfit(machine: Machine) -> str | None:
         return "the ring's phase costs gain; bring cavity_phase to 0, or calibrate the bench"
     if faults.phase_drift >= _WANDERING:
         return "the phases wander; lower phase_drift"
+    if faults.lock_loss:
+        return "the feedback is inverted while the lock is lost; bring lock_loss to 0"
+    if faults.feedback_drift > _WRONG_STRENGTH:
+        return "the feedback's gain drifts; lower feedback_drift"
     if faults.mixes_slots and machine.law.correction is None:
         return "the detector mixes the pulses; set correct_detector = true"
     if faults.feedback_delay and not machine.railed:
@@ -248,6 +259,9 @@ def _steady_error(plan: Plan, settings: Settings) -> str | None:
         offsets = [name for name in offsets if name != "adc_offset"]
     if offsets:
         return f"an offset pulls on every spin; bring {' and '.join(offsets)} to 0, or calibrate the bench"
+    for names, effect in _STEADY_FAULTS.items():
+        if present := [name for name in names if np.any(getattr(faults, name))]:
+            return f"{effect}; bring {' and '.join(present)} to 0"
     if faults.modulator_limit and faults.modulator_limit < machine.dac_range:
         return "the modulator is not linear; raise modulator_limit"
     if _depletion(machine) > _DEPLETED:

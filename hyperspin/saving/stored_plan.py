@@ -162,7 +162,7 @@ def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: En
     except (ValueError, ArithmeticError) as error:  # numbers that are possible one by one, but not together
         raise InputError(f"its parameters make no machine: {error}") from None
     _check_bounds(built.machine.law)
-    if built.machine.cavity.has_stream and not chosen.dark_slots:
+    if built.machine.cavity.has_dark_slots and not chosen.dark_slots:
         raise parameters.fault("dark_slots", "1 or more")
     version, notices = plan.text("version"), built.notices
     if version != hyperspin.__version__:

@@ -1,6 +1,7 @@
 """The virtual bench's kernel at its pins, with no design: each fault against its closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -101,6 +102,34 @@ def test_drifts_and_the_lost_lock_follow_the_trips_skipped_ones_too(bench, has_r
     swing, sign = np.sin(2 * np.pi * trips / 16), np.where(trips % 7 >= 5, -1, 1)
     expected = (WORD / 4 + 0.5 / DAC_RANGE * swing) * (1 + 0.25 * swing) * sign
     assert injected == pytest.approx(expected, abs=2 * ROUNDING)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"dac_crosstalk": [0.05, 0.2, -0.1], "dac_highpass": 1e6, "slot_gain_spread": 0.05, "lo_phase": 0.3},
+        {"dac_offset": 0.2, "slot_feedback_spread": 0.1, "cavity_phase": 0.2, "injection_phase": -0.4},
+        {"offset_drift": 0.2, "feedback_drift": 0.25, "pump_drift_period": 1e5},
+    ],
+)
+def test_a_simulated_stream_is_the_virtual_benchs_dark_slots_too(bench, keys):
+    """Both get the same words on each trip, with no pump, until they have forgotten how they began."""
+    virtual, trips = (
+        bench(dac_delay=1, crosstalk=[0, 0.1], highpass=1e6, gain_db=0, interaction=1e-6, **keys),
+        80,
+    )
+    first = 20_000  # a trip on which the drifts are large
+    words = np.append([1 / 32, -1 / 128], np.zeros(SLOTS - 2))
+    expected = light(virtual, [0, *np.tile(words, trips + 2)[2:]], skipped=first * SLOTS)
+
+    faults = replace(virtual.cavity.faults, dark_slots=SLOTS - 2)
+    cavity = replace(virtual.cavity, faults=faults, streams=True)
+    state = cavity.light(np.zeros((2, 1)))
+    state.trips[...] = first
+    for _ in range(trips + 1):
+        cavity.feed_back(state, cavity.measure(state)[0], words[:2, None] * DAC_RANGE)
+    stream = cavity.measure(state)[1] / 4
+    assert stream[1:] == pytest.approx(expected[-2 * SLOTS + 1 : -SLOTS], abs=ROUNDING)
 
 
 def test_without_a_ring_the_detector_sees_the_word_once_whatever_the_pump_does(bench):

@@ -7,6 +7,7 @@ import pytest
 
 import hyperspin
 from fpga.config import Config
+from fpga.errors import ConfigError
 from fpga.registers import REGISTERS
 from hyperspin.errors import CheckFailed, InputError
 from hyperspin.presets import plan
@@ -28,6 +29,11 @@ LAB = {
     "highpass": "100 kHz",
 }
 LAB |= {"crosstalk": [0.02, 0.1]}
+UNSTEADY = {
+    "dac_crosstalk": [0.01, 0.02], "dac_highpass": "1kHz", "slot_gain_spread": 1e-3, "bench_seed": 2,
+    "slot_feedback_spread": 0.01, "feedback_drift": 0.05, "offset_drift": 1e-3,
+    "lock_loss": 1, "lock_loss_period": 3001,
+}  # fmt: skip
 
 
 def solve(problem=GRAPH, **keywords):
@@ -134,14 +140,41 @@ def test_a_trace_holds_the_fields_and_is_saved_and_drawn(tmp_path):
     assert solve(samples=5).trace.fields is None
 
 
-@pytest.mark.parametrize("steps", [1, 4, 7])
-def test_a_run_on_a_real_bench_goes_on_to_the_same_bits(steps, tmp_path):
-    keywords = LAB | {"adc_range": 3, "phase_drift": 0.02, "photons": 1e6, "trace_fields": True, "samples": 3}
+@pytest.mark.parametrize(("steps", "bench"), [(1, LAB), (4, LAB), (7, LAB), (4, LAB | UNSTEADY)])
+def test_a_run_on_a_real_bench_goes_on_to_the_same_bits(steps, bench, tmp_path):
+    keywords = bench | {
+        "adc_range": 3,
+        "phase_drift": 0.02,
+        "photons": 1e6,
+        "trace_fields": True,
+        "samples": 3,
+    }
     with pytest.raises(KeyboardInterrupt):
         solve(**keywords, out=tmp_path / "run.h5", progress=stop_after(steps))
     resumed, whole = hyperspin.solve(resume=tmp_path / "run.h5"), solve(**keywords)
     assert np.array_equal(resumed.spins, whole.spins)
     assert np.array_equal(resumed.trace.fields, whole.trace.fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("slot_gain_spread", 0.01), ("dac_crosstalk", [0, 0.1]), ("dac_highpass", 1e5), ("offset_drift", 0.03)],
+)
+def test_a_fault_that_only_a_board_undoes_shows_and_is_named(name, value):
+    result = solve(pulse_rate=1e8, **{name: value})
+    assert result.delta_e > 1e-5
+    assert f"bring {name} to 0" in " ".join(result.notices)
+
+
+def test_a_seed_or_a_period_alone_leaves_the_bench_ideal():
+    assert np.array_equal(solve(bench_seed=3, lock_loss_period=100).spins, solve().spins)
+
+
+@pytest.mark.parametrize("name", sorted(UNSTEADY.keys() - {"bench_seed", "lock_loss_period"}))
+def test_the_emulator_refuses_what_it_lacks(name):
+    bench = {name: UNSTEADY[name], "pulse_rate": 1e8, "lock_loss_period": 3001, "bench_seed": 2}
+    with pytest.raises(ConfigError, match=f"the emulator has no ({name}|dark_slots)"):
+        solve(port="sim", **bench)
 
 
 def test_a_flag_wins_over_another_name_for_it_in_the_config(tmp_path):

@@ -18,6 +18,7 @@ from cosim.engines.codegen.compiler import Arguments, Number, Table
 from cosim.engines.trip.exact import Range
 from fpga.formats import Formats
 from optics_model.trip import Parts
+from optics_model.variations import Drifted, Uneven
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,36 @@ class Optics(Arguments, Generic[Table, Number]):
     in_flight: Table  # [delay] of pulses: the drives that wait
     keys: Table | None  # pulses (uint64): the noise's key of each one's repeat
     places: Table | None  # pulses (uint64): each one's place in its trip
+    drifted: Drifted  # each [trip of the stretch]
+    uneven: Uneven  # each of pulses
+    drives: Table | None  # pulses: with filters after the DAC, the drives wait here until all are known
+
+
+@dataclass(frozen=True)
+class Filter(Arguments, Generic[Table, Number]):
+    """Crosstalk and AC coupling, for one repeat at a time."""
+
+    line: Table  # its input in the order of time, after what `memory` holds of the trip before
+    memory: Table  # [repeat, entry]: `Light.detector` or `Light.driver`
+    crosstalk: list[Number]
+    droop: Number
+
+
+@dataclass(frozen=True)
+class Driver(Arguments, Generic[Table, Number]):
+    """The filters between the DAC and the modulator."""
+
+    filter: Filter[Table, Number]
+    stream: Table  # of one repeat: what they make of its drives
+
+
+@dataclass(frozen=True)
+class DarkLight(Arguments, Generic[Table, Number]):
+    """The dark slots' mean light. A row has `row` elements, in whole vectors."""
+
+    light: Table  # [repeat, quadrature] of rows: `Light.dark`, with room for both quadratures
+    uneven: Uneven  # a row each
+    row: Number
 
 
 @dataclass(frozen=True)
@@ -119,16 +150,14 @@ class Detector(Arguments, Generic[Table, Number]):
     """The stream of time slots, where the bench or the core looks at it. A row has `row` elements."""
 
     lit: Table  # pulses: the readings before the detector's filters
-    line: Table  # one row: the same in the order of time, after what `memory` holds of the trip before
-    memory: Table  # [repeat, entry]: `Light.detector`
+    filter: Filter[Table, Number]
     streams: Table  # a row for each repeat: its `history`, then the trip's stream; of the type of `readings`
     row: Number
     history: int  # samples that the correction remembers; 0 without one
     dark_slots: Number
     dark_level: Number
     dark_noise: Number | None
-    crosstalk: list[Number]
-    droop: Number
+    dark_light: DarkLight[Table, Number] | None  # in place of `dark_level`
 
 
 @dataclass(frozen=True)

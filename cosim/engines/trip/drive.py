@@ -17,7 +17,7 @@ from cosim.engines.trip.arguments import Arrays, Exchange, Optics, PhaseRules, S
 from cosim.engines.trip.exact import Exact
 from cosim.engines.trip.exchange import checked_word
 from cosim.engines.trip.narrowing import RunTimeShift
-from cosim.engines.trip.optics import feed_back, rotations_of
+from cosim.engines.trip.optics import feed_back, parts_on, rotations_of
 from cosim.engines.trip.rules import RAMP_COLUMNS
 from cosim.engines.trip.samples import Pass, exact, is_shaped
 from cosim.engines.trip.totals import Total, observe, set_mean
@@ -198,13 +198,14 @@ def drive(
     `sign_fields` is J·s for the monitor.
     """
     on = _Drive(shape, rules, memory, ramps + row * RAMP_COLUMNS)
-    f, slots, repeats = on.f, on.slots, shape.interleave
+    f, slots, repeats, parts = on.f, on.slots, shape.interleave, parts_on(optics, row)
 
     def emit(at: Value, word: Exact) -> None:
         if exchange is not None:
             word = checked_word(exchange, trip, at, word, on.spins_from(place))
         word >>= f.dac.fraction
-        feed_back(optics, trip, at, word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale), turns)
+        field = word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale)
+        feed_back(optics, parts, trip, at, field, turns)
 
     with loop(0, shape.groups) as group:
         turns = rotations_of(optics, shape, row, group)

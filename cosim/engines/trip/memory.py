@@ -9,8 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import aligned_zeros
-from cosim.engines.layout import VECTOR, column_stride
-from cosim.engines.trip.arguments import Arrays, Averaging, Correcting, Detector, Optics, Rails, Shape
+from cosim.engines.layout import VECTOR, column_stride, round_up
+from cosim.engines.trip.arguments import (
+    Arrays,
+    Averaging,
+    Correcting,
+    DarkLight,
+    Detector,
+    Driver,
+    Filter,
+    Optics,
+    Rails,
+    Shape,
+)
 from cosim.engines.trip.rules import Rules
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
@@ -18,6 +29,7 @@ from fpga.formats import Format
 from fpga.terms import SPIN_EQUALIZERS
 from optics_model.detector import reach
 from optics_model.trip import Rotations
+from optics_model.variations import on_trip
 
 # An array of the batch, a view of ours in the same order, and the format if only theirs holds codes.
 _Pair: TypeAlias = tuple[NDArray[Any], NDArray[Any], Format | None]
@@ -27,7 +39,7 @@ _PER_REPEAT = ("best_trip", "best_alignment", "adc_clips", "dac_clips", "saturat
 
 class Memory:
     """Room for `groups` × `interleave` repeats, and `stretch` trips of their phases. Its attributes go to the
-    kernels; `detector`, `correcting` and `averaging` are None where the machine has no use for them.
+    kernels; `detector`, `driver`, `correcting` and `averaging` are None where they have no use.
     """
 
     def __init__(
@@ -68,6 +80,7 @@ class Memory:
         self.optics = _optics(machine, pulses, rotations, railed=machine.railed and not rules.fixed_point)
         self.keys = np.zeros(self.repeats, np.uint64)
         self.detector = _detector(machine, pulses, self.repeats, code) if machine.cavity.has_stream else None
+        self.driver = _driver(machine, self.repeats) if machine.cavity.faults.mixes_drives else None
         self.correcting = self.averaging = None
         if law.correction is not None:
             window = map(np.int64, (law.correction.dark.start, law.correction.dark.stop))
@@ -78,6 +91,9 @@ class Memory:
         self._monitored = any(phase.monitor for phase in rules.phases)
         if self.optics.places is not None:
             self._by_repeat(self.optics.places)[...] = np.arange(n * law.dim).reshape(n, law.dim).T[:, None]
+        for ours, factors in zip(self.optics.uneven, machine.cavity.uneven(n * law.dim), strict=True):
+            if ours is not None:
+                self.pulses(ours)[...] = factors.reshape(n, law.dim)
 
     def _by_repeat(self, array: NDArray[Any]) -> NDArray[Any]:
         """A view whose last two indices are repeat and spin."""
@@ -99,8 +115,13 @@ class Memory:
             yield batch.light.in_flight, self._by_repeat(self.optics.in_flight).transpose(2, 0, 3, 1), None
         if self.optics.quadrature is not None:
             yield batch.light.quadrature, self.pulses(self.optics.quadrature), None
+        if self.driver is not None:
+            yield batch.light.driver, self.driver.filter.memory, None
         if self.detector is not None:
-            yield batch.light.detector, self.detector.memory, None
+            yield batch.light.detector, self.detector.filter.memory, None
+            if (dark := self.detector.dark_light) is not None:
+                _, quadratures, slots = batch.light.dark.shape
+                yield batch.light.dark, dark.light[:, :quadratures, :slots], None
             if self.correcting is not None:
                 yield state.history, self.detector.streams[:, : self.detector.history], None
                 yield state.baseline, self.correcting.baseline, f.baseline
@@ -178,7 +199,31 @@ def _optics(
         in_flight=aligned_zeros((faults.feedback_delay, *pulses)),
         keys=aligned_zeros(pulses, np.uint64) if faults.is_noisy else None,
         places=aligned_zeros(pulses, np.uint64) if faults.is_noisy else None,
+        drifted=on_trip(cavity.drifts, np.arange(rotations[0])),
+        uneven=cavity.uneven(0).picked(lambda _: aligned_zeros(pulses)),
+        drives=aligned_zeros(pulses) if faults.mixes_drives else None,
     )
+
+
+def _filter(
+    crosstalk: tuple[float, ...], droop: float, slots: int, repeats: int
+) -> Filter[NDArray[Any], np.number]:
+    past = reach(crosstalk)
+    line, memory = aligned_zeros(past + slots + VECTOR), aligned_zeros((repeats, past + 1))
+    return Filter(line, memory, list(map(np.float64, crosstalk)), np.float64(droop))
+
+
+def _driver(machine: Machine, repeats: int) -> Driver[NDArray[Any], np.number]:
+    faults = machine.cavity.faults
+    slots = machine.n * machine.law.dim + faults.dark_slots
+    stage = _filter(faults.dac_crosstalk, faults.dac_droop, slots, repeats)
+    return Driver(stage, stream=aligned_zeros(slots + VECTOR))
+
+
+def _dark_light(machine: Machine, repeats: int) -> DarkLight[NDArray[Any], np.number]:
+    first, row = machine.n * machine.law.dim, round_up(machine.cavity.faults.dark_slots, VECTOR)
+    uneven = machine.cavity.uneven(first + row).picked(lambda factors: factors[first:].copy())
+    return DarkLight(aligned_zeros((repeats, 2, row)), uneven, np.int64(row))
 
 
 def _detector(
@@ -186,17 +231,16 @@ def _detector(
 ) -> Detector[NDArray[Any], np.number]:
     cavity, faults, correction = machine.cavity, machine.cavity.faults, machine.law.correction
     past, history = reach(faults.crosstalk), correction.history if correction else 0
-    row = past + history + machine.n * machine.law.dim + faults.dark_slots + VECTOR
+    slots = machine.n * machine.law.dim + faults.dark_slots
+    row = past + history + slots + VECTOR
     return Detector(
         lit=aligned_zeros(pulses),
-        line=aligned_zeros(row),
-        memory=aligned_zeros((repeats, past + 1)),
+        filter=_filter(faults.crosstalk, faults.droop, slots, repeats),
         streams=aligned_zeros((repeats, row), code),
         row=np.int64(row),
         history=history,
         dark_slots=np.int64(faults.dark_slots),
         dark_level=np.float64(cavity.dark_level),
         dark_noise=np.float64(cavity.reading_noise) if cavity.reading_noise else None,
-        crosstalk=list(map(np.float64, faults.crosstalk)),
-        droop=np.float64(faults.droop),
+        dark_light=_dark_light(machine, repeats) if cavity.has_dark_light else None,
     )

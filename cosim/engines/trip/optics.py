@@ -10,7 +10,8 @@ import numpy as np
 from cosim.engines.codegen.vector import Array, Value, constant, loop, select
 from cosim.engines.trip.arguments import Optics, Shape
 from optics_model.converters import digitize, limited
-from optics_model.trip import Draws, Field, Rotations, converted, first_half, second_half
+from optics_model.trip import Draws, Field, Parts, Rotations, converted, first_half, second_half
+from optics_model.variations import EVEN, STEADY, Drifted, varied
 
 # The gain is one long chain of dependent operations. Several registers at once hide its latency.
 _WIDE, _NARROW = 64, 16
@@ -37,11 +38,28 @@ def rotations_of(
     optics: Optics[Array, Value], shape: Shape[Value], row: Value, group: Value
 ) -> Rotations | None:
     """Those of a group's repeats, on the trip in this `row` of the stretch."""
+    return _rotations(optics, shape, row, group * shape.interleave, shape.interleave)
+
+
+def rotations_of_repeat(
+    optics: Optics[Array, Value], shape: Shape[Value], row: Value, repeat: Value
+) -> Rotations | None:
+    return _rotations(optics, shape, row, repeat, 1)
+
+
+def _rotations(
+    optics: Optics[Array, Value], shape: Shape[Value], row: Value, first: Value, repeats: int
+) -> Rotations | None:
     if optics.rotations is None:
         return None
     count = len(Rotations._fields)
-    starts = (((row * count + k) * shape.groups + group) * shape.interleave for k in range(count))
-    return Rotations(*(optics.rotations.load(start, shape.interleave) for start in starts))
+    starts = ((row * count + k) * shape.groups * shape.interleave + first for k in range(count))
+    return Rotations(*(optics.rotations.load(start, repeats) for start in starts))
+
+
+def parts_on(optics: Optics[Array, Value], row: Value) -> Parts:
+    """As they have drifted by the trip in this `row` of the stretch."""
+    return varied(optics.parts, Drifted(*(table and table[row] for table in optics.drifted)), EVEN)
 
 
 def through_adc(optics: Optics[Array, Value], reading: Value, into: Array) -> Value:
@@ -79,14 +97,26 @@ def measure(
 
 
 def feed_back(
-    optics: Optics[Array, Value], trip: Value, at: Value, drive: Value, turns: Rotations | None = None
+    optics: Optics[Array, Value], parts: Parts, trip: Value, at: Value, drive: Value, turns: Rotations | None
 ) -> None:
-    """Turn the light from B into the next trip's A."""
+    """Send a drive on its way, and take the light round unless the DAC's filters are still to come."""
     slots = drive.slots
     if optics.rails is not None:
         drive = limited(drive, optics.rails.dac)
     if optics.delay is not None:
         waiting = optics.in_flight + trip % optics.delay * optics.size
         drive, waiting[at] = waiting.load(at, slots), drive
+    if optics.drives is None:
+        go_round(optics, parts, trip, at, drive, turns)
+    else:
+        optics.drives[at] = drive
+
+
+def go_round(
+    optics: Optics[Array, Value], parts: Parts, trip: Value, at: Value, drive: Value, turns: Rotations | None
+) -> None:
+    """Turn the light from B into the next trip's A."""
+    slots = drive.slots
+    parts = varied(parts, STEADY, optics.uneven.picked(lambda factors: factors.load(at, slots)))
     kept, draws = _load(optics, at, slots), _draws(optics, trip, at, slots)
-    _store(optics, at, second_half(optics.parts, kept, drive, turns, draws))
+    _store(optics, at, second_half(parts, kept, drive, turns, draws))

@@ -38,6 +38,10 @@ REAL_BENCH = replace(
     EVERY_FAULT, photons=1e5, detector_efficiency=0.7, highpass=1e5, pulse_rate=1e8, dark_slots=21,
     crosstalk=(0.02, 0.1, -0.01), cavity_phase=0.1, lo_phase=-0.2, injection_phase=0.3, phase_drift=0.05,
 )  # fmt: skip
+UNSTEADY_BENCH = replace(
+    REAL_BENCH, dac_crosstalk=(0.03, 0.1, -0.02), dac_highpass=2e5, slot_gain_spread=0.01, bench_seed=3,
+    slot_feedback_spread=0.03, feedback_drift=0.2, offset_drift=0.03, lock_loss=2, lock_loss_period=11,
+)  # fmt: skip
 
 
 def graph(rng, n, density, largest=1):

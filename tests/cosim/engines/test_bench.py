@@ -14,6 +14,7 @@ from tests.cosim.engines.machines import (
     ANNEALED,
     EVERY_MODE,
     REAL_BENCH,
+    UNSTEADY_BENCH,
     assert_same,
     compare,
     graph,
@@ -35,11 +36,25 @@ def test_every_part_of_a_bench_gives_the_plain_engines_bits(backend, n, density,
 
 
 @pytest.mark.parametrize(
+    ("backend", "n", "density", "repeats", "corrected"),
+    [("golden", 21, 0.5, 3, False), ("golden", 70, 0.05, 11, True), ("float", 21, 0.5, 3, True)],
+)
+def test_an_uneven_bench_that_drifts_does_too(backend, n, density, repeats, corrected):
+    matrix = graph(np.random.default_rng(n), n, density)
+    machine = machine_of(matrix, ANNEALED, 2, faults=UNSTEADY_BENCH, corrected=corrected)
+    ended = compare(machine, backend, 1, repeats, [1, 32, 3, 8])
+    assert ended["light.dark"].shape == (2, 2, 21) and ended["light.dark"].all()
+
+
+@pytest.mark.parametrize(
     "faults",
     [
         Faults(lo_phase=0.3),
         Faults(highpass=1e6, pulse_rate=1e8, dark_slots=1),
         Faults(crosstalk=(0.1,), dark_slots=3),
+        Faults(dac_highpass=1e6, pulse_rate=1e8, dark_slots=1),
+        Faults(slot_gain_spread=0.02, lock_loss=3, lock_loss_period=5),
+        Faults(offset_drift=0.1, pump_drift_period=9, crosstalk=(0.1,), dark_slots=17),
     ],
 )
 def test_one_part_alone_does_too(faults):
@@ -58,10 +73,11 @@ def test_an_adc_that_clips_is_counted_before_the_correction():
     assert compare(machine, "golden", 1, 3, [30])["feedback.adc_clips"].all()
 
 
+@pytest.mark.parametrize("faults", [REAL_BENCH, UNSTEADY_BENCH], ids=["steady", "unsteady"])
 @pytest.mark.parametrize("backend", ["verilator", pytest.param("cocotb", marks=pytest.mark.slow)])
-def test_the_gateware_gives_the_same_bits_and_sums_anew(backend):
+def test_the_gateware_gives_the_same_bits_and_sums_anew(backend, faults):
     matrix = graph(np.random.default_rng(0), 12, 0.5)
-    machine = machine_of(matrix, EVERY_MODE, 2, faults=REAL_BENCH, corrected=True, average=4)
+    machine = machine_of(matrix, EVERY_MODE, 2, faults=faults, corrected=True, average=4)
     machine = replace(machine, config=EVERYTHING)
     endings = []
     with gateware_engine(machine, backend, threads=1) as simulated:
