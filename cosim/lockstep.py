@@ -17,7 +17,7 @@ from fpga.formats import Integers
 from fpga.golden.core import Core
 from fpga.program import Program
 from fpga.registers import REGISTERS, windows
-from fpga.writes import average_writes, read_best, register_writes
+from fpga.writes import average_writes, read_best, register_writes, shares_tables
 
 _FULL = 2**32 - 1  # where a counter of the core stops
 
@@ -32,13 +32,13 @@ class Lockstep:
     def __init__(self, config: Config, simulator: Simulator) -> None:
         self.config, self.simulator = config, simulator
         self.words_compared = self.mismatches = 0
-        self._weights: Any = None
+        self._loaded: Program | None = None
 
     def load(self, program: Program) -> None:
         """Start both at trip 0 of `program`."""
-        writes = register_writes(self.config, program, weights=program.weights is not self._weights)
+        writes = register_writes(self.config, program, weights=not shares_tables(program, self._loaded))
         self.simulator.write(writes)
-        self._weights = program.weights
+        self._loaded = program
         self.golden = Core(self.config, program)
 
     def average(self, first: int, trips: int) -> None:

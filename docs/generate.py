@@ -89,6 +89,7 @@ Weights, linear terms and the alignment have F = 0. A register without a Value h
 | the register's own name | that quantity in the model's units |
 | b, β | the parameters `tap_ratio` and `saturation` |
 | α, r, G, J, h, Y, m, s | as in the model |
+| t | a slot trim: a gain of one pulse, in the units of `bias` |
 | `first`, `last` | a ramp's Value on the first and the last trip of its phase |
 | `shift` | the row's own, in the same word |
 | `adc_range`, `dac_range` | the converters' full scales, in units of B and of X |

@@ -120,6 +120,11 @@ class Config:
         return -(-self.spins // self.pulses_per_clock)
 
     @property
+    def slice_pulses(self) -> int:
+        """The most pulses that one slice holds."""
+        return self.slice_spins * self.dim
+
+    @property
     def beats(self) -> int:
         """The clocks that the pulses of the largest trip take on a stream."""
         return -(-self.spins * self.dim // self.pulses_per_clock)
@@ -168,7 +173,7 @@ class Config:
     @property
     def source_bits(self) -> int:
         """Of the place at which a sparse entry finds its sample."""
-        return (self.slice_spins * self.dim - 1).bit_length() + self.slice_bits
+        return (self.slice_pulses - 1).bit_length() + self.slice_bits
 
     @property
     def entry_bits(self) -> int:

@@ -98,6 +98,7 @@ class Program:
     y: the chain's equalizers at trip 0, N − 1 rows of two.
     dark_slots: above 0, the core takes a stream of time slots and corrects it for the detector.
     linear: h, in the weights' unit. The force of `signs` and the monitor take it; nothing else does.
+    slot_trims: N rows of D in format `coefficient`. Each is added to its pulse's self gain.
     """
 
     weights: NDArray[Any] | sparse.csr_array
@@ -132,6 +133,7 @@ class Program:
     seed: int = 0
     linear: Integers | None = None
     block: int = 1
+    slot_trims: Integers | None = None
 
     @property
     def n(self) -> int:
@@ -156,6 +158,7 @@ class Program:
             "average": self.average > 0,
             "signs": self.linear is not None,
             "blocks": self.block > 1,
+            "slot_trims": self.slot_trims is not None,
         }
         used |= dict.fromkeys(self._corrections, True)
         for name, term in SCHEDULED.items():
@@ -237,6 +240,9 @@ class Program:
         if self.linear is not None:
             most = config.largest_linear
             _within("the linear terms", _shaped("linear", self.linear, (self.n,)), -most, most)
+        if self.slot_trims is not None:
+            trims = _shaped("slot_trims", self.slot_trims, (self.n, self.dim))
+            _fits("slot_trims", trims, config.formats.coefficient)
         if (gains := self.row_gains) is not None:
             _within("row mantissas", _shaped("row mantissas", gains.mantissas, (self.n,)), 0, factor.highest)
             _within("row shifts", _shaped("row shifts", gains.shifts, (self.n,)), 0, (1 << SHIFT_BITS) - 1)

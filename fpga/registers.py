@@ -19,9 +19,11 @@ from fpga.terms import (
     DARK_BITS,
     DITHER_BITS,
     EQUALIZERS,
+    FACTORS,
     FEATURE_BITS,
     FEATURES,
     SCHEDULED,
+    Unit,
     by_name,
 )
 
@@ -39,7 +41,8 @@ PAGE_BITS = 4
 ALL_PAGES_BIT = 1 << 31
 NO_TRIP = BUS_MASK  # what `best_trip` reads while there is no best state
 FIRST_WINDOW = 0x100  # leaves room for 64 registers
-SWITCHED_TABLES = ("row_gains", "metric", "linear")  # each acts only while its flag in `control` is set
+# Each acts only while its flag in `control` is set.
+SWITCHED_TABLES = ("row_gains", "metric", "linear", "slot_trims")
 _WINDOW_VALUES = {
     "metric": "G/size",
     "row_gains": "r·2^shift/boost",
@@ -47,6 +50,7 @@ _WINDOW_VALUES = {
     "weights": "J/scale",
     "entries": "J/scale",
     "linear": "h/scale",
+    "slot_trims": f"t·{FACTORS[Unit.GAIN]}",
     "sums": "Σm/adc_range",
 }
 
@@ -165,7 +169,9 @@ REGISTERS = by_name(
              "From the lowest byte: equalizer bits, schedule rows, 1 if it truncates, and log₂ of the "
              "pulses a clock."),
     Register("features", 0x1C, "ro", "The blocks that were built.", flags=FEATURE_BITS),
-    Register("control", 0x20, "rw", "`run` lets samples in; the others switch a loaded table on.",
+    Register("control", 0x20, "rw",
+             "`run` lets samples in; the others switch a loaded table on. A build without feature "
+             "`slot_trims` has no such bit.",
              flags=("run", *SWITCHED_TABLES)),
     Register("restart", 0x24, "pulse",
              "Back to trip 0: resets schedule, u, e, z, the dither, the mean, the previous samples, monitor, "
@@ -216,6 +222,12 @@ _FEWEST_ROW_WORDS = 12  # every build reads these, whatever its features, so its
 
 def _bits(count: int) -> int:
     return (count - 1).bit_length()
+
+
+def built_flags(config: Config, register: Register) -> tuple[str, ...]:
+    """The flags that this build has. Without `slot_trims` its `control` reads back as in release 0.2.0."""
+    lacks_last = register.name == "control" and not config.has("slot_trims")
+    return register.flags[: register.flags.index("slot_trims")] if lacks_last else register.flags
 
 
 def row_words(config: Config) -> int:
@@ -269,6 +281,9 @@ def windows(config: Config) -> dict[str, Window]:
          "`averaged` has reached `average`."),
         ("linear", "wo", "signs", (("spin", spin),),
          "The linear terms h, in weight units, up to ± the build's spins times its largest weight."),
+        ("slot_trims", "wo", "slot_trims", (("pulse", _bits(config.slice_pulses * config.pulses_per_clock)),),
+         "What is added to each pulse's self gain, in format `coefficient`. Component μ of spin q is pulse "
+         "q·`dim` + μ; with P pulses a clock, ((q div P)·`dim` + μ)·P + q mod P."),
         *((name, "wo", " or ".join(dict.fromkeys(word.feature for word in words.values())), page,
            f"More words of each phase's row. They count as 0 unless its `mode` has {ALL_PAGES_BIT:#x} added.")
           for name, words in SCHEDULE_PAGES.items() if name != "schedule"),

@@ -153,6 +153,7 @@ FEATURE_TABLE = by_name(
     Feature("average", 200, 220, 0, without="average = 0"),
     Feature("signs", 900, 1100, 2, without='course = "chaos"'),
     Feature("blocks", 45, 35, 0, on_request=True),
+    Feature("slot_trims", 50, 50, 0, on_request=True),
 )
 
 # The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so

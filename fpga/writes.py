@@ -30,7 +30,10 @@ Write: TypeAlias = tuple[int, int]  # byte address, unsigned 32-bit word
 
 
 def register_writes(config: Config, program: Program, *, weights: bool = True) -> list[Write]:
-    """Stop the core, load `program`, restart and run. Without `weights`, the J already loaded stays."""
+    """Stop the core, load `program`, restart and run.
+
+    Without `weights`, the J and the slot trims that are already loaded stay: see `shares_tables`.
+    """
     program.check(config)
     control = REGISTERS["control"]
     tables = [name for name in SWITCHED_TABLES if getattr(program, name) is not None]
@@ -40,10 +43,18 @@ def register_writes(config: Config, program: Program, *, weights: bool = True) -
         *_schedule(config, program),
         *_tables(config, program),
         *((_entries if config.is_sparse else _weights)(config, program) if weights else ()),
+        *(_slot_trims(config, program) if weights else ()),
         (REGISTERS["restart"].address, 1),
         (control.address, control.bit("run") | sum(map(control.bit, tables))),
     ]
     return [(address, int(word) & BUS_MASK) for address, word in writes]
+
+
+def shares_tables(program: Program, loaded: Program | None) -> bool:
+    """Whether `program` can follow `loaded` without `weights`: its J and slot trims are the same arrays."""
+    return (
+        loaded is not None and program.weights is loaded.weights and program.slot_trims is loaded.slot_trims
+    )
 
 
 def _scalars(config: Config, program: Program) -> Iterator[Write]:
@@ -80,6 +91,14 @@ def _tables(config: Config, program: Program) -> Iterator[Write]:
     if (gains := program.row_gains) is not None:
         for spin, word in enumerate(gains.shifts << ROW_SHIFT_POSITION | gains.mantissas):
             yield window["row_gains"].address(spin), word
+
+
+def _slot_trims(config: Config, program: Program) -> Iterator[Write]:
+    if program.slot_trims is not None:
+        window, count = windows(config)["slot_trims"], config.pulses_per_clock
+        for (spin, component), trim in np.ndenumerate(program.slot_trims):
+            place, index = divmod(spin, count)
+            yield window.address((place * program.dim + component) * count + index), int(trim)
 
 
 def _weights(config: Config, program: Program) -> Iterator[Write]:

@@ -126,6 +126,19 @@ def for_a_bench(rng: Generator, config: Config, program: Program, reach: float) 
     return replace(program, **added)
 
 
+def with_slot_trims(config: Config, program: Program, reach: float) -> Program:
+    """`program`, more often than not with slot trims if the build has them.
+
+    They are drawn from the program's own seed, so that all other draws are the same in any build.
+    """
+    rng = np.random.default_rng(program.seed)
+    if not (config.has("slot_trims") and rng.random() < 0.6):
+        return program
+    return replace(
+        program, slot_trims=numbers(rng, config.formats.coefficient, reach, (program.n, program.dim))
+    )
+
+
 def numbered_program(number: int, config: Config, most_spins: int) -> tuple[Program, float, Generator]:
     """One of a series that goes through every reach, size and kind. With its reach, and its generator."""
     rng, reach, most = (
@@ -137,4 +150,5 @@ def numbered_program(number: int, config: Config, most_spins: int) -> tuple[Prog
     n = [most, 1, min(2, most), any_size, any_size][number % 5]
     by_blocks = config.has("blocks") and min(config.dim, config.spins) > 1 and number % 7 in (1, 2, 5)
     program = (block_program if by_blocks else random_program)(rng, config, reach, n)
+    program = with_slot_trims(config, program, reach)
     return for_a_bench(rng, config, program, reach) if number % 3 == 1 else program, reach, rng

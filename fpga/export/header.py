@@ -70,7 +70,8 @@ def _registers(config: Config, kind: str, table: dict[str, registers.Register]) 
         if config.builds(register.feature):
             yield _comment(f"[{register.access}] {meaning(register)}")
             yield _define(f"{kind}_{name}", f"{register.address:#04x}u")
-            yield from (_define(f"{name}_{flag}", f"{register.bit(flag):#x}u") for flag in register.flags)
+            for flag in registers.built_flags(config, register):
+                yield _define(f"{name}_{flag}", f"{register.bit(flag):#x}u")
 
 
 def _windows(config: Config) -> Iterator[str]:

@@ -26,7 +26,7 @@ def _description(entry: Register | Window, more: str = "") -> str:
 def _fields(config: Config, register: Register) -> list[tuple[str, int]]:
     """Names and widths, from bit 0. A signed number fills its word, since it is sign-extended."""
     if register.flags:
-        return [(flag, 1) for flag in register.flags]
+        return [(flag, 1) for flag in registers.built_flags(config, register)]
     if register.access == "pulse":
         return [("value", 1)]
     is_narrow = register.access == "rw" and not register.format

@@ -159,6 +159,9 @@ def exercise(config: Config, seed: int = 0) -> Program:
         metric=metric if config.has("metric") else None,
         seed=int(rng.integers(1 << 32)),
         linear=rng.integers(-largest, largest + 1, n) if config.has("signs") else None,
+        slot_trims=f.coefficient.encode(rng.uniform(-0.2, 0.2, (n, dim)), "slot trims")
+        if config.has("slot_trims")
+        else None,
     )
 
 

@@ -126,6 +126,7 @@ class Core(wiring.Component):
             tap(m, registers.y, inward.y)
             tap(m, registers.metric, inward.metric)
             tap(m, registers.row_gains, outward.row_gains)
+            tap(m, registers.slot_trims, outward.slot_trims)
             connect(m, outward.trip, inward.trip)
             connect(m, registers.settings, inward.settings, outward.settings)
             connect(m, schedule.scheduled, inward.scheduled, outward.scheduled)

@@ -103,19 +103,20 @@ class OutputPass(wiring.Component):
         index: which of its slices this is.
 
     Ports
-        settings   in   the registers
-        scheduled  in   the trip's coefficients, taken at `start`
-        mean       in   the mean of the watched S², taken at `start`
-        row_gains  in   the host's writes to the table of row gains
-        start      in   strobe: a trip's output pass begins
-        issued     in   a pulse whose row has entered the lanes
-        sums       in   its J·v, `timing.coupling` cycles after `issued`
-        trip       out  reads the trip's pulses and S² from the input pass
-        o          out  its DAC word
-        sent       out  its sample, for a build that averages
-        dac_clip   out  strobe: the word on `o` was beyond the DAC's range
-        saturated  out  at `finished`: a number of this trip saturated here
-        finished   out  strobe: the trip's last word is on `o`
+        settings    in   the registers
+        scheduled   in   the trip's coefficients, taken at `start`
+        mean        in   the mean of the watched S², taken at `start`
+        row_gains   in   the host's writes to the table of row gains
+        slot_trims  in   and to the table of slot trims
+        start       in   strobe: a trip's output pass begins
+        issued      in   a pulse whose row has entered the lanes
+        sums        in   its J·v, `timing.coupling` cycles after `issued`
+        trip        out  reads the trip's pulses and S² from the input pass
+        o           out  its DAC word
+        sent        out  its sample, for a build that averages
+        dac_clip    out  strobe: the word on `o` was beyond the DAC's range
+        saturated   out  at `finished`: a number of this trip saturated here
+        finished    out  strobe: the trip's last word is on `o`
 
     Delay
         `timing.output_pass` cycles from `issued` to `o`.
@@ -138,6 +139,7 @@ class OutputPass(wiring.Component):
                 "scheduled": In(ports.scheduled(config)),
                 "mean": In(shape_of(config.formats.power)),
                 "row_gains": In(ports.table_writes(config, "row_gains")),
+                "slot_trims": In(ports.table_writes(config, "slot_trims")),
                 "start": In(1),
                 "issued": In(slice_pulses(config)),
                 "sums": In(signed(config.sum_bits)),
@@ -175,6 +177,15 @@ class OutputPass(wiring.Component):
         entry = p.stage("row_entry", lambda entry: Mux(settings.row_gains, entry, flat), stored)
         mantissas = p.wire(lambda entry: entry[: factor.width].as_signed(), entry)
         return mantissas, p.wire(lambda entry: entry[factor.width :], entry)
+
+    def _slot_bias(self, p: PulsePipeline, bias: Value) -> Staged:
+        """`bias` plus the pulse's slot trim. It is due with the powers, so the self gain is no later."""
+        config, written, shape = p.config, self.slot_trims.payload, shape_of(p.config.formats.coefficient)
+        table = p.table("slot_trim_table", shape, config.dim)
+        table.write(*ports.in_slice(config, p.index, self.slot_trims.valid, written.pulse), written.value)
+        stored = p.read(table, p.pulse(self._powers_due - ADD - p.fetch_cycles))
+        trims = p.stage("slot_trim", lambda trim: Mux(self.settings.slot_trims, trim, 0), stored)
+        return p.stage("slot_bias", operator.add, bias, trims)
 
     def _coupled(self, narrow: Narrower, scheduled: PureInterface, gains: Staged | None) -> Staged:
         """loop gain·field."""
@@ -229,7 +240,9 @@ class OutputPass(wiring.Component):
         if self._config.has("average"):
             p.emit(self.sent, given.codes.cycle, code=given.codes)
         terms = [term.form(narrow, given) for term in self._terms]
-        gain = self_gain(narrow, powers, self.settings.saturation, given.scheduled.bias, trims)
+        common = given.scheduled.bias
+        bias = self._slot_bias(p, common) if self._config.has("slot_trims") else common
+        gain = self_gain(narrow, powers, self.settings.saturation, bias, trims)
         total = p.sum("local", [*terms, p.product("self_term", gain, given.amplified)])
         assert total.cycle <= self._due + PRODUCT, "a local term takes more than its `cycles`"
         return total

@@ -8,7 +8,16 @@ from amaranth.lib.wiring import Out
 from amaranth.utils import ceil_log2
 
 from fpga.config import Config
-from fpga.registers import PHASE_REGISTERS, REGISTERS, SHIFT_BITS, Register, count_limits, row_words, windows
+from fpga.registers import (
+    PHASE_REGISTERS,
+    REGISTERS,
+    SHIFT_BITS,
+    Register,
+    built_flags,
+    count_limits,
+    row_words,
+    windows,
+)
 from fpga.terms import EQUALIZER_TABLE, SCHEDULED
 
 
@@ -37,7 +46,7 @@ def register_shape(config: Config, register: Register) -> Shape:
         return signed(getattr(config.formats, register.format).width)
     if register.name in count_limits(config):
         return unsigned(count_limits(config)[register.name].bit_length())
-    return unsigned(len(register.flags) or register.bits or SHIFT_BITS)
+    return unsigned(len(built_flags(config, register)) or register.bits or SHIFT_BITS)
 
 
 def settings(config: Config) -> wiring.Signature:
@@ -47,7 +56,7 @@ def settings(config: Config) -> wiring.Signature:
         for name, register in REGISTERS.items()
         if register.access == "rw" and name != "control"
     }
-    members |= dict.fromkeys(REGISTERS["control"].flags, unsigned(1))
+    members |= dict.fromkeys(built_flags(config, REGISTERS["control"]), unsigned(1))
     members |= {"last_spin": Shape.cast(range(config.spins)), "last_component": Shape.cast(range(config.dim))}
     if config.is_wide:  # N·D − 1
         members["last_pulse"] = Shape.cast(range(config.spins * config.dim))
@@ -73,7 +82,7 @@ def table_writes(config: Config, window: str) -> stream.Signature:
 
 
 def in_slice(config: Config, index: int, valid: Value, spin: Value) -> tuple[Value, Value]:
-    """Of a write to a table by spin: whether slice `index` takes it, and the place there."""
+    """Of a write to a table by spin or pulse: whether slice `index` takes it, and the place there."""
     if not config.is_wide:
         return valid, spin
     return valid & (spin[: config.slice_bits] == index), spin[config.slice_bits :]

@@ -117,7 +117,7 @@ class PulsePipeline(Pipeline):
 
     def pulse(self, cycle: int) -> Staged:
         """The pulse's place in its trip, from 0, at `cycle`."""
-        return self._count(f"pulse_{cycle}", self.config.slice_spins * self.config.dim, self.first, 1, cycle)
+        return self._count(f"pulse_{cycle}", self.config.slice_pulses, self.first, 1, cycle)
 
     def below(self, name: str, limit: Operand, cycle: int) -> Staged:
         """Whether the pulse is one of its spin's first `limit` components."""

@@ -16,13 +16,14 @@ from fpga.registers import (
     REGISTERS,
     SCHEDULE_PAGES,
     address_bits,
+    built_flags,
     count_limits,
     identity_words,
     reset_words,
     windows,
 )
 
-TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear", "entries")
+TABLES = ("schedule", "metric", "row_gains", "y", "weights", "linear", "entries", "slot_trims")
 _TABLE_BITS = max(register.address for register in REGISTERS.values()).bit_length()
 # An access is held in cycle 1 and decoded in 2. A word of a memory is in its register in 3, and the
 # answer in 4.
@@ -46,19 +47,20 @@ class RegisterFile(wiring.Component):
         config: the build.
 
     Ports
-        bus        in   the host's accesses
-        settings   out  the registers that the datapath reads
-        restart    out  strobe: the host has written `restart`
-        tallies    in   the counters and flags
-        best       in   the monitor's best state
-        readout    in   the averaged readout
-        schedule   out  writes to the schedule's rows, through any of their pages
-        metric     out  writes to G
-        row_gains  out  writes to the row gains
-        y          out  writes to the chain's equalizers
-        weights    out  writes to a dense J
-        entries    out  writes to a sparse J
-        linear     out  writes to h
+        bus         in   the host's accesses
+        settings    out  the registers that the datapath reads
+        restart     out  strobe: the host has written `restart`
+        tallies     in   the counters and flags
+        best        in   the monitor's best state
+        readout     in   the averaged readout
+        schedule    out  writes to the schedule's rows, through any of their pages
+        metric      out  writes to G
+        row_gains   out  writes to the row gains
+        y           out  writes to the chain's equalizers
+        weights     out  writes to a dense J
+        entries     out  writes to a sparse J
+        linear      out  writes to h
+        slot_trims  out  writes to the slot trims
 
     Delay
         Four cycles from an access to `bus.ack`.
@@ -90,7 +92,7 @@ class RegisterFile(wiring.Component):
         stored = Signal(ports.register_shape(config, register), name=f"{name}_register", init=init)
         with m.If(writes):
             m.d.sync += stored.eq(value)
-        outputs = [getattr(self.settings, member) for member in register.flags or (name,)]
+        outputs = [getattr(self.settings, member) for member in built_flags(config, register) or (name,)]
         m.d.comb += Cat(outputs).eq(stored)
         return stored
 
@@ -154,6 +156,7 @@ class RegisterFile(wiring.Component):
             },
             "sums": {"pulse": spins * dim},
             "linear": {"spin": spins},
+            "slot_trims": {"pulse": config.slice_pulses * config.pulses_per_clock},
         }
         for name, window in windows(config).items():
             fields, position = {}, 2

@@ -100,9 +100,14 @@ class Core:
             trim, gains = spin_equalizers.corrections(narrow, scheduled.equalizer, held)
             trims[:, : program.watched] = np.asarray(trim).reshape(-1, 1)
         powers = power(narrow, "power", amplified)
+        bias = (
+            scheduled.bias
+            if program.slot_trims is None
+            else scheduled.bias + program.slot_trims.astype(np.int64)
+        )
         return (
             coupling.loop_gain(narrow, program, scheduled, gains),
-            self_gain(narrow, powers, program.saturation, scheduled.bias, trims),
+            self_gain(narrow, powers, program.saturation, bias, trims),
         )
 
     def _count(self, codes: Integers) -> None:

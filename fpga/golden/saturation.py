@@ -14,6 +14,11 @@ def pulse_self_gain(narrow: Narrow, power: Codes, saturation: Codes, bias: Codes
     return narrow("self gain", total, fraction, f.coefficient)
 
 
-def self_gain(narrow: Narrower, powers: Integers, saturation: int, bias: int, trims: Integers) -> Integers:
-    """For all the pulses of a trip. `powers` has an entry for each spin, `trims` one for each pulse."""
+def self_gain(
+    narrow: Narrower, powers: Integers, saturation: int, bias: int | Integers, trims: Integers
+) -> Integers:
+    """For all the pulses of a trip. `powers` has an entry for each spin, `trims` one for each pulse.
+
+    So has `bias`, where it includes the slot trims.
+    """
     return np.asarray(pulse_self_gain(narrow, powers[:, None], saturation, bias, trims))

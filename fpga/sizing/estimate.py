@@ -85,6 +85,7 @@ def _slice_memories(config: Config, spins: int) -> Iterator[_Memory]:
         (config.has_spin_state, f.state.width, spins),
         (config.has("row_gains"), word + SHIFT_BITS, spins),
         (config.has("momentum"), config.adc_bits, pulses),
+        (config.has("slot_trims"), f.coefficient.width, pulses),
         (config.has("signs"), config.largest_linear.bit_length() + 1, spins),
     ):
         yield _Memory(count, width, depth, config.is_sparse)

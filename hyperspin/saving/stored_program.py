@@ -19,7 +19,7 @@ from hyperspin.problems.readers.source import library_errors
 from hyperspin.saving.entries import Entries
 
 _WORD = 2**32  # no number of a program is larger than a bus word
-_TABLES = {"y": 2, "metric": 2, "linear": 1}  # with their axes
+_TABLES = {"y": 2, "metric": 2, "linear": 1, "slot_trims": 2}  # with their axes
 _SCALARS = [item.name for item in fields(Program) if item.type == "int"]
 
 

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import networkx as nx
@@ -14,6 +15,7 @@ import pytest
 from scipy.stats import binomtest
 
 import hyperspin
+from cosim.setup.quantize import quantize
 from hyperspin import Experiment, InputError
 from hyperspin.analysis.shots import histogram, success_figures, wilson_interval
 from hyperspin.problems.graphs import paper_graph
@@ -245,6 +247,19 @@ def test_a_recording_replays(cli, tmp_path, keywords):
     words = shots_of(2, keywords=keywords, record=2, out=tmp_path / "shots.h5").recording.words
     done = cli("replay", tmp_path / "shots.h5", "--json")
     assert (done.code, done.json["words_compared"], done.json["mismatches"]) == (0, words.size, 0)
+
+
+def test_a_recording_replays_with_its_slot_trims(cli, tmp_path, monkeypatch):
+    def trimmed(law, weights, config, *more):
+        return replace(quantize(law, weights, config, *more), slot_trims=np.arange(20).reshape(10, 2) * 30)
+
+    monkeypatch.setattr("cosim.setup.machine.quantize", trimmed)
+    keywords = NOISY | {"dim": 2, "engine": "plain"}
+    shots_of(1, keywords=keywords, record=1, out=(path := tmp_path / "shots.h5"))
+    assert cli("replay", path).code == 0
+    with h5py.File(path, "r+") as file:
+        file["recording/program/slot_trims"][...] = 0
+    assert cli("replay", path).code == 1
 
 
 @pytest.mark.parametrize(

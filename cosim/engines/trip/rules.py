@@ -15,6 +15,7 @@ from cosim.engines.trip.exact import ANY, Range, limits, outer_range
 from cosim.setup.machine import Machine
 from cosim.setup.quantize import physical_constants
 from fpga import program as core
+from fpga.errors import ConfigError
 from fpga.formats import Format, Formats, Integers
 from fpga.registers import RAMP_BITS
 from fpga.terms import CONSTANTS, FORCE_SHIFT, RAMPS, SCHEDULED, SPIN_EQUALIZERS, Coefficient, Unit
@@ -119,6 +120,8 @@ class GoldenRules(Rules):
 
     def __init__(self, machine: Machine) -> None:
         program, config, f = machine.program, machine.config, machine.config.formats
+        if program.slot_trims is not None:
+            raise ConfigError("the compiled engine has no slot trims: a board or the plain golden core has")
         self.formats, self.matrix, self.phases = f, program.weights, program.phases
         self.block = program.block
         self.sample_bits, self.truncate = config.adc_bits, config.rounding == "truncate"

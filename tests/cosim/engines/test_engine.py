@@ -17,6 +17,7 @@ from cosim.engines import compiled_engine
 from cosim.engines.codegen.processor import available_paths
 from cosim.loop import PlainEngine
 from cosim.setup.batch import start
+from fpga.errors import ConfigError
 from optics_model.faults import Faults
 from optics_model.schedule import Phase
 from tests.cosim.engines.machines import (
@@ -88,6 +89,13 @@ def check_random_program(seed, build, reach, side_by_side):
     machine = replace(machine, config=config, law=law, start_y=min(3.99, 8 * reach))
     vars(machine)["program"] = program
     compare(machine, "golden", seed, 5 if side_by_side else 1, [5, 15])
+
+
+def test_slot_trims_are_refused_and_not_ignored():
+    machine = machine_of(graph(np.random.default_rng(0), 4, 1), PAPER, 2)
+    vars(machine)["program"] = replace(machine.program, slot_trims=np.ones((4, 2), int))
+    with pytest.raises(ConfigError, match="no slot trims"):
+        compiled_engine(machine, "golden")
 
 
 random_programs = given(seeds, builds, st.sampled_from(REACHES[::-1]), st.booleans())

@@ -27,6 +27,7 @@ from fpga.registers import (
     REGISTERS,
     SCHEDULE_PAGES,
     address_bits,
+    built_flags,
     identity_words,
     row_addresses,
     windows,
@@ -285,7 +286,7 @@ def test_systemrdl_finds_the_tables_addresses(exported, tmp_path, config):
     for name, register in built.items():
         fields = list(found[name].fields())
         assert [(field.inst_name, field.low) for field in fields] == [
-            (flag, bit) for bit, flag in enumerate(register.flags or ["value"])
+            (flag, bit) for bit, flag in enumerate(built_flags(config, register) or ["value"])
         ]
         assert {field.is_sw_writable for field in fields} == {register.access != "ro"}
     for name, word in identity_words(config).items():
@@ -418,7 +419,7 @@ def test_a_plain_install_goes_without_the_counts(cli, tmp_path, monkeypatch):
         "--spins 5 --dim 5 --lanes 1 --weight-bits 16 --phases 2",
         "--spins 5 --dim 4 --neighbours 2 --entries 30 --features chain,blocks",
         "--spins 7 --dim 3 --lanes 2 --pulses-per-clock 2 --adc-bits 8 --features chaotic,baseline,average",
-        "--spins 2 --dim 1 --neighbours 1 --pulses-per-clock 4 --features row_gains,signs",
+        "--spins 2 --dim 1 --neighbours 1 --pulses-per-clock 4 --features row_gains,signs,slot_trims",
     ],
 )
 def test_odd_builds_are_clean_and_pass_the_bench(cli, tmp_path, flags):

@@ -12,7 +12,16 @@ from cosim.sim.build import without_initial_values
 from cosim.sim.models import TOP
 from fpga.config import Config
 from fpga.errors import CheckFailed
-from fpga.gateware import dense_rows, narrowing, output_pass, saturation, sequencer, slices, sparse_rows
+from fpga.gateware import (
+    dense_rows,
+    narrowing,
+    output_pass,
+    ports,
+    saturation,
+    sequencer,
+    slices,
+    sparse_rows,
+)
 from fpga.gateware.axi import AxiCore
 from fpga.gateware.verilog import convert
 from tests.fpga.gateware.stimulus import run_programs
@@ -65,10 +74,16 @@ def a_slice_without_a_spin_counts(patch):
     patch.setattr(slices, "live_slices", lambda config, last_spin, at_last: -1)
 
 
+def every_slice_takes_every_trim(patch):
+    """Each then holds the trims of the last slice."""
+    patch.setattr(ports, "in_slice", lambda config, index, valid, pulse: (valid, pulse[config.slice_bits :]))
+
+
 WRONG_LAYOUTS = [
     (blocks_ignore_their_copies, Config(4, 4, phases=1, features=("blocks",))),
     (a_sparse_lane_reads_its_neighbours_sample, Config(4, 2, phases=1, features=(), neighbours=2)),
     (a_slice_without_a_spin_counts, replace(CONFIG, pulses_per_clock=2)),
+    (every_slice_takes_every_trim, Config(2, 2, phases=1, features=("slot_trims",), pulses_per_clock=2)),
 ]
 
 

@@ -25,7 +25,9 @@ from hyperspin.presets import plan
 from hyperspin.settings import Settings
 from tests.fpga.gateware.stimulus import EVERYTHING, codes_for, run_programs
 
-SPARSE_AND_WIDE = Config(9, 3, neighbours=2, entries=80, features=("integral", "monitor"), pulses_per_clock=2)
+SPARSE_AND_WIDE = Config(
+    9, 3, neighbours=2, entries=80, features=("integral", "monitor", "slot_trims"), pulses_per_clock=2
+)
 SIGNS_ALONE = Config(
     9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
 )
@@ -49,7 +51,7 @@ BUILDS = {
         dac_bits=18,
         word_bits=16,
         equalizer_bits=26,
-        features=("chaotic", "momentum", "baseline", "average"),
+        features=("chaotic", "momentum", "baseline", "average", "slot_trims"),
     ),
     "sparse rows, two pulses a clock": SPARSE_AND_WIDE,
 }
@@ -65,7 +67,13 @@ RARER_BUILDS = {
         13, 1, neighbours=3, entries=90, features=("chain", "chaotic", "row_gains", "monitor", "signs")
     ),
     "sparse blocks whose entries take two words": Config(
-        37, 6, weight_bits=24, neighbours=1, entries=900, features=("blocks", "momentum"), pulses_per_clock=2
+        37,
+        6,
+        weight_bits=24,
+        neighbours=1,
+        entries=900,
+        features=("blocks", "momentum", "slot_trims"),
+        pulses_per_clock=2,
     ),
     "bare": Config(5, 2, features=()),
     "for an iCE40": Config(32, 2, 2, word_bits=16, phases=2, features=("integral",)),
