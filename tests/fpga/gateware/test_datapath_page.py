@@ -8,7 +8,7 @@ from amaranth.back import rtlil
 
 from fpga.config import FEATURES, Config
 from fpga.gateware import timing
-from fpga.gateware.core import Core
+from fpga.gateware.axi import AxiCore
 
 PAGE = (Path(__file__).parents[3] / "docs" / "datapath.md").read_text(encoding="utf-8")
 
@@ -33,5 +33,5 @@ def test_the_cycles():
 def test_the_multipliers(feature):
     base = int(re.search(r"a core has (\d+) multipliers", PAGE)[1])
     added = re.search(rf"(?m)^\| `{feature}` \|.*\| (\w+)[^|]*\|$", PAGE)[1]
-    design = rtlil.convert(Core(Config(2, 2, features=(feature,))))
+    design = rtlil.convert(AxiCore(Config(2, 2, features=(feature,))))
     assert design.count("cell $mul") == base + (2 if added == "D" else int(added))
