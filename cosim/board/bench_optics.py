@@ -7,6 +7,7 @@ is in `trip`, `variations` and `detector` of `optics_model`. Slot 0 comes with t
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -14,17 +15,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.engines.codegen.compiler import Arguments, Kernel, Number, Table, aligned_zeros
-from cosim.engines.codegen.vector import Array, Value, Variable, select, when
+from cosim.engines.codegen.vector import Array, Value, Variable, loop, minimum, select, when
 from fpga.boards.options import NO_OPTIONS, DesignOptions
 from fpga.config import Config
 from optics_model import detector, noise, trip, variations
 from optics_model.cavity import Cavity
 from optics_model.converters import Converter, digitize
-from optics_model.faults import Faults
+from optics_model.faults import FARTHEST, Faults
 
 # The words of `pins`. The last counts the steps that the board has left out while it had no work.
 # The bench drifts through those too, so that two pings lie as far apart as if none had been left out.
 DAC, PUMP, MARKER, ADC, SKIPPED = range(5)
+_LEFT = 1e-9  # of the light, and of an AC coupling's charge, that counts as nothing
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,14 @@ class _Ring(Arguments, Generic[Table, Number]):
 
 
 @dataclass(frozen=True)
+class _Lag(Arguments, Generic[Table, Number]):
+    """The light of a drifting offset follows it through the ring and the filters, also in skipped time."""
+
+    skipped: Table  # one int64: the pin, as it was on the last call
+    memory: Number  # cycles
+
+
+@dataclass(frozen=True)
 class _Optics(Arguments, Generic[Table, Number]):
     """A step is a slot in a ring. Without one it is a cycle, and each filter has `stride` copies."""
 
@@ -104,11 +114,21 @@ class _Optics(Arguments, Generic[Table, Number]):
     half_codes: Number
     dac_lsb: Number
     dac_half_codes: Number
+    lag: _Lag[Table, Number] | None
 
 
 def least_dac_delay(faults: Faults) -> int:
     """Slots. A word cannot leak into the slot before its own unless it has left the DAC by then."""
     return detector.LEAD if any(faults.dac_crosstalk[:1]) else 0
+
+
+def memory_of(bench: Bench) -> float:
+    """The kernel's cycles in which the ring and the AC couplings forget what they were given."""
+    faults = bench.cavity.faults
+    keep = bench.cavity.keep * (1 + FARTHEST * faults.slot_gain_spread) * bench.has_ring
+    trips = math.log(_LEFT) / math.log(min(max(keep, _LEFT), 1 - _LEFT)) + faults.feedback_delay + 2
+    droop = min((droop for droop in (faults.droop, faults.dac_droop) if droop), default=math.inf)
+    return max(trips * bench.slots, -math.log(_LEFT) / droop) * bench.stride
 
 
 def _delayed(line: _Line[Array, Value], step: Value, value: Value) -> Value:
@@ -172,6 +192,16 @@ def _reading(optics: _Optics[Array, Value], pins: Array, cycle: Value) -> Value:
 
 
 def _cycle(cycle: Value, _: Value, optics: _Optics[Array, Value], pins: Array) -> None:
+    """After a long skip the last cycles are made again, or the drift would come as a step."""
+    if (lag := optics.lag) is None:
+        return _advance(cycle, optics, pins)
+    again = select(pins[SKIPPED] - lag.skipped[0] > lag.memory, minimum(cycle, lag.memory), 0)
+    lag.skipped[0] = pins[SKIPPED]
+    with loop(cycle - again, cycle + 1) as earlier:
+        _advance(earlier, optics, pins)
+
+
+def _advance(cycle: Value, optics: _Optics[Array, Value], pins: Array) -> None:
     """From the output pins of the next cycle to the input pins of this one."""
     ahead = cycle + 1
     if optics.ring is None:
@@ -209,6 +239,7 @@ def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
     )
     rotations = np.concatenate(cavity.rotations(np.array(bench.key, np.uint64), 0))
     driver = stage(faults.dac_offset, faults.dac_crosstalk, faults.dac_droop, bool(waited))
+    lag: _Lag[NDArray[Any], np.number] = _Lag(np.zeros(1, np.int64), np.int64(min(memory_of(bench), 2**62)))
     optics: _Optics[NDArray[Any], np.number] = _Optics(
         ring=ring if bench.has_ring else None,
         reading_noise=np.float64(cavity.reading_noise),
@@ -230,5 +261,6 @@ def optics_kernel(bench: Bench, pins: NDArray[np.int64]) -> Kernel:
         half_codes=np.float64(bench.adc.half_codes),
         dac_lsb=np.float64(bench.dac.lsb),
         dac_half_codes=np.float64(bench.dac.half_codes),
+        lag=lag if faults.offset_drift or (faults.dac_offset and faults.feedback_varies) else None,
     )
     return Kernel(_cycle, optics=optics, pins=pins)

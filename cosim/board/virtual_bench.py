@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.board.bench_optics import SKIPPED, Bench, optics_kernel
+from cosim.board.bench_optics import SKIPPED, Bench, memory_of, optics_kernel
 from cosim.board.simulated_port import DIVISOR, BridgedPort, harness, source
 from cosim.sim import build
 from fpga.boards.options import DesignOptions
@@ -19,13 +19,11 @@ from fpga.boards.protocol import BAUD
 from fpga.boards.timing import pad_cycles
 from fpga.config import Config
 from fpga.host.link import POLL_INTERVAL
-from optics_model.faults import FARTHEST
 
 _CLOCK_PATIENCE = 200  # cycles; the heartbeat has an edge every 32
 _WAKING = 400  # cycles in which the design sees its pulse clock and leaves reset
 _LEAST_RATIO = 0.25  # of the laser's cycles in one of the link's: with fewer, _CLOCK_PATIENCE would run out
-_LEFT = 1e-9  # of the light, and of the AC coupling's charge, from which on time may be skipped
-_MOST_SETTLING = 1e6  # cycles that are simulated for that: a second's work
+_MOST_SETTLING = 1e6  # cycles that are simulated before time is skipped: a second's work
 
 
 @cache
@@ -53,13 +51,8 @@ def _library(config: Config, stride: int, own_converters: bool, options: DesignO
 
 
 def _settling(bench: Bench) -> float:
-    """The cycles in which the ring and the AC couplings forget a run."""
-    cavity, faults = bench.cavity, bench.cavity.faults
-    keep = cavity.keep * (1 + FARTHEST * faults.slot_gain_spread) * bench.has_ring
-    trips = math.log(_LEFT) / math.log(min(max(keep, _LEFT), 1 - _LEFT)) + faults.feedback_delay + 2
-    droop = min((droop for droop in (faults.droop, faults.dac_droop) if droop), default=math.inf)
-    slots = max(trips * bench.slots, -math.log(_LEFT) / droop)
-    return min(max(slots * bench.stride / bench.config.pulses_per_clock, _WAKING), _MOST_SETTLING)
+    """The cycles after which time may be skipped."""
+    return min(max(memory_of(bench) / bench.config.pulses_per_clock, _WAKING), _MOST_SETTLING)
 
 
 class VirtualBench(BridgedPort):

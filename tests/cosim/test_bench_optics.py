@@ -104,6 +104,18 @@ def test_drifts_and_the_lost_lock_follow_the_trips_skipped_ones_too(bench, has_r
     assert injected == pytest.approx(expected, abs=2 * ROUNDING)
 
 
+@pytest.mark.parametrize("coupling", ["highpass", "dac_highpass"])
+def test_an_ac_coupling_has_followed_the_offset_through_skipped_time(bench, coupling):
+    drifting = bench(offset_drift=0.5, pump_drift_period=4e8, **{coupling: 1e6})
+    pins = np.array([drifting.dac.half_codes, 0, 0, 0, 0], np.int64)
+    kernel, codes = optics_kernel(drifting, pins), []
+    for cycle in range(2000):
+        pins[SKIPPED] = 10**8 * SLOTS * (cycle > 1900)  # to the top of the sine
+        kernel(cycle)
+        codes.append(pins[ADC])
+    assert set(codes) == {drifting.adc.half_codes}
+
+
 @pytest.mark.parametrize(
     "keys",
     [
