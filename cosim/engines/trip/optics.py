@@ -35,26 +35,15 @@ def _store(optics: Optics[Array, Value], at: Value, field: Field) -> None:
 
 
 def rotations_of(
-    optics: Optics[Array, Value], shape: Shape[Value], row: Value, group: Value
+    optics: Optics[Array, Value], shape: Shape[Value], row: Value, place: Value, *, alone: bool = False
 ) -> Rotations | None:
-    """Those of a group's repeats, on the trip in this `row` of the stretch."""
-    return _rotations(optics, shape, row, group * shape.interleave, shape.interleave)
-
-
-def rotations_of_repeat(
-    optics: Optics[Array, Value], shape: Shape[Value], row: Value, repeat: Value
-) -> Rotations | None:
-    return _rotations(optics, shape, row, repeat, 1)
-
-
-def _rotations(
-    optics: Optics[Array, Value], shape: Shape[Value], row: Value, first: Value, repeats: int
-) -> Rotations | None:
+    """On the trip in this `row` of the stretch: of the group at `place`, or of that one repeat `alone`."""
     if optics.rotations is None:
         return None
-    count = len(Rotations._fields)
-    starts = ((row * count + k) * shape.groups * shape.interleave + first for k in range(count))
-    return Rotations(*(optics.rotations.load(start, repeats) for start in starts))
+    count, repeats = len(Rotations._fields), shape.groups * shape.interleave
+    width = 1 if alone else shape.interleave
+    starts = ((row * count + k) * repeats + place * width for k in range(count))
+    return Rotations(*(optics.rotations.load(start, width) for start in starts))
 
 
 def parts_on(optics: Optics[Array, Value], row: Value) -> Parts:

@@ -26,7 +26,7 @@ from cosim.engines.trip.arguments import (
 )
 from cosim.engines.trip.exact import ANY, Exact
 from cosim.engines.trip.narrowing import VectorNarrower
-from cosim.engines.trip.optics import go_round, parts_on, rotations_of, rotations_of_repeat, through_adc
+from cosim.engines.trip.optics import go_round, parts_on, rotations_of, through_adc
 from cosim.engines.trip.samples import Pass, exact
 from fpga.golden import correction
 from fpga.terms import CONSTANTS
@@ -89,7 +89,7 @@ def detect(
                 dark = detector.dark_level.spread(VECTOR)
             else:
                 field = Field(*(part.load(slot, VECTOR) for part in _dark_rows(detector.dark_light, repeat)))
-                dark = detected(field, rotations_of_repeat(optics, shape, row, repeat))
+                dark = detected(field, rotations_of(optics, shape, row, repeat, alone=True))
             if detector.dark_noise is not None and optics.keys is not None:
                 counters = constant(range(VECTOR), np.int64, VECTOR) + (trip * detector.dark_slots + slot)
                 draw = noise.normal_pair(optics.keys[first], counters.view(np.uint64), noise.DARK)[0]
@@ -123,7 +123,7 @@ def inject(
             with _pulses(shape, first) as (pulse, at):
                 drives[at] = driver.stream[pulse + filters.LEAD]
         if dark is not None:
-            turns, rows = rotations_of_repeat(optics, shape, row, repeat), _dark_rows(dark, repeat)
+            turns, rows = rotations_of(optics, shape, row, repeat, alone=True), _dark_rows(dark, repeat)
             with loop(0, dark_slots, VECTOR) as slot:
                 drive = driver.stream.load(optics.pulses + filters.LEAD + slot, VECTOR) if driver else at_rest
                 own = varied(parts, STEADY, dark.uneven.picked(lambda factors: factors.load(slot, VECTOR)))
