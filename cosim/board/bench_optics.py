@@ -194,7 +194,8 @@ def _reading(optics: _Optics[Array, Value], pins: Array, cycle: Value) -> Value:
 def _cycle(cycle: Value, _: Value, optics: _Optics[Array, Value], pins: Array) -> None:
     """After a long skip the last cycles are made again, or the drift would come as a step."""
     if (lag := optics.lag) is None:
-        return _advance(cycle, optics, pins)
+        _advance(cycle, optics, pins)
+        return
     again = select(pins[SKIPPED] - lag.skipped[0] > lag.memory, minimum(cycle, lag.memory), 0)
     lag.skipped[0] = pins[SKIPPED]
     with loop(cycle - again, cycle + 1) as earlier:

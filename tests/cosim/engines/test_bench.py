@@ -73,8 +73,14 @@ def test_an_adc_that_clips_is_counted_before_the_correction():
     assert compare(machine, "golden", 1, 3, [30])["feedback.adc_clips"].all()
 
 
-@pytest.mark.parametrize("faults", [REAL_BENCH, UNSTEADY_BENCH], ids=["steady", "unsteady"])
-@pytest.mark.parametrize("backend", ["verilator", pytest.param("cocotb", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("backend", "faults"),
+    [
+        ("verilator", REAL_BENCH),
+        ("verilator", UNSTEADY_BENCH),
+        pytest.param("cocotb", UNSTEADY_BENCH, marks=pytest.mark.slow),  # it has all that REAL_BENCH has
+    ],
+)
 def test_the_gateware_gives_the_same_bits_and_sums_anew(backend, faults):
     matrix = graph(np.random.default_rng(0), 12, 0.5)
     machine = machine_of(matrix, EVERY_MODE, 2, faults=faults, corrected=True, average=4)
