@@ -205,7 +205,7 @@ def drive(
             word = checked_word(exchange, trip, at, word, on.spins_from(place))
         word >>= f.dac.fraction
         field = word.value(word.scale) * (rules.drive_unit * 2.0**-word.scale)
-        feed_back(optics, parts, trip, at, field, turns)
+        feed_back(optics, trip, at, field, turns, parts)
 
     with loop(0, shape.groups) as group:
         turns = rotations_of(optics, shape, row, group)

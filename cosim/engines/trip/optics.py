@@ -35,14 +35,14 @@ def _store(optics: Optics[Array, Value], at: Value, field: Field) -> None:
 
 
 def rotations_of(
-    optics: Optics[Array, Value], shape: Shape[Value], row: Value, place: Value, *, alone: bool = False
+    optics: Optics[Array, Value], shape: Shape[Value], row: Value, group: Value, *, alone: bool = False
 ) -> Rotations | None:
-    """On the trip in this `row` of the stretch: of the group at `place`, or of that one repeat `alone`."""
+    """On the trip in this `row` of the stretch: of a group's repeats. If `alone`, each is a group."""
     if optics.rotations is None:
         return None
     count, repeats = len(Rotations._fields), shape.groups * shape.interleave
     width = 1 if alone else shape.interleave
-    starts = ((row * count + k) * repeats + place * width for k in range(count))
+    starts = ((row * count + k) * repeats + group * width for k in range(count))
     return Rotations(*(optics.rotations.load(start, width) for start in starts))
 
 
@@ -86,8 +86,9 @@ def measure(
 
 
 def feed_back(
-    optics: Optics[Array, Value], parts: Parts, trip: Value, at: Value, drive: Value, turns: Rotations | None
-) -> None:
+    optics: Optics[Array, Value], trip: Value, at: Value, drive: Value, turns: Rotations | None = None,
+    parts: Parts | None = None,
+) -> None:  # fmt: skip
     """Send a drive on its way, and take the light round unless the DAC's filters are still to come."""
     slots = drive.slots
     if optics.rails is not None:
@@ -96,7 +97,7 @@ def feed_back(
         waiting = optics.in_flight + trip % optics.delay * optics.size
         drive, waiting[at] = waiting.load(at, slots), drive
     if optics.drives is None:
-        go_round(optics, parts, trip, at, drive, turns)
+        go_round(optics, parts or optics.parts, trip, at, drive, turns)
     else:
         optics.drives[at] = drive
 
