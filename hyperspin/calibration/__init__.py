@@ -2,6 +2,7 @@
 
     probe.py               pings: known words into the ring, and the samples that come back
     timing.py, gains.py    the period and the delays; the detector, the offsets and the gains
+    phases.py, causes.py   the optical phases, and what to say of those that are off
     measuring.py           `calibrate`: those steps in order
     record.py              what it found, and CAL.toml
     verdict.py             what limits the bench

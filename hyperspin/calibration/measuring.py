@@ -16,9 +16,11 @@ from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION
 from fpga.host.link import Port
 from fpga.terms import CORRECTIONS
 from hyperspin.calibration import gains
+from hyperspin.calibration.causes import WEAK, Findings
 from hyperspin.calibration.gains import BRIGHT, BRIGHTEST, Measured, Meter, Step
-from hyperspin.calibration.probe import PATTERNS, Detector, Ping, Probe
-from hyperspin.calibration.record import MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
+from hyperspin.calibration.phases import Echoes, RingFit, fit_ring, noise_seen, steady_echoes
+from hyperspin.calibration.probe import PATTERNS, Clipped, Detector, Ping, Probe
+from hyperspin.calibration.record import KEPT, MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
 from hyperspin.calibration.timing import Aligner, check_fibre, find_period
 from hyperspin.calibration.verdict import LOUDEST, Verdict, judge, too_noisy
 from hyperspin.errors import CheckFailed, InputError, ToolError
@@ -33,7 +35,6 @@ _ECHOES = 10  # from which the gain's spread is taken
 _APART_SLOTS, _APART_TRIPS = 100_000, 600
 # Above this noise, of the ADC's range, offsets and taps need more pings to leave a δE below 1e-6.
 _QUIET, _MOST_PATIENCE = 1e-3, 4
-_KEPT = (1e-3, 0.999)  # a fit beyond these losses, 60 dB and 0.01 dB, is noise
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Curves:
     modulator: tuple[Floats, Floats] | None = None
     steps: dict[str, Step] = field(default_factory=dict)
     echoes: Floats | None = None
+    ring: tuple[Echoes, RingFit] | None = None
 
 
 def calibrate(
@@ -78,7 +80,12 @@ def calibrate(
         try:
             driver.write(clear=1, **neutral)
             for done, stage in enumerate(measurement.stages, 1):
-                stage()
+                try:
+                    stage()
+                except CheckFailed as failure:
+                    if cause := measurement.cause_of(failure):
+                        raise CheckFailed(cause) from failure
+                    raise
                 if progress is not None:
                     progress(done, len(measurement.stages))
             found = measurement.calibration(pulse_rate)
@@ -101,11 +108,26 @@ class _Measurement:
             self.detector,
             self.passive_ring,
             self.offsets,
+            self.phases,
             self.pumped_ring,
             self.feedback,
         )
         self._values: dict[str, Any] = {}
         self._errors: dict[str, Any] = {}
+        self._findings = Findings(self._values, self._errors)
+        self._fit: RingFit | None = None
+        self._gain: float | None = None  # about the light that one word leaves in the pumped ring
+
+    def cause_of(self, failure: CheckFailed) -> str:
+        """What the phases have to do with the failure of a stage, if anything."""
+        if self._fit is None and "passive_gain" in self._values:
+            with suppress(Clipped):
+                self.driver.write(dac_offset=0)  # the search for its null may have gone astray
+                self.phases()
+        causes = self._findings.causes(self._gain)
+        told = ". Also, ".join(causes.values())
+        # A weak echo alone does not prove that it brought about the failure.
+        return f"{told}. As it is, {failure}" if list(causes) == ["feedback_gain"] else told
 
     def calibration(self, pulse_rate: float) -> Calibration:
         config = self.driver.config
@@ -147,6 +169,8 @@ class _Measurement:
         delay, corrected = self.driver.read("output_delay"), config.builds(CORRECTIONS)
         if short := check_fibre(config, self.aligner.stride, delay, self.pulses, corrected=corrected):
             raise CheckFailed(short + ", with --pulses" * short.endswith("at most"))
+        # A pump near threshold makes up for the loss. Up to 20 dB, one word then leaves under ten times this.
+        self._gain = 10 * self.steady if 10 * self.steady < WEAK else None
         self.curves.pump = self.aligner.align_samples(self.steady).response
 
     def detector(self) -> None:
@@ -175,7 +199,7 @@ class _Measurement:
             linear = self._echo(self.most_word, pumped=False)[0]
             self.first, self.steady = linear, self.steady * linear / self.first
         step = meter.step(self.first, max(1 - self.first / self.steady, 0.0), self.most_word, pumped=False)
-        self.curves.steps["pump off"], self.keep = step, float(np.clip(step.ring.value, *_KEPT))
+        self.curves.steps["pump off"], self.keep = step, float(np.clip(step.ring.value, *KEPT))
         self._found(passive_gain=step.ring._replace(value=self.keep))
         self._values |= {"feedback_delay": meter.delay, "modulator_limit": limit}
         self.probe.dark_trips = dark_trips(self.keep) + meter.delay
@@ -186,6 +210,21 @@ class _Measurement:
         self._found(self.probe.adc.lsb, adc_offset=level)
         self._found(self.probe.dac.lsb, dac_offset=null)
         self._values["reading_noise"] = self.noise
+
+    def phases(self) -> None:
+        dark = self.probe.dark_trips
+        self.probe.dark_trips = max(dark, MOST_DARK_TRIPS // 2)  # a detuned ring seems lossier than it is
+        echoes = steady_echoes(self.meter, self.first, self.most_word, self._values["modulator_limit"])
+        self._fit = fit = fit_ring(echoes)
+        self.curves.ring, self._values["fits_echoes"] = (echoes, fit), fit.describes
+        self._gain = float(np.abs(echoes.light[echoes.pumped & (echoes.trips == 2), 0]).mean())
+        if found := fit.found():  # the step's one gain is then not the ring's loss
+            self._found(1.0, **found)
+            self._values["phases_are_bounds"] = not fit.has_sine
+        if self._findings.is_near_quadrature or self._gain < WEAK:
+            with suppress(Clipped):
+                self._found(noise_seen=noise_seen(self.meter, fit.ring, self.noise))
+        self.probe.dark_trips = max(dark, dark_trips(self._values["passive_gain"]) + self.meter.delay)
 
     def pumped_ring(self) -> None:
         gain, self.word = self._echo(min(self.most_word, BRIGHT / self.first / 2), pumped=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,27 @@ from hyperspin.toml_files import read_toml
 FORMAT = 1  # a new key that an earlier reader can pass over does not change it
 _CYCLES = 2**DELAY_BITS - 1  # the longest delay that a register holds
 _CODES = 2**17  # more than any converter has
-_USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
+USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
 _DARK_LEFT = 1e-4  # of a ping's light, when the next one is fired
+KEPT = (1e-3, 0.999)  # a fit beyond these losses, 60 dB and 0.01 dB, is noise
+_VAGUE_DB = 1.5  # an error from which a loss or a gain is no guide to setting the pump
+_DB = 20 / math.log(10)  # for each share by which a field changes
+# For these, zero is a result like any other, if its error is below this: a size that would matter.
+_NEGLIGIBLE = {"depletion": 0.1, "droop": 0.01, "crosstalk": 0.05}
+_NEGLIGIBLE_OFFSET = 0.01  # the same, of a converter's range
 MOST_DROOP = 0.99  # at 1 a reading would hold nothing of the slots before it
 MOST_DARK_TRIPS = 100  # between two pings: enough for that in a ring that loses 0.8 dB
 
 
 def _key(kind: type, doc: str, low: float, high: float, strict: bool = False) -> Any:
     return field(metadata={"rule": Rule(kind, doc, low, high, strict)})
+
+
+def _optional(
+    kind: type, doc: str, low: float = -math.inf, high: float = math.inf, default: Any = None
+) -> Any:
+    """A key that a file may lack, and that is left out of one while it has its default."""
+    return field(default=default, metadata={"rule": Rule(kind, doc, low, high)})
 
 
 @dataclass(frozen=True)
@@ -58,6 +71,15 @@ class Calibration:
     pulse_rate: float = _key(float, "in hertz, as it was given; 0 is unknown", 0, 1e12)
     # fmt: on
     uncertainty: dict[str, Any] = field(default_factory=dict)  # standard errors, by the same names
+    # fmt: off
+    fits_echoes: bool = _optional(bool, "false: no steady ring gives these echoes", default=True)
+    medium_gain: float | None = _optional(float, "of the field, where phases keep it from ring_gain", 1, 1e3)
+    cavity_phase: float | None = _optional(float, "the ring's detuning, in radians of either sign", 0, 4)
+    larger_phase: float | None = _optional(float, "of the feedback and the oscillator, from 0 or π", 0, 2)
+    smaller_phase: float | None = _optional(float, "the other of those two", 0, 2)
+    phases_are_bounds: bool = _optional(bool, "they are at least and at most that", default=False)
+    noise_seen: float | None = _optional(float, "the share of the amplified vacuum that is detected", 0, 1e30)
+    # fmt: on
 
     @property
     def slots(self) -> int:
@@ -78,7 +100,38 @@ class Calibration:
 
     @property
     def gain_db(self) -> float:
-        return 20 * math.log10(self.ring_gain / self.passive_gain)
+        return 20 * math.log10(self.medium_gain or self.ring_gain / self.passive_gain)
+
+    def error(self, name: str) -> float:
+        """The standard error of a key, of `loss_db` or of `gain_db`; of a list, the largest. 0 if unknown."""
+        if name == "loss_db":
+            return _DB * self.error("passive_gain") / self.passive_gain
+        if name == "gain_db" and self.medium_gain:
+            return _DB * self.error("medium_gain") / self.medium_gain
+        if name == "gain_db":
+            return math.hypot(self.error("loss_db"), _DB * self.error("ring_gain") / self.ring_gain)
+        error = self.uncertainty.get(name, 0.0)
+        return float(max(error, default=0.0) if isinstance(error, tuple | list) else error)
+
+    def is_measured(self, name: str) -> bool:
+        """False where a key, `loss_db` or `gain_db` holds no more than a guess, which must not be shown."""
+        value, error = getattr(self, name), self.error(name)
+        if name == "passive_gain":
+            return self.is_measured("loss_db")
+        if name in ("loss_db", "gain_db", "medium_gain") and not self.fits_echoes:
+            return False
+        if name in ("loss_db", "gain_db"):
+            is_clipped = not KEPT[0] < self.passive_gain < KEPT[1]
+            return not is_clipped and error < min(abs(value), _VAGUE_DB)
+        if name == "modulator_limit":  # echoes that wander make a curve of any shape
+            return self.fits_echoes
+        if name in ("adc_offset", "dac_offset"):
+            codes = 2 ** (getattr(self, f"{name[:3]}_bits") - 1)
+            return bool(abs(value) < codes and error < max(abs(value), _NEGLIGIBLE_OFFSET * codes))
+        if value is None or name not in self.uncertainty:
+            return value is not None
+        size = max(map(abs, value), default=0.0) if isinstance(value, tuple) else abs(value)
+        return error < max(size, _NEGLIGIBLE.get(name, 0.0))
 
     @property
     def fine_offset(self) -> float:
@@ -107,7 +160,7 @@ class Calibration:
     @property
     def dac_gain(self) -> int:
         """The register's code. It turns the sign, and keeps the core's numbers within their formats."""
-        size = min(_USUAL_FEEDBACK / abs(self.feedback_gain) * 2**GAIN_FRACTION, 2 ** (GAIN_BITS - 1) - 1)
+        size = min(USUAL_FEEDBACK / abs(self.feedback_gain) * 2**GAIN_FRACTION, 2 ** (GAIN_BITS - 1) - 1)
         return int(math.copysign(max(round(size), 1), self.feedback_gain))
 
     def registers(self) -> dict[str, int]:
@@ -117,10 +170,22 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         derived = {name: getattr(self, name) for name in ("adc_delay", "dac_delay", "loss_db", "gain_db")}
-        return vars(self) | derived | ({"highpass": self.corner * self.pulse_rate} if self.pulse_rate else {})
+        derived |= {"highpass": self.corner * self.pulse_rate} if self.pulse_rate else {}
+        return {name: getattr(self, name) for name in (*self.stated_keys(), "uncertainty")} | derived
+
+    def to_report(self) -> dict[str, Any]:
+        """As `to_dict`, with every optional key, and with None for what was not measured."""
+        report = vars(self) | self.to_dict()
+        unknown = [name for name in (*_RULES, "loss_db", "gain_db") if not self.is_measured(name)]
+        return report | dict.fromkeys(unknown + ["highpass"] * ("droop" in unknown and "highpass" in report))
+
+    def stated_keys(self) -> list[str]:
+        """Those that its file has."""
+        return [name for name in _RULES if name not in _DEFAULTS or getattr(self, name) != _DEFAULTS[name]]
 
 
 _RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(Calibration) if item.metadata}
+_DEFAULTS = {item.name: item.default for item in fields(Calibration) if item.default is not MISSING}
 
 
 def dark_trips(passive_gain: float, left: float = _DARK_LEFT, most: float = MOST_DARK_TRIPS) -> int:
@@ -130,6 +195,8 @@ def dark_trips(passive_gain: float, left: float = _DARK_LEFT, most: float = MOST
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
     def text(value: Any) -> str:
+        if isinstance(value, bool):
+            return str(value).lower()
         return f"[{', '.join(map(text, value))}]" if isinstance(value, tuple | list) else repr(value)
 
     lines = [
@@ -138,7 +205,10 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         f"format = {FORMAT}",
         f'version = "{hyperspin.__version__}"',
         "",
-        *(f"{name} = {text(getattr(calibration, name))}  # {rule.doc}" for name, rule in _RULES.items()),
+        *(
+            f"{name} = {text(getattr(calibration, name))}  # {_RULES[name].doc}"
+            for name in calibration.stated_keys()
+        ),
         "",
         "[uncertainty]  # standard errors",
         *(f"{name} = {text(error)}" for name, error in calibration.uncertainty.items()),
@@ -160,12 +230,12 @@ def _calibration(document: dict[str, Any]) -> Calibration:
         raise InputError("this is not a calibration, which 'hyperspin calibrate -o' writes")
     if (format := Rule(int, "", 1).accept("format", document["format"])) > FORMAT:
         raise InputError(f"it has format {format}, and this version reads up to format {FORMAT}")
-    if lacking := [name for name in _RULES if name not in document]:
+    if lacking := [name for name in _RULES if name not in document and name not in _DEFAULTS]:
         raise InputError(f"it lacks {lacking[0]}: calibrate again")
     if not isinstance(errors := document.get("uncertainty", {}), dict):
         raise InputError("uncertainty must be a table")
     found = Calibration(
-        **{name: rule.accept(name, document[name]) for name, rule in _RULES.items()},
+        **{name: rule.accept(name, document[name]) for name, rule in _RULES.items() if name in document},
         uncertainty={
             name: Rule(rule.kind if rule.kind is list else float, "", 0, 1e30).accept(
                 f"uncertainty.{name}", errors[name]

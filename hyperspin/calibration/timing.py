@@ -115,7 +115,10 @@ class Aligner:
                 self._centre(delay, word, scan.peak)
                 return scan, word
         noise = float(scan.response.std()) * math.sqrt(2 * pings)
-        remedy = "check the laser, the modulator, the local oscillator and its phase, and the cables"
+        remedy = (
+            "check the laser, the modulator, the local oscillator and the cables. Feedback in quadrature "
+            "or a local oscillator in quadrature, 1.57 rad from the other, looks the same: turn each phase"
+        )
         raise CheckFailed(
             "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
             f"{noise:.1g} of its range; {'give a pulse more photons, or ' * (noise > _LOUD)}{remedy}"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fpga.config import Config
+from hyperspin.calibration.causes import Findings
 from hyperspin.calibration.record import Calibration
 from hyperspin.presets.bench import (
     GOOD_DEVIATION,
@@ -28,6 +29,8 @@ _WEAKEST = 0.06  # feedback gain below which the core's coefficients leave their
 LOUDEST = 0.05  # noise, of the ADC's range, from which it clips and turns spins over on its own
 _WANDERING = 0.15  # of the feedback's gain, rms: at 0.3 too much, no Ising optimum is found
 _BLURRING = 0.05  # the same, from which it outweighs the noise in the other measurements
+# The limits that a phase brings about, by what it takes from the ring's gain or from the feedback's.
+_SYMPTOMS = ("feedback_gain", "ring_gain", "feedback_delay", "gain_spread", "modulator_limit")
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,26 @@ class Verdict:
 
 
 def judge(bench: Calibration, build: Config) -> Verdict:
+    """A phase that is off is the limit if it brings about the largest cost. Otherwise it is named second."""
+    verdict, findings = _by_cost(bench, build), Findings(vars(bench), bench.uncertainty)
+    if not (causes := findings.causes(bench.feedback_gain)):
+        return verdict
+    is_symptom = verdict.limit in _SYMPTOMS
+    if list(causes) == ["feedback_gain"]:  # no angle was measured, so the other limits may well be real
+        is_symptom = verdict.limit in ("feedback_gain", "gain_spread")
+    if list(causes) != ["cavity_phase"]:  # a faint echo blurs every measurement
+        is_symptom |= _by_cost(replace(bench, uncertainty={}), build).delta_e < verdict.delta_e / 2
+        if verdict.limit == "gain_spread":  # near quadrature it does so even under a good lock
+            causes["gain_spread"] = (
+                f"the gain wanders by {bench.gain_spread:.0%}; if that stays, lock the phases"
+            )
+    told = ". Also, ".join(causes.values())
+    if is_symptom:
+        return Verdict(next(iter(causes)), verdict.delta_e, "that " * verdict.works + told)
+    return replace(verdict, cause=f"{verdict.cause}. Also, {told}")
+
+
+def _by_cost(bench: Calibration, build: Config) -> Verdict:
     if obstacle := next(_obstacles(bench, build), None):
         limit, cause = obstacle
         return Verdict(limit, math.inf, cause)
@@ -74,7 +97,10 @@ def too_noisy(noise: float) -> str:
 
 def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
     growth, loudest = bench.ring_gain - 1, max(bench.reading_noise, bench.field_noise)
-    pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.loss_db + _EXCESS_DB:.3g} dB"
+    change = _EXCESS_DB - 20 * math.log10(bench.ring_gain)
+    pump = f"{'raise' if change > 0 else 'lower'} the pump's gain"
+    if bench.is_measured("gain_db") and bench.is_measured("loss_db"):
+        pump = f"bring the pump's gain from {bench.gain_db:.3g} dB to {bench.gain_db + change:.3g} dB"
     if loudest > LOUDEST:
         yield "reading_noise", too_noisy(loudest)
     if bench.gain_spread > _WANDERING:
@@ -83,8 +109,10 @@ def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
         yield (
             "feedback_gain",
             f"the feedback is too weak, with {bench.reach:.1%} of the ADC's range in one trip; "
-            "give the modulator more light, and check the phases of the feedback and the local oscillator",
+            "give the modulator more light",
         )
+    if not bench.is_measured("ring_gain"):
+        yield "ring_gain", "the ring's gain could not be measured; check the pump, and lock the phases better"
     if abs(growth) * _BURSTS > bench.reach:
         yield (
             "ring_gain",

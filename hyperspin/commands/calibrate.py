@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from hyperspin.calibration.measuring import Curves
     from hyperspin.calibration.record import Calibration
 
+_UNKNOWN = "not measured"
+_FINEST_DB = 0.01  # the modulator's curve and the pump's depletion leave about that
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -62,7 +65,7 @@ def run(arguments: argparse.Namespace) -> Report:
     if "out" in paths:
         write_calibration(paths["out"], bench)
     _plot(paths.get("plot"), curves, bench, str(verdict))
-    data = bench.to_dict() | {"verdict": str(verdict), "limit": verdict.limit, "delta_e": verdict.delta_e}
+    data = bench.to_report() | {"verdict": str(verdict), "limit": verdict.limit, "delta_e": verdict.delta_e}
     text = [terminal.table(_rows(bench)), *["", str(verdict)] * verdict.is_usable]
     return Report(data, text, None if verdict.is_usable else str(verdict))
 
@@ -84,33 +87,45 @@ def _with_error(value: float, error: float) -> str:
 def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
     errors = bench.uncertainty
 
-    def shown(name: str) -> str:
-        return _with_error(getattr(bench, name), errors[name])
+    def shown(name: str, unit: str = "") -> str:
+        if not bench.is_measured(name):
+            return _UNKNOWN
+        return _with_error(getattr(bench, name), bench.error(name)) + unit
+
+    def in_db(name: str) -> str:
+        value, error = getattr(bench, name), max(bench.error(name), _FINEST_DB)
+        return f"{_with_error(value, error)} dB" if bench.is_measured(name) else _UNKNOWN
 
     late = f"; the feedback is {bench.feedback_delay} × a trip late" * bool(bench.feedback_delay)
     yield "period", f"{bench.slots:,} time slots, {bench.period:,} cycles"
     yield "delays", f"ADC {bench.adc_delay:,} slots, DAC {bench.dac_delay:,} slots{late}"
-    yield "offsets", f"ADC {shown('adc_offset')} codes, DAC {shown('dac_offset')} codes"
-    yield "ring, pump off", f"gain {shown('passive_gain')} a trip: a loss of {bench.loss_db:.2f} dB"
-    yield "ring, pump on", f"gain {shown('ring_gain')} a trip: the medium gives {bench.gain_db:.2f} dB"
+    yield "offsets", f"ADC {shown('adc_offset', ' codes')}, DAC {shown('dac_offset', ' codes')}"
+    passive = f"gain {shown('passive_gain')} a trip: a loss of {in_db('loss_db')}"
+    yield "ring, pump off", passive if bench.is_measured("loss_db") else _UNKNOWN
+    yield "ring, pump on", f"gain {shown('ring_gain', ' a trip')}; the medium's is {in_db('gain_db')}"
     if bench.depletion:
-        yield "depletion", f"{shown('depletion')} of that gain is lost at the ADC's full scale"
+        yield "depletion", shown("depletion", " of that gain is lost at the ADC's full scale")
+    if bench.cavity_phase is not None:
+        yield "detuning", shown("cavity_phase", " rad")
+    if bench.larger_phase is not None and not bench.phases_are_bounds:
+        pair = f"{shown('larger_phase', ' rad')} and {shown('smaller_phase', ' rad')}"
+        yield "other phases", f"feedback and local oscillator, in either order: {pair}"
     sign = "inverted" if bench.feedback_gain < 0 else "upright"
-    yield "feedback", f"gain {shown('feedback_gain')}, {sign}; it wanders by {bench.gain_spread:.1%}"
+    feedback = f"gain {shown('feedback_gain')}, {sign}; it wanders by {bench.gain_spread:.1%}"
+    yield "feedback", feedback if bench.is_measured("feedback_gain") else _UNKNOWN
     limit = bench.modulator_limit
-    yield (
-        "modulator",
-        f"a sine, with its peak at {limit * math.pi / 2:.2g} of the DAC's range" if limit else "linear",
-    )
+    curve = f"a sine, with its peak at {limit * math.pi / 2:.2g} of the DAC's range" if limit else "linear"
+    yield "modulator", curve if bench.is_measured("modulator_limit") else _UNKNOWN
     corner = f"{bench.corner:.3g} of the pulse rate"
     corner = terminal.scaled(bench.corner * bench.pulse_rate, "Hz", 3) if bench.pulse_rate else corner
-    yield "AC coupling", f"droop {shown('droop')} a slot: a corner at {corner}" if bench.droop else "none"
+    droop = f"droop {shown('droop')} a slot: a corner at {corner}" if bench.droop else "none"
+    yield "AC coupling", droop if bench.is_measured("droop") else _UNKNOWN
     taps = [
         f"{_with_error(tap, error)} {f'{k} late' if k else 'early'}"
         for k, (tap, error) in enumerate(zip(bench.crosstalk, errors["crosstalk"], strict=True))
         if tap
     ]
-    yield "crosstalk", ", ".join(taps) or "none"
+    yield "crosstalk", (", ".join(taps) or "none") if bench.is_measured("crosstalk") else _UNKNOWN
     yield (
         "noise",
         f"{bench.reading_noise:.1e} in a reading, {bench.field_noise:.1e} in the ring, of the ADC's range",

@@ -37,16 +37,7 @@ def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) 
     if curves.modulator is not None:
         modulator.plot(*(np.append(0.0, values) for values in curves.modulator), "o-", color=BLUE)
     steps.set(title="A steady word: the ring's gain", xlabel="round trips", ylabel="light / word")
-    for (name, step), colour in zip(curves.steps.items(), (ORANGE, BLUE), strict=False):
-        trips = np.arange(step.trips.max() + 1)
-        steps.plot(step.trips, step.light, "o", color=colour, label=f"{name}: {step.ring.value:.3f} a trip")
-        steps.plot(
-            trips, step.feedback.value * np.append(0, np.cumsum(step.ring.value ** trips[:-1])), color=colour
-        )
-        steps.legend(loc="upper left")
-    if curves.steps:
-        low, high = steps.get_ylim()
-        steps.set_ylim(low, high + 0.2 * (high - low))  # room for the legend, whichever the feedback's sign
+    _draw_steps(steps, curves, bench)
     echoes.set(title="The feedback's gain over time", xlabel="measurement", ylabel="light / word")
     if curves.echoes is not None:
         echoes.plot(curves.echoes, "o-", color=BLUE)
@@ -61,6 +52,34 @@ def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) 
             panel.set(xticks=[], yticks=[])
             panel.text(0.5, 0.5, "not reached", ha="center", color="0.5", transform=panel.transAxes)
     return figure
+
+
+def _draw_steps(panel: Axes, curves: Curves, bench: Calibration | None) -> None:
+    """The points, and a curve and a gain only where they describe them."""
+    echoes, fit = curves.ring or (None, None)
+    for pumped, name, key, colour in (
+        (False, "pump off", "passive_gain", ORANGE),
+        (True, "pump on", "ring_gain", BLUE),
+    ):
+        step, label = curves.steps.get(name), name
+        if bench is not None:
+            label += (
+                f": {getattr(bench, key):.3f} a trip" if bench.is_measured(key) else ": gain not measured"
+            )
+        if echoes is not None and fit is not None and (step is None or fit.draws is not None):
+            trips, light = (values[echoes.pumped == pumped] for values in (echoes.trips, echoes.light))
+            panel.plot((trips[:, None] + [-1, 0]).ravel(), light.ravel(), "o", color=colour, label=label)
+            if fit.describes:
+                panel.plot(fit.ring.light(int(trips.max()), pumped=pumped), color=colour)
+        elif step is not None:
+            panel.plot(step.trips, step.light, "o", color=colour, label=label)
+            if bench is not None and bench.is_measured(key):
+                growth = np.append(0, np.cumsum(step.ring.value ** np.arange(step.trips.max())))
+                panel.plot(step.feedback.value * growth, color=colour)
+    if panel.has_data():
+        panel.legend(loc="upper left")
+        low, high = panel.get_ylim()
+        panel.set_ylim(low, high + 0.2 * (high - low))  # room for the legend, whichever the feedback's sign
 
 
 def _draw_scan(panel: Axes, response: Floats | None, title: str) -> None:
