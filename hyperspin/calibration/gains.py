@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyperspin.calibration.probe import ALL_UP, PATTERNS, SIGNIFICANT, Clipped, Detector, Ping, Probe
+from hyperspin.calibration.probe import (
+    ALL_UP,
+    PATTERNS,
+    RELOCK_TRIPS,
+    SIGNIFICANT,
+    Clipped,
+    Detector,
+    Ping,
+    Probe,
+)
 from hyperspin.calibration.timing import MOST_DELAY
 from optics_model.couplings import Floats
 
@@ -180,7 +189,13 @@ class Meter:
             return self.detector.fit(ping, probe.fire(ping) - level)[0]
 
         def sides(ping: Ping, swing: float) -> tuple[float, float]:
-            return light(ping, centre + swing), light(ping, centre - swing)
+            above, below = light(ping, centre + swing), light(ping, centre - swing)
+            # More trips give at least the slope of fewer, unless the lock was lost or the ring is detuned.
+            least = abs(slopes[-1]) if slopes else 0.0
+            if (above - below) / (2 * swing) * np.sign(probe.votes) < least:
+                probe.owed = RELOCK_TRIPS
+                return light(ping, centre + swing), light(ping, centre - swing)
+            return above, below
 
         for trips in _NULLING_TRIPS:
             ping = replace(self.train, trips=trips, pumped=True, pattern=ALL_UP)

@@ -21,6 +21,8 @@ ALL_UP = 2**PATTERN_BITS - 1
 PATTERNS = (0x1F35_A4C9, 0x6C8B_E253, 0xB417_59CE)
 SIGNIFICANT = 6.0  # standard deviations; noise alone gets there once in 500 million samples
 _FAINTEST = 2**-12  # a drive that still clips the ADC at this share of its first value is not the cause
+RELOCK_TRIPS = 200  # before a ping is repeated: a lock that is away for longer spoils the calibration
+_UNEVEN = 0.05  # of a pair's echoes: one lost trip in 12 makes more of a difference, and usual drift less
 
 
 class Clipped(CheckFailed):
@@ -70,11 +72,13 @@ class Probe:
     """Sends pings through a board. `dark_trips` pass before each, for the light of the last to die away.
 
     `patience` multiplies the pings of the finest measurements. `owed` adds to the next ping's dark trips.
+    `votes`: the echoes so far that had their words' sign, less those that had the other.
     """
 
     def __init__(self, driver: Driver, dark_trips: int) -> None:
         check_design(driver)
         self.driver, self.dark_trips, self.patience, self.owed = driver, dark_trips, 1, 0
+        self.votes = 0
         self.adc, self.dac = driver.config.formats.adc, driver.config.formats.dac
 
     def fire(self, ping: Ping, word: float = 0.0, *, both: bool = False) -> Floats:
@@ -100,8 +104,35 @@ class Probe:
         return self.adc.decode(rows if both else rows[0]), "clipped" in driver.check()[0]
 
     def response(self, ping: Ping, word: float, *, both: bool = False) -> Floats:
-        """As `fire`, with every offset cancelled by a second ping of the opposite sign."""
-        return (self.fire(ping, word, both=both) - self.fire(ping, -word, both=both)) / 2
+        """As `fire`, with every offset cancelled by a second ping of the opposite sign.
+
+        A lock that is lost for a moment turns the feedback over. So a pair of pings that do not mirror each
+        other, or whose echo has not the usual sign, is repeated a while later, and that one counts.
+        """
+        for is_last in (False, True):
+            up, down = self.fire(ping, word, both=both), self.fire(ping, -word, both=both)
+            if is_last or not (word and ping.pattern) or self._is_usual(ping, up, down):
+                break
+            self.owed = RELOCK_TRIPS
+        return (up - down) / 2
+
+    def _is_usual(self, ping: Ping, up: Floats, down: Floats) -> bool:
+        # Offsets give a level and a tilt, and another of each where the pump is on.
+        slots = np.arange(len(ping.signs))
+        lit = [np.ones(len(slots)), *[slots < ping.pulses] * ping.pumped]
+        columns = np.column_stack([ping.signs, *lit, *(np.cumsum(each) for each in lit)])
+        if len(slots) < 2 * columns.shape[1] or np.linalg.matrix_rank(columns) < columns.shape[1]:
+            return True  # too few slots to tell the words from the offsets
+        last = np.column_stack([np.atleast_2d(up)[-1], np.atleast_2d(down)[-1]])
+        (first, second), *_ = solution = np.linalg.lstsq(columns, last)[0]
+        noise = float(np.std(np.sum(last - columns @ solution, axis=1))) / np.sqrt(ping.pulses)
+        if abs(first + second) > max(_UNEVEN * abs(first - second), SIGNIFICANT * noise):
+            return False
+        if abs(first - second) < SIGNIFICANT * noise:
+            return True
+        is_usual = (first - second) * self.votes >= 0
+        self.votes += int(np.sign(first - second))
+        return bool(is_usual)
 
     def code(self, word: float) -> int:
         return int(np.clip(round(word * self.dac.one), -self.dac.highest, self.dac.highest))

@@ -292,3 +292,12 @@ def test_a_tour_on_the_untrimmed_bench(cli, tmp_path):
     assert (result.equalizer, result.objective, result.agreeing) == ("signs", -441, 3)
     with pytest.raises(ConfigError, match="takes no initial state"):
         hyperspin.solve(CASES / "tsp-4.coo", initial=result, **on_bench)
+
+
+@pytest.mark.slow
+def test_a_lock_that_is_lost_now_and_then_does_not_change_the_calibration(saved, tmp_path):
+    steady = read_calibration(saved)
+    found, verdict = calibrate(port_of(tmp_path, **LAB, lock_loss=100, lock_loss_period=3800))
+    for name in ("passive_gain", "ring_gain", "feedback_gain", "droop", "dac_offset"):
+        assert getattr(found, name) == pytest.approx(getattr(steady, name), rel=0.02), name
+    assert (found.fits_echoes, found.gain_spread < 0.01, verdict.delta_e < 1e-6) == (True, True, True)
