@@ -91,8 +91,8 @@ def neighbours(survey: Survey) -> float:
 
 
 def may_run_on(settings: Settings) -> bool:
-    """Trips that the user gave are the exact length. Under a time limit they may have been chosen."""
-    return settings.trips is None or settings.time_limit is not None
+    """Trips that the user gave are the exact length. Those that the run chose are not."""
+    return "trips" not in settings.given or settings.time_limit is not None
 
 
 def _is_convex(n: int, dim: int) -> bool:

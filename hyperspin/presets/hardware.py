@@ -31,10 +31,12 @@ class Hardware:
     """facts: parameters that the bench or the build fixes. limits: each is asked once, in this order.
 
     What does not fit in spite of the limits is refused when it is loaded.
+    reported: what every plan's `parameters` say of it.
     """
 
     facts: Mapping[str, Any] = field(default_factory=dict)
     limits: tuple[Limit, ...] = ()
+    reported: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ class Planner:
         hardware = hardware or Hardware()
         self.problem, self.request, self._finish = problem, request, finish
         self.choice, self._surveys = choice or Choice(), [survey] if survey else []
-        self.settings = resolved(request, hardware.facts)
+        self.settings, self._reported = resolved(request, hardware.facts), hardware.reported
         self.first = self.plan(self.choice)
         for limit in hardware.limits:
             if decided := limit(self.first):
@@ -108,7 +108,7 @@ class Planner:
             is_given = choice.found is None
             noise = _INITIAL_NOISE * amplitude * (is_given and settings.is_tuned)
             planned = planned.starting_from(Initial(states * amplitude, is_given, noise))
-        return self._finish(planned)
+        return self._finish(replace(planned, parameters={**planned.parameters, **self._reported}))
 
     def _survey(self, settings: Settings) -> Survey:
         if (survey := survey_for(self.problem, settings, self._surveys)) not in self._surveys:

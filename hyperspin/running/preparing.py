@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import cache
 
 from cosim.backends import SIMULATED_PORT
+from fpga.files import at_home
 from hyperspin.ports import board_on
 from hyperspin.presets.hardware import BuildLimits, Hardware, sequenced
 from hyperspin.presets.planning import Choice, Planner
 from hyperspin.problems.problem import Problem
+from hyperspin.running.calibrations import calibration_entry
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.settings import Settings
 
@@ -25,8 +27,10 @@ def hardware_of(request: Settings) -> Hardware:
     """The bench of its calibration, and the build behind its port."""
     if request.calibration is not None:
         from hyperspin.calibration.planning import calibrated_hardware
+        from hyperspin.calibration.record import read_calibration
 
-        return calibrated_hardware(request)
+        hardware, bench = calibrated_hardware(request), read_calibration(at_home(request.calibration))
+        return replace(hardware, reported={"calibrations": [calibration_entry(bench)]})
     if (port := request.port) is None or port == SIMULATED_PORT:
         return Hardware()
     board = cache(lambda: board_on(port))

@@ -14,6 +14,7 @@ from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.problem import Problem
 from hyperspin.rules import OPEN_LINE
 from hyperspin.running import health
+from hyperspin.running.calibrations import calibration_notices
 from hyperspin.running.clock import Clock
 from hyperspin.running.minimum import judge
 from hyperspin.running.notices import notices
@@ -63,6 +64,7 @@ def result_of(
         notices=(
             *problem.notices,
             *plan.notices,
+            *calibration_notices(plan.parameters),
             *notices(search, settings, spread, bool(equalizers), judged),
         ),
         energies=problem.reported(np.array(search.energies)),

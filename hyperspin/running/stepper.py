@@ -118,9 +118,9 @@ class Stepper:
             traced.sample(self._experiment)
 
     def sampled(self, traced: Traced) -> Traced:
-        """The first repeat of `traced`, with its samples."""
+        """The first repeat of `traced`, with its samples. One from an earlier calibration brings its own."""
         key = traced.batch.indices[0], traced.batch.trips
-        if not self._replay_spacing:
+        if not self._replay_spacing or traced.samples["trips"]:
             return traced
         if key not in self._replayed:
             self._replayed = {key: self._replayed_with_samples(*key, self._replay_spacing)}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,20 @@ from scipy import sparse
 from fpga.errors import ConfigError
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
+from hyperspin.presets.hardware import Hardware
 from hyperspin.presets.resolved import resolved
 from hyperspin.problems.embedding import directions
 from hyperspin.problems.problem import Problem
 from hyperspin.running.own_parts import OwnParts
 from hyperspin.running.run import Run
+from hyperspin.saving.carried_state import carried_state
 from hyperspin.saving.entries import Entries
+from hyperspin.saving.recalibrating import (
+    calibrations_of,
+    has_new_calibration,
+    planned_again,
+    request_and_hardware,
+)
 from hyperspin.saving.runfile import SavedRun
 from hyperspin.saving.stored_plan import stored_initial, stored_plan
 from hyperspin.saving.stored_state import stored_state
@@ -29,6 +38,7 @@ from optics_model.couplings import Floats
 
 # The bits do not depend on these.
 _FREE_TO_CHANGE = ("threads", "engine", "port", "check_all", "delta_e", "sequencer", "record_depth")
+_MAY_CHANGE = (*_FREE_TO_CHANGE, "calibration")  # the run is planned again if that has other figures
 
 
 def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any]) -> None:
@@ -44,7 +54,9 @@ def check_same(saved: SavedRun, problem: Problem | None, given: Mapping[str, Any
         if name == "schedule":
             if _rounded(value.phases) != _rounded(before):
                 raise InputError("the schedule cannot change when a run is resumed")
-        elif name not in _FREE_TO_CHANGE and _rounded(value) != _rounded(before):
+        elif name == "calibration" and before is None:
+            raise InputError("the run to resume had no calibration, so it cannot go on under one")
+        elif name not in _MAY_CHANGE and _rounded(value) != _rounded(before):
             was = "the preset's" if before is None else before
             raise InputError(f"{name} cannot change from {was} to {value} when a run is resumed")
 
@@ -86,17 +98,27 @@ def resumed(
     parts: OwnParts | None = None,
     keep_repeats: bool = False,
 ) -> Run:
-    """The run that `saved` holds, on the machine that it holds."""
+    """The run that `saved` holds, on the machine that it holds, unless its calibration has changed."""
     parts = parts or OwnParts()
     parts.check_same(saved.parameters)
-    settings = settings_of(saved, {name: given[name] for name in _FREE_TO_CHANGE if name in given})
-    run = partial(Run, saved.problem, settings, waveform=waveform, parts=parts, keep_repeats=keep_repeats)
+    settings = settings_of(saved, {name: given[name] for name in _MAY_CHANGE if name in given})
+    run = partial(Run, saved.problem, waveform=waveform, parts=parts, keep_repeats=keep_repeats)
+    with _naming_the_file(saved):
+        is_recalibrated, listed = has_new_calibration(saved, settings), calibrations_of(saved)
     if saved.state is None and (settings.time_limit or "provisional" in (saved.plan or {})):
         with _naming_the_file(saved):  # it was saved before its course and counts were chosen
             initial = _given_start(saved)
-        return run(initial=initial)
+        hardware = Hardware(reported={"calibrations": listed} if listed else {})
+        if is_recalibrated:
+            settings, hardware = request_and_hardware(saved, settings, 0)
+        return run(settings, initial=initial, hardware=hardware)
     planned, state = plan_and_state(saved, settings)
-    return run(snapshot=state, planned=planned)
+    if is_recalibrated:
+        old, done = replace(planned, settings=settings), len(state.get("energies", ()))
+        planned = planned_again(saved, old, *request_and_hardware(saved, settings, done), parts)
+        with _naming_the_file(saved):
+            settings, state = planned.settings, carried_state(state, parts.put_into(old), planned)
+    return run(settings, snapshot=state, planned=planned)
 
 
 def settings_of(saved: SavedRun, changes: Mapping[str, Any] | None = None) -> Settings:

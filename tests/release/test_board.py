@@ -1,6 +1,7 @@
 """Today's host, with the design `core` and the calibration of release 0.2.0."""
 
 import tomllib
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -96,6 +97,16 @@ def test_a_run_that_was_interrupted_on_the_bench_goes_on(released_board):
     assert not differences(REPORTED["chaos"]["parameters"], report_of(result)["parameters"])
     assert (result.repeats, result.best_repeat, result.energy) == (2, 0, lowest_energy("chaos"))
     assert np.isfinite(result.energies).all()
+
+
+@pytest.mark.slow
+def test_it_goes_on_under_a_newer_calibration_too(released_board, tmp_path):
+    bench = read_calibration(CALIBRATION)
+    write_calibration(tmp_path / "calibration.toml", replace(bench, ring_gain=1.001 * bench.ring_gain))
+    result, before = hyperspin.solve(resume="interrupted.h5"), REPORTED["chaos"]
+    assert result.parameters["gain_db"] > before["parameters"]["gain_db"]
+    assert (result.repeats, result.best_repeat, result.energy) == (2, 0, lowest_energy("chaos"))
+    assert [entry["after_repeats"] for entry in result.parameters["calibrations"]] == [1]
 
 
 @pytest.mark.slow
