@@ -1,7 +1,8 @@
 """The register table. The decoder, the driver, the C header and the docs page all come from it.
 
 Addresses are in bytes and every word has 32 bits. A signed value is written sign-extended. Anything that
-the datapath reads is written while `control.run` is clear.
+the datapath reads is written while `control.run` is clear. The memories are laid out in `fpga.memory_map`,
+whose names are offered here too.
 """
 
 from __future__ import annotations
@@ -12,6 +13,12 @@ from functools import cache
 
 from fpga.config import BUS_MASK, Config
 from fpga.errors import ConfigError
+from fpga.memory_map import ALL_PAGES_BIT as ALL_PAGES_BIT
+from fpga.memory_map import FIRST_WINDOW as FIRST_WINDOW
+from fpga.memory_map import PAGE_BITS as PAGE_BITS
+from fpga.memory_map import ROW_SHIFT_POSITION as ROW_SHIFT_POSITION
+from fpga.memory_map import Window as Window
+from fpga.memory_map import end_of, placed_windows
 from fpga.terms import (
     AVERAGE_BITS,
     CONSTANTS,
@@ -19,11 +26,9 @@ from fpga.terms import (
     DARK_BITS,
     DITHER_BITS,
     EQUALIZERS,
-    FACTORS,
     FEATURE_BITS,
     FEATURES,
     SCHEDULED,
-    Unit,
     by_name,
 )
 
@@ -31,28 +36,10 @@ IDENTITY = 0x4859_5350  # "HYSP"
 VERSION = 1
 RAMP_BITS = 32  # a bus word: the bits below a value's own let it move by less than one code a trip
 SHIFT_BITS = 5  # up to 31, more than a row's sum can exceed a sample by
-ROW_SHIFT_POSITION = 24  # the top byte, clear of the widest mantissa
 MONITOR_BIT = 1 << 2  # of a row's `mode`; the equalizer's code goes round it
-# A row of the schedule is cut into pages of 16 words, which is all that release 0.2.0 has. Each page is a
-# window of its own, so that a longer row moves no address.
-PAGE_BITS = 4
-# Of `mode`, as far as can be from the equalizer's code. A program that knows only the first page leaves it
-# clear, and so is safe from whatever the others hold.
-ALL_PAGES_BIT = 1 << 31
 NO_TRIP = BUS_MASK  # what `best_trip` reads while there is no best state
-FIRST_WINDOW = 0x100  # leaves room for 64 registers
 # Each acts only while its flag in `control` is set.
 SWITCHED_TABLES = ("row_gains", "metric", "linear", "slot_trims")
-_WINDOW_VALUES = {
-    "metric": "G/size",
-    "row_gains": "r·2^shift/boost",
-    "y": "Y",
-    "weights": "J/scale",
-    "entries": "J/scale",
-    "linear": "h/scale",
-    "slot_trims": f"t·{FACTORS[Unit.GAIN]}",
-    "sums": "Σm/adc_range",
-}
 
 
 @dataclass(frozen=True)
@@ -82,36 +69,6 @@ class Register:
 
     def flags_in(self, word: int) -> set[str]:
         return {flag for flag in self.flags if word & self.bit(flag)}
-
-
-@dataclass(frozen=True)
-class Window:
-    """A memory on the bus. `fields` are the parts of its word address, highest first, as (name, bits)."""
-
-    name: str
-    base: int
-    access: str
-    doc: str
-    fields: tuple[tuple[str, int], ...]
-    feature: str = ""
-
-    @property
-    def scaling(self) -> tuple[tuple[str, str], ...]:
-        """The value of an entry, as in `Coefficient.scaling`."""
-        return (("", _WINDOW_VALUES[self.name]),) if self.name in _WINDOW_VALUES else ()
-
-    @property
-    def size(self) -> int:
-        """In bytes: a power of two, of which `base` is a multiple."""
-        return 4 << sum(bits for _, bits in self.fields)
-
-    def address(self, *indices: int) -> int:
-        word = 0
-        for (name, bits), index in zip(self.fields, indices, strict=True):
-            if index >> bits:
-                raise IndexError(f"{self.name}: {name} {index} needs more than {bits} bits")
-            word = word << bits | index
-        return self.base + 4 * word
 
 
 def stated(scaling: tuple[tuple[str, str], ...]) -> str:
@@ -220,10 +177,6 @@ SCHEDULE_PAGES = _pages(PHASE_REGISTERS.values())
 _FEWEST_ROW_WORDS = 12  # every build reads these, whatever its features, so its addresses and timing hold
 
 
-def _bits(count: int) -> int:
-    return (count - 1).bit_length()
-
-
 def built_flags(config: Config, register: Register) -> tuple[str, ...]:
     """The flags that this build has. Without `slot_trims` its `control` reads back as in release 0.2.0."""
     lacks_last = register.name == "control" and not config.has("slot_trims")
@@ -244,76 +197,12 @@ def has_later_pages(config: Config) -> bool:
 @cache
 def windows(config: Config) -> dict[str, Window]:
     """The memories of this build, in the order of their addresses."""
-    spin, component = _bits(config.spins), _bits(config.dim)
-    page = (("phase", _bits(config.phases)), ("word", PAGE_BITS))
-    wanted = [
-        ("schedule", "wo", "", page, "One row per phase."),
-        ("metric", "wo", "metric", (("row", component), ("column", component)),
-         "G, in format `factor`."),
-        ("best_signs", "ro", "monitor", (("word", _bits(-(-config.spins // 32))),),
-         "The best state: bit q mod 32 of word q div 32 is set where spin q is negative. Bits from N on mean "
-         "nothing."),
-        ("row_gains", "wo", "row_gains", (("spin", spin),),
-         f"The mantissa from bit 0, in format `factor` and not negative; the row's shift from bit "
-         f"{ROW_SHIFT_POSITION}."),
-        ("y", "wo", "chain", (("link", spin), ("member", 1)),
-         "The two equalizers between spins `link` and `link` + 1, in format `y`."),
-        ("entries", "wo", "",
-         (("line", _bits(config.lines)), ("lane", _bits(config.lanes * config.pulses_per_clock)),
-          ("word", _bits(config.words_per_entry))),
-         "From bit 0 of word 0: whether the line is its row's last, the two's-complement weight, and the "
-         "source, which is the column times `max_dim`. With P pulses a clock a line serves P rows, row q "
-         "from lane (q mod P)·`lanes` on, and the source is (column div P)·P·`max_dim` + column mod P. "
-         "`fpga/rows.py` has the layout with blocks.")
-        if config.is_sparse else
-        ("weights", "wo", "",
-         (("row", _bits(config.columns)), ("pass", _bits(config.passes)),
-          ("word", _bits(config.words_per_pass))),
-         "Two's-complement weights in slots of 2, 4, 8, 16 or 32 bits from bit 0, starting at column "
-         "`pass`·lanes + `word`·slots. With P pulses a clock, the columns from N up to a multiple of P must "
-         "be written as 0, and `fpga/rows.py` has the order of the rows of blocks."),
-    ]  # fmt: skip
-    # These came after release 0.1.0. Each takes the first gap that is wide enough, and those of older
-    # features choose first, so that a new feature moves no window.
-    later = [
-        ("sums", "ro", "average", (("pulse", _bits(config.spins * config.dim)),),
-         "The sum of each pulse's corrected samples, with the point of format `adc`. Read it once "
-         "`averaged` has reached `average`."),
-        ("linear", "wo", "signs", (("spin", spin),),
-         "The linear terms h, in weight units, up to ± the build's spins times its largest weight."),
-        ("slot_trims", "wo", "slot_trims", (("pulse", _bits(config.slice_pulses * config.pulses_per_clock)),),
-         "What is added to each pulse's self gain, in format `coefficient`. Component μ of spin q is pulse "
-         "q·`dim` + μ; with P pulses a clock, ((q div P)·`dim` + μ)·P + q mod P."),
-        *((name, "wo", " or ".join(dict.fromkeys(word.feature for word in words.values())), page,
-           f"More words of each phase's row. They count as 0 unless its `mode` has {ALL_PAGES_BIT:#x} added.")
-          for name, words in SCHEDULE_PAGES.items() if name != "schedule"),
-    ]  # fmt: skip
-    later.sort(key=lambda entry: _oldest_built(config, entry[2]))
-    placed: list[Window] = []
-    for table, fills_gaps in ((wanted, False), (later, True)):
-        for name, access, feature, fields, doc in table:
-            if config.builds(feature):
-                start = FIRST_WINDOW if fills_gaps else _end(placed)
-                placed.append(_in_first_gap(Window(name, 0, access, doc, fields, feature), start, placed))
-    if _end(placed) > 1 << 32:
-        raise ConfigError(f"the weights of {config.spins} spins do not fit a 32-bit bus; use fewer spins")
-    return by_name(*sorted(placed, key=lambda window: window.base))
-
-
-def _oldest_built(config: Config, feature: str) -> int:
-    """The place in FEATURES of the first of "a or b" that this build has."""
-    return min((FEATURES.index(name) for name in feature.split(" or ") if config.has(name)), default=0)
-
-
-def _end(placed: Iterable[Window]) -> int:
-    return max((window.base + window.size for window in placed), default=FIRST_WINDOW)
-
-
-def _in_first_gap(window: Window, start: int, others: list[Window]) -> Window:
-    base = -(-start // window.size) * window.size
-    while any(other.base < base + window.size and base < other.base + other.size for other in others):
-        base += window.size
-    return replace(window, base=base)
+    later_pages = {
+        name: " or ".join(dict.fromkeys(word.feature for word in words.values()))
+        for name, words in SCHEDULE_PAGES.items()
+        if name != "schedule"
+    }
+    return placed_windows(config, later_pages)
 
 
 def row_addresses(config: Config, phase: int) -> dict[str, int]:
@@ -328,7 +217,7 @@ def row_addresses(config: Config, phase: int) -> dict[str, int]:
 
 
 def address_bits(config: Config) -> int:
-    return _bits(_end(windows(config).values()))
+    return (end_of(windows(config).values()) - 1).bit_length()
 
 
 def identity_words(config: Config) -> dict[str, int]:

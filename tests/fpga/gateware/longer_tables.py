@@ -147,7 +147,7 @@ def test_no_feature_moves_a_window_of_an_older_one(config):
 
 def test_the_older_feature_chooses_its_gap_first(monkeypatch):
     """Here `tilt` is older than `slopes`, and the page that only `slopes` needs lies before its own."""
-    monkeypatch.setattr(registers, "FEATURES", (*FEATURES[:-2], "tilt", "slopes"))
+    monkeypatch.setattr("fpga.memory_map.FEATURES", (*FEATURES[:-2], "tilt", "slopes"))
     windows = registers.windows.__wrapped__  # past the cache
     assert windows(LAST_PAGE_ONLY).items() < windows(replace(FULL, features=("slopes", "tilt"))).items()
 
