@@ -52,10 +52,14 @@ class Recording:
 
 @runtime_checkable
 class Instrument(Protocol):
-    """The engine of a board. has_sequencer: its chip makes shots without the host."""
+    """The engine of a board. has_sequencer: its chip makes shots without the host.
+
+    has_pilots: they watch the bench on every trip.
+    """
 
     order: Order
     has_sequencer: bool
+    has_pilots: bool
 
     def shoot(self, batch: Batch) -> Iterator[range]:
         """Take `batch` from trip 0 to exactly the schedule's last. Yield the repeats' places as they end."""
@@ -68,6 +72,9 @@ class Instrument(Protocol):
 
     def ring_slots(self) -> int:
         """The time slots of a round trip, as the board measures them; 0 if it has no ring."""
+
+    def faults(self, batch: Batch, position: int) -> int:
+        """How often the pilots were out of tolerance in this repeat, up to its latest reading."""
 
     def check(self) -> None:
         """Raise CheckFailed if the bench has changed."""

@@ -9,9 +9,10 @@ from typing import Any
 from cosim.backends import SIMULATED_RECORD_DEPTH
 from cosim.board.bench_optics import Bench, least_dac_delay
 from fpga.boards.catalog import BOARDS, Board
-from fpga.boards.options import DesignOptions
+from fpga.boards.options import FOR_A_BENCH, DesignOptions, serves_a_bench
 from fpga.boards.registers import STRIDE_BITS
 from fpga.boards.target import check_width
+from fpga.boards.timing import predistortion_cycles
 from fpga.config import Config
 from fpga.host.link import PATIENCE
 from fpga.sizes import ARITHMETIC, RANGES
@@ -34,6 +35,8 @@ OWN_RULES = {
     "features": Rule(str, "the blocks that are built, with commas between them"),
     "phases": Rule(int, "rows of the schedule table", *RANGES["phases"]),
     "board": Rule(str, "as for synth; one with converters of its own is simulated at their pins"),
+    "pilots": Rule(bool, "false builds the design without them"),
+    "predistortion": Rule(bool, "false builds the design without it"),
     "link_latency": SecondsRule(
         float, "seconds that each reply waits; the line then takes its real time", 0, PATIENCE
     ),
@@ -106,6 +109,7 @@ def _bench(
     phases: int = _PHASES,
     link_latency: float = 0.0,
     has_ring: bool = True,
+    **for_a_bench: bool,
 ) -> Bench:
     if link_latency and not settings.pulse_rate:
         raise InputError("link_latency needs a pulse_rate, such as pulse_rate = '100MHz'")
@@ -126,14 +130,20 @@ def _bench(
         settings = resolved(settings, noises if has_ring else noises | {"vacuum_noise": 0.0})
     cavity, key = cavity_of(settings, pump, adc.full_scale), (settings.seed or 0) % 2**63
     delays = settings.adc_delay, max(settings.dac_delay, least_dac_delay(cavity.faults))
-    # The board's own converters take a cycle each, which is a slot at most.
-    delayed = resolved(settings, {"adc_delay": delays[0] + own, "dac_delay": delays[1] + own})
+    options = DesignOptions(
+        settings.sequencer is not False,
+        given(settings.record_depth, SIMULATED_RECORD_DEPTH),
+        *(for_a_bench.get(name, serves_a_bench("core", config)) for name in FOR_A_BENCH),
+    )
+    options.check("core", config)
+    # The board's own converters take a cycle each, which is a slot at most. The pre-distortion takes longer.
+    filtering = -(-predistortion_cycles(stride) // stride) * (
+        cavity.faults.mixes_drives and not config.is_wide
+    )
+    delayed = resolved(settings, {"adc_delay": delays[0] + own, "dac_delay": delays[1] + own + filtering})
     slots = config.spins * config.dim + dark_slots_of(delayed, config, stride)
     if slots < 2:
         raise InputError("a ring needs two time slots or more, so that its marker can fall")
-    options = DesignOptions(
-        settings.sequencer is not False, given(settings.record_depth, SIMULATED_RECORD_DEPTH)
-    )
     latency = link_latency or None
     return Bench(
         cavity, config, adc, dac, slots, *delays, stride, marker, key, own, options, latency, has_ring

@@ -54,6 +54,7 @@ class Reading:
     spins, energy: the directions of that light, and their energy as `solve` would report it.
     ring_light: as `light`, with any annealed components, and last the extra spin that carries any fields.
     clipped: a converter has clipped in this shot, so the light has left the map. `float` tells of this trip.
+    flagged: the bench's pilots have left their tolerance in this shot.
     """
 
     trip: int
@@ -62,6 +63,7 @@ class Reading:
     energy: float
     ring_light: Floats = field(repr=False)
     clipped: bool
+    flagged: bool = False
 
 
 def check_series(
@@ -165,7 +167,9 @@ class Experiment(PlannedExperiment):
         energy = problem.reported(self.readout.energy(spins))
         own = light[: problem.n, : self.plan.dim].copy()
         clipped = self.readout.has_clipped(shot, 0)
-        return Reading(shot.trips, own, problem_spins(problem, spins), energy, light, clipped)
+        return Reading(
+            shot.trips, own, problem_spins(problem, spins), energy, light, clipped, bool(self.faults(shot, 0))
+        )
 
     def shots(
         self, count: int, *, target: float | None = None, record: int = 0, every: int = 1,

@@ -78,7 +78,7 @@ def row_of(value: Any) -> Any:
 class Rule:
     """What a parameter may be. A number lies from `low` to `high`; if `strict`, strictly between them.
 
-    kind: `tuple` is a matrix, and `list` a row of such numbers. in_hertz: text may have a unit.
+    kind: `tuple` is a matrix, and `list` a row of such numbers, `longest` at most. in_hertz: text may have a unit.
     Any value may be given as text, as on a command line, and a choice in any case.
     """
 
@@ -89,12 +89,13 @@ class Rule:
     strict: bool = False
     choices: tuple[str, ...] = ()
     in_hertz: bool = False
+    longest: int = _LONGEST_LIST
 
     def wanted(self) -> str:
         if self.choices:
             return f"one of {', '.join(self.choices)}"
         if self.kind is list:
-            return f"a list of up to {_LONGEST_LIST} numbers between {self.low:g} and {self.high:g}"
+            return f"a list of up to {self.longest:,} numbers between {self.low:g} and {self.high:g}"
         if self.in_hertz:
             return f"hertz up to {self.high:g}, as a number or as text such as 100MHz"
         if self.kind not in (int, float):
@@ -114,7 +115,7 @@ class Rule:
             plain = os.fspath(plain)
         plain = self._read(plain)
         if self.kind is list:
-            is_row = isinstance(plain, list | tuple) and len(plain) <= _LONGEST_LIST
+            is_row = isinstance(plain, list | tuple) and len(plain) <= self.longest
             if is_row and all(_is_number(entry) and self._admits(entry) for entry in plain):
                 return tuple(map(float, plain))
         elif self.kind is tuple:

@@ -37,7 +37,7 @@ class BoardEngine(Replayer, Engine):
     A design's engine says how a repeat is loaded and run, and what the script of a shot is.
     """
 
-    reruns_cheaply = False
+    reruns_cheaply = has_pilots = False
 
     def __init__(self, machine: Machine, driver: Driver) -> None:
         self.machine, self.driver = on_board(machine, driver), driver
@@ -75,12 +75,15 @@ class BoardEngine(Replayer, Engine):
         first = self._recorded.index(index) * each
         made = min(int(batch.light.trips[position]) // self.order.every, each)
         count = min(made, self.record_room(raw=self.order.raw) - first)
-        program = batches.program_of(self.machine, batch.seed, index)
+        program = self._program_of(batch.seed, index)
         return (
             recording_of(self.driver, self.machine, program, self.order, first, count) if count > 0 else None
         )
 
     def ring_slots(self) -> int:
+        return 0
+
+    def faults(self, batch: Batch, position: int) -> int:
         return 0
 
     def check(self) -> None:
@@ -106,6 +109,9 @@ class BoardEngine(Replayer, Engine):
         self.go_on(batch, position, trips)
         self._recorded = (batch.indices[position],) * bool(self.order.every)
 
+    def _program_of(self, seed: int, index: int) -> Program:
+        return batches.program_of(self.machine, seed, index)
+
     def _load_program(self, program: Program, *, weights: bool) -> None:
         self._queue = None
         self.driver.load(program, weights=weights)
@@ -122,6 +128,7 @@ class BoardEngine(Replayer, Engine):
             held = self.order, ShotQueue(self.driver, self._script())
         elif self.order.every:
             self.driver.write(record_every=self.order.every)
+        self._await_bench()
         self._recorded = indices * bool(self.order.every)
         starts = [word for index in indices for word in self._start_words(batch.seed, index)]
         with closing(held[1].run(starts, len(indices))) as bursts:  # type: ignore[type-var]
@@ -129,6 +136,7 @@ class BoardEngine(Replayer, Engine):
                 for position, answer in enumerate(answers, first):
                     self._take_answer(batch, position, answer)
                 yield range(first, first := first + len(answers))
+                self._check_patience()
         self._queue, self._stands_at = held, _NOWHERE
         self._after_shots(batch)
 
@@ -224,6 +232,12 @@ class BoardEngine(Replayer, Engine):
 
     def _before_shots(self) -> None:
         """It may clear the board, and then sets `_queue` to None."""
+
+    def _await_bench(self) -> None:
+        """Between the load and the first trip."""
+
+    def _check_patience(self) -> None:
+        """Once the caller has had some shots: raise if no more are worth making."""
 
     def _load_for_shots(self, seed: int, index: int, first: bool) -> None:
         """As `_load`, for shots from that repeat on."""

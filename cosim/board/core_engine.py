@@ -5,23 +5,28 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from cosim.board.base_engine import BoardEngine
+from cosim.board.pilot_watch import BenchChanged as BenchChanged
+from cosim.board.pilot_watch import PilotWatch
 from cosim.board.recorded import corrected_alone
 from cosim.loop import NoAnswer
-from cosim.setup import batch as batches
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
+from cosim.shots import Recording
 from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION, REST_BITS
 from fpga.config import BUS_BITS
 from fpga.errors import CheckFailed, ConfigError
 from fpga.golden.state import State
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.shots import Answer, Script
+from fpga.program import Program
 from fpga.registers import REGISTERS
+from fpga.spare_slots import PILOT_TRIPS
 from fpga.writes import average_writes
 from optics_model.couplings import Floats
 
@@ -33,12 +38,12 @@ _STRIDE = 65_536
 _UNGUARDED_TRIPS = 1_000_000  # of shots between two checks: some seconds of light, against 0.1 s for a check
 
 
-class BenchChanged(CheckFailed):
-    """The bench is no longer as it was calibrated."""
-
-
 class Guard(Protocol):
-    """What knows a bench from its calibration. It may have `dark_trips`, to make before each shot."""
+    """What knows a bench from its calibration. It may have more than this.
+
+    dark_trips: to make before each shot. slot_trims(config, pulses): a program's, or None.
+    pilots(driver, pulses): a `PilotsExpected`, or None where they cannot be used.
+    """
 
     def prepare(self, driver: Driver) -> None:
         """Write the calibration's registers."""
@@ -51,7 +56,7 @@ class CoreDesignEngine(BoardEngine):
     """Design `core` in a real cavity. The light cannot pause, so what the host leads it reads from snapshots.
 
     With a `guard`, the bench is checked before each repeat that the host leads, now and then between the
-    chip's shots, and by `checked` after the last of either.
+    chip's shots, and by `checked` after the last of either. Pilots, if there are any, take the place of that.
     """
 
     can_pause = can_restore = can_start_warm = shows_equalizers = False
@@ -65,8 +70,13 @@ class CoreDesignEngine(BoardEngine):
         self._unguarded: int | None = None  # the trips since the last check; None before the first
         self._is_running = False  # the repeat that is loaded has begun
         self._can_correct = self.has_sequencer or "recorder" in driver.design_features
+        self._pilots, self._trims = None, None
         if guard is not None:
             guard.prepare(driver)
+            if hasattr(guard, "pilots") and (expected := guard.pilots(driver, self.pulses)):
+                self._pilots, self.has_pilots = PilotWatch(driver, expected), True
+            if hasattr(guard, "slot_trims"):
+                self._trims = guard.slot_trims(driver.config, self.pulses)
         else:
             _log.info(
                 "without --calibration, the bench must give the medium a gain of %.3g dB, the ADC a range of "
@@ -101,8 +111,19 @@ class CoreDesignEngine(BoardEngine):
     def ring_slots(self) -> int:
         return self.driver.read("period") // self.driver.read("stride")
 
+    def faults(self, batch: Batch, position: int) -> int:
+        return self._pilots.flagged.get(batch.indices[position], 0) if self._pilots else 0
+
+    def recording(self, batch: Batch, position: int) -> Recording | None:
+        if self._pilots and batch.indices[position] in self._recorded:
+            self._pilots.stop()
+        return super().recording(batch, position)
+
     def check(self) -> None:
-        if self._guard is not None:
+        if self._pilots:
+            self._pilots.check()
+            self._unguarded = 0
+        elif self._guard is not None:
             self._queue, self._recorded, self._unguarded = None, (), 0
             self._guard.check(self.driver)
 
@@ -126,14 +147,37 @@ class CoreDesignEngine(BoardEngine):
             self.check()
 
     def _load(self, seed: int, index: int, first: bool) -> None:
-        self.check()
+        if not self._pilots:
+            self.check()
         if "calibration" in self.driver.design_features:
             self.driver.rest(self._dark_trips)
         self._load_for_shots(seed, index, first)
+        self._await_bench()
         self._is_running = False
 
+    def _program_of(self, seed: int, index: int) -> Program:
+        program, trims = super()._program_of(seed, index), self._trims
+        return program if trims is None else replace(program, slot_trims=trims.reshape(program.n, -1))
+
+    def _await_bench(self) -> None:
+        if self._pilots:
+            self._pilots.wait()
+
+    def _check_patience(self) -> None:
+        if self._pilots:
+            self._pilots.check_patience()
+
+    def _run(self, batch: Batch, position: int, since: int, until: int) -> None:
+        super()._run(batch, position, since, until)
+        if self._pilots:
+            trips = int(batch.light.trips[position]) - since
+            self._pilots.note(
+                batch.indices[position], self.driver.read("pilot_faults"), trips, begins=not since
+            )
+            self._pilots.check_patience()
+
     def _load_for_shots(self, seed: int, index: int, first: bool) -> None:
-        self._load_program(batches.program_of(self.machine, seed, index), weights=first)
+        self._load_program(self._program_of(seed, index), weights=first)
         if self._can_correct:
             register = self.driver.registers["corrected"]
             self.driver.write(
@@ -177,7 +221,7 @@ class CoreDesignEngine(BoardEngine):
         return pulses.reshape(self.machine.n, -1) * (self.machine.adc.lsb / self.machine.cavity.gain)
 
     def _before_shots(self) -> None:
-        if self._unguarded is None or self._unguarded >= _UNGUARDED_TRIPS:
+        if not self._pilots and (self._unguarded is None or self._unguarded >= _UNGUARDED_TRIPS):
             self.check()
 
     def _script(self) -> Script:
@@ -194,6 +238,10 @@ class CoreDesignEngine(BoardEngine):
             script.set(address["snapshot"], self.machine.trips - 1)
         script.set(address["until"], ENDLESS if order.runs_on else self.machine.trips)
         script.wait(*(address["frozen"], 1) if order.runs_on else (address["status"], 0))
+        if self._pilots:  # the measurement that holds the shot's last trip ends within so many more
+            for trip in range(2 * PILOT_TRIPS + 1):
+                script.wait(address["pilot_age"], trip % 2)
+            script.give("faults", address["pilot_faults"])
         windows = self.driver.windows
         if order.signs_only:
             script.give("trips", address["trips"])
@@ -210,6 +258,10 @@ class CoreDesignEngine(BoardEngine):
     def _field_of(self, batch: Batch, position: int, answer: Answer) -> np.ndarray:
         _, state = batch.views(position)
         self._unguarded = (self._unguarded or 0) + self.machine.trips
+        if self._pilots:
+            self._pilots.note(
+                batch.indices[position], int(answer["faults"][0]), self.machine.trips, begins=True
+            )
         if self.order.signs_only:  # whether a converter clipped is known, and not how often
             flags = REGISTERS["flags"].flags_in(int(answer["flags"][0]))
             state.adc_clips[...], state.dac_clips[...] = "adc_clip" in flags, "dac_clip" in flags

@@ -29,6 +29,7 @@ class EmulatedOptics:
         cavity = machine.cavity
         ideal = vars(Faults(vacuum_noise=cavity.faults.vacuum_noise, pulse_rate=cavity.faults.pulse_rate))
         if lacking := [name for name, value in vars(cavity.faults).items() if value != ideal[name]]:
+            lacking.sort(key=lambda name: name == "dark_slots")  # which a filter brings with it
             raise ConfigError(
                 f"the emulator has no {lacking[0]}; of a bench's faults it has vacuum_noise alone"
             )

@@ -60,4 +60,4 @@ def board_engine(
         finally:
             with suppress(ToolError):  # it must not hide an error that is already being raised
                 if not simulated:
-                    driver.write(until=0)
+                    driver.write(until=0, **{"pilot_linger": 0} if driver.options.pilots else {})

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.setup.batch import COUNTERS
 from cosim.shots import as_streams
-from fpga.boards.registers import GAIN_FRACTION, TEST_SEED
+from fpga.boards.registers import GAIN_FRACTION, PREDISTORTION, TEST_SEED
 from fpga.boards.timing import first_noise, predistortion_cycles, shortest_output_delay, spare_slot_times
 from fpga.cavity import DIGEST_START, NOISE_STATE_BITS, TABLE_BITS, CavityFormats, CavityProgram
 from fpga.errors import CheckFailed, ConfigError, ToolError
@@ -26,7 +26,6 @@ from fpga.terms import CONSTANTS, CORRECTIONS, DARK_TAIL
 
 _PROBED, _APART = 4, 1024  # so many of the recorder's slots are read, from every so many: one block RAM's
 _LATEST_SAMPLE = 64  # cycles after the marker: each choice gives a program other noise
-_PREDISTORTION = (*DAC_TAPS, "dac_droop", "drain_at", "predistorting")
 _FORGETS, _FED = -0.6, 0.1  # the emulated medium's gain less one, and the injection: the noise then leads
 
 
@@ -135,7 +134,7 @@ class CoreTrials(ChipTrials):
             )
         super().__init__(driver)
         changed = "adc_offset", "adc_gain", "dac_gain", "stride", "sample_delay", "output_delay"
-        filters = _PREDISTORTION * driver.options.predistortion
+        filters = PREDISTORTION * driver.options.predistortion
         self._restored = {name: driver.read_signed(name) for name in (*changed, "own_period", *filters)}
         coding = driver.registers["coding"].flags_in(driver.read("coding"))
         self._offset_binary, self._dac_offset = (
@@ -160,8 +159,8 @@ class CoreTrials(ChipTrials):
             return words
         taps = np.rint(trial.rng.uniform(-0.3, 0.3, len(DAC_TAPS)) * 2**GAIN_FRACTION).astype(int).tolist()
         droop, dac = int(trial.rng.integers(DAC_DROOP.highest)), self.config.formats.dac
-        settings = (*taps, droop, times["drain_at"], 1)
-        self.driver.write(**dict(zip(_PREDISTORTION, settings, strict=True)))
+        self.driver.write(**dict(zip(DAC_TAPS, taps, strict=True)), dac_droop=droop)
+        self.driver.write(drain_at=times["drain_at"], predistorting=1)
         lag, places = predistortion_cycles(1), np.arange(period) - (period - DRAIN_PLACE)
         stream = np.pad(np.pad(words, ((0, 0), (0, period - words.shape[1]))).ravel(), (lag, 0))
         drains = np.pad(np.tile((places >= 0) & (places < DRAIN_SLOTS), len(words)), (lag, 0))

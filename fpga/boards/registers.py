@@ -91,6 +91,7 @@ _PILOTS = (
     ("pilot_faults", "ro", "Their measurements that were out of tolerance since the shot's first trip."),
     ("pilot_level", "ro", "The last two trips' samples of the pilots with a word, summed with its signs."),
     ("pilot_imbalance", "ro", "The same of the other four: those that were pumped, less the rest."),
+    ("pilot_contrast", "ro", "The part of `pilot_level` that was pumped, less the rest."),
     ("followed_gain", "ro", "Multiplies `dac_gain` while the pilots are on; 65,536 is 1."),
     ("followed_offset", "ro", "Is added to `dac_offset` meanwhile."),
 )
@@ -160,6 +161,7 @@ REGISTERS = {
     design: by_name(*sorted((*_COMMON, *own), key=lambda register: register.address))
     for design, own in _OWN.items()
 }
+PREDISTORTION = tuple(name for name, _, _ in reversed(_PREDISTORTION))  # its registers, the switch last
 
 
 def design_features(design: str, options: DesignOptions, lean: bool = False) -> list[str]:

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 from fpga.config import BUS_BITS, BUS_MASK
 
-STEP_BITS = 5  # a shot takes about 20 steps at most
+STEP_BITS = 5  # a shot takes 26 steps at most
 QUEUE_BITS = 9  # each queue is then one block RAM of an ECP5
 QUEUE_WORDS = 1 << QUEUE_BITS
 COUNT_BITS = 24  # of a step's words: as many as a build can have spins

@@ -17,11 +17,11 @@ from fpga.spare_slots import (
 )
 
 
-def measured(samples: Integers) -> tuple[int, int]:
-    """The level and the imbalance, from the pilots' samples of an even trip and an odd one, in two rows."""
-    unlit = [k for k, sign in enumerate(PILOT_SIGNS) if not sign and PILOT_PARITIES[k] is not None]
-    imbalance = sum(samples[PILOT_PARITIES[k], k] - samples[1 - (PILOT_PARITIES[k] or 0), k] for k in unlit)
-    return int(samples.sum(axis=0) @ np.array(PILOT_SIGNS)), int(imbalance)
+def measured(samples: Integers) -> tuple[int, int, int]:
+    """Level, imbalance and contrast, from the pilots' samples of an even trip and an odd one, in two rows."""
+    signs, (even, odd) = np.array(PILOT_SIGNS), samples
+    excess = (even - odd) * np.array([{0: 1, 1: -1, None: 0}[parity] for parity in PILOT_PARITIES])
+    return int((even + odd) @ signs), int(excess[signs == 0].sum()), int(excess @ signs)
 
 
 @dataclass
@@ -51,10 +51,10 @@ class Follower:
     def gain(self, dac_gain: int) -> int:
         return dac_gain * self.factor >> FOLLOWED_FRACTION
 
-    def step(self, level: int, imbalance: int) -> None:
+    def step(self, level: int, imbalance: int, clipped: bool = False) -> None:
         errors = self.target - level, imbalance
         self.faults += max(map(abs, errors)) > self.tolerance
-        if not self.target or level <= self.target >> 2:  # no light, or the wrong sign: nothing to follow
+        if clipped or not self.target or level <= self.target >> 2:  # no light, or the wrong sign
             return
         lacking, tilted = (min(max(error, -self.tolerance), self.tolerance) for error in errors)
         one = 1 << factor_fraction(self.adc_bits)

@@ -79,8 +79,9 @@ class Driver:
         """The status, and the trips begun. Under `watch`, it raises BoardReset if there has been one."""
         status, begun = self._address("status"), self._address("begun")
         watched = set(self._watch.words) if self._watch else set()
-        # What lies between can be read too, which makes one request of it all.
-        found = read_scattered(self.link, watched | {*range(begun, max(watched | {status}) + 1, 4)})
+        # What lies between can be read too, as far as `snapshot`, which makes one request of it all.
+        end = max(each for each in watched | {status} if each < table.REGISTERS["core"]["snapshot"].address)
+        found = read_scattered(self.link, watched | {*range(begun, end + 1, 4)})
         flags = self.registers["status"].flags_in(found[status])
         if "busy" not in flags:  # it may have stopped just after `begun` was read
             found[begun] = self.read("begun")

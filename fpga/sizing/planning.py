@@ -60,7 +60,7 @@ def _deepest_recorder(design: str, config: Config, chip: Chip, others: DesignOpt
 def _options(
     design: str, config: Config, chip: Chip, asked: Mapping[str, Any], record_depth: int | None, force: bool
 ) -> DesignOptions:
-    """What was `asked` for. What is None there is built if there is room, in that order; the recorder last."""
+    """What was `asked` for. What is None there is built if there is room, in order; the recorder last."""
     if design == "core" and FAMILIES[chip.family].defaults.lean_core:
         if any(asked.values()) or record_depth:
             raise ConfigError(f"design core has no room on an {chip.name} for shots, pilots or a recorder")
@@ -199,6 +199,7 @@ def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
     if design == "core":
         for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
             defaults[name] = min(SIZES[name].default, len(pins))
+        defaults["features"] = (*USUAL_FEATURES, "slot_trims")
     else:  # its detector is ideal
         defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
     config = Config(**defaults | dict(sizes))

@@ -19,13 +19,17 @@ _NORMAL_95 = 1.959963984540054  # standard deviations that hold 95% of a normal 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """index: in its series. trip: on which it was read. clipped: a converter clipped in it."""
+    """index: in its series. trip: on which it was read. clipped: a converter clipped in it.
+
+    flagged: the bench's pilots left their tolerance in it.
+    """
 
     index: int
     trip: int
     energy: float
     spins: Floats = field(repr=False)
     clipped: bool
+    flagged: bool = False
 
 
 @dataclass(frozen=True, eq=False)

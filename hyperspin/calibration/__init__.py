@@ -3,8 +3,11 @@
     probe.py               pings: known words into the ring, and the samples that come back
     timing.py, gains.py    the period and the delays; the detector, the offsets and the gains
     phases.py, causes.py   the optical phases, and what to say of those that are off
-    measuring.py           `calibrate`: those steps in order
-    record.py              what it found, and CAL.toml
+    filters.py, slots.py   what lies between the DAC and the ring; how the time slots differ
+    own_marker.py          the period, on a bench with no marker
+    pilots.py              what the pilots show
+    stages.py, measuring.py  those steps in order, and `calibrate`
+    record.py, registers.py  what it found: CAL.toml, and the board's registers
     verdict.py             what limits the bench
     planning.py, guard.py  `solve --calibration`: the plan, and the check that the bench has not changed
 

@@ -24,15 +24,16 @@ from optics_model.couplings import Floats
 
 BRIGHT = 0.4  # of the ADC's range: far above the noise, with room for offsets and crosstalk
 BRIGHTEST = 1.5 * BRIGHT  # for a measurement that gains from light, and is repeated dimmer if it clips
-_LATE_TAPS = 8  # that are fitted: twice what the core can undo, so that the rest can be reported
+LATE_TAPS = 8  # that are fitted: twice what the core can undo, so that the rest can be reported
 _REAL = 3.0  # standard deviations from which a fitted tap, droop or depletion is kept
 _STEPS = (1, 2, 3, 5, 8, 12)  # trips after the first word at which a step response is read
 _MOST_GROWTH = 12.0  # of that response, so that its first steps stay well above the noise
 _PINGS = 12  # for each offset: it is then known to about a fiftieth of the noise
 _NULLING_TRIPS = (2, 5, 17)  # of each step towards the DAC's null: more trips magnify what is left of it
+_BLOCKING_TRIPS = 300  # in which an AC coupling of 400 Hz or more takes most of a step away, at 100 MHz
 _LEVELS, _SPAN = 10, 40  # words on the modulator's curve, and the largest over the smallest
 _PAIRS = 4  # of a bright and a dim measure of the medium's gain
-_COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
+COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
 
 
 class Measured(NamedTuple):
@@ -61,7 +62,7 @@ def _least_squares(columns: Floats, values: Floats, noise: float = 0.0) -> list[
     return [Measured(float(value), float(error)) for value, error in zip(solution, errors, strict=True)]
 
 
-def _kept(measured: Measured) -> Measured:
+def kept(measured: Measured) -> Measured:
     """Zero where noise explains it. What is dropped then counts as error."""
     return measured if abs(measured.value) > _REAL * measured.error else Measured(0.0, math.hypot(*measured))
 
@@ -97,8 +98,8 @@ def detector_response(probe: Probe, train: Ping, word: float) -> tuple[list[Meas
     def fitted(readings: list[Floats]) -> list[Measured]:
         blocks = []
         for k, (ping, row) in enumerate(zip(pings, readings, strict=True)):
-            signs = np.pad(ping.signs, (_LATE_TAPS, 1))
-            taps = [signs[_LATE_TAPS - lag :][: len(row)] for lag in (0, -1, *range(1, _LATE_TAPS + 1))]
+            signs = np.pad(ping.signs, (LATE_TAPS, 1))
+            taps = [signs[LATE_TAPS - lag :][: len(row)] for lag in (0, -1, *range(1, LATE_TAPS + 1))]
             charges = np.tile(np.eye(len(pings))[k], (len(row), 1))
             blocks.append(np.column_stack([row - np.cumsum(row), *taps, charges]))
         return _least_squares(np.vstack(blocks), np.concatenate(readings))
@@ -107,12 +108,12 @@ def detector_response(probe: Probe, train: Ping, word: float) -> tuple[list[Meas
     for _ in range(3):  # phases drift from ping to ping, so each is brought to the same amplitude
         droop, own, *others = fitted(scaled)
         crosstalk = [
-            Measured(tap.value / own.value, tap.error / abs(own.value)) for tap in others[: _LATE_TAPS + 1]
+            Measured(tap.value / own.value, tap.error / abs(own.value)) for tap in others[: LATE_TAPS + 1]
         ]
         detector = Detector(tuple(tap.value for tap in crosstalk), droop.value)
         scaled = [row / (detector.fit(ping, row)[0] or 1.0) for ping, row in zip(pings, rows, strict=True)]
-    droop = _kept(droop)
-    return list(map(_kept, crosstalk)), droop._replace(value=max(droop.value, 0.0)), rows[0]
+    droop = kept(droop)
+    return list(map(kept, crosstalk)), droop._replace(value=max(droop.value, 0.0)), rows[0]
 
 
 class Meter:
@@ -137,7 +138,7 @@ class Meter:
         ping = replace(self.train, trips=self.delay + 2, pumped=pumped)
         return self.detector.fit(ping, self.probe.response(ping, word))[0] / word
 
-    def modulator(self, gain: float) -> tuple[float, Floats, Floats]:
+    def modulator(self, gain: float, compressed: float = COMPRESSED) -> tuple[float, Floats, Floats]:
         """Its largest field, or 0 if it is linear as far as the ADC can follow; and its curve."""
         top = self.probe.unclipped(lambda word: self.echo(word, pumped=False), min(1.0, 2 * BRIGHT / gain))[1]
         words, light = [], []
@@ -155,7 +156,7 @@ class Meter:
 
         limit = float(min(top * np.geomspace(1 / _SPAN, 100, 2000), key=misfit))
         lost = (1 - math.sin(top / limit) * limit / top) * np.abs(y).max()
-        is_real = lost > max(_COMPRESSED * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self.error))
+        is_real = lost > max(compressed * np.abs(y).max(), 2 * SIGNIFICANT * max(misfit(limit), self.error))
         return limit * bool(is_real), x, y
 
     def depletion(self, word: float) -> Measured:
@@ -173,8 +174,26 @@ class Meter:
 
         light, gain = self.probe.unclipped(gains, word)[0].T
         lost, weak = _least_squares(np.column_stack([-(light**2), np.ones(len(gain))]), gain)
-        found = _kept(Measured(lost.value / (weak.value or 1.0), lost.error / abs(weak.value or 1.0)))
+        found = kept(Measured(lost.value / (weak.value or 1.0), lost.error / abs(weak.value or 1.0)))
         return found._replace(value=min(max(found.value, 0.0), 1.0))
+
+    def passes_offset(self, gain: float, most_word: float) -> bool:
+        """Whether a steady output of the DAC reaches the pumped ring. `gain` is as in `dac_offset`."""
+        probe, ping = self.probe, replace(self.train, trips=_NULLING_TRIPS[1], pumped=True, pattern=ALL_UP)
+
+        def contrast(wait: int, swing: float) -> float:
+            sides = []
+            for offset in (swing, -swing):
+                probe.driver.write(dac_offset=probe.code(offset))
+                probe.owed = wait
+                sides.append(self.detector.fit(ping, probe.fire(ping))[0])
+            probe.driver.write(dac_offset=0)
+            probe.owed = wait
+            return abs(sides[0] - sides[1])
+
+        soon, swing = probe.unclipped(partial(contrast, 0), min(BRIGHT / 16 / gain, most_word / 2))
+        least = max(soon / 2, 4 * SIGNIFICANT * self.error)
+        return any(contrast(_BLOCKING_TRIPS, swing) > least for _ in range(2))  # a lost lock may spoil one
 
     def dac_offset(self, level: float, gain: float, most_word: float) -> Measured:
         """The DAC's output at which the pumped slots stay as dark as the others. It is left there.
@@ -238,5 +257,8 @@ class Meter:
             np.column_stack([before, np.ones(len(fits))]), undepleted, self.error / word
         )
         left = np.array([late[1] - found.value * early[1] for early, late in fits])
-        # A response is half the difference of two pings, which halves the variance.
-        return Step(found, feedback, math.sqrt(2) * float(left.std()), np.array(steps), after)
+        # A response is half the difference of two pings, which halves the variance. The difference of two
+        # that are alike doubles it again, and leaves out what is fixed in each slot.
+        alike = len(set(steps))
+        scatter = (left[alike:] - left[:-alike]).std() if alike < len(left) else math.sqrt(2) * left.std()
+        return Step(found, feedback, float(scatter), np.array(steps), after)

@@ -15,6 +15,7 @@ from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
 from fpga.sizes import ARITHMETIC
+from fpga.spare_slots import DRAIN_PLACE
 from fpga.terms import CORRECTIONS
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
@@ -93,6 +94,7 @@ def _model(bench: Calibration, build: Config, settings: Settings) -> dict[str, A
     gain = bench.ring_gain / keep
     # The host cannot know b. Any will do with which the couplers lose no more than the ring does.
     tap = float(np.clip((1 - keep) / 2, 2 * RULES["tap_ratio"].low, Settings.tap_ratio))
+    tap = tap if bench.has_ring else 1 - keep * _INSIDE  # no ring is one whose couplers take nearly all
     scale = abs(bench.dac_gain) / 2**GAIN_FRACTION
     crosstalk = bench.crosstalk if build.has("crosstalk") else ()
     feedback = abs(bench.feedback_gain) * scale * _filter_gain(crosstalk)
@@ -177,6 +179,8 @@ class _Ring:
 
     def _short(self, draft: Plan) -> str | None:
         machine, build, bench = draft.machine, self.build(draft), self.bench
+        if bench.dac_droop and bench.predistorted and machine.n * machine.law.dim + DRAIN_PLACE > bench.slots:
+            return f"too little fibre: an AC-coupled DAC needs {DRAIN_PLACE} dark slots after the pulses"
         return check_fibre(
             build, bench.stride, bench.output_delay, machine.n * machine.law.dim,
             corrected=self._corrects(draft), extra_clocks=machine.extra_clocks(build),

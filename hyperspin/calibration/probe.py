@@ -67,6 +67,17 @@ class Detector:
         solution = np.linalg.lstsq(columns, restored)[0]
         return float(solution[0]), (restored - columns @ solution)[: ping.pulses]
 
+    def light(self, ping: Ping, readings: Floats) -> Floats:
+        """That of each pulse, from one trip's readings."""
+        early, *late = self.crosstalk or (0.0,)
+        spread = [
+            np.convolve(pulse, [early, 1.0, *late])[1:][: len(readings)]
+            for pulse in np.eye(ping.pulses, len(readings))
+        ]
+        charge = [np.ones(len(readings))] * (ping.dark > 0)
+        restored = restored_baseline(readings, self.droop)
+        return np.asarray(np.linalg.lstsq(np.column_stack([*spread, *charge]), restored)[0][: ping.pulses])
+
 
 class Probe:
     """Sends pings through a board. `dark_trips` pass before each, for the light of the last to die away.

@@ -7,17 +7,23 @@ from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hyperspin
 from fpga.boards.registers import DELAY_BITS, GAIN_BITS, GAIN_FRACTION, STRIDE_BITS
+from fpga.boards.timing import predistortion_cycles
 from fpga.files import replacing
 from fpga.sizes import RANGES
+from fpga.spare_slots import DAC_DROOP
 from hyperspin.calibration.probe import Detector
 from hyperspin.errors import InputError
 from hyperspin.rules import Rule
 from hyperspin.settings import RULES
 from hyperspin.toml_files import read_toml
+from optics_model.couplings import Floats
 
-FORMAT = 1  # a new key that an earlier reader can pass over does not change it
+FORMAT = 2  # a new key that an earlier reader can pass over does not change it
+_OF_FORMAT_2 = ("own_marker", "has_ring", "predistorted")  # a file without these is written in format 1
 _CYCLES = 2**DELAY_BITS - 1  # the longest delay that a register holds
 _CODES = 2**17  # more than any converter has
 USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
@@ -28,6 +34,7 @@ _DB = 20 / math.log(10)  # for each share by which a field changes
 # For these, zero is a result like any other, if its error is below this: a size that would matter.
 _NEGLIGIBLE = {"depletion": 0.1, "droop": 0.01, "crosstalk": 0.05}
 _NEGLIGIBLE_OFFSET = 0.01  # the same, of a converter's range
+_OF_A_RING = ("passive_gain", "ring_gain", "loss_db", "gain_db", "depletion", "field_noise", "dac_offset")
 MOST_DROOP = 0.99  # at 1 a reading would hold nothing of the slots before it
 MOST_DARK_TRIPS = 100  # between two pings: enough for that in a ring that loses 0.8 dB
 
@@ -40,7 +47,7 @@ def _optional(
     kind: type, doc: str, low: float = -math.inf, high: float = math.inf, default: Any = None
 ) -> Any:
     """A key that a file may lack, and that is left out of one while it has its default."""
-    return field(default=default, metadata={"rule": Rule(kind, doc, low, high)})
+    return field(default=default, metadata={"rule": Rule(kind, doc, low, high, longest=_CYCLES)})
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,19 @@ class Calibration:
     smaller_phase: float | None = _optional(float, "the other of those two", 0, 2)
     phases_are_bounds: bool = _optional(bool, "they are at least and at most that", default=False)
     noise_seen: float | None = _optional(float, "the share of the amplified vacuum that is detected", 0, 1e30)
+    own_marker: bool = _optional(bool, "the design makes the marker, with this period", default=False)
+    has_ring: bool = _optional(bool, "false: no light comes round, and both gains stand for 0", default=True)
+    dac_crosstalk: tuple[float, ...] = _optional(list, "as crosstalk, before the ring", -1, 1, ())
+    dac_droop: float = _optional(float, "as droop, before the ring", 0, MOST_DROOP, 0.0)
+    predistorted: bool = _optional(bool, "the board undoes those; crosstalk is what is left", default=False)
+    slot_gains: tuple[float, ...] = _optional(list, "each slot's ring_gain, over their mean", 0, 2, ())
+    slot_feedbacks: tuple[float, ...] = _optional(list, "the same of feedback_gain", 0.1, 10, ())
+    pilots_pumped: bool = _optional(bool, "each on every other trip", default=False)
+    pilot_word: float = _optional(float, "that the pilots carry, before the DAC's gain", 0, 1, 0.0)
+    pilot_light: float = _optional(float, "their mean light, which the board holds", 0, 1, 0.0)
+    pilot_tolerance: float = _optional(float, "the share of that from which a shot is flagged", 0, 1, 0.0)
+    pilot_contrast: float = _optional(float, "the share of it that the pump adds", -1, 1, 0.0)
+    pilot_offset_gain: float = _optional(float, "their imbalance for one code of offset", -1e6, 1e6, 0.0)
     # fmt: on
 
     @property
@@ -92,7 +112,8 @@ class Calibration:
 
     @property
     def dac_delay(self) -> int:
-        return (self.period - self.output_delay - self.sample_delay) // self.stride
+        filtering = predistortion_cycles(self.stride) * self.predistorted
+        return (self.period - self.output_delay - filtering - self.sample_delay) // self.stride
 
     @property
     def loss_db(self) -> float:
@@ -116,6 +137,8 @@ class Calibration:
     def is_measured(self, name: str) -> bool:
         """False where a key, `loss_db` or `gain_db` holds no more than a guess, which must not be shown."""
         value, error = getattr(self, name), self.error(name)
+        if (name in _OF_A_RING and not self.has_ring) or (name == "dac_offset" and self.dac_droop):
+            return False
         if name == "passive_gain":
             return self.is_measured("loss_db")
         if name in ("loss_db", "gain_db", "medium_gain") and not self.fits_echoes:
@@ -141,7 +164,7 @@ class Calibration:
     @property
     def corner(self) -> float:
         """Of the AC coupling, over the pulse rate."""
-        return -math.log1p(-self.droop) / (2 * math.pi)
+        return corner_of(self.droop)
 
     @property
     def detector(self) -> Detector:
@@ -168,9 +191,18 @@ class Calibration:
         names = ("coding", "stride", "sample_delay", "output_delay", "adc_offset", "dac_offset", "dac_gain")
         return {name: round(getattr(self, name)) for name in names} | {"adc_gain": 2**GAIN_FRACTION}
 
+    def slot_trims(self) -> Floats:
+        """What each pulse's self gain needs more than the others', so that all come to rest alike."""
+        lacking = (1 - self.ring_gain * np.array(self.slot_gains)) / np.array(self.slot_feedbacks)
+        return np.asarray(
+            (lacking - lacking.mean()) / (self.feedback_gain * self.dac_gain / 2**GAIN_FRACTION)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         derived = {name: getattr(self, name) for name in ("adc_delay", "dac_delay", "loss_db", "gain_db")}
         derived |= {"highpass": self.corner * self.pulse_rate} if self.pulse_rate else {}
+        if self.pulse_rate and self.dac_droop:
+            derived["dac_highpass"] = corner_of(self.dac_droop) * self.pulse_rate
         return {name: getattr(self, name) for name in (*self.stated_keys(), "uncertainty")} | derived
 
     def to_report(self) -> dict[str, Any]:
@@ -188,6 +220,11 @@ _RULES: dict[str, Rule] = {item.name: item.metadata["rule"] for item in fields(C
 _DEFAULTS = {item.name: item.default for item in fields(Calibration) if item.default is not MISSING}
 
 
+def corner_of(droop: float) -> float:
+    """Of an AC coupling, over the pulse rate."""
+    return -math.log1p(-droop) / (2 * math.pi)
+
+
 def dark_trips(passive_gain: float, left: float = _DARK_LEFT, most: float = MOST_DARK_TRIPS) -> int:
     """After which that share of the light is `left`."""
     return int(min(math.ceil(math.log(left) / math.log(passive_gain)) + 1, most))
@@ -202,7 +239,7 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
     lines = [
         "# A bench, measured by 'hyperspin calibrate'. Give it to 'hyperspin solve --calibration'.",
         "# Light is in units of the ADC's full scale, and words in units of the DAC's.",
-        f"format = {FORMAT}",
+        f"format = {1 if set(_OF_FORMAT_2).isdisjoint(calibration.stated_keys()) else FORMAT}",
         f'version = "{hyperspin.__version__}"',
         "",
         *(
@@ -246,4 +283,8 @@ def _calibration(document: dict[str, Any]) -> Calibration:
     )
     if not found.feedback_gain or found.period % found.stride or found.output_delay > found.period:
         raise InputError("its feedback_gain, period, stride and output_delay make no bench: calibrate again")
+    if len(found.slot_gains) != len(found.slot_feedbacks):
+        raise InputError("slot_gains and slot_feedbacks must have a number for each slot: calibrate again")
+    if found.predistorted and found.dac_droop >= DAC_DROOP.limit:
+        raise InputError(f"the board undoes a dac_droop below {DAC_DROOP.limit} only: calibrate again")
     return found

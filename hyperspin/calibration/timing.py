@@ -14,7 +14,7 @@ from fpga.boards.registers import captured
 from fpga.boards.timing import shortest_output_delay
 from fpga.config import Config
 from fpga.host.driver import POLLS, Driver
-from hyperspin.calibration.probe import SIGNIFICANT, Clipped, Ping, Probe
+from hyperspin.calibration.probe import PATTERNS, SIGNIFICANT, Clipped, Ping, Probe
 from hyperspin.errors import CheckFailed
 from optics_model.couplings import Floats
 
@@ -26,7 +26,13 @@ _PUMPED_TRIPS = (2, 9, 33)  # a weak pump needs more trips to stand out
 _LOUD = 0.01  # noise, of the ADC's range, that can hide the echo of a lossy ring
 _OFFSET_LIGHT = 0.1  # that the DAC's offset is set to give without the pump
 _WHOLE_ECHO = 0.8  # of its peak, above which the word still covers the pulse; the rest is room for noise
-_MAD_TO_SIGMA = 1.4826  # of a normal distribution
+_EDGE_SLOTS, _LEAST_RISE = 4, 0.1  # the pump's edge needs slots on either side, and a tenth more light
+FAINTEST_RING = 0.03  # of an echo, below which what comes round again is no ring's: a loss of 30 dB
+MAD_TO_SIGMA = 1.4826  # of a normal distribution
+
+
+class NotAmplified(CheckFailed):
+    """The pump makes no difference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,10 @@ def find_period(driver: Driver) -> int:
             break
         driver.link.pause()
     else:
-        raise CheckFailed("no marker: the pulse clock runs, but pin `marker` does not rise once a trip")
+        raise CheckFailed(
+            "no marker: the pulse clock runs, but pin `marker` does not rise once a trip; connect it, or "
+            "calibrate with --own-marker"
+        )
     stride = driver.read("stride")
     driver.check()  # the first period after a reset is cut short
     if len(set(periods)) > 1 or periods[0] % stride:
@@ -60,6 +69,17 @@ def find_period(driver: Driver) -> int:
             f"be the same whole number of time slots of {stride}; lock it to the pulse clock"
         )
     return periods[0]
+
+
+def no_light(noise: float) -> CheckFailed:
+    remedy = (
+        "check the laser, the modulator, the local oscillator and the cables. Feedback in quadrature "
+        "or a local oscillator in quadrature, 1.57 rad from the other, looks the same: turn each phase"
+    )
+    return CheckFailed(
+        "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
+        f"{noise:.1g} of its range; {'give a pulse more photons, or ' * (noise > _LOUD)}{remedy}"
+    )
 
 
 def check_fibre(
@@ -114,18 +134,26 @@ class Aligner:
                 self.driver.write(sample_delay=self._phase, output_delay=delay)
                 self._centre(delay, word, scan.peak)
                 return scan, word
-        noise = float(scan.response.std()) * math.sqrt(2 * pings)
-        remedy = (
-            "check the laser, the modulator, the local oscillator and the cables. Feedback in quadrature "
-            "or a local oscillator in quadrature, 1.57 rad from the other, looks the same: turn each phase"
-        )
-        raise CheckFailed(
-            "no light: nothing that the DAC sends comes back to the ADC above its noise, which is "
-            f"{noise:.1g} of its range; {'give a pulse more photons, or ' * (noise > _LOUD)}{remedy}"
-        )
+        raise no_light(float(scan.response.std()) * math.sqrt(2 * pings))
+
+    def has_ring(self, word: float) -> bool:
+        """Whether the light of a word comes round again. The output must be aligned."""
+        light = [
+            np.mean([self.probe.response(replace(self.single, trips=trips), word)[0] for _ in range(2)])
+            for trips in (self.single.trips, 2)
+        ]
+        trips = 2
+        while abs(light[-1]) < FAINTEST_RING * abs(light[0]) and (trips := trips + 1) < self.single.trips:
+            light.append(
+                self.probe.response(replace(self.single, trips=trips), word)[0]
+            )  # the feedback is late
+        return bool(abs(light[-1] - light[0]) > FAINTEST_RING * abs(light[0]))
 
     def align_samples(self, light_per_word: float) -> Scan:
-        """Make the first sample that of the first pumped slot. The DAC's offset gives it light to amplify."""
+        """Make the first sample that of the first pumped slot.
+
+        The DAC's offset gives it light to amplify. An AC-coupled DAC passes none, so then words do.
+        """
         for trips in _PUMPED_TRIPS:
             ping = replace(self.single, trips=trips, pumped=True)
             scan, _ = self.probe.unclipped(
@@ -133,12 +161,40 @@ class Aligner:
             )
             self.driver.write(dac_offset=0)
             if scan.slot is not None:
-                self.driver.write(sample_delay=self._phase + scan.slot * self.stride)
-                return scan
-        raise CheckFailed(
-            "no light is amplified: the feedback comes back, but the slot in which pin `pump` is high gains "
-            "nothing over the others; check the pump, its gate and its phase"
-        )
+                break
+        for trips in _PUMPED_TRIPS[1:] if scan.slot is None else ():
+            scan, _ = self.probe.unclipped(
+                partial(self._edge, trips), min(_OFFSET_LIGHT / light_per_word, 0.5)
+            )
+            if scan.slot is not None:
+                break
+        self.driver.write(sample_delay=self._phase + (scan.slot or 0) * self.stride)
+        if scan.slot is None:
+            raise NotAmplified(
+                "no light is amplified: the feedback comes back, but the slot in which pin `pump` is high "
+                "gains nothing over the others; check the pump, its gate and its phase"
+            )
+        return scan
+
+    def _edge(self, trips: int, word: float) -> Scan:
+        """What the pump adds to a train of words, which is moved along the ring until it rises within it."""
+        config, response = self.driver.config, np.zeros(self.slots)
+        count = min(config.spins * config.dim, self._width)
+        ping, before = Ping(trips, count, 0, pattern=PATTERNS[0]), np.arange(1, count)
+        for shift in range(0, self.slots, count // 2) if count >= 2 * _EDGE_SLOTS else ():
+            self.driver.write(sample_delay=self._phase + shift * self.stride)
+            dark, lit = (self.probe.response(replace(ping, pumped=on), word) for on in (False, True))
+            dark, lit = dark - dark.mean(), lit - lit.mean()
+            gains = (lit - dark) * ping.signs / (np.mean(dark * ping.signs) or 1.0)
+            response[(shift + np.arange(count)) % self.slots] = (lit - dark) * ping.signs
+            sums = np.cumsum(gains)[:-1]
+            rises = (gains.sum() - sums) / (count - before) - sums / before
+            edge = int(np.argmax(scores := rises * np.sqrt(before * (count - before) / count))) + 1
+            scatter = math.sqrt((np.var(gains[:edge]) * edge + np.var(gains[edge:]) * (count - edge)) / count)
+            is_inside = _EDGE_SLOTS // 2 <= edge <= count - _EDGE_SLOTS // 2
+            if is_inside and rises[edge - 1] > _LEAST_RISE and scores[edge - 1] > SIGNIFICANT * scatter:
+                return Scan(response, (shift + edge) % self.slots)
+        return Scan(response, None)
 
     def _echo(self, pings: int, word: float) -> Scan:
         def window(shift: int) -> Floats:
@@ -168,7 +224,7 @@ class Aligner:
             response[shift : shift + self._width] = readings
             if found:
                 break
-            noise = max(_MAD_TO_SIGMA * float(np.median(np.abs(readings))), self.probe.adc.lsb / 2)
+            noise = max(MAD_TO_SIGMA * float(np.median(np.abs(readings))), self.probe.adc.lsb / 2)
             # A short window gives a poor measure of the noise, so the peak must stand further out.
             found = bool(np.abs(readings).max() > SIGNIFICANT * noise * (1 + 4 / self._width**0.5))
         return Scan(response[: shift + self._width], int(np.argmax(np.abs(response))) if found else None)

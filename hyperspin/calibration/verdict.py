@@ -6,9 +6,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fpga.boards.timing import PREDISTORTION_SLOTS
 from fpga.config import Config
 from hyperspin.calibration.causes import Findings
-from hyperspin.calibration.record import Calibration
+from hyperspin.calibration.record import USUAL_FEEDBACK, Calibration
 from hyperspin.presets.bench import (
     GOOD_DEVIATION,
     LEAST_AVERAGE,
@@ -17,12 +20,14 @@ from hyperspin.presets.bench import (
     core_taps,
     trips_to_average,
 )
-from hyperspin.presets.bench_limits import late_limit, late_pace, reach_pace, used_share
+from hyperspin.presets.bench_limits import held_share, late_limit, late_pace, reach_pace, used_share
 
 USABLE = 1e-4  # δE
 # δE over the square of each error, as a share of the amplitude. Fitted to XY runs of preset `auto` on the
 # paper's graphs; other graphs differ by a factor of 3 or so.
 _OF_READING, _OF_STEP, _OF_CROSSTALK, _OF_DEPLETION = 1.0, 0.07, 0.1, 0.2
+_OF_UNEVEN = 5.0  # the same for an error in a slot's own gain, or with no ring for crosstalk
+_OF_DAC_DROOP = 1e-3  # δE behind an AC-coupled DAC, at any corner, where half the slots are dark
 _EXCESS_DB = 0.3  # of gain over loss, as advice: the light then grows by 3.5% a trip
 _BURSTS = 0.7  # of the ADC's range, up to which the feedback must be able to hold the light
 _WEAKEST = 0.06  # feedback gain below which the core's coefficients leave their format
@@ -111,9 +116,15 @@ def _obstacles(bench: Calibration, build: Config) -> Iterator[tuple[str, str]]:
             f"the feedback is too weak, with {bench.reach:.1%} of the ADC's range in one trip; "
             "give the modulator more light",
         )
-    if not bench.is_measured("ring_gain"):
+    if not bench.has_ring and _held(bench) * _BURSTS > bench.reach:
+        yield (
+            "feedback_gain",
+            f"a word reaches {bench.reach:.0%} of the ADC's range, and with no ring it must carry the whole "
+            "amplitude; give the detector more gain",
+        )
+    if bench.has_ring and not bench.is_measured("ring_gain"):
         yield "ring_gain", "the ring's gain could not be measured; check the pump, and lock the phases better"
-    if abs(growth) * _BURSTS > bench.reach:
+    if bench.has_ring and abs(growth) * _BURSTS > bench.reach:
         yield (
             "ring_gain",
             f"the light changes by {growth:+.0%} a trip, which the feedback is too weak to hold; {pump}",
@@ -139,8 +150,10 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
         return otherwise if build.has(feature) else f"build the core with feature {feature}"
 
     formats, errors = build.formats, bench.uncertainty
-    amplitude = TYPICAL_AMPLITUDE * (dimmed := used_share(bench.depletion, bench.crosstalk, bench.droop))
-    pace = reach_pace(bench.reach, bench.ring_gain) * late_pace(bench.feedback_delay, bench.ring_gain)
+    dimmed = min(held := _held(bench), used_share(bench.depletion, bench.crosstalk, bench.droop))
+    amplitude, lost = TYPICAL_AMPLITUDE * dimmed, abs(bench.ring_gain - 1)
+    pace = reach_pace(bench.reach / held, bench.ring_gain) * late_pace(bench.feedback_delay, bench.ring_gain)
+    of_crosstalk = max(_OF_CROSSTALK, _OF_UNEVEN * lost**2)
     trips = max(
         trips_to_average(bench.reading_noise / dimmed, bench.most_field_noise / dimmed, pace), LEAST_AVERAGE
     )
@@ -157,8 +170,9 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
     if bench.reading_noise < formats.adc.lsb / 3:  # more noise dithers the steps away
         yield cost("adc_bits", _OF_STEP / pace, formats.adc.lsb, "the ADC's step; it needs more bits")
 
+    yield from _uneven(bench, build)
     codes = math.hypot(bench.dac_offset - round(bench.dac_offset), errors.get("dac_offset", 0.0))
-    pull = codes * formats.dac.lsb * abs(bench.feedback_gain)
+    pull = codes * (not bench.pilot_offset_gain) * formats.dac.lsb * abs(bench.feedback_gain)
     yield cost(
         "dac_offset", of_pull, pull, "what is left of the DAC's offset; it needs more bits or less noise"
     )
@@ -166,25 +180,51 @@ def _costs(bench: Calibration, build: Config) -> Iterator[Verdict]:
         left = bench.fine_offset * formats.adc.lsb
         yield cost("adc_offset", _OF_READING, left, f"the ADC's offset; {lacking('baseline', '')}")
         tilt = bench.droop * math.sqrt(build.spins * build.dim) * amplitude
-        yield cost("droop", _OF_CROSSTALK, tilt, f"the detector's AC coupling; {lacking('baseline', '')}")
+        yield cost("droop", of_crosstalk, tilt, f"the detector's AC coupling; {lacking('baseline', '')}")
     else:
         tilt = bench.droop * bench.slots / 2 * errors.get("adc_offset", 0.0) * formats.adc.lsb
         tilt = math.hypot(tilt, errors.get("droop", 0.0) * math.sqrt(build.spins * build.dim) * amplitude)
-        yield cost("droop", _OF_CROSSTALK, tilt, "the detector's AC coupling; lower its corner")
+        yield cost("droop", of_crosstalk, tilt, "the detector's AC coupling; lower its corner")
 
     left = math.hypot(*bench.crosstalk)
     if build.has("crosstalk"):
         left = math.hypot(core_taps(bench.crosstalk)[2], *errors.get("crosstalk", ()))
     remedy = lacking("crosstalk", "it needs more bandwidth, or a lower pulse rate")
-    yield cost("crosstalk", _OF_CROSSTALK, left * amplitude, f"the detector's crosstalk; {remedy}")
+    yield cost("crosstalk", of_crosstalk, left * amplitude, f"the detector's crosstalk; {remedy}")
     remedy = (
         "the pump's depletion; it needs a stronger pump and a shorter crystal, or more gain in the detector"
     )
     yield cost("depletion", _OF_DEPLETION / pace**2, bench.depletion * amplitude**3, remedy)
     if bench.modulator_limit:
         # At rest the word makes up for the ring's gain. The sine's cube differs with a spin's direction.
-        drive = abs(bench.ring_gain - 1) * amplitude
+        drive = lost * amplitude
         cube = drive**3 / (24 * (bench.feedback_gain * bench.modulator_limit) ** 2)
-        yield cost(
-            "modulator_limit", of_pull, cube, "the modulator's sine; bring the pump nearer to threshold"
+        remedy = "bring the pump nearer to threshold" if bench.has_ring else "give the detector more gain"
+        yield cost("modulator_limit", of_pull, cube, f"the modulator's sine; {remedy}")
+
+
+def _held(bench: Calibration) -> float:
+    return held_share(
+        bench.reach, abs(bench.feedback_gain) * bench.modulator_limit, bench.ring_gain, vectors=True
+    )
+
+
+def _uneven(bench: Calibration, build: Config) -> Iterator[Verdict]:
+    """What the slots and the DAC's filters cost."""
+    spread = float(np.std(bench.slot_trims())) * USUAL_FEEDBACK if bench.slot_gains else 0.0
+    if build.has("slot_trims"):
+        cause = "the noise in the measurement of each slot's gain; it needs more photons in a pulse"
+        yield Verdict("slot_gains", _OF_UNEVEN * bench.error("slot_gains") ** 2, cause)
+    else:
+        cause = f"time slots whose gains differ by {spread:.2%}; build the core with feature slot_trims"
+        yield Verdict("slot_gains", _OF_UNEVEN * spread**2, cause)
+    if not bench.predistorted:
+        remedy = (
+            f"it needs a build with the pre-distortion, and {PREDISTORTION_SLOTS + 2} time slots of fibre for "
+            "that; --pulses leaves it those"
         )
+        left = spread * math.hypot(
+            *bench.dac_crosstalk
+        )  # in an even ring the detector's correction undoes it
+        yield Verdict("dac_crosstalk", 2 * _OF_UNEVEN * left**2, f"the DAC's crosstalk; {remedy}")
+        yield Verdict("dac_droop", _OF_DAC_DROOP * bool(bench.dac_droop), f"the DAC's AC coupling; {remedy}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from hyperspin.calibration.measuring import Curves
     from hyperspin.calibration.record import Calibration
 
+_SHOWN_TAP = 3.0  # standard errors, from which a share of crosstalk is listed
 _UNKNOWN = "not measured"
 _FINEST_DB = 0.01  # the modulator's curve and the pump's depletion leave about that
 
@@ -41,6 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="as 100e6 or 100MHz, to state the detector's corner in hertz",
     )
+    add(
+        "--own-marker",
+        action="store_true",
+        help="the design makes the marker, as a bench with no ring needs; the file records that",
+    )
+    add(
+        "--pump-pilots",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="pump the pilots, which then follow the DAC's offset too (default: yes)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -57,8 +70,9 @@ def run(arguments: argparse.Namespace) -> Report:
     try:
         with terminal.progress("measuring") as update:
             bench, verdict = calibrate(
-                arguments.port, pulses=arguments.pulses, pulse_rate=rate, curves=curves, progress=update
-            )
+                arguments.port, pulses=arguments.pulses, pulse_rate=rate, curves=curves, progress=update,
+                own_marker=arguments.own_marker, pump_pilots=arguments.pump_pilots,
+            )  # fmt: skip
     except CheckFailed as failure:
         _plot(paths.get("plot"), curves, None, str(failure))
         raise
@@ -85,6 +99,8 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
+    from hyperspin.calibration.record import corner_of
+
     errors = bench.uncertainty
 
     def shown(name: str, unit: str = "") -> str:
@@ -97,12 +113,23 @@ def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
         return f"{_with_error(value, error)} dB" if bench.is_measured(name) else _UNKNOWN
 
     late = f"; the feedback is {bench.feedback_delay} × a trip late" * bool(bench.feedback_delay)
-    yield "period", f"{bench.slots:,} time slots, {bench.period:,} cycles"
-    yield "delays", f"ADC {bench.adc_delay:,} slots, DAC {bench.dac_delay:,} slots{late}"
+    own, delays = ", by the design's own marker" * bench.own_marker, bench.adc_delay + bench.dac_delay
+    yield "period", f"{bench.slots:,} time slots, {bench.period:,} cycles{own}"
+    apart = f"ADC {bench.adc_delay:,} slots, DAC {bench.dac_delay:,} slots"
+    yield (
+        "delays",
+        (apart if bench.has_ring and not own else f"{delays:,} slots from the DAC to the ADC") + late,
+    )
     yield "offsets", f"ADC {shown('adc_offset', ' codes')}, DAC {shown('dac_offset', ' codes')}"
     passive = f"gain {shown('passive_gain')} a trip: a loss of {in_db('loss_db')}"
-    yield "ring, pump off", passive if bench.is_measured("loss_db") else _UNKNOWN
-    yield "ring, pump on", f"gain {shown('ring_gain', ' a trip')}; the medium's is {in_db('gain_db')}"
+    if bench.has_ring:
+        yield "ring, pump off", passive if bench.is_measured("loss_db") else _UNKNOWN
+        yield "ring, pump on", f"gain {shown('ring_gain', ' a trip')}; the medium's is {in_db('gain_db')}"
+    else:
+        yield "ring", "none: the feedback carries the whole state"
+    if bench.slot_gains:
+        spreads = (f"{statistics.pstdev(each):.2%}" for each in (bench.slot_gains, bench.slot_feedbacks))
+        yield "time slots", "the ring's gain differs by {} rms, and the feedback's by {}".format(*spreads)
     if bench.depletion:
         yield "depletion", shown("depletion", " of that gain is lost at the ADC's full scale")
     if bench.cavity_phase is not None:
@@ -116,17 +143,27 @@ def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
     limit = bench.modulator_limit
     curve = f"a sine, with its peak at {limit * math.pi / 2:.2g} of the DAC's range" if limit else "linear"
     yield "modulator", curve if bench.is_measured("modulator_limit") else _UNKNOWN
-    corner = f"{bench.corner:.3g} of the pulse rate"
-    corner = terminal.scaled(bench.corner * bench.pulse_rate, "Hz", 3) if bench.pulse_rate else corner
-    droop = f"droop {shown('droop')} a slot: a corner at {corner}" if bench.droop else "none"
-    yield "AC coupling", droop if bench.is_measured("droop") else _UNKNOWN
-    taps = [
-        f"{_with_error(tap, error)} {f'{k} late' if k else 'early'}"
-        for k, (tap, error) in enumerate(zip(bench.crosstalk, errors["crosstalk"], strict=True))
-        if tap
-    ]
-    yield "crosstalk", (", ".join(taps) or "none") if bench.is_measured("crosstalk") else _UNKNOWN
-    yield (
-        "noise",
-        f"{bench.reading_noise:.1e} in a reading, {bench.field_noise:.1e} in the ring, of the ADC's range",
-    )
+    for title, prefix in (("", ""), ("DAC's ", "dac_")):
+        droop, shares = getattr(bench, f"{prefix}droop"), getattr(bench, f"{prefix}crosstalk")
+        corner = f"{corner_of(droop):.3g} of the pulse rate"
+        corner = terminal.scaled(corner_of(droop) * bench.pulse_rate, "Hz", 3) if bench.pulse_rate else corner
+        sag = f"droop {shown(f'{prefix}droop')} a slot: a corner at {corner}" if droop else "none"
+        taps = [
+            f"{_with_error(tap, error)} {f'{k} late' if k else 'early'}"
+            for k, (tap, error) in enumerate(zip(shares, errors.get(f"{prefix}crosstalk", ()), strict=True))
+            if abs(tap) > _SHOWN_TAP * error
+        ]
+        if not prefix or droop or shares:
+            yield f"{title}AC coupling", sag if bench.is_measured(f"{prefix}droop") or prefix else _UNKNOWN
+            yield (
+                f"{title}crosstalk",
+                (", ".join(taps) or "none") if bench.is_measured("crosstalk") else _UNKNOWN,
+            )
+    in_ring = f", {bench.field_noise:.1e} in the ring" * bench.has_ring
+    yield "noise", f"{bench.reading_noise:.1e} in a reading{in_ring}, of the ADC's range"
+    if bench.pilot_light:
+        followed = "the feedback's gain" + " and the DAC's offset" * bool(bench.pilot_offset_gain)
+        yield (
+            "pilots",
+            f"{'' if bench.pilots_pumped else 'un'}pumped; they follow {followed}, and flag {bench.pilot_tolerance:.0%}",
+        )

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from hyperspin.calibration.measuring import Curves
 from hyperspin.calibration.record import Calibration
+from hyperspin.calibration.slots import Slots
 from hyperspin.pictures.style import BLUE, ORANGE
 from hyperspin.terminal import printable
 from optics_model.correction import restored_baseline
@@ -21,9 +22,12 @@ _LEAST_SWING = 0.005  # of the gain, each way: on a finer axis the noise of a st
 
 def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) -> Figure:
     """Where the calibration failed there is no `bench`, and `verdict` is the cause."""
-    figure = Figure((12, 6.8), layout="constrained")
+    figure = Figure((12, 6.8 if curves.slots is None else 9.2), layout="constrained")
     figure.suptitle(textwrap.fill(printable(verdict), 150), parse_math=False, fontsize=10)
-    echo, pump, train, modulator, steps, echoes = panels = figure.subplots(2, 3).ravel()
+    grid = figure.add_gridspec(2 if curves.slots is None else 3, 3)
+    echo, pump, train, modulator, steps, echoes = panels = [figure.add_subplot(grid[k]) for k in range(6)]
+    if curves.slots is not None:
+        _draw_slots(figure.add_subplot(grid[2, :]), curves.slots)
     _draw_scan(echo, curves.echo, "Echo of one word: both delays")
     _draw_scan(pump, curves.pump, "The pumped slot: the ADC's delay")
     train.set(title="A train of equal pulses: the detector", xlabel="time slot", ylabel=_LIGHT)
@@ -50,7 +54,14 @@ def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) 
     for panel in panels:
         if not panel.has_data():
             panel.set(xticks=[], yticks=[])
-            panel.text(0.5, 0.5, "not reached", ha="center", color="0.5", transform=panel.transAxes)
+            panel.text(
+                0.5,
+                0.5,
+                "not reached" if bench is None else "no ring",
+                ha="center",
+                color="0.5",
+                transform=panel.transAxes,
+            )
     return figure
 
 
@@ -80,6 +91,21 @@ def _draw_steps(panel: Axes, curves: Curves, bench: Calibration | None) -> None:
         panel.legend(loc="upper left")
         low, high = panel.get_ylim()
         panel.set_ylim(low, high + 0.2 * (high - low))  # room for the legend, whichever the feedback's sign
+
+
+def _draw_slots(panel: Axes, slots: Slots) -> None:
+    verdict = "each pulse gets a trim" if slots.is_uneven else "they differ by no more than their noise"
+    panel.set(title=f"The time slots: {verdict}", xlabel="time slot", ylabel="gain above the mean, %")
+    for gains, name, colour in ((slots.feedback, "feedback", ORANGE), (slots.ring, "ring", BLUE)):
+        panel.plot(
+            100 * (gains - 1),
+            "o-",
+            color=colour,
+            linewidth=0.6,
+            markersize=3,
+            label=f"{name}: {gains.std():.2%} rms",
+        )
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_scan(panel: Axes, response: Floats | None, title: str) -> None:

@@ -18,7 +18,7 @@ from hyperspin.presets.bench import (
     pump_of,
     usual_excess,
 )
-from hyperspin.presets.bench_limits import late_pace, reach_pace, used_share
+from hyperspin.presets.bench_limits import held_share, late_pace, reach_pace, used_share
 from hyperspin.presets.parameters import Parameters, given, two_digits
 from hyperspin.presets.phases import shared_out, switched_on_at
 from hyperspin.presets.resolved import resolved
@@ -100,14 +100,15 @@ def _in_physical_units(
     stable_pace = 1.0 if signs else _FLIP_LIMIT / (spectrum.skew * stiffest)
     if survey.dim > 1:
         stable_pace = min(stable_pace, _resting_pace(spectrum.skew, momentum(segments.REST)))
-    pace = min(1.0, stable_pace, _affordable_pace(settings, loop)) * late
+    held, affordable_pace = _affordable(settings, loop, survey.dim)
+    pace = min(1.0, stable_pace, affordable_pace) * late
     lengthening = min(max(_SLOW_PACE * late / pace, 1.0), _MOST_LENGTHENING)
     lengthening *= _LATE_LENGTHENING / late if settings.feedback_delay else 1.0
     schedule = replace(schedule, trips=round(schedule.trips * lengthening))
     # The S² that the segments call 1, from loop·b²β·S² = pace/9.
     power = pace / (segments.POWER_PER_GAIN * loop * b * b * beta)
     adc_range, saturation = _fixed_range(settings), None
-    used = _used_share(settings, pump, adc_range) if survey.dim > 1 else 1.0
+    used = min(held, _used_share(settings, pump, adc_range) if survey.dim > 1 else 1.0)
     if adc_range is None:
         adc_range = schedule.peak * math.sqrt(power) / used
         dac_range = schedule.peak * math.sqrt(power / b) / used  # √b·X then spans what the ADC reads
@@ -181,9 +182,11 @@ def _fixed_range(settings: Settings) -> float | None:
     return settings.adc_range if is_fact and "saturation" not in settings.given else None
 
 
-def _affordable_pace(settings: Settings, loop: float) -> float:
-    """What the DAC and the modulator of such a bench allow."""
+def _affordable(settings: Settings, loop: float, dim: int) -> tuple[float, float]:
+    """The share of the ADC's range, and the pace, that the DAC and the modulator of such a bench allow."""
     if (adc_range := _fixed_range(settings)) is None:
-        return 1.0
+        return 1.0, 1.0
     b, largest = settings.tap_ratio, min(settings.dac_range or math.inf, settings.modulator_limit or math.inf)
-    return reach_pace(loop * math.sqrt(b) * largest / adc_range, growth=loop * (1 - b))
+    reach, sine = (loop * math.sqrt(b) * drive / adc_range for drive in (largest, settings.modulator_limit))
+    held = held_share(reach, sine, growth := loop * (1 - b), vectors=dim > 1)
+    return held, reach_pace(reach / held, growth)

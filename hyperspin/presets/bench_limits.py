@@ -19,6 +19,11 @@ _MOST_OVERSHOOT = 1.3  # of a reading over its pulse, for which the ADC has room
 # Of the ADC's range: what the drive must be able to add in one trip, at full pace. It is tuned: with less
 # the DAC clips, and with more a weak modulator slows the run for nothing.
 _DAC_ROOM = 0.5
+# Of its reach, what a word may spend on the light that the ring does not keep; the rest is for the map.
+_HOLDING = 0.85
+# The sine's cube, over a spin's amplitude, that is let stand. It costs a δE near 5e-7.
+_MOST_CUBE = 2e-4
+DIMMEST_SIGNS = 0.5  # as `_DIMMEST`, for Ising spins, whose saturation is twice as strong
 # Where the light's own growth would use a limit up, one part in so many is kept, so that the pace is not 0.
 _LEAST_PART = 10
 
@@ -44,6 +49,18 @@ def used_share(depleted: float, crosstalk: tuple[float, ...], droop: float) -> f
         min(math.sqrt(_MOST_DEPLETION / max(depleted, _MOST_DEPLETION)), _MOST_OVERSHOOT / overshoot),
         _DIMMEST,
     )
+
+
+def held_share(reach: float, sine: float, growth: float, *, vectors: bool) -> float:
+    """Of the ADC's range, the light that the words can hold. It is below 1 only where the ring keeps little.
+
+    reach: as below. sine: the most light that the modulator can add, or 0 if it is linear.
+    """
+    lost = max(abs(growth - 1), math.ulp(1.0))
+    share = _HOLDING * reach / lost
+    if sine and vectors:  # its cube differs with a spin's direction
+        share = min(share, sine * math.sqrt(24 * _MOST_CUBE / lost**3) / TYPICAL_AMPLITUDE)
+    return min(max(share, _DIMMEST if vectors else DIMMEST_SIGNS), 1.0)
 
 
 def reach_pace(reach: float, growth: float) -> float:

@@ -103,6 +103,10 @@ class PlannedExperiment:
         """As `Engine.measured`."""
         return self._engine.measured(self.plan.machine, batch, position)
 
+    def faults(self, batch: Batch, position: int) -> int:
+        """As `Instrument.faults`. A simulation has no pilots."""
+        return 0 if self.board is None else self.board.faults(batch, position)
+
     def equalizers(self, batch: Batch, position: int) -> Floats:
         """One number for each spin; NaN where they cannot be read."""
         known = self.readout.equalizers(batch, position)

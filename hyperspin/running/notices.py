@@ -24,6 +24,8 @@ def notices(
 ) -> Iterator[str]:
     if failed := int(np.isnan(search.energies).sum()):
         yield f"in {failed} of {len(search.energies)} repeats {search.failure}"
+    if search.remade:
+        yield f"the bench left its tolerance in {search.remade:,} repeats, which were made again"
     if search.late:
         yield late_reading(
             f"{search.late:,} of {len(search.energies):,} repeats were", search.plan.machine.trips
@@ -61,6 +63,8 @@ def late_reading(subject: str, trip: int) -> str:
 def _unrest(search: Search, settings: Settings) -> str:
     assert search.best is not None
     plan, read = search.plan, search.readout
+    if search.settler.is_cut_short:
+        return "the bench left its tolerance each time before it had; mend its lock, or give fewer --trips"
     is_rounded = plan.dim == 1 and settings.backend_kind.has_converters
     if is_rounded and read.is_local_minimum(read.spins(search.best.batch, 0), as_rounded=True):
         return f"single flips improve it, because {advice.for_rounding(plan.machine, settings)}"

@@ -26,6 +26,9 @@ _ROUND = 16  # repeats between two counts of those that agree; fixed, so that th
 _SAME = 1e-13  # of the largest energy: the rounding of its sum
 _USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
 _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
+# Times in a row that a repeat is made again because it was flagged while it settled. Each begins just after a
+# fault, so a bench that flags them all is never steady for that long.
+_MOST_CUTS = 3
 _FIGURES = ("energies", "heterogeneities")
 
 
@@ -34,6 +37,7 @@ class Search:
 
     target: the ring's energy at which the search stops. total_trips: of all the repeats that have ended.
     late: the repeats that were read after their schedule's last trip.
+    remade: those that were made again, because a bench's pilots had flagged them.
     experiment: runs `plan`. Release 0.1.0 gave an engine here, which still works.
     clock, replays: as in `Stepper`. time_limit: in place of that of `settings`.
     """
@@ -54,7 +58,7 @@ class Search:
         self.repeat_spins: list[Floats] | None = [] if keep_repeats else None
         self.current: Traced | None = None
         self.best: Traced | None = None
-        self.failure, self.late = "", 0
+        self.failure, self.late, self.remade, self._cuts = "", 0, 0, 0
         self.failed_repeat: Traced | None = None  # the repeat that had it, while there is no best
         self.target, self.width, self.total_trips = target, self.stepper.width, 0
 
@@ -98,13 +102,28 @@ class Search:
             before = self.best
             self._close_batch(self.current)
             if self.best is not before and not self.experiment.can_restore:  # it must settle now or never
-                self.settler.energy_history = []
-                yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
+                yield from self._settle_at_once(before)
             # Only now, since reading a recording is slow, and ends the light.
             if self.best is not None and self.best is not before:
                 self.best = self.stepper.filled_in(self.best)
             elif self.best is None and self.failed_repeat is not None:
                 self.failed_repeat = self.stepper.filled_in(self.failed_repeat)
+
+    def _settle_at_once(self, before: Traced | None) -> Iterator[tuple[float, float]]:
+        """A repeat that pilots flag meanwhile is made again. `before` is the best of those before it."""
+        settler, earlier = self.settler, (self.settler.energy_history, self.settler.is_cut_short)
+        settler.energy_history, settler.is_cut_short = [], False
+        yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
+        self._cuts = (self._cuts + 1) * settler.is_cut_short
+        if 0 < self._cuts <= _MOST_CUTS and self.stepper.time_left() > 0:
+            self.best, self.remade, (settler.energy_history, settler.is_cut_short) = (
+                before,
+                self.remade + 1,
+                earlier,
+            )
+            self.total_trips -= self.plan.machine.trips
+            for figures in (self.energies, self.heterogeneities, self.repeat_spins or []):
+                del figures[-1:]
 
     @property
     def lowest(self) -> float:
@@ -181,7 +200,12 @@ class Search:
 
     def _close_batch(self, traced: Traced) -> None:
         began, batch, read = self.seconds, traced.batch, self.readout
+        if self.remade:
+            self.width = min(2 * self.width, self.stepper.width)
         for position in range(len(batch)):
+            if self.experiment.faults(batch, position):  # the next batch begins with it, and is no longer
+                self.remade, self.width = self.remade + 1, max(position, 1)
+                break
             spins, energy, spread = read.spins(batch, position), math.nan, math.nan
             # A monitor has had its answer since an earlier trip, and in mid-schedule light may well be dark.
             if batch.trips >= self.plan.machine.trips and (failure := read.ailment(batch, position)):
@@ -195,9 +219,9 @@ class Search:
             if self.repeat_spins is not None:
                 self.repeat_spins.append(spins)
             self.total_trips += batch.trips
+            self.late += batch.trips > self.plan.machine.trips
             if self._agreed():
                 break
-        self.late += len(batch) * (batch.trips > self.plan.machine.trips)
         self.current = None
         self.stepper.busy += self.seconds - began
 

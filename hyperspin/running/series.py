@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from cosim.board.pilot_watch import PumpChanged
 from cosim.loop import PlainEngine
 from cosim.setup.batch import Batch
 from cosim.shots import Instrument, Order, Recording, recorded
@@ -141,8 +143,9 @@ class Series:
                 if self.done - checked >= width or self.done == self.count:
                     board.check()
                     checked = self.done
-        except CheckFailed:  # nothing shows that the bench was sound since its last check
-            self.flagged = list(range(checked, self.done))
+        except CheckFailed as failure:  # only pilots show that the bench was sound since its last check
+            if not board.has_pilots or isinstance(failure, PumpChanged):
+                self.flagged = sorted({*self.flagged, *range(checked, self.done)})
             raise
         finally:
             board.order = Order()
@@ -163,11 +166,16 @@ class Series:
                 self._problem.reported(energy),
                 batch.light.trips[position],
             )
+            if experiment.faults(batch, position):
+                self.flagged.append(index)
             self.clipped[index], self.done = read.has_clipped(batch, position), index + 1
+
+    def is_flagged(self, index: int) -> bool:
+        return self.flagged[bisect_left(self.flagged, index) :][:1] == [index]
 
     def shot(self, index: int) -> Shot:
         trip, energy, clipped = int(self.trips[index]), float(self.energies[index]), bool(self.clipped[index])
-        return Shot(index, trip, energy, self.spins[index].copy(), clipped)
+        return Shot(index, trip, energy, self.spins[index].copy(), clipped, self.is_flagged(index))
 
     def light_of(self, recording: Recording) -> Floats:
         """That of the problem's own spins, in the units of a schedule."""
@@ -196,6 +204,11 @@ class Series:
         if clipped and self._experiment.settings.schedule is not None:
             notices += (
                 f"a converter clipped in {len(clipped):,} of {count:,} shots, whose light left the map",
+            )
+        if self.flagged:
+            notices += (
+                f"the bench left its tolerance in {len(self.flagged):,} of {count:,} shots, which are flagged "
+                "and do not count towards the success",
             )
         if lost := int(np.isnan(energies).sum()):
             notices += (f"the light diverged in {lost:,} of {count:,} shots, which count as failures",)

@@ -19,11 +19,13 @@ class Settler:
     """energy_history: the repeat's energy at the end of its schedule, and then at the end of each window.
 
     target: the ring's energy at which it stops.
+    is_cut_short: a bench's pilots have flagged a window, so the repeat ends on the one before.
     """
 
     def __init__(self, experiment: PlannedExperiment, stepper: Stepper, target: float) -> None:
         self._read, self._plan = experiment.readout, experiment.plan
-        self._stepper, self._target = stepper, target
+        self._stepper, self._target, self._faults = stepper, target, experiment.faults
+        self._has_pilots, self.is_cut_short = experiment.board and experiment.board.has_pilots, False
         self.glider = Glider(experiment, is_timed=stepper.limit is not None)
         self.energy_history: list[float] = []
 
@@ -74,13 +76,17 @@ class Settler:
 
     def _may_go_on(self, energy: float) -> bool:
         wanted = self._plan.settles and not self.lowest(energy) <= self._target
-        return wanted and self._stepper.time_left() > 0 and not self.has_given_up
+        return wanted and self._stepper.time_left() > 0 and not (self.has_given_up or self.is_cut_short)
 
     def _step(self, best: Traced) -> Traced:
         """Towards the end of the next window."""
         until = window_end(self._plan, best.batch.trips)
+        sound = best.only(0) if self._has_pilots else best
         aim_average(self._plan, best.batch, until)
         self._stepper.advance(best, until)
+        if self._faults(best.batch, 0):
+            self.is_cut_short = True
+            return sound
         if best.batch.trips < until:
             return best
         if before := self.glider.taken_back(best, self.energy_history, at_end=False):

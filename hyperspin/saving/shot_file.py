@@ -6,6 +6,7 @@ import errno
 import os
 import shutil
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -81,6 +82,7 @@ class ShotFile:
             return
         rows: dict[str, Any] = {name: getattr(series, name)[new] for name in ("spins", "energies", "trips")}
         rows["clipped"] = self._shots + np.flatnonzero(series.clipped[new])
+        rows["flagged"] = np.array(series.flagged[bisect_left(series.flagged, self._shots) :], np.int64)
         for name, values in _recording_rows(series, recordings).items() if recordings else ():
             rows[f"recording/{name}"] = values
         arrays = {name: np.asarray(values) for name, values in rows.items()}
@@ -100,8 +102,9 @@ class ShotFile:
             if self._file is not None:
                 with self._writing(shots.succeeded.nbytes) as file:
                     figures = {key: value for key, value in shots.to_dict().items() if key not in file}
-                    flagged = np.array(figures.pop("flagged"), np.int64)
-                    write_tree(file, {"flagged": flagged, "result": figures | {"succeeded": shots.succeeded}})
+                    file["flagged"].resize(0, axis=0)  # a check that fails flags earlier shots too
+                    _append(file, "flagged", np.array(shots.flagged, np.int64))
+                    write_tree(file, {"result": figures | {"succeeded": shots.succeeded}})
                     file.attrs["finished"] = int(shots.count == series.count)
         finally:
             if self._file is not None:

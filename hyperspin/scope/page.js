@@ -1,7 +1,7 @@
 // Draws each state that the scope's server sends, and sends back the switches.
 "use strict";
 
-const BLUE = "#56B4E9", GREY = "#7d8793", GREEN = "#009E73", GRID = "#2c333d";
+const BLUE = "#56B4E9", GREY = "#7d8793", GREEN = "#009E73", ORANGE = "#ff8a3d", GRID = "#2c333d";
 const SWITCHES = ["pump", "pattern"];
 const RECONNECT_MS = 1000;
 const element = (id) => document.getElementById(id);
@@ -38,6 +38,19 @@ function drawEcho({ echo, lag, expected }, history) {
   plot("history", traces, "seconds", "echo");
 }
 
+function drawPilots({ pilots }, history) {
+  const seen = history.filter(([, , each]) => each), now = history.at(-1)[0];
+  element("pilots").hidden = !seen.length;
+  if (!seen.length) return;
+  const state = pilots?.holds ? "They are within their tolerance." : "They are out of their tolerance.";
+  say("pilots-note", pilots ? `${state} A shot in which they are not is flagged.` : "They wait for the pump.");
+  const x = seen.map(([time]) => time - now), color = seen.map(([, , { holds }]) => (holds ? BLUE : ORANGE));
+  for (const [name, title] of [["gain", "feedback's gain / calibration's"], ["offset", "DAC's offset, in codes"]]) {
+    const y = seen.map(([, , each]) => each[name]);
+    plot(`pilots-${name}`, [{ x, y, mode: "lines+markers", line: { color: GREY }, marker: { color } }], "seconds", title);
+  }
+}
+
 function drawHeadroom({ peak, clipped }) {
   say("headroom", clipped ? "clips" : `${(-20 * Math.log10(Math.max(peak, 1e-5))).toFixed(1)} dB`);
   say("headroom-note", `The largest sample is ${(100 * peak).toFixed(1)}% of the range.`);
@@ -68,6 +81,7 @@ function draw() {
   drawEcho(state.frame, state.history);
   drawHeadroom(state.frame);
   drawShot(state.shot);
+  drawPilots(state.frame, state.history);
 }
 
 function connect() {

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from cosim.board.core_engine import CoreDesignEngine
+from cosim.board.pilot_watch import PilotsExpected
 from cosim.shots import Order
 from fpga.boards.registers import GAIN_FRACTION, captured
 from fpga.host.driver import Driver
+from fpga.host.pilots import pilot_readings
 from hyperspin.calibration.guard import EchoGuard
 from hyperspin.calibration.probe import PATTERNS, Ping, Probe
 from hyperspin.calibration.record import MOST_DARK_TRIPS, dark_trips, read_calibration
@@ -30,6 +32,7 @@ _BURST_TRIPS = 8  # light near its threshold builds up to some eight echoes, and
 _ECHO = 0.05  # of the ADC's range, so that such a burst stays within it
 _BLIND_WORD = 0.03  # of the DAC's range, where the feedback's gain is not known
 _MOST_SLOTS = 512  # of the train, which take 20 ms of the link
+_PILOT_TRIPS, _PILOT_LINGER = 256, 2**16  # the chip follows most of a change in the first; 0.1 s or so
 # The shot: a small Möbius ladder, ramped through its threshold, and recorded on so many trips.
 _SHOT_SPINS, _SHOT_POINTS = 8, 100
 _RAMP = [{"trips": 300, "gain": (-0.2, 0.2), "coupling": 0.2}]
@@ -41,6 +44,9 @@ class _Unchecked(EchoGuard):
     def check(self, driver: Driver) -> None:
         pass
 
+    def pilots(self, driver: Driver, pulses: int) -> None:
+        return None
+
 
 class BenchView:
     """Of the board behind `driver`, until `close`. Without a `calibration` its registers stay as they are."""
@@ -49,10 +55,12 @@ class BenchView:
         self._driver, self._probe = driver, Probe(driver, MOST_DARK_TRIPS // 2)
         self._calibration, self._bench = calibration, calibration and read_calibration(calibration)
         self._experiment: PlannedExperiment | None = None
+        self._pilots: PilotsExpected | None = None
         self._shots, self._restored, self._word, self._late = 0, {}, _BLIND_WORD, 0
         driver.watch()
         if bench := self._bench:
             _Unchecked(bench).prepare(driver)
+            self._pilots = EchoGuard(bench).pilots(driver, 1)
             self._word, self._late = (
                 min(_ECHO, bench.reach / 4) / self._expected(pump=True),
                 bench.feedback_delay,
@@ -91,7 +99,20 @@ class BenchView:
                 "lag": lag,
                 "expected": self._bench and self._expected(pump=pump),
             }
-        return found
+        return found | {"pilots": self._followed(pump=pump)}
+
+    def _followed(self, *, pump: bool) -> dict[str, Any] | None:
+        """What the chip has made of a burst of pilots. Those that are to be pumped wait for the pump."""
+        if not (self._pilots and self._bench) or (self._bench.pilots_pumped and not pump):
+            return None
+        self._driver.write(clear=1)
+        reading = next(pilot_readings(self._driver, _PILOT_LINGER, _PILOT_TRIPS))
+        self._driver.write(clear=1)
+        return {
+            "gain": reading.level / self._pilots.target / reading.gain,
+            "offset": -reading.offset,
+            "holds": self._pilots.holds(reading),
+        }
 
     def shot(self) -> dict[str, Any]:
         """Its light trip by trip, or why there is none."""

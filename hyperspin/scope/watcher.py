@@ -15,7 +15,7 @@ from hyperspin.ports import driver_on
 from hyperspin.scope.view import BenchView
 
 _FRAME_SECONDS, _SHOT_SECONDS, _RETRY_SECONDS = 0.1, 1.0, 1.0  # an eye follows the first, and reads the rest
-_HISTORY = 300  # echoes: half a minute of turning a mirror
+_HISTORY = 300  # echoes and pilots: half a minute of turning a mirror
 _FAULTS = (CheckFailed, ConfigError, InputError, ToolError, OSError)
 
 
@@ -30,7 +30,7 @@ class Watcher:
         self._lock, self._wakes, self._stopped = threading.Lock(), threading.Event(), threading.Event()
         self._switches, self._pages = {"pump": False, "pattern": True}, 0
         self._shown: dict[str, Any] = {"fault": None, "frames": 0, "frame": None, "shot": None}
-        self._history: deque[tuple[float, float | None]] = deque(maxlen=_HISTORY)
+        self._history: deque[tuple[float, float | None, dict[str, Any] | None]] = deque(maxlen=_HISTORY)
         self._open, self._began, self._next_shot = ExitStack(), time.monotonic(), 0.0
         self._view: BenchView | None = None
         try:
@@ -113,4 +113,5 @@ class Watcher:
             shown["shot"], self._next_shot = view.shot(), time.monotonic() + _SHOT_SECONDS
         with self._lock:
             self._shown |= shown
-            self._history.append((round(time.monotonic() - self._began, 2), shown["frame"]["echo"]))
+            seconds, frame = round(time.monotonic() - self._began, 2), shown["frame"]
+            self._history.append((seconds, frame["echo"], frame["pilots"]))

@@ -70,7 +70,7 @@ class Capture(wiring.Component):
         else:
             samples.write(strobe & recording & room, Cat(bank, place), sample)
             address = Cat(bank ^ self.earlier, address)
-        fetched = Signal.like(beat, name="fetched")
+        fetched = Signal.like(beat, name="fetched", reset_less=True)
         m.d.sync += fetched.eq(samples.read(address))
         m.d.comb += self.data.eq(fetched.word_select(slot, len(self.data)))
         return m

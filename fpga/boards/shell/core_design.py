@@ -224,8 +224,8 @@ class CoreDesign(wiring.Component):
         beats = in_beats(m, controls.pulses, controls.run_setting("dark", DARK_BITS), config.slice_bits)
         samples = gathered(m, [adc.sample for adc in adcs], sampler.slot)
         busy, pumped, stops = Signal(), Signal(), self.fault | testing
-        around = Surroundings(rise, elapsed, sampler.stride, samples[0], busy, stops, sampler.first, *for_dac)
-        pilots = add_pilots(m, controls, around)
+        around = rise, elapsed, sampler.stride, samples[0], adcs[0].clipped, busy, stops, sampler.first
+        pilots = add_pilots(m, controls, Surroundings(*around, *for_dac))
         word, late = play(m, controls, player, beats, probing, self.fault, pilots.word, following)
         sent = predistorted(m, controls, word, following, elapsed, sampler.stride, self.fault, testing)
 

@@ -17,14 +17,15 @@ class Follower(wiring.Component):
     """Two integrators: one brings the level to its target, and the other the imbalance to zero.
 
     An error counts up to the tolerance, so the few measurements at either edge of a lost lock move them
-    little. Below a quarter of the target they stand still, and so they do with a target of 0. A step that
-    would take the factor out of ½ to 2, or the offset out of its range, is left out.
+    little. Below a quarter of the target they stand still, as they do with a target of 0 or a clipped
+    sample. A step that would take the factor out of ½ to 2, or the offset out of its range, is left out.
 
     Parameters:
         adc_bits, dac_bits: the converters' widths.
 
     Ports:
         valid        in   Strobe: a measurement is ready. Two are `latency` cycles apart or more.
+        clipped      in   One of its samples was.
         level        in   The sum of the samples that carry a word, each times that word's sign.
         imbalance    in   Of those that carry none: the pumped ones less the others.
         target       in   The level to hold.
@@ -41,7 +42,7 @@ class Follower(wiring.Component):
 
     def __init__(self, adc_bits: int, dac_bits: int) -> None:
         level, self._fraction = signed(level_bits(adc_bits)), factor_fraction(adc_bits)
-        inputs = {"valid": In(1), "level": In(level), "imbalance": In(level)}
+        inputs = {"valid": In(1), "clipped": In(1), "level": In(level), "imbalance": In(level)}
         settings = {"target": In(level.width - 1), "tolerance": In(adc_bits + 1)}
         settings |= {"offset_rate": In(signed(OFFSET_RATE.width))}
         outputs = {"factor": Out(FOLLOWED_FRACTION + 1), "offset": Out(signed(dac_bits - OFFSET_SHARE_BITS))}
@@ -64,7 +65,7 @@ class Follower(wiring.Component):
         lacking, is_off = self._limited(p, "lacking", p.stage("error", operator.sub, self.target, level))
         tilted, is_tilted = self._limited(p, "tilted", p.since(Staged(self.imbalance), 1))
         m.d.sync += self.strays.eq(p.at(valid, is_off.cycle) & (is_off.value | is_tilted.value))
-        is_lit = p.stage("is_lit", lambda x: self.target.any() & (x > self.target[2:]), level)
+        is_lit = p.stage("is_lit", lambda x: self.target.any() & ~self.clipped & (x > self.target[2:]), level)
 
         factor = Signal(self._fraction + 1, init=1 << self._fraction)
         offset = Signal(signed(len(self.offset) + OFFSET_RATE.fraction))

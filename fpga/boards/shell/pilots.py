@@ -19,10 +19,20 @@ from fpga.gateware.pipeline import Pipeline, Staged
 from fpga.spare_slots import FOLLOWED_FRACTION, PILOT_PARITIES, PILOT_SIGNS, level_bits
 
 _TIMES = ("words_at", "pump_at", "samples_at")
+_SUMS = ("level", "imbalance", "contrast")
 
 
 def _bits(flags: Iterable[bool]) -> Value:
     return Cat(Const(flag, 1) for flag in flags)
+
+
+def _weights(name: str, parity: int) -> list[int]:
+    """How each pilot counts in one of _SUMS, on an even or an odd trip."""
+    pumped = [0 if each is None else 1 if each == parity else -1 for each in PILOT_PARITIES]
+    return [
+        {"level": sign, "imbalance": lit * (not sign), "contrast": lit * sign}[name]
+        for sign, lit in zip(PILOT_SIGNS, pumped, strict=True)
+    ]
 
 
 class PilotSlots(wiring.Component):
@@ -40,11 +50,14 @@ class PilotSlots(wiring.Component):
         samples_at  in   The same for the samples.
         size        in   The word that a pilot of sign + carries.
         sample      in   The ADC's, on every cycle.
+        clips       in   High with a sample that the ADC has clipped.
         word        out  Each pilot's word, for one stride; else 0.
         pump        out  Strobe: pump this slot.
         valid       out  Strobe: an even trip and an odd one have been added up.
+        clipped     out  One of the samples was.
         level       out  As `Follower` takes it.
         imbalance   out  The same.
+        contrast    out  The part of `level` that was pumped, less the rest.
 
     Delay: `stride` + 1 cycles from each of those times to the first pilot's `pump` or `sample`, and one
     more to its `word`.
@@ -53,14 +66,12 @@ class PilotSlots(wiring.Component):
     def __init__(self, adc_bits: int, dac_bits: int) -> None:
         times = {"elapsed": In(DELAY_BITS), "odd": In(1), "stride": In(STRIDE_BITS)}
         times |= dict.fromkeys(_TIMES, In(DELAY_BITS))
-        light = {"size": In(signed(dac_bits)), "sample": In(signed(adc_bits))}
-        light |= {"word": Out(signed(dac_bits)), "pump": Out(1), "valid": Out(1)}
-        super().__init__(
-            times | light | dict.fromkeys(("level", "imbalance"), Out(signed(level_bits(adc_bits))))
-        )
+        light = {"size": In(signed(dac_bits)), "sample": In(signed(adc_bits)), "clips": In(1)}
+        light |= {"word": Out(signed(dac_bits)), "pump": Out(1), "valid": Out(1), "clipped": Out(1)}
+        super().__init__(times | light | dict.fromkeys(_SUMS, Out(signed(level_bits(adc_bits)))))
 
     def _train(self, m: Module, name: str) -> tuple[Value, Signal, Signal]:
-        """A strobe for each pilot and one more, a bit for which one it is, and `odd` as the first found it."""
+        """A strobe for each pilot and one more, a bit for which it is, and `odd` as the first found it."""
         m.submodules[name] = slots = DarkSlots()
         begins = mark(m, self.elapsed, getattr(self, f"{name}_at"))
         which, odd = Signal(len(PILOT_SIGNS) + 1, name=f"{name}_which"), Signal(name=f"{name}_odd")
@@ -75,17 +86,16 @@ class PilotSlots(wiring.Component):
         strobe, which, odd = self._train(m, "samples")
         sample, ends = Signal.like(self.sample, reset_less=True), Signal()
         m.d.sync += [sample.eq(self.sample), ends.eq(strobe & which[-1] & odd), self.valid.eq(ends)]
-        unlit = [
-            _bits(
-                not sign and parity == each for sign, parity in zip(PILOT_SIGNS, PILOT_PARITIES, strict=True)
+        has_clipped = Signal()
+        m.d.sync += has_clipped.eq((has_clipped | strobe & self.clips) & ~ends)
+        with m.If(ends):
+            m.d.sync += self.clipped.eq(has_clipped)
+        for name in _SUMS:
+            even_weights, odd_weights = (_weights(name, parity) for parity in (0, 1))
+            plus, minus = (
+                Mux(odd, *(_bits(weight == sign for weight in each) for each in (odd_weights, even_weights)))
+                for sign in (1, -1)
             )
-            for each in (0, 1)
-        ]
-        masks = {
-            "level": [_bits(sign == each for sign in PILOT_SIGNS) for each in (1, -1)],
-            "imbalance": [Mux(odd, unlit[1], unlit[0]), Mux(odd, unlit[0], unlit[1])],
-        }
-        for name, (plus, minus) in masks.items():
             total = Signal.like(getattr(self, name), name=f"{name}_so_far")
             adds, subtracts = Signal(name=f"{name}_adds"), Signal(name=f"{name}_subtracts")
             m.d.sync += [adds.eq(strobe & (which & plus).any()), subtracts.eq(strobe & (which & minus).any())]
@@ -116,6 +126,7 @@ class Surroundings(NamedTuple):
     elapsed: Value
     stride: Value
     sample: Value
+    clips: Value
     busy: Value
     stops: Value
     begins: Value
@@ -161,16 +172,19 @@ def add_pilots(m: Module, controls: Controls, around: Surroundings) -> Pilots:
     settings = {f"pilot_{name}": getattr(slots, name) for name in _TIMES} | {"pilot_word": slots.size}
     settings |= {f"pilot_{name}": getattr(follower, name) for name in ("target", "tolerance", "offset_rate")}
     m.d.comb += [port.eq(controls.kept(name, port.shape())) for name, port in settings.items()]
-    m.d.comb += [getattr(slots, name).eq(getattr(around, name)) for name in ("elapsed", "stride", "sample")]
-    m.d.comb += [getattr(follower, name).eq(getattr(slots, name)) for name in ("valid", "level", "imbalance")]
+    m.d.comb += [
+        getattr(slots, name).eq(getattr(around, name)) for name in ("elapsed", "stride", "sample", "clips")
+    ]
+    m.d.comb += [
+        getattr(follower, name).eq(getattr(slots, name))
+        for name in ("valid", "clipped", "level", "imbalance")
+    ]
     m.d.comb += slots.odd.eq(age[0])
 
     has_begun, faults = Signal(), Signal(BUS_BITS, name="pilot_faults")
     m.d.sync += has_begun.eq((has_begun | around.begins) & ~controls.anew)
     m.d.sync += faults.eq(Mux(has_begun, faults + follower.strays, 0))
-    controls.show(
-        pilot_age=age, pilot_faults=faults, pilot_level=slots.level, pilot_imbalance=slots.imbalance
-    )
+    controls.show(pilot_age=age, pilot_faults=faults, **{f"pilot_{n}": getattr(slots, n) for n in _SUMS})
     controls.show(followed_gain=follower.factor, followed_offset=follower.offset)
 
     p, one = Pipeline(m), 1 << FOLLOWED_FRACTION

@@ -77,7 +77,7 @@ class ShotSequencer(wiring.Component):
         left, is_last = Signal(COUNT_BITS, reset_less=True), Signal()
         data, packed = (Signal(BUS_BITS, name=name, reset_less=True) for name in ("data", "packed"))
         place = Signal(range(BUS_BITS))  # the bit of `packed` that the next value goes to
-        stores = Signal()
+        stores, ends_shot = Signal(), Signal()
         address, operand = self._script(m, step)
         start = self._queues(m, packed, stores)
 
@@ -89,6 +89,7 @@ class ShotSequencer(wiring.Component):
             has_start.eq(self.starts_given != self.starts_taken),
             has_room.eq(self.answers_given ^ self.answers_taken != QUEUE_WORDS),
             is_last.eq(left == 1),
+            ends_shot.eq(step + 1 == self.steps),
             self.halted.eq(self.halted | self.fault | port.ack & port.error),
             *(strobe.eq(0) for strobe in (port.w_en, port.r_en, stores)),
         ]
@@ -132,7 +133,7 @@ class ShotSequencer(wiring.Component):
             with m.State("next"), m.If(~self.halted):
                 m.d.sync += step.eq(step + 1)
                 m.next = "look up"
-                with m.If(step + 1 == self.steps):
+                with m.If(ends_shot):
                     m.d.sync += [step.eq(0), self.shots_done.eq(self.shots_done + 1)]
                     m.next = "counted"
             with m.State("counted"):  # `is_wanted` follows by a cycle

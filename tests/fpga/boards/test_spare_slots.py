@@ -14,6 +14,7 @@ from fpga.golden import pilots
 from fpga.golden.converters import predistorted
 from fpga.host.driver import Driver
 from fpga.host.link import Link
+from fpga.host.pilots import read_pilots
 from fpga.spare_slots import (
     DAC_DROOP,
     DAC_TAPS,
@@ -100,11 +101,12 @@ def test_the_follower_gives_goldens_factor_offset_and_faults(seed):
             ).tolist()
             for port, value in ((block.level, level), (block.imbalance, imbalance), (block.valid, 1)):
                 context.set(port, value)
+            context.set(block.clipped, step % 11 == 3)
             for _ in range(block.latency):
                 await context.tick()
                 context.set(block.valid, 0)
                 faults += context.get(block.strays)
-            golden.step(level, imbalance)
+            golden.step(level, imbalance, step % 11 == 3)
             found = context.get(block.factor), context.get(block.offset), faults
             assert found == (golden.factor, golden.offset, golden.faults)
             ends.add(golden.factor / 2**16)
@@ -172,13 +174,12 @@ def test_pilots_add_up_their_own_samples_and_move_the_dac_until_cleared(stride):
     light[:, place] += 200 * np.array(PILOT_SIGNS)
     with closing(Pins()) as pins:
         ring = Ring(pins, stride, lambda trip, slot: int(light[trip % 2, slot]))
-        driver, (level, imbalance) = ring.driver, pilots.measured(light[:, place])
+        driver, (level, *sums) = ring.driver, pilots.measured(light[:, place])
         driver.write(pilot_word=1000, dac_gain=-(1 << GAIN_FRACTION), dac_offset=5, pilot_tolerance=500)
         driver.write(pilot_offset_rate=OFFSET_RATE.highest, pilot_target=level + 300, pilot_linger=10**6)
-        assert (driver.read("pilot_level"), abs(driver.read_signed("pilot_imbalance"))) == (
-            level,
-            abs(imbalance),
-        )
+        found = read_pilots(driver)
+        assert found.level == level
+        assert [found.imbalance, found.contrast] in (sums, [-each for each in sums])
         driver.write(pilot_tolerance=0)  # so that what is followed stands still
         factor, offset = driver.read("followed_gain"), driver.read_signed("followed_offset")
         assert factor > 2**16
