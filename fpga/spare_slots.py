@@ -9,9 +9,9 @@ from fpga.terms import DARK_TAIL
 # The drain's light stays out of the slots from which the core takes its baseline, and two short of a pulse.
 DRAIN_PLACE, DRAIN_SLOTS = DARK_TAIL, DARK_TAIL - 2
 # Of the filter against the DAC's crosstalk, by their registers. The detector's correction takes the rest.
-DAC_TAPS = ("dac_early", "dac_late_1", "dac_late_2")
+DAC_TAPS = ("dac_early_1", "dac_early_2", "dac_late_1", "dac_late_2")
 DAC_DROOP = Format("dac_droop", 18, 19)
-DRAIN_LAG = 10  # the drain knows the charge that the slots up to this many before it have left
+DRAIN_LAG = 12  # the drain knows the charge that the slots up to this many before it have left
 
 # Four pilots carry no word and show the DAC's offset. Two slots keep crosstalk from them. The last four carry
 # ± a word and show the feedback's gain. In the order + − − + both a level and a slope cancel, so the charge

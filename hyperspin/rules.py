@@ -15,6 +15,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from hyperspin.errors import InputError
+from optics_model.faults import FARTHEST
 
 MAX_TRIPS = 2**32 - 1  # what the core's registers count
 OPEN_LINE = "an open line"  # in messages and in saved runs, for a port that was given as an object
@@ -78,8 +79,8 @@ def row_of(value: Any) -> Any:
 class Rule:
     """What a parameter may be. A number lies from `low` to `high`; if `strict`, strictly between them.
 
-    kind: `tuple` is a matrix, and `list` a row of such numbers, `longest` at most. in_hertz: text may have a unit.
-    Any value may be given as text, as on a command line, and a choice in any case.
+    kind: `tuple` is a matrix, and `list` a row of such numbers, `longest` at most.
+    in_hertz: text may have a unit. Any value may be given as text, and a choice in any case.
     """
 
     kind: type
@@ -185,3 +186,23 @@ def _symmetric(rows: Any) -> tuple[tuple[float, ...], ...] | None:
     except (TypeError, ValueError, OverflowError):
         return None
     return matrix if numbers and symmetric and any(map(any, matrix)) else None
+
+
+def check_faults(values: Mapping[str, Any], keep: float) -> None:
+    """Refuse faults of a bench that make sense one by one, but not together.
+
+    `values` has every parameter. `keep` is the share of the field that outlasts a round trip.
+    """
+    for name in ("highpass", "dac_highpass"):
+        if values[name] and not values[name] < values["pulse_rate"]:
+            raise InputError(f"{name} needs a pulse_rate above it, such as pulse_rate = '100MHz'")
+    if (lost := values["lock_loss"]) and (period := values["lock_loss_period"]) <= lost:
+        raise InputError(
+            f"lock_loss is the last {lost:,} trips of each lock_loss_period, which must be longer than that, "
+            f"and is {period:,}"
+        )
+    if (spread := values["slot_gain_spread"]) > (most := (1 / keep - 1) / FARTHEST):
+        raise InputError(
+            f"with slot_gain_spread = {spread:g}, a slot could gain light without a pump: "
+            f"a ring that loses {-20 * math.log10(keep):.3g} dB allows less than {most:.3g}"
+        )

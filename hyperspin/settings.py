@@ -12,9 +12,8 @@ from cosim.backends import BACKEND_TABLE, BACKENDS, SIMULATED_PORT, Backend
 from fpga.sizes import LAYOUT, MOST_RECORDED, PULSES_PER_CLOCK, RANGES, ROUNDINGS, SIZES
 from fpga.terms import AVERAGE_BITS, DARK_BITS, EQUALIZERS, SCHEDULED
 from hyperspin.errors import InputError
-from hyperspin.fault_rules import check_faults
 from hyperspin.problems.limits import MAX_DIM, MAX_SPINS
-from hyperspin.rules import MAX_TRIPS, PortRule, Rule, port_name, suggestion
+from hyperspin.rules import MAX_TRIPS, PortRule, Rule, check_faults, port_name, suggestion
 from hyperspin.schedule import Schedule, ScheduleRule, beside
 from hyperspin.toml_files import read_toml, spelled
 

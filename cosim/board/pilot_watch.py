@@ -12,6 +12,7 @@ from fpga.host.driver import Driver
 from fpga.host.pilots import PilotReading, pilot_readings, read_pilots
 
 AGAIN = "calibrate again, with 'hyperspin calibrate'"
+NO_ANSWER = f"since the calibration, so this run is no answer: {AGAIN}"
 WARM_UP = 2048  # trips: eight time constants of the slower of the two things that the chip follows
 # Trips. The pilots outlast a pause of some seconds, and no host that has died leaves them pumped.
 _LINGER = 2**20
@@ -76,11 +77,10 @@ class PilotWatch:
         for reading in pilot_readings(self._driver, _LINGER, WARM_UP):
             if self._expected.holds(reading):
                 self._patience = _PATIENCE
-                return self._check_pump(reading)
+                self._check_pump(reading)
+                return
             if reading.age - (since := since or reading.age) > self._patience:
-                raise BenchChanged(
-                    f"{self._expected.change(reading)} since the calibration, so this run is no answer: {AGAIN}"
-                )
+                raise BenchChanged(f"{self._expected.change(reading)} {NO_ANSWER}")
 
     def stop(self) -> None:
         self._driver.write(pilot_linger=0)
@@ -98,9 +98,7 @@ class PilotWatch:
         readings = filter(expected.holds, islice(pilot_readings(self._driver, _LINGER), 2 * _LOOKS))
         ratios = list(map(expected.pump_ratio, readings))
         if len(ratios) >= _LOOKS and abs((ratio := statistics.median(ratios)) - 1) > allowed:
-            raise PumpChanged(
-                f"the pump gives {ratio:.2f} times its gain since the calibration, so this run is no answer: {AGAIN}"
-            )
+            raise PumpChanged(f"the pump gives {ratio:.2f} times its gain {NO_ANSWER}")
 
     def note(self, repeat: int, faults: int, trips: int, *, begins: bool) -> None:
         """A repeat has made so many further `trips`, and has had so many `faults` in all."""
@@ -112,6 +110,6 @@ class PilotWatch:
         """Raise BenchChanged if the bench has stayed bad, or is never good for as long as a shot."""
         if len(self._spoilt) >= _LOOKS and sum(self._spoilt) > _PATIENCE:
             raise BenchChanged(
-                f"the pilots have left their tolerance in each of the last {len(self._spoilt):,} stretches of "
-                f"{max(self._spoilt):,} trips: mend the lock, make the shots shorter, or {AGAIN}"
+                f"the pilots have left their tolerance in each of the last {len(self._spoilt):,} stretches "
+                f"of {max(self._spoilt):,} trips: mend the lock, make the shots shorter, or {AGAIN}"
             )

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from fpga.config import Config
 from fpga.errors import ConfigError
 from fpga.sizes import MOST_RECORDED
+
+if TYPE_CHECKING:
+    from fpga.config import Config
 
 # The recorder's memories are chains of banks of so many beats. At this depth a block RAM of an ECP5 or a
 # Xilinx chip is two bits wide, so a bank is seven or eight of them side by side, and needs no multiplexer.

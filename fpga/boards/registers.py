@@ -70,9 +70,10 @@ _COMMON = (
     Register("recorded", BASE + 0xB8, "ro", "Time slots whose samples it holds.", feature="recorder"),
 )
 _PREDISTORTION = (
-    ("predistorting", "rw", "If 1, words pass the pre-distortion, which takes 9 time slots and 2 cycles."),
+    ("predistorting", "rw", "If 1, words pass the pre-distortion, which takes 11 time slots and 2 cycles."),
     ("drain_at", "rw", "Cycles after the marker from which the drain's slots are timed."),
-    ("dac_early", "rw", "Adds this share of the next word; 16,384 is 1."),
+    ("dac_early_1", "rw", "Adds this share of the next word; 16,384 is 1."),
+    ("dac_early_2", "rw", "The same of the one after that."),
     ("dac_late_1", "rw", "The same of the word before."),
     ("dac_late_2", "rw", "The same of the one before that."),
     ("dac_droop", "rw", "Adds this share of the sum of all words before; 524,288 is 1."),

@@ -16,7 +16,7 @@ SHELL_CYCLES = {"core": 16, "emulator": 12}
 DEEP_FIFO = 1 + BANKED_READ  # more for the FIFO of words in a sparse build: a write, and a read in banks
 _PLAIN_PADS = 1 + 1  # a register each way
 _DDR_PADS = 2 + 3  # an ECP5's IDDRX1F and ODDRX1F
-PREDISTORTION_SLOTS = 9  # the early tap, a product, two adders, narrowing, and the same again for the charge
+PREDISTORTION_SLOTS = 11  # two early taps, a product, three adders and narrowing; then the charge is added
 
 
 @dataclass(frozen=True)

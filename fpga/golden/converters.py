@@ -33,17 +33,17 @@ def predistorted(
     def railed(value: int) -> int:
         return min(max(value, dac.lowest), dac.highest)
 
-    # Each turn finishes the slot before the one that it takes, for the early tap's sake.
-    wanted, charges, sent = [0, 0, 0], [0] * DRAIN_LAG, []
-    for word, is_drain in zip([*words.tolist(), 0], [*drains.tolist(), False], strict=True):
-        known = charges[-DRAIN_LAG + 1] + DAC_DROOP.one // 2 >> DAC_DROOP.fraction
+    # Each turn finishes the slot two before the one that it takes, for the early taps' sake.
+    wanted, charges, sent = [0] * 4, [0] * DRAIN_LAG, []
+    for word, is_drain in zip([*words.tolist(), 0, 0], [*drains.tolist(), False, False], strict=True):
+        known = charges[-DRAIN_LAG + 2] + DAC_DROOP.one // 2 >> DAC_DROOP.fraction
         wanted.append(railed(-known) if is_drain else word)
-        exact = (wanted[-2] << GAIN_FRACTION) + sum(
-            tap * wanted[place] for tap, place in zip(taps, (-1, -3, -4), strict=True)
+        exact = (wanted[-3] << GAIN_FRACTION) + sum(
+            tap * wanted[place] for tap, place in zip(taps, (-2, -1, -4, -5), strict=True)
         )
         filtered = railed(int(drop_bits(exact, GAIN_FRACTION)))
         charge = charges[-1] + DAC_DROOP.one // 2 >> DAC_DROOP.fraction
         sent.append(railed(filtered + charge))
         is_full = charge != railed(charge) and (charge < 0) == (droop * filtered < 0)
         charges.append(charges[-1] + droop * filtered * (not is_full))
-    return np.array(sent[1:])
+    return np.array(sent[2:])

@@ -21,6 +21,7 @@ from hyperspin.calibration.slots import Slots
 from optics_model.correction import inverse_taps
 from optics_model.couplings import Floats
 
+_EARLY_TAPS = sum("early" in name for name in DAC_TAPS)
 _DAC_LATE_TAPS = 4  # that are fitted: twice what the pre-distortion can undo
 _LEAD = 2  # slots by which the words begin before the pump, so that an early share of each shows
 _SHORT = 6  # pulses of a ping that is all edges
@@ -54,17 +55,20 @@ def _response(shares: Floats) -> Floats:
 
 def dac_taps(crosstalk: tuple[float, ...]) -> tuple[float, ...]:
     """Those of the pre-distortion, in the order of DAC_TAPS."""
-    early, late, _ = inverse_taps(crosstalk, 1, len(DAC_TAPS) - 1)
+    early, late, _ = inverse_taps(crosstalk, _EARLY_TAPS, len(DAC_TAPS) - _EARLY_TAPS)
     return (*early.tolist(), *late.tolist())
 
 
 def after_predistortion(dac: Filter, detector: Filter) -> Filter:
-    """The response that is left for the core to undo, but for the share that comes two slots early."""
-    parts = [np.array(shares) for shares in (dac_taps(dac.shares), dac.shares, detector.shares)]
-    whole = np.convolve(np.convolve(_response(parts[0]), _response(parts[1])), _response(parts[2]))[2:]
+    """The response that is left for the core to undo, but for what comes two slots early or more."""
+    taps = np.array(dac_taps(dac.shares))
+    whole = np.r_[taps[:_EARLY_TAPS][::-1], 1.0, taps[_EARLY_TAPS:]]
+    for each in (dac, detector):
+        whole = np.convolve(whole, _response(np.array(each.shares)))
+    whole = whole[_EARLY_TAPS + 1 :]
     shares = np.delete(whole / whole[1], 1)[: LATE_TAPS + 1]
-    taps = (Measured(float(share), tap.error) for share, tap in zip(shares, detector.crosstalk, strict=True))
-    return Filter(tuple(taps), detector.droop)
+    left = (Measured(float(share), tap.error) for share, tap in zip(shares, detector.crosstalk, strict=True))
+    return Filter(tuple(left), detector.droop)
 
 
 def is_slight(dac: Filter) -> bool:
@@ -98,6 +102,7 @@ class FilterMeter:
     together: Filter
     gain: float
     uneven: Slots | None = None
+    _word_trips: int = _WORD_TRIPS
 
     def _pings(self) -> Iterator[Ping]:
         config, trips = self.probe.driver.config, self.delay + 1 + _WORD_TRIPS
@@ -118,12 +123,15 @@ class FilterMeter:
         driver.write(sample_delay=(sample_delay - _LEAD * stride) % (self.slots * stride))
         rows, usual = [], self.probe.dark_trips
         if self.together.droop.value:  # the fit counts on both couplings to have lost the last ping's charge
-            self.probe.dark_trips = max(usual, min(math.ceil(_DISCHARGE / self.together.droop.value / self.slots), _MOST_WAIT))
+            wait = math.ceil(_DISCHARGE / self.together.droop.value / self.slots)
+            self.probe.dark_trips = max(usual, min(wait, _MOST_WAIT))
         for ping in self._pings():
             row, words[ping.pumped] = self.probe.unclipped(
                 partial(self.probe.response, ping), words[ping.pumped]
             )
             rows.append(row)
+        # A first sample just before the marker lets one more trip begin.
+        self._word_trips = driver.read("begun") - self.delay - 1
         driver.write(sample_delay=sample_delay)
         self.probe.dark_trips = usual
         return rows
@@ -140,7 +148,7 @@ class FilterMeter:
         """The readings of `ping`, from the numbers that `measure` fits."""
         dac, detector, (gain,), unseen = np.split(numbers, _SPLITS)
         # A trip begins a slot early here, which is where the first word's early share lands.
-        words, gains = np.zeros((_WORD_TRIPS, self.slots)), np.ones(self.slots)
+        words, gains = np.zeros((self._word_trips, self.slots)), np.ones(self.slots)
         words[:, 1 : 1 + ping.pulses] = ping.signs[: ping.pulses]
         gains[1 + _LEAD :][: ping.pulses] = gain if ping.pumped else 1.0
         (ring, feedback), before = self._factors(unseen), np.zeros(self.slots)
@@ -184,7 +192,9 @@ class FilterMeter:
     def _parted(self, found: list[Measured]) -> tuple[Filter, Filter]:
         (before, *dac), (after, *detector) = found[: _SPLITS[0]], found[_SPLITS[0] : _SPLITS[1]]
         if self.has_ring:
-            before, after = (kept(each)._replace(value=max(kept(each).value, 0.0)) for each in (before, after))
+            before, after = (
+                kept(each)._replace(value=max(kept(each).value, 0.0)) for each in (before, after)
+            )
         else:  # either could be the DAC's, whose drain can take only so much. Their errors cancel in the sum.
             before, after = sorted(self.together.droop._replace(value=each.value) for each in (before, after))
             if before.value * after.value * self.slots**2 / 2 < _SLIGHT_CURVE:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.board.pilot_watch import AGAIN, BenchChanged, PilotsExpected
+from cosim.board.pilot_watch import AGAIN, NO_ANSWER, BenchChanged, PilotsExpected
 from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
@@ -99,7 +99,7 @@ class EchoGuard:
             change = f"the feedback has {abs(found):.2f} times its gain"
             if found < -LEAST_CHANGE:
                 change = "the feedback's sign has turned over"
-            raise BenchChanged(f"{change} since the calibration, so this run is no answer: {AGAIN}")
+            raise BenchChanged(f"{change} {NO_ANSWER}")
 
 
 def check_build(bench: Calibration, driver: Driver) -> None:

@@ -1,4 +1,4 @@
-"""The period of a marker that the design makes itself: the ring's own, or with no ring the shortest that does."""
+"""The period of the design's own marker: the ring's, or with no ring the shortest that will do."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def choose_own_period(probe: Probe) -> int:
     driver, config = probe.driver, probe.driver.config
     if "selftest" not in driver.design_features:
         raise InputError(
-            f"the bitstream on {driver.link.name} cannot make its own marker: build it again with this release"
+            f"the bitstream on {driver.link.name} cannot make its own marker: build it with this release"
         )
     stride, beat = driver.read("stride"), config.pulses_per_clock
     delay, slots = _delays(probe, stride)

@@ -1,4 +1,4 @@
-"""A calibration as the registers of what a design may have beside the core: marker, pre-distortion, pilots."""
+"""A calibration as the registers of a design's own marker, its pre-distortion and its pilots."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from hyperspin.calibration.filters import dac_taps
 from hyperspin.calibration.record import Calibration
 
 _TAP = Format("tap", GAIN_BITS, GAIN_FRACTION)
-# The time constant with which the DAC's offset is followed. A shorter one lets more noise in, and a longer one
-# lags a drift more.
+# The time constant with which the DAC's offset is followed. A shorter one lets more noise in, and a longer
+# one lags a drift more.
 _OFFSET_TRIPS = 256
 
 
@@ -40,7 +40,7 @@ def _pilots(bench: Calibration) -> dict[str, int]:
 
 
 def all_registers(bench: Calibration, design_features: Collection[str]) -> dict[str, int]:
-    """`Calibration.registers` and those of these features, for `Driver.write`. What it lacks is switched off."""
+    """`Calibration.registers` and those of these features. What the bench does not use is switched off."""
     found = bench.registers()
     times = spare_slot_times(bench.period, bench.stride, bench.sample_delay, bench.output_delay)
     drain_at = times.pop("drain_at")

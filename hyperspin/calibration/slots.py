@@ -73,7 +73,11 @@ class SlotMeter:
         trips = max(int(np.sum(growths <= _MOST_GROWTH)), 2)
         words = {count: min(self.most_word, BRIGHT / self.echo / growths[count - 1]) for count in (1, trips)}
         rows: dict[int, list[Floats]] = {1: [], trips: []}
-        patterns = np.random.default_rng(0).integers(ALL_UP, size=2 if roughly else _MOST_ROUNDS * probe.patience).tolist()
+        patterns = (
+            np.random.default_rng(0)
+            .integers(ALL_UP, size=2 if roughly else _MOST_ROUNDS * probe.patience)
+            .tolist()
+        )
         for done, pattern in enumerate(patterns):
             for count in (1, trips)[done > 1 and done % _GROWTHS_AN_ECHO > 0 :]:
                 light, words[count] = probe.unclipped(partial(self._light, pattern, count), words[count])

@@ -166,7 +166,9 @@ class Measurement:
 
     def _train(self, pulses: int) -> Ping:
         count = max(1, min(pulses, self.aligner.readable - FEWEST_DARK_SLOTS))
-        dark = min(CAPTURED_DARK, self.aligner.readable - count - DRAIN_PLACE * self._values.get("predistorted", 0))
+        dark = min(
+            CAPTURED_DARK, self.aligner.readable - count - DRAIN_PLACE * self._values.get("predistorted", 0)
+        )
         return Ping(self.aligner.single.trips, count, max(dark, 0), pattern=PATTERNS[0])
 
     def detector(self) -> None:
@@ -266,7 +268,9 @@ class Measurement:
     def _undo(self, dac: Filter, detector: Filter) -> None:
         """Pre-distort the words from here on, if they need it, the build can, and the ring leaves time."""
         driver, meter, stride = self.driver, self.meter, self.aligner.stride
-        is_real = not is_slight(dac) and max(map(abs, dac.shares)) < _MOST_SHARE and dac.droop.value < MOST_DROOP
+        is_real = (
+            not is_slight(dac) and max(map(abs, dac.shares)) < _MOST_SHARE and dac.droop.value < MOST_DROOP
+        )
         self._found(dac_droop=dac.droop if is_real else Measured(0.0, 0.0))
         taps = dac.crosstalk if is_real and any(dac.shares) else ()
         self._values["dac_crosstalk"] = tuple(tap.value for tap in taps)
@@ -276,7 +280,9 @@ class Measurement:
         self._values["predistorted"] = undoes = bool(is_real and can_undo and not self._lacking_fibre(delay))
         if undoes:
             times = spare_slot_times(self.aligner.period, stride, driver.read("sample_delay"), delay)
-            driver.write(output_delay=delay, **predistortion_registers(dac.shares, dac.droop.value, times["drain_at"]))
+            driver.write(
+                output_delay=delay, **predistortion_registers(dac.shares, dac.droop.value, times["drain_at"])
+            )
             self.most_word = min(self.most_word, _MOST_WORD / (1 + sum(map(abs, dac_taps(dac.shares)))))
             left, self.word = after_predistortion(dac, detector), min(self.word, self.most_word)
         elif driver.options.predistortion:
@@ -285,22 +291,26 @@ class Measurement:
         self.meter.delay = meter.delay
 
     def slots(self) -> None:
-        """The design's own marker finds the ring turned by some slots each time, so it can use none of this."""
+        """Not under the design's own marker, which finds the ring turned by some slots each time."""
         values = self._values
         if not self.has_ring or self.wishes.own_marker or not values["fits_echoes"]:
             return
         ring = values["ring_gain"], values["depletion"], self._gain_pumped, self.most_word
         meter = SlotMeter(self.meter, self._train(self.wishes.pulses), *ring)
         slots = meter.measure(roughly=self._filters is not None)
-        if self._filters and (slots.is_uneven or not slots.is_fine):  # their fit took the slots to be alike
-            self._filters.uneven = slots if slots.is_uneven else None
-            self._undo(*self._filters.measure())
+        if self._filters and (slots.is_uneven or not slots.is_fine):  # each fit needs the other's result
+            self._refit(self._filters, slots)
             slots = replace(meter, meter=self.meter, train=self._train(self.wishes.pulses)).measure()
+            self._refit(self._filters, slots)
         self.curves.slots = slots
         if slots.is_uneven:
             values["slot_gains"] = tuple(slots.ring.round(_SLOT_DIGITS).tolist())
             values["slot_feedbacks"] = tuple(slots.feedback.round(_SLOT_DIGITS).tolist())
             self._errors["slot_gains"] = (slots.error,)
+
+    def _refit(self, filters: FilterMeter, slots: Slots) -> None:
+        filters.uneven = slots if slots.is_uneven else None
+        self._undo(*filters.measure())
 
     def feedback(self) -> None:
         echoes, word = self.probe.unclipped(partial(_echoes, self.meter, self.aligner.slots), self.word)

@@ -220,11 +220,10 @@ def _uneven(bench: Calibration, build: Config) -> Iterator[Verdict]:
         yield Verdict("slot_gains", _OF_UNEVEN * spread**2, cause)
     if not bench.predistorted:
         remedy = (
-            f"it needs a build with the pre-distortion, and {PREDISTORTION_SLOTS + 2} time slots of fibre for "
-            "that; --pulses leaves it those"
+            f"it needs a build with the pre-distortion, and {PREDISTORTION_SLOTS + 2} time slots of fibre "
+            "for that; --pulses leaves it those"
         )
-        left = spread * math.hypot(
-            *bench.dac_crosstalk
-        )  # in an even ring the detector's correction undoes it
+        # In an even ring the detector's correction undoes it.
+        left = spread * math.hypot(*bench.dac_crosstalk)
         yield Verdict("dac_crosstalk", 2 * _OF_UNEVEN * left**2, f"the DAC's crosstalk; {remedy}")
         yield Verdict("dac_droop", _OF_DAC_DROOP * bool(bench.dac_droop), f"the DAC's AC coupling; {remedy}")

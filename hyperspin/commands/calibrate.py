@@ -163,7 +163,5 @@ def _rows(bench: Calibration) -> Iterator[tuple[str, str]]:
     yield "noise", f"{bench.reading_noise:.1e} in a reading{in_ring}, of the ADC's range"
     if bench.pilot_light:
         followed = "the feedback's gain" + " and the DAC's offset" * bool(bench.pilot_offset_gain)
-        yield (
-            "pilots",
-            f"{'' if bench.pilots_pumped else 'un'}pumped; they follow {followed}, and flag {bench.pilot_tolerance:.0%}",
-        )
+        pumped = "pumped" if bench.pilots_pumped else "unpumped"
+        yield "pilots", f"{pumped}; they follow {followed}, and flag a change of {bench.pilot_tolerance:.0%}"

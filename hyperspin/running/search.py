@@ -116,11 +116,8 @@ class Search:
         yield from (self._progress(len(self.energies)) for _ in self._settling_steps())
         self._cuts = (self._cuts + 1) * settler.is_cut_short
         if 0 < self._cuts <= _MOST_CUTS and self.stepper.time_left() > 0:
-            self.best, self.remade, (settler.energy_history, settler.is_cut_short) = (
-                before,
-                self.remade + 1,
-                earlier,
-            )
+            self.best, self.remade = before, self.remade + 1
+            settler.energy_history, settler.is_cut_short = earlier
             self.total_trips -= self.plan.machine.trips
             for figures in (self.energies, self.heterogeneities, self.repeat_spins or []):
                 del figures[-1:]

@@ -207,8 +207,8 @@ class Series:
             )
         if self.flagged:
             notices += (
-                f"the bench left its tolerance in {len(self.flagged):,} of {count:,} shots, which are flagged "
-                "and do not count towards the success",
+                f"the bench left its tolerance in {len(self.flagged):,} of {count:,} shots, which are "
+                "flagged and do not count towards the success",
             )
         if lost := int(np.isnan(energies).sum()):
             notices += (f"the light diverged in {lost:,} of {count:,} shots, which count as failures",)

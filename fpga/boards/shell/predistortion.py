@@ -27,13 +27,14 @@ class Predistortion(wiring.Component):
         bits: width of the DAC.
 
     Ports:
-        word        in   Signed.
-        drains      in   High in place of a word: this slot is one of the drain's.
-        dac_early   in   Adds this share of the next word; GAIN_FRACTION fractional bits.
-        dac_late_1  in   The same of the word before.
-        dac_late_2  in   The same of the one before that.
-        dac_droop   in   In format DAC_DROOP.
-        sent        out  Signed.
+        word         in   Signed.
+        drains       in   High in place of a word: this slot is one of the drain's.
+        dac_early_1  in   Adds this share of the next word; GAIN_FRACTION fractional bits.
+        dac_early_2  in   The same of the one after that.
+        dac_late_1   in   The same of the word before.
+        dac_late_2   in   The same of the one before that.
+        dac_droop    in   In format DAC_DROOP.
+        sent         out  Signed.
 
     Delay: PREDISTORTION_SLOTS + 1 cycles from `word` to `sent`.
     """
@@ -44,12 +45,12 @@ class Predistortion(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, shape = Module(), self.word.shape()
-        p, line = Pipeline(m), [Signal(shape, name=f"word_{k}", reset_less=True) for k in range(4)]
+        p, line = Pipeline(m), [Signal(shape, name=f"word_{k}", reset_less=True) for k in range(5)]
         draining = Signal(shape, reset_less=True)
         newest = Mux(self.drains, draining, self.word)
         m.d.sync += [older.eq(newer) for older, newer in zip(line, [newest, *line], strict=False)]
-        after, own, *before = map(Staged, line)
-        neighbours = zip(DAC_TAPS, (after, *before), strict=True)
+        last, after, own, *before = map(Staged, line)
+        neighbours = zip(DAC_TAPS, (after, last, *before), strict=True)
         terms = [p.product(f"{name}_term", getattr(self, name), word) for name, word in neighbours]
         exact = p.sum("taps", [p.wire(lambda x: x.shift_left(GAIN_FRACTION), own), *terms])
         filtered = p.stage("filtered", saturated, p.stage("rounded", rounded, exact, GAIN_FRACTION), shape)
@@ -63,7 +64,7 @@ class Predistortion(wiring.Component):
         sent = p.stage(
             "sent", saturated, p.stage("lifted", operator.add, filtered, Staged(whole, gained.cycle)), shape
         )
-        assert sent.cycle + 1 == PREDISTORTION_SLOTS
+        assert sent.cycle + 2 == PREDISTORTION_SLOTS
         m.d.comb += self.sent.eq(sent.value)
         return m
 

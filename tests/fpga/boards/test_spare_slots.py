@@ -52,7 +52,7 @@ def test_the_predistortion_gives_goldens_words_also_at_its_rails(seed, low, high
     rng, block, found = np.random.default_rng(seed), Predistortion(DAC.width), []
     stream, drains = trips_of(rng.integers(low, high + 1, (8, 20)), 40)
     taps, droop = (
-        rng.integers(-5000, 5000, 3).tolist(),
+        rng.integers(-5000, 5000, 4).tolist(),
         int(rng.integers(DAC_DROOP.highest // 2, DAC_DROOP.highest)),
     )
 
@@ -81,7 +81,7 @@ def test_predistorted_words_pass_an_ac_coupling_whole_and_leave_the_baselines_sl
             found.append(light)
         return np.array(found)
 
-    assert np.abs(passed(predistorted(stream, drains, dac, (0, 0, 0), droop)) - stream)[~drains].max() < 1
+    assert np.abs(passed(predistorted(stream, drains, dac, (0, 0, 0, 0), droop)) - stream)[~drains].max() < 1
     assert np.abs(passed(stream) - stream)[~drains].max() > 100
 
 
@@ -199,7 +199,7 @@ def test_pilots_add_up_their_own_samples_and_move_the_dac_until_cleared(stride):
 
 @pytest.mark.parametrize("stride", [1, 3])
 def test_predistorted_words_leave_on_time_at_the_pins(stride):
-    taps, droop, pattern = (-900, -1700, 200), 20_000, 0b1101_1111_0111
+    taps, droop, pattern = (-900, 300, -1700, 200), 20_000, 0b1101_1111_0111
     with closing(Pins()) as pins:
         ring = Ring(pins, stride, lead=predistortion_cycles(stride))
         ring.driver.write(**dict(zip(DAC_TAPS, taps, strict=True)), dac_droop=droop, predistorting=1)
