@@ -193,6 +193,7 @@ def test_in_a_browser_the_trace_moves_and_the_pump_changes_it(tmp_path, saved):
                 until(lambda: max(drawn("train")) > 10 * max(first))
                 assert abs(until(lambda: drawn("shot"))[-1]) > 1
                 assert float(page.find_element("id", "echo").text) == pytest.approx(1.2, abs=0.1)
+                assert until(lambda: drawn("pilots-gain"))[-1] == pytest.approx(1, abs=0.05)
                 assert page.save_screenshot(tmp_path / "scope.png")
                 assert not [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"]
                 page.get("about:blank")

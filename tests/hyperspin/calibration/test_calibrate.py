@@ -51,6 +51,13 @@ def saved(tmp_path_factory, made_once):
     return made_once("cal.toml", lambda path: write_calibration(path, calibrate(port)[0]))
 
 
+@pytest.fixture
+def echoed(saved, tmp_path):
+    """The same without pilots, so that echoes guard a run."""
+    write_calibration(path := tmp_path / "echoed.toml", replace(read_calibration(saved), pilot_light=0.0))
+    return path
+
+
 @pytest.mark.slow
 def test_the_table_top_bench_fails_as_it_is_and_works_once_calibrated(cli, tmp_path):
     xy, ising, port = paper_graph(32, seed=5), paper_graph(20, seed=5), f"sim:{UNTRIMMED}"
@@ -97,26 +104,26 @@ def test_what_is_measured_is_the_bench_within_its_uncertainty(saved):
         ({"adc_delay": 9}, "period is"),
     ],
 )
-def test_a_bench_that_has_changed_gives_no_answer(saved, tmp_path, change, words):
+def test_a_bench_that_has_changed_gives_no_answer(echoed, tmp_path, change, words):
     if "dark_slots" in change:
-        change = change | {"dark_slots": read_calibration(saved).slots - 36}
+        change = change | {"dark_slots": read_calibration(echoed).slots - 36}
     with pytest.raises(CheckFailed, match=f"{words}.*calibrate again"):
-        solve(port_of(tmp_path, **LAB | change), saved, dim=1, plot=tmp_path / "run.png")
+        solve(port_of(tmp_path, **LAB | change), echoed, dim=1, plot=tmp_path / "run.png")
     assert (tmp_path / "run.png").exists()
 
 
 @pytest.mark.parametrize("factor", [-1, 1.25])
-def test_nor_does_one_that_changes_during_the_last_repeat(saved, tmp_path, monkeypatch, factor):
+def test_nor_does_one_that_changes_during_the_last_repeat(echoed, tmp_path, monkeypatch, factor):
     drivers, prepare = [], EchoGuard.prepare
     monkeypatch.setattr(
         EchoGuard, "prepare", lambda guard, driver: (drivers.append(driver), prepare(guard, driver))
     )
 
     def change(done, total):
-        drivers[0].write(dac_gain=round(factor * read_calibration(saved).dac_gain))
+        drivers[0].write(dac_gain=round(factor * read_calibration(echoed).dac_gain))
 
     with pytest.raises(CheckFailed, match="since the calibration, so this run is no answer"):
-        solve(port_of(tmp_path, **LAB), saved, progress=change)
+        solve(port_of(tmp_path, **LAB), echoed, progress=change)
 
 
 def test_the_host_reads_the_bench_only_to_build_its_optics(saved, tmp_path):
@@ -217,7 +224,7 @@ def test_the_verdict_names_what_stands_in_the_way(saved, change, features, limit
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format = 1", "format = 2", "has format 2"),
+        ("format = 1", "format = 3", "has format 3"),
         ("format = 1", "", "not a calibration"),
         ("\nring_gain", "\n#", "lacks ring_gain"),
         ("\nstride = 1", "\nstride = 0", "stride must be"),

@@ -19,6 +19,7 @@ from hyperspin.calibration.measuring import calibrate
 from hyperspin.calibration.record import write_calibration
 from hyperspin.ports import bench_path
 from tests.hyperspin.calibration.test_calibrate import GRAPH, LAB, UNTRIMMED, optimum
+from tests.hyperspin.calibration.test_calibrate import echoed as echoed
 from tests.hyperspin.calibration.test_calibrate import saved as saved
 
 # The same optics. Waiting is dear to simulate, so a bridge's usual 16 ms are tried with a slower laser.
@@ -130,7 +131,7 @@ def test_a_shot_knows_nothing_of_the_one_before(on):
     assert abs(np.mean(spins[1:] * spins[:-1])) < 0.2  # four standard deviations
 
 
-def test_a_bench_that_changes_has_its_shots_kept_and_flagged(on, tmp_path, monkeypatch):
+def test_a_bench_that_changes_has_its_shots_kept_and_flagged(on, echoed, tmp_path, monkeypatch):
     with hyperspin.open_port(on()["port"]) as line:
         driver = Driver(Link(line))
 
@@ -138,7 +139,7 @@ def test_a_bench_that_changes_has_its_shots_kept_and_flagged(on, tmp_path, monke
             monkeypatch.setattr(Meter, "echo", lambda *_, **__: 0.5)
 
         with pytest.raises(CheckFailed, match="since the calibration") as raised:
-            with Experiment(GRAPH, dim=1, schedule=RAMP, **on() | {"port": line}) as experiment:
+            with Experiment(GRAPH, dim=1, schedule=RAMP, port=line, calibration=echoed) as experiment:
                 experiment.shots(6, out=tmp_path / "shots.h5", on_shot=spoil)
         assert raised.value.shots.flagged == list(range(6)) and "busy" not in driver.status()
     with h5py.File(tmp_path / "shots.h5") as file:
