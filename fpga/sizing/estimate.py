@@ -33,8 +33,8 @@ _LOGIC = {
     "shots": (700, 550, 0),
     "recorder": (250, 200, 0),
     "selftest": (250, 150, 0),
-    "pilots": (1100, 800, 2),
-    "predistortion": (500, 550, 4),
+    "pilots": (1200, 950, 2),
+    "predistortion": (550, 700, 5),
     "metric row": (130, 135, 1),
     **{name: (feature.luts, feature.ffs, feature.dsps) for name, feature in FEATURE_TABLE.items()},
 }

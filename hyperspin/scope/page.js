@@ -45,7 +45,7 @@ function drawPilots({ pilots }, history) {
   const state = pilots?.holds ? "They are within their tolerance." : "They are out of their tolerance.";
   say("pilots-note", pilots ? `${state} A shot in which they are not is flagged.` : "They wait for the pump.");
   const x = seen.map(([time]) => time - now), color = seen.map(([, , { holds }]) => (holds ? BLUE : ORANGE));
-  for (const [name, title] of [["gain", "feedback's gain / calibration's"], ["offset", "DAC's offset, in codes"]]) {
+  for (const [name, title] of [["gain", "relative gain"], ["offset", "offset, codes"]]) {
     const y = seen.map(([, , each]) => each[name]);
     plot(`pilots-${name}`, [{ x, y, mode: "lines+markers", line: { color: GREY }, marker: { color } }], "seconds", title);
   }

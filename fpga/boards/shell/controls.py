@@ -11,7 +11,7 @@ from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 
 from fpga.boards import registers
-from fpga.boards.options import NO_OPTIONS, DesignOptions
+from fpga.boards.options import FOR_A_BENCH, NO_OPTIONS, DesignOptions
 from fpga.boards.shell.arbiter import Arbiter
 from fpga.config import Config
 from fpga.gateware.core import Core
@@ -171,8 +171,13 @@ class Controls:
         writable = [name for name, entry in self._table.items() if entry.access != "ro"]
         assert set(readable) == set(self._readings), "the design does not match its table"
         reading, allowed = Signal(32, name="reading", reset_less=True), Signal(name="allowed")
+        terms = {name: Mux(self._chosen[name], self._readings[name], 0) for name in readable}
+        for feature in FOR_A_BENCH:  # so many more would slow the clock, and a register has a cycle to spare
+            if own := [terms.pop(name) for name in readable if self._table[name].feature == feature]:
+                terms[feature] = Signal.like(reading, name=f"{feature}_reading")
+                m.d.sync += terms[feature].eq(reduce(or_, own))
         m.d.sync += [
-            reading.eq(reduce(or_, (Mux(self._chosen[name], self._readings[name], 0) for name in readable))),
+            reading.eq(reduce(or_, terms.values())),
             allowed.eq(
                 Mux(
                     is_write,

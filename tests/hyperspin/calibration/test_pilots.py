@@ -46,7 +46,7 @@ def test_each_shot_whose_recording_shows_a_lost_lock_is_flagged_and_kept(on, tmp
     with h5py.File(tmp_path / "shots.h5") as file:
         levels = file["recording/samples"][:, :, -PILOT_PLACE:][:, :, : len(PILOT_SIGNS)] @ PILOT_SIGNS
         assert file["flagged"][:].tolist() == shots.flagged == [shot.index for shot in seen if shot.flagged]
-    hit = np.flatnonzero((levels < 0).any(axis=1)).tolist()
+    hit = np.flatnonzero((levels < np.median(levels) / 2).any(axis=1)).tolist()
     assert len(hit) >= 2 and set(hit) <= set(shots.flagged) and len(shots.flagged) < 50 / 3
     assert shots.count == 50 and "left its tolerance" in shots.notices[-1]
     assert shots.success == np.delete(shots.succeeded, shots.flagged).mean()
@@ -78,8 +78,9 @@ def test_the_pilots_end_with_the_run(saved, tmp_path):
 
 @pytest.mark.slow
 def test_unpumped_pilots_follow_the_gain_alone(tmp_path):
-    found, _ = calibrate(port_of(tmp_path, **LAB), pump_pilots=False)
+    bench = LAB | {"dac_offset": 0}  # whose null would move with the gain
+    found, _ = calibrate(port_of(tmp_path, **bench), pump_pilots=False)
     assert (found.pilots_pumped, found.pilot_offset_gain, found.pilot_light > 0) == (False, 0, True)
     write_calibration(path := tmp_path / "cal.toml", found)
-    assert solve(port_of(tmp_path, **LAB | {"dac_gain_error": 0.8}), path).delta_e < 1e-6
-    assert solve(port_of(tmp_path, **LAB | {"dac_offset": 0.05}), path).delta_e > 1e-5
+    assert solve(port_of(tmp_path, **bench | {"dac_gain_error": 0.8}), path).delta_e < 1e-6
+    assert solve(port_of(tmp_path, **bench | {"dac_offset": 0.05}), path).delta_e > 1e-5
