@@ -53,7 +53,7 @@ class Correction:
         """The corrected pulses of one trip out of many, from them and the first of its dark slots."""
         # The two filters commute. In this order the slots before the first are zero, and need not be known.
         restored = restored_baseline(slots - self.offset / sum(self.taps), self.droop)
-        restored -= restored[pulses + self.dark.start :].mean() if self.dark_share else 0.0
+        restored -= restored[pulses:][self.dark.start : self.dark.stop].mean() if self.dark_share else 0.0
         return np.asarray(np.convolve(restored, self.taps)[len(self.early) :][:pulses])
 
 

@@ -16,7 +16,7 @@ from fpga.config import Config
 from fpga.files import at_home
 from fpga.sizes import ARITHMETIC
 from fpga.spare_slots import DRAIN_PLACE
-from fpga.terms import CORRECTIONS
+from fpga.terms import CORRECTIONS, FEATURES
 from hyperspin.calibration.guard import check_build
 from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.calibration.timing import check_fibre
@@ -71,14 +71,15 @@ def calibrated_hardware(request: Settings) -> Hardware:
 
 
 def _standing_in(bench: Calibration, request: Settings) -> Config:
-    """A build with the bench's converters and every usual feature. Its size has no say in the model."""
+    """A build with the bench's converters and every feature. Its size has no say in the model."""
     converters: dict[str, Any] = {"adc_bits": bench.adc_bits, "dac_bits": bench.dac_bits}
     for name, bits in converters.items():
         if name in request.given and getattr(request, name) != bits:
             raise InputError(
                 f"{name} is {getattr(request, name)}, and the calibration has {bits}: leave it out"
             )
-    return Config(1, 1, **{name: getattr(request, name) for name in ARITHMETIC} | converters)
+    widths = {name: getattr(request, name) for name in ARITHMETIC} | converters
+    return Config(1, 1, features=FEATURES, **widths)
 
 
 def _quickest_build(draft: Plan) -> Config:

@@ -149,7 +149,7 @@ def test_a_calibrated_ring_must_be_long_enough_for_long_rows():
     least = shortest_output_delay(built, corrected=True)
 
     def on_ring(matrix, output_delay):
-        bench = SimpleNamespace(stride=1, output_delay=output_delay, slots=200)
+        bench = SimpleNamespace(stride=1, output_delay=output_delay, slots=200, dac_droop=0)
         return for_ring(matrix, Settings(dim=1, anneal_from=1), bench, built)
 
     assert on_ring(ring(9), least).dark_slots == on_ring(wheel(), least + 20 - 9).dark_slots == 191
@@ -162,7 +162,9 @@ def test_a_calibrated_ring_must_be_long_enough_for_long_rows():
 
 def test_a_measured_ring_must_be_whole_beats_to_be_corrected():
     def on_ring(crosstalk):
-        bench = SimpleNamespace(stride=1, output_delay=300, slots=301, droop=0, crosstalk=crosstalk)
+        bench = SimpleNamespace(
+            stride=1, output_delay=300, slots=301, droop=0, dac_droop=0, crosstalk=crosstalk
+        )
         return for_ring(ring(8), Settings(dim=1), bench, Config(8, 1, pulses_per_clock=2))
 
     assert on_ring(()).correct_detector is False

@@ -90,15 +90,18 @@ def bench(tmp_path):
 def test_at_each_request_of_a_ping(tmp_path, upset):
     switch_on = partial(hyperspin.open_port, port_of(tmp_path, adc_offset=0.2))
 
-    def ping(line):
+    def set_up(line):
         driver = Driver(Link(line))
         driver.watch()
         driver.write(adc_offset=100, output_delay=driver.read("output_delay") + 1)
-        return Probe(driver, 4).fire(Ping(3, 4, 4, pattern=PATTERNS[0]), 0.1)
+        return driver
+
+    def ping(line):
+        return Probe(set_up(line), 4).fire(Ping(3, 4, 4, pattern=PATTERNS[0]), 0.1)
 
     right, requests = undisturbed(switch_on, ping)
     said = noticed(switch_on, upset, range(requests), ping, partial(np.allclose, right, atol=1e-3))
-    assert len(said) > requests / 4
+    assert len(said) > (requests - undisturbed(switch_on, set_up)[1]) / 2
 
 
 @pytest.mark.parametrize(

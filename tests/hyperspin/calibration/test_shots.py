@@ -146,7 +146,8 @@ def test_a_bench_that_changes_has_its_shots_kept_and_flagged(on, echoed, tmp_pat
         assert (len(file["spins"]), file["flagged"][:].tolist()) == (6, list(range(6)))
 
 
-def test_a_fault_of_the_board_keeps_the_shots_that_had_ended(on, monkeypatch):
+@pytest.mark.parametrize("has_pilots", [False, True])
+def test_a_fault_of_the_board_keeps_the_shots_that_had_ended(on, saved, echoed, monkeypatch, has_pilots):
     """The words are made to come late, behind the back of the host's watch."""
     monkeypatch.setattr("fpga.host.watch.Watch.check", lambda *_: None)
     monkeypatch.setattr("fpga.host.shots._MOST_PAUSES", 1)
@@ -154,11 +155,13 @@ def test_a_fault_of_the_board_keeps_the_shots_that_had_ended(on, monkeypatch):
     def spoil(shot):
         experiment.board.driver.write(output_delay=1)
 
+    used = saved if has_pilots else echoed
     with pytest.raises(CheckFailed) as raised:
-        with Experiment(GRAPH, dim=1, schedule=RAMP, **on()) as experiment:
+        with Experiment(GRAPH, dim=1, schedule=RAMP, **on() | {"calibration": used}) as experiment:
             experiment.shots(50, on_shot=spoil)
     shots = raised.value.shots
-    assert 0 < shots.count < 50 and shots.flagged == list(range(shots.count)) and set(shots.trips) == {100}
+    assert 0 < shots.count < 50 and set(shots.trips) == {100}
+    assert shots.flagged == ([] if has_pilots else list(range(shots.count)))  # pilots vouch for each shot
 
 
 def test_shots_with_no_marker_stall_with_that_cause(tmp_path, monkeypatch):

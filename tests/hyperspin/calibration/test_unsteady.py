@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+import hyperspin
 from benchmarks.benches import USUAL, port_of
 from hyperspin import CheckFailed, Experiment, InputError
 from hyperspin.bench_file import read_bench
@@ -52,6 +53,11 @@ def test_uneven_slots_behind_a_dac_with_crosstalk(cli, tmp_path, port, delta_e, 
     assert np.std(found.slot_gains - gains) < 3e-4
     assert found.dac_crosstalk[:2] == pytest.approx(bench["dac_crosstalk"], abs=4e-3)
     assert delta_e(line, found) <= 1e-6
+    np.save(tmp_path / "xy.npy", XY.dense())
+    on_model = cli(
+        "solve", tmp_path / "xy.npy", "--calibration", tmp_path / "cal.toml", "--repeats", 1, "--seed", 1
+    )
+    assert on_model.code == 0 and "slot_trims" not in on_model.err  # it stands for the bench once trimmed
     assert delta_e(line, replace(found, slot_gains=(), slot_feedbacks=())) > 1e-5
     assert delta_e(line, replace(found, dac_crosstalk=())) > 1e-5
 
@@ -101,6 +107,7 @@ def test_the_examples_with_no_ring(cli, tmp_path, name):
     )
     assert (done.code, done.json["has_ring"], done.json["loss_db"]) == (0, False, None)
     assert solve(line, path, XY).delta_e <= 1e-5
+    assert hyperspin.solve(XY, calibration=path, seed=1, repeats=1).delta_e <= 1e-5  # on its model
     with Experiment(ISING, dim=1, port=line, calibration=path, seed=1) as experiment:
         assert experiment.shots(8).energies.min() == optimum(ISING)
 
