@@ -65,6 +65,8 @@ def calibrated_hardware(request: Settings) -> Hardware:
     if request.port is not None:
         limits = (*BuildLimits(lambda _: build).sparing, *_Ring(bench, lambda _: build).limits)
         return Hardware(model, (*limits, sequenced(lambda: driver.options.shots)))
+    if not bench.has_ring:  # a sine that only stands for the DAC's rails would bend the whole amplitude
+        model["modulator_limit"] *= bench.modulator_limit / min(bench.modulator_limit or 1.0, 1.0)
     if request.is_open("start_field"):  # real light starts from one trip's noise; a uniform draw is √3 wide
         model["start_field"] = math.sqrt(3) * model["vacuum_noise"]
     return Hardware(model, _Ring(bench, _quickest_build).limits)

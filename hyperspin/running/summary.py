@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hyperspin.analysis.findings import Findings
 
 # A standard terminal has so many rows, and a line of it holds a label of so many columns or six components.
+_NO_RING_DB = 59.9  # a calibrated bench with no ring is planned as one that loses 60 dB
 _LISTED_SPINS, _WIDEST_LABEL, _LISTED_COMPONENTS = 24, 40, 6
 
 
@@ -32,10 +33,8 @@ def summary(result: Findings) -> Iterator[tuple[str, str]]:
     yield "problem", f"{result.n:,} spins of dimension {result.dim}{ring}, read as {reading}{goal}"
     yield "machine", f"{source}, {pump}, {coupling}"
     if result.gain_db is not None and "loss_db" in derived:
-        yield (
-            "optics",
-            f"gain {result.gain_db:.3g} dB against a loss of {derived['loss_db']:.3g} dB{_light(result)}",
-        )
+        optics = f"gain {result.gain_db:.3g} dB against a loss of {derived['loss_db']:.3g} dB"
+        yield "optics", ("no ring" if derived["loss_db"] > _NO_RING_DB else optics) + _light(result)
     if "course" in derived:
         tried = dict.fromkeys(trial["course"] for trial in derived.get("trials", ()))
         yield "course", derived["course"] + f", after trials of {', '.join(tried)}" * (len(tried) > 1)
