@@ -16,6 +16,7 @@ from fpga.files import replacing
 from fpga.sizes import RANGES
 from fpga.spare_slots import DAC_DROOP
 from hyperspin.calibration.probe import Detector
+from hyperspin.calibration.slots import PumpedRing
 from hyperspin.errors import InputError
 from hyperspin.rules import Rule
 from hyperspin.settings import RULES
@@ -93,6 +94,8 @@ class Calibration:
     predistorted: bool = _optional(bool, "the board undoes those; crosstalk is what is left", default=False)
     slot_gains: tuple[float, ...] = _optional(list, "each slot's ring_gain, over their mean", 0, 2, ())
     slot_feedbacks: tuple[float, ...] = _optional(list, "the same of feedback_gain", 0.1, 10, ())
+    slot_mean_gain: float = _optional(float, "ring_gain without the detour; 0 is the same", 0, 1e3, 0.0)
+    slot_detour: float = _optional(float, "light that the other quadrature returns a trip later", -1, 1, 0.0)
     pilots_pumped: bool = _optional(bool, "each on every other trip", default=False)
     pilot_word: float = _optional(float, "that the pilots carry, before the DAC's gain", 0, 1, 0.0)
     pilot_light: float = _optional(float, "their mean light, which the board holds", 0, 1, 0.0)
@@ -193,7 +196,8 @@ class Calibration:
 
     def slot_trims(self) -> Floats:
         """What each pulse's self gain needs more than the others', so that all come to rest alike."""
-        lacking = (1 - self.ring_gain * np.array(self.slot_gains)) / np.array(self.slot_feedbacks)
+        ring = PumpedRing(self.slot_mean_gain or self.ring_gain, self.slot_detour, self.passive_gain)
+        lacking = ring.lacking(np.array(self.slot_gains)) / np.array(self.slot_feedbacks)
         return np.asarray(
             (lacking - lacking.mean()) / (self.feedback_gain * self.dac_gain / 2**GAIN_FRACTION)
         )

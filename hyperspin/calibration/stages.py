@@ -24,7 +24,7 @@ from hyperspin.calibration.pilots import measure_pilots
 from hyperspin.calibration.probe import PATTERNS, Clipped, Detector, Ping, Probe
 from hyperspin.calibration.record import KEPT, MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
 from hyperspin.calibration.registers import predistortion_registers
-from hyperspin.calibration.slots import SlotMeter, Slots
+from hyperspin.calibration.slots import PumpedRing, SlotMeter, Slots
 from hyperspin.calibration.timing import Aligner, NotAmplified, check_fibre, find_period
 from hyperspin.calibration.verdict import LOUDEST, judge, too_noisy
 from hyperspin.errors import CheckFailed
@@ -295,7 +295,8 @@ class Measurement:
         values = self._values
         if not self.has_ring or self.wishes.own_marker or not values["fits_echoes"]:
             return
-        ring = values["ring_gain"], values["depletion"], self._gain_pumped, self.most_word
+        guess = PumpedRing(values["ring_gain"], 0.0, self.keep)
+        ring = guess, values["depletion"], self._gain_pumped, self.most_word
         meter = SlotMeter(self.meter, self._train(self.wishes.pulses), *ring)
         slots = meter.measure(roughly=self._filters is not None)
         if self._filters and (slots.is_uneven or not slots.is_fine):  # each fit needs the other's result
@@ -306,6 +307,7 @@ class Measurement:
         if slots.is_uneven:
             values["slot_gains"] = tuple(slots.ring.round(_SLOT_DIGITS).tolist())
             values["slot_feedbacks"] = tuple(slots.feedback.round(_SLOT_DIGITS).tolist())
+            values["slot_mean_gain"], values["slot_detour"], _ = slots.mean
             self._errors["slot_gains"] = (slots.error,)
 
     def _refit(self, filters: FilterMeter, slots: Slots) -> None:
