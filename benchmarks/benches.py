@@ -26,7 +26,7 @@ from hyperspin.problems.graphs import paper_graph
 
 COUNT, MOST_DEVIATION = 50, 1e-5
 MOST_REFUSED = {"steady": 2, "unsteady": 3}
-_FIRST_SEED = {"steady": 0, "unsteady": 2000}  # tuning has seen unsteady benches below that
+_FIRST_SEED = {"steady": 0, "unsteady": 3000}  # tuning has seen unsteady benches below that
 # A build that compiles and runs quickly.
 SMALL = {
     "max_spins": 12,

@@ -18,12 +18,13 @@ from fpga.spare_slots import DAC_TAPS
 from hyperspin.calibration.gains import BRIGHT, LATE_TAPS, Measured, kept
 from hyperspin.calibration.probe import ALL_UP, Ping, Probe
 from hyperspin.calibration.slots import Slots
+from hyperspin.calibration.timing import marker_margin
 from optics_model.correction import inverse_taps
 from optics_model.couplings import Floats
 
 _EARLY_TAPS = sum("early" in name for name in DAC_TAPS)
 _DAC_LATE_TAPS = 4  # that are fitted: twice what the pre-distortion can undo
-_LEAD = 2  # slots by which the words begin before the pump, so that an early share of each shows
+_LEAD = 2  # slots by which the words begin before the pump at least, so that an early share of each shows
 _SHORT = 6  # pulses of a ping that is all edges
 _SHORT_PATTERNS = (0b110100, 0b011101)  # each pair of neighbours has equal signs in one, and opposite in one
 _MOST_PULSES = 64  # of a long train, whose sag shows the droops
@@ -104,14 +105,21 @@ class FilterMeter:
     uneven: Slots | None = None
     _word_trips: int = _WORD_TRIPS
 
+    @cached_property
+    def _lead(self) -> int:
+        """More than _LEAD where the first sample would then come just before the marker."""
+        driver = self.probe.driver
+        stride, sample_delay = driver.read("stride"), driver.read("sample_delay")
+        if sample_delay >= _LEAD * stride:
+            return _LEAD
+        return max(_LEAD, -(-(sample_delay + marker_margin(driver.config)) // stride))
+
     def _pings(self) -> Iterator[Ping]:
         config, trips = self.probe.driver.config, self.delay + 1 + _WORD_TRIPS
         most = min(config.spins * config.dim, _MOST_PULSES, max(self.slots - CAPTURED_DARK, 1))
-        kinds = [
-            *((min(_SHORT, most), pattern) for pattern in _SHORT_PATTERNS),
-            (most, ALL_UP),
-            (most, ALL_UP),
-        ]
+        more = self._lead - _LEAD
+        kinds = [(min(_SHORT + more, most), pattern << more) for pattern in _SHORT_PATTERNS]
+        kinds += [(most, ALL_UP)] * 2
         for pulses, pattern in kinds * self.probe.patience:
             for pumped in (False, self.has_ring):
                 yield Ping(trips, pulses, min(CAPTURED_DARK, self.slots - pulses), pumped, pattern)
@@ -120,7 +128,7 @@ class FilterMeter:
     def _readings(self) -> list[Floats]:
         driver, words = self.probe.driver, dict.fromkeys((False, True), min(self.word, BRIGHT / self.echo))
         stride, sample_delay = driver.read("stride"), driver.read("sample_delay")
-        driver.write(sample_delay=(sample_delay - _LEAD * stride) % (self.slots * stride))
+        driver.write(sample_delay=(sample_delay - self._lead * stride) % (self.slots * stride))
         rows, usual = [], self.probe.dark_trips
         if self.together.droop.value:  # the fit counts on both couplings to have lost the last ping's charge
             wait = math.ceil(_DISCHARGE / self.together.droop.value / self.slots)
@@ -130,7 +138,7 @@ class FilterMeter:
                 partial(self.probe.response, ping), words[ping.pumped]
             )
             rows.append(row)
-        # A first sample just before the marker lets one more trip begin.
+        # A first sample shortly before the marker may let one more trip begin.
         self._word_trips = driver.read("begun") - self.delay - 1
         driver.write(sample_delay=sample_delay)
         self.probe.dark_trips = usual
@@ -138,10 +146,10 @@ class FilterMeter:
 
     def _factors(self, unseen: Floats) -> Floats:
         """On the ring's gain and the feedback's, in two rows. `unseen` has those of the slots before 0."""
-        factors = np.ones((2, self.slots + 1 + _LEAD))
+        factors = np.ones((2, self.slots + 1 + self._lead))
         if self.uneven:
-            factors[:, 1 + _LEAD :][:, : len(self.uneven.ring)] = self.uneven.ring, self.uneven.feedback
-            factors[1, 1 : 1 + _LEAD] = unseen
+            factors[:, 1 + self._lead :][:, : len(self.uneven.ring)] = self.uneven.ring, self.uneven.feedback
+            factors[1, 1 : 1 + self._lead] = unseen
         return factors[:, : self.slots]
 
     def _expected(self, ping: Ping, numbers: Floats) -> Floats:
@@ -150,7 +158,7 @@ class FilterMeter:
         # A trip begins a slot early here, which is where the first word's early share lands.
         words, gains = np.zeros((self._word_trips, self.slots)), np.ones(self.slots)
         words[:, 1 : 1 + ping.pulses] = ping.signs[: ping.pulses]
-        gains[1 + _LEAD :][: ping.pulses] = gain if ping.pumped else 1.0
+        gains[1 + self._lead :][: ping.pulses] = gain if ping.pumped else 1.0
         (ring, feedback), before = self._factors(unseen), np.zeros(self.slots)
         light = _filtered(words, dac[1:], dac[0])
         for trip in light:
@@ -166,14 +174,14 @@ class FilterMeter:
         from scipy.optimize import least_squares
 
         pings, rows, together = list(self._pings()), self._readings, self.together
-        dac, detector, others = np.split(guess := np.zeros(_SPLITS[-1] + _LEAD), _SPLITS[:2])
+        dac, detector, others = np.split(guess := np.zeros(_SPLITS[-1] + self._lead), _SPLITS[:2])
         may_droop = self.blocks_offset or not self.has_ring
         dac[0] = together.droop.value * _FIRST_SHARE * may_droop
         detector[: 1 + len(together.shares)] = together.droop.value - dac[0], *together.shares
-        others[:] = self.gain, *np.ones(_LEAD)
+        others[:] = self.gain, *np.ones(self._lead)
         is_free = np.ones(len(guess), bool)
         is_free[0], is_free[1 : len(dac)] = may_droop, self.has_ring
-        is_free[-len(others) :] = self.has_ring, *[bool(self.uneven)] * _LEAD
+        is_free[-len(others) :] = self.has_ring, *[bool(self.uneven)] * self._lead
 
         def misfit(free: Floats) -> Floats:
             numbers = guess.copy()

@@ -27,6 +27,7 @@ _LOUD = 0.01  # noise, of the ADC's range, that can hide the echo of a lossy rin
 _OFFSET_LIGHT = 0.1  # that the DAC's offset is set to give without the pump
 _WHOLE_ECHO = 0.8  # of its peak, above which the word still covers the pulse; the rest is room for noise
 _EDGE_SLOTS, _LEAST_RISE = 4, 0.1  # the pump's edge needs slots on either side, and a tenth more light
+_MARKER_CYCLES = 4  # that a sample spends between its pin and the core
 FAINTEST_RING = 0.03  # of an echo, below which what comes round again is no ring's: a loss of 30 dB
 MAD_TO_SIGMA = 1.4826  # of a normal distribution
 
@@ -69,6 +70,11 @@ def find_period(driver: Driver) -> int:
             f"be the same whole number of time slots of {stride}; lock it to the pulse clock"
         )
     return periods[0]
+
+
+def marker_margin(config: Config) -> int:
+    """By which `sample_delay` must stay short of the period, or its wait runs into the next marker."""
+    return _MARKER_CYCLES * config.pulses_per_clock
 
 
 def no_light(noise: float) -> CheckFailed:
@@ -181,7 +187,8 @@ class Aligner:
         config, response = self.driver.config, np.zeros(self.slots)
         count = min(config.spins * config.dim, self._width)
         ping, before = Ping(trips, count, 0, pattern=PATTERNS[0]), np.arange(1, count)
-        for shift in range(0, self.slots, count // 2) if count >= 2 * _EDGE_SLOTS else ():
+        latest = self.slots - marker_margin(config)
+        for shift in range(0, latest, count // 2) if count >= 2 * _EDGE_SLOTS else ():
             self.driver.write(sample_delay=self._phase + shift * self.stride)
             dark, lit = (self.probe.response(replace(ping, pumped=on), word) for on in (False, True))
             dark, lit = dark - dark.mean(), lit - lit.mean()

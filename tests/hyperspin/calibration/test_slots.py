@@ -1,4 +1,4 @@
-"""The trims of uneven time slots, in a ring that is detuned."""
+"""The trims of uneven time slots in a detuned ring, and the two filters behind short cables."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from hyperspin.bench_file import read_bench
 from hyperspin.calibration.measuring import calibrate
 from hyperspin.calibration.slots import PumpedRing
 from hyperspin.ports import bench_path
+from tests.hyperspin.calibration.test_calibrate import LAB
 
 KEEP, MEDIUM, DETUNING, INJECTION = 0.77, 1.27, -0.13, 0.36
 # One trip of both quadratures, and the light that a word leaves in each, over the part that is seen.
@@ -37,3 +38,12 @@ def test_the_trims_allow_for_the_other_quadrature(tmp_path):
     truth = read_bench(bench_path(port))
     needed = np.array([lacking(factor) for factor in truth.cavity.uneven(truth.slots).gain[:36]]) / 1.2
     assert np.std(found.slot_trims() - needed) < 0.03 * np.std(needed)  # one gain alone is 10% off
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "build", [{"adc_delay": 1}, {"adc_delay": 0, "pulses_per_clock": 2, "record_depth": 2000}]
+)
+def test_pings_that_begin_before_the_pump_keep_clear_of_the_marker(tmp_path, build):
+    found, _ = calibrate(port_of(tmp_path, **LAB | build, dac_crosstalk=[0.0, 0.08]))
+    assert found.dac_crosstalk[:2] == pytest.approx((0, 0.08), abs=5e-3)
