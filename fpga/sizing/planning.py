@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import Any
 
 from fpga.boards.catalog import FAMILIES, Board, Chip
-from fpga.boards.options import FOR_A_BENCH, NO_OPTIONS, DesignOptions, serves_a_bench
+from fpga.boards.options import BANK_BEATS, FOR_A_BENCH, NO_OPTIONS, DesignOptions, serves_a_bench
 from fpga.boards.target import FASTEST_CLOCK, SLOWEST_CLOCK, Target
 from fpga.config import Config
 from fpga.errors import ConfigError
@@ -60,7 +60,10 @@ def _deepest_recorder(design: str, config: Config, chip: Chip, others: DesignOpt
 def _options(
     design: str, config: Config, chip: Chip, asked: Mapping[str, Any], record_depth: int | None, force: bool
 ) -> DesignOptions:
-    """What was `asked` for. What is None there is built if there is room, in order; the recorder last."""
+    """What was `asked` for. What is None there is built if there is room, in order.
+
+    The recorder gets what is left, but the options of FOR_A_BENCH leave it a bank.
+    """
     if design == "core" and FAMILIES[chip.family].defaults.lean_core:
         if any(asked.values()) or record_depth:
             raise ConfigError(f"design core has no room on an {chip.name} for shots, pilots or a recorder")
@@ -69,9 +72,13 @@ def _options(
     options.check(design, config)
     for name, is_wanted in asked.items():
         more: dict[str, Any] = {name: name not in FOR_A_BENCH or serves_a_bench(design, config)}
+        if name in FOR_A_BENCH:
+            kept = BANK_BEATS if record_depth is None else record_depth
+            more["record_depth"] = min(kept, _deepest_recorder(design, config, chip, options))
         if is_wanted is None and _has_room(design, config, chip, replace(options, **more)):
             options = replace(options, **more)
-    deepest = _deepest_recorder(design, config, chip, options)
+    # A whole bank can fit where a part of one, with its multiplexers, does not.
+    deepest = max(_deepest_recorder(design, config, chip, options), options.record_depth)
     options = replace(options, record_depth=deepest if record_depth is None else record_depth)
     if (
         not force

@@ -54,6 +54,7 @@ class Curves:
     echoes: Floats | None = None
     ring: tuple[Echoes, RingFit] | None = None
     slots: Slots | None = None
+    pump_slot: int | None = None
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class Measurement:
         # A pump near threshold makes up for the loss. Up to 20 dB, one word then leaves under ten times this.
         self._gain = 10 * self.steady if 10 * self.steady < WEAK else None
         try:
-            self.curves.pump = self.aligner.align_samples(self.steady).response
+            pump = self.aligner.align_samples(self.steady)
+            self.curves.pump, self.curves.pump_slot = pump.response, pump.slot
         except NotAmplified:
             if self.aligner.has_ring(self.probe.exact(self.word)):
                 raise

@@ -29,7 +29,7 @@ def calibration_figure(curves: Curves, bench: Calibration | None, verdict: str) 
     if curves.slots is not None:
         _draw_slots(figure.add_subplot(grid[2, :]), curves.slots)
     _draw_scan(echo, curves.echo, "Echo of one word: both delays")
-    _draw_scan(pump, curves.pump, "The pumped slot: the ADC's delay")
+    _draw_scan(pump, curves.pump, "The pumped slot: the ADC's delay", curves.pump_slot)
     train.set(title="A train of equal pulses: the detector", xlabel="time slot", ylabel=_LIGHT)
     if curves.train is not None:
         train.plot(curves.train, ".-", color=BLUE, linewidth=0.6, markersize=3, label="as read")
@@ -108,10 +108,10 @@ def _draw_slots(panel: Axes, slots: Slots) -> None:
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _draw_scan(panel: Axes, response: Floats | None, title: str) -> None:
+def _draw_scan(panel: Axes, response: Floats | None, title: str, slot: int | None = None) -> None:
     panel.set(title=title, xlabel="time slot", ylabel=_LIGHT)
     if response is not None:
-        peak = int(np.argmax(np.abs(response)))
+        peak = int(np.argmax(np.abs(response))) if slot is None else slot
         panel.plot(response, color=BLUE, linewidth=0.8)
         panel.plot(peak, response[peak], "o", color=ORANGE, label=f"slot {peak:,}")
         panel.legend()

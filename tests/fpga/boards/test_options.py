@@ -82,3 +82,8 @@ def test_export_writes_it_as_a_module(cli, tmp_path):
     subprocess.run(
         [find_tool("iverilog").path, "-o", "module", "hyperspin_recorder.v"], cwd=tmp_path, check=True
     )
+
+
+@pytest.mark.parametrize(("spins", "dim"), [(128, 2), (112, 3)])
+def test_pilots_and_predistortion_do_not_crowd_the_recorder_out(spins, dim):
+    assert plan_target(BOARDS["redpitaya"], None, {"spins": spins, "dim": dim}).options.record_depth >= 8192
