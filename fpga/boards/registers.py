@@ -17,6 +17,7 @@ from fpga.terms import DARK_BITS, by_name
 BASE, PULSES_BASE = 0x8000_0000, 0xC000_0000
 EARLIER_BIT = 29  # the next one again parts window `earlier` from `samples`
 VERSION = 1
+FIRST_MEMORY = BASE + 0x400  # a design's registers lie below it
 DESIGN_WORDS = {"core": 0x434F_5245, "emulator": 0x454D_554C}  # "CORE", "EMUL"
 DELAY_BITS, STRIDE_BITS = 24, 8  # delays of up to 168 ms at 100 MHz, and up to 255 cycles a pulse
 DESIGN_FEATURES = ("snapshots", "calibration", "shots", "recorder", "selftest", "pilots", "predistortion")

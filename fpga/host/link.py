@@ -13,7 +13,7 @@ from itertools import groupby, islice
 from typing import Protocol, TypeAlias
 
 from fpga.boards.protocol import BAUD, FLAG, HEADER, MAX_WORDS, Operation, Status, frame, unframe
-from fpga.boards.registers import BASE
+from fpga.boards.registers import BASE, FIRST_MEMORY
 from fpga.config import BUS_MASK
 from fpga.errors import ToolError
 from fpga.registers import FIRST_WINDOW
@@ -69,6 +69,11 @@ def open_port(name: str) -> Port:
     return port
 
 
+def _is_memory(address: int) -> bool:
+    """Each half of the address space begins with its registers."""
+    return address >= (FIRST_WINDOW if address < BASE else FIRST_MEMORY)
+
+
 def _blocks(writes: Iterable[tuple[int, int]]) -> Iterator[_Block]:
     start, words = 0, list[int]()
     for address, word in writes:
@@ -114,8 +119,7 @@ class Link:
         """Write (address, word) pairs in order. Neighbouring addresses share a frame."""
         if not self._last_length:  # the board may still hold our first number, from an earlier connection
             self._exchange(Operation.READ, 0, 0)
-        # Each half of the address space begins with its registers.
-        for is_memory, run in groupby(_blocks(writes), lambda block: block[0] % BASE >= FIRST_WINDOW):
+        for is_memory, run in groupby(_blocks(writes), lambda block: _is_memory(block[0])):
             while blocks := list(islice(run, BURST)):
                 bursts = is_memory and len(blocks) > 1 and self._idle <= _MOST_IDLE
                 for address, words in blocks[self._burst(blocks) if bursts else 0 :]:

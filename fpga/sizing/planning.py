@@ -206,7 +206,8 @@ def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
     if design == "core":
         for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
             defaults[name] = min(SIZES[name].default, len(pins))
-        defaults["features"] = (*USUAL_FEATURES, "slot_trims")
+        if sizes.get("pulses_per_clock", 1) == 1:  # a wide build has no timing to spare
+            defaults["features"] = (*USUAL_FEATURES, "slot_trims")
     else:  # its detector is ideal
         defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
     config = Config(**defaults | dict(sizes))

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.benches import port_of
 from cosim.board.bench_optics import ADC, DAC, MARKER, PUMP, SKIPPED, optics_kernel
+from fpga.boards.timing import predistortion_cycles
 from hyperspin.bench_file import read_bench
 from hyperspin.errors import InputError
 from hyperspin.ports import bench_path
@@ -69,9 +70,9 @@ def test_only_an_early_tap_costs_a_slot_and_the_ring_has_room_for_it(bench):
     def slots(**keys):
         return bench(dark_slots=None, adc_delay=40, **keys).slots
 
-    assert (
-        slots(dac_crosstalk=[0.1]) == slots(dac_delay=1) == slots(dac_crosstalk=[0, 0.1]) + 1 == slots() + 1
-    )
+    assert slots(dac_crosstalk=[0.1]) == slots(dac_crosstalk=[0, 0.1]) + 1
+    assert slots(dac_crosstalk=[0, 0.1]) == slots() + predistortion_cycles(1)
+    assert slots(dac_delay=1) == slots() + 1
 
 
 def test_an_ac_coupled_dac_droops_and_blocks_its_offset_before_the_modulator(bench):

@@ -14,8 +14,8 @@ from fpga.boards.registers import BASE, REGISTERS, windows
 from fpga.errors import ConfigError, ToolError
 from fpga.host import link as link_module
 from fpga.host.driver import Driver
-from fpga.host.link import BURST, Link, open_port
-from fpga.registers import FIRST_WINDOW, IDENTITY
+from fpga.host.link import BURST, Link, _is_memory, open_port
+from fpga.registers import IDENTITY
 from fpga.registers import REGISTERS as CORE_REGISTERS
 from fpga.registers import windows as core_windows
 from tests.fpga.boards.benches import EMULATED, BadCable, terminal
@@ -110,9 +110,9 @@ def test_memories_are_written_in_bursts_and_registers_one_by_one(port):
 
 def test_only_memories_lie_where_bursts_go():
     registers = [entry for table in (CORE_REGISTERS, *REGISTERS.values()) for entry in table.values()]
-    assert max(register.address % BASE for register in registers) < FIRST_WINDOW - 4
+    assert not any(_is_memory(register.address + 4) for register in registers)
     tables = (core_windows(EMULATED), *(windows(design, EMULATED) for design in REGISTERS))
-    assert min(window.base % BASE for table in tables for window in table.values()) == FIRST_WINDOW
+    assert all(_is_memory(window.base) for table in tables for window in table.values())
 
 
 @pytest.mark.parametrize("direction", ["to_board", "to_host"])

@@ -32,7 +32,7 @@ COMPONENTS = [
 ]
 ARGUMENTS = {
     "config": Config(2, 1, features=()), "divisor": 8, "patience": 50, "bits": 8,
-    "starts_offset_binary": True, "most_pulses": 4, "lag": 1, "depth": 4,
+    "starts_offset_binary": True, "most_pulses": 4, "lag": 1, "depth": 4, "adc_bits": 8, "dac_bits": 8,
 }  # fmt: skip
 
 
