@@ -21,6 +21,7 @@ from fpga.host.driver import Driver
 from fpga.host.link import Link
 from fpga.sizing.estimate import estimate
 from fpga.sizing.planning import plan_target
+from fpga.spare_slots import DAC_TAPS
 from fpga.terms import FEATURES
 from tests.conftest import missing
 from tests.fpga.boards.netlists import netlist_port
@@ -99,7 +100,8 @@ def test_an_ecp5_bitstream_has_its_multipliers_and_its_pll_wired_as_assumed(cli,
     flags += ["--record-depth", 9000]
     done = cli("synth", "--board", "ulx3s", *flags, "-o", tmp_path, "--json")
     assert (done.code, done.json.get("timing_met")) == (0, True), done.err
-    assert f"resets of {done.json['dsps']} multipliers' registers are routed as assumed" in done.err
+    with_registers = done.json["dsps"] - len(DAC_TAPS) - 1  # the pre-distortion's stay in the fabric
+    assert f"resets of {with_registers} multipliers' registers are routed as assumed" in done.err
     assert done.json["dsps"] >= 4 and {"shots", "recorder"} < set(done.json["design_features"])
     assert sum("BEL" in cell["attributes"] for cell in cells_of(tmp_path)) == 15 + 2  # the recorder's RAMs
     (pll,) = (cell for cell in cells_of(tmp_path) if cell["type"] == "EHXPLLL")
