@@ -240,6 +240,8 @@ class Search:
             self.repeat_spins = list(snapshot["repeat_spins"])
         self.failure = bytes(snapshot["ailment"]).decode()
         self.current, self.best = (Traced.restored(self.experiment, snapshot, n) for n in ("current", "best"))
+        if (board := self.experiment.board) and board.has_pilots:  # their flags were not saved
+            self.current = None
         self.stepper.restore(snapshot)
         self.settler.restore(snapshot, self.best)
 

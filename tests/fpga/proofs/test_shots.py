@@ -37,7 +37,7 @@ def queues_hold(folder, miscount=0):
     always(m, (block.shots_done - past(m, block.shots_done))[:32] <= 1)
 
     # For the induction: the states in which it may wait have kept what it found before them.
-    state, action, stores = inside["fsm_state"], inside["action"], inside["stores"]
+    state, action, stores = inside["fsm_state"], inside["action"], inside["answers_write"]
 
     def within(*names):
         return Cat(state == code for code in range(16) for name in names if is_state(state, code, name)).any()

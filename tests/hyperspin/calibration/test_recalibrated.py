@@ -181,7 +181,7 @@ def test_a_run_goes_on_once_its_changed_bench_is_calibrated_again(saved, tmp_pat
     shutil.copy(saved, "cal.toml")
     keywords = {"port": port_of(tmp_path, **LAB), "seed": 1, "repeats": 2, "samples": 2, "sequencer": False}
     before = interrupt(stop_at(1), GRAPH, "cal.toml", **keywords)
-    port = port_of(tmp_path, **LAB | {"dac_gain_error": 0.0})
+    port = port_of(tmp_path, **LAB | {"injection_phase": 0.0})  # which no pilot can follow
     with pytest.raises(CheckFailed, match="calibrate again"):
         hyperspin.solve(resume="run.h5", port=port)
     write_calibration(tmp_path / "cal.toml", calibrate(port)[0])

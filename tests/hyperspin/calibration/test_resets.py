@@ -140,7 +140,7 @@ def test_at_each_stage_of_calibrate(bench):
         noticed(bench, UPSETS[stage % 2], [(first + last) // 2], calibrate, is_right)
         for stage, (first, last) in enumerate(zip([0, *ends], ends, strict=False))
     ]
-    assert len(said) == 7 and sum(map(bool, said)) >= 5
+    assert len(said) == 11 and sum(map(bool, said)) >= 9
 
 
 @pytest.mark.slow
