@@ -95,7 +95,7 @@ def outcome_of(seed: int, folder: Path, kind: str = "steady") -> float | str | N
     port, path = port_of(folder, f"bench-{seed}", **bench), folder / f"cal-{seed}.toml"
     try:
         found, verdict = calibrate(port)
-        if not verdict.is_usable:
+        if kind == "unsteady" and not verdict.is_usable:  # a steady one must reach its δE all the same
             return str(verdict)
         write_calibration(path, found)
         return hyperspin.solve(graph, backend="board", port=port, calibration=path, seed=1, repeats=1).delta_e

@@ -23,7 +23,7 @@ _DAC_ROOM = 0.5
 _HOLDING = 0.85
 # The sine's cube, over a spin's amplitude, that is let stand. It costs a δE near 5e-7.
 _MOST_CUBE = 2e-4
-DIMMEST_SIGNS = 0.5  # as `_DIMMEST`, for Ising spins, whose saturation is twice as strong
+_DIMMEST_SIGNS = 0.5  # as `_DIMMEST`, for Ising spins, whose saturation is twice as strong
 # Where the light's own growth would use a limit up, one part in so many is kept, so that the pace is not 0.
 _LEAST_PART = 10
 
@@ -60,7 +60,7 @@ def held_share(reach: float, sine: float, growth: float, *, vectors: bool) -> fl
     share = _HOLDING * reach / lost
     if sine and vectors:  # its cube differs with a spin's direction
         share = min(share, sine * math.sqrt(24 * _MOST_CUBE / lost**3) / TYPICAL_AMPLITUDE)
-    return min(max(share, _DIMMEST if vectors else DIMMEST_SIGNS), 1.0)
+    return min(max(share, _DIMMEST if vectors else _DIMMEST_SIGNS), 1.0)
 
 
 def reach_pace(reach: float, growth: float) -> float:
