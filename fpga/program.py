@@ -60,6 +60,7 @@ class Phase:
     target: Ramp = Ramp()
     fatigue_target: Ramp = Ramp()
     dither: Ramp = Ramp()
+    noise: Ramp = Ramp()
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Scheduled(Generic[_Number]):
     target: _Number | int = 0
     fatigue_target: _Number | int = 0
     dither: _Number | int = 0
+    noise: _Number | int = 0
 
 
 @dataclass(frozen=True, eq=False)

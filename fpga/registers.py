@@ -25,6 +25,7 @@ from fpga.terms import (
     CORRECTIONS,
     DARK_BITS,
     DITHER_BITS,
+    DITHERS,
     EQUALIZERS,
     FEATURE_BITS,
     FEATURES,
@@ -133,8 +134,8 @@ REGISTERS = by_name(
              "`slot_trims` has no such bit.",
              flags=("run", *SWITCHED_TABLES)),
     Register("restart", 0x24, "pulse",
-             "Back to trip 0: resets schedule, u, e, z, the dither, the mean, the previous samples, monitor, "
-             "counters and flags. J, Y and the tables stay."),
+             "Back to trip 0: resets schedule, u, e, z, the random numbers, the mean, the previous samples, "
+             "monitor, counters and flags. J, Y and the tables stay."),
     Register("flags", 0x28, "w1c", "Set when the counter of the same cause counts.",
              flags=("overrun", "framing", "adc_clip", "dac_clip", "saturation")),
     Register("max_entries", 0x2C, "ro", "Room for the entries of sparse rows; 0 in a dense build."),
@@ -166,7 +167,7 @@ REGISTERS = by_name(
     Register("dark_slots", 0x9C, "rw",
              "Samples between two trips; one comes before the first trip. 0 bypasses the corrections.",
              feature=CORRECTIONS, bits=DARK_BITS),
-    Register("seed", 0xD0, "rw", "The key of the dither.", feature="signs", bits=2 * DITHER_BITS),
+    Register("seed", 0xD0, "rw", "The key of `dither` and `noise`.", feature=DITHERS, bits=2 * DITHER_BITS),
     Register("block", 0xD8, "rw",
              "B: `weights` has B rows and columns for each spin. It must divide `dim`, and N·B must be "
              "within `max_spins`. A write to `dim` sets it back to 1.", feature="blocks"),

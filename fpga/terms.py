@@ -151,9 +151,10 @@ FEATURE_TABLE = by_name(
     Feature("baseline", 750, 900, 2, without="correct_detector = false"),
     Feature("crosstalk", 450, 700, 7, without="correct_detector = false"),
     Feature("average", 200, 220, 0, without="average = 0"),
-    Feature("signs", 900, 1100, 2, without='course = "chaos"'),
+    Feature("signs", 500, 650, 1, without='course = "chaos"'),
     Feature("blocks", 45, 35, 0, on_request=True),
     Feature("slot_trims", 50, 50, 0, on_request=True),
+    Feature("noise", 150, 100, 0, on_request=True),
 )
 
 # The filter against crosstalk, by the names of its constants. Crosstalk of a fifth, early and late, needs so
@@ -161,6 +162,7 @@ FEATURE_TABLE = by_name(
 EARLY_TAPS = ("early_1", "early_2", "early_3")
 LATE_TAPS = ("late_1", "late_2", "late_3", "late_4")
 CORRECTIONS = "baseline or crosstalk"  # as the `feature` of what either one needs
+DITHERS = "signs or noise"  # the same for the random numbers and their multiplier, which these two share
 
 EQUALIZER_TABLE = by_name(
     Equalizer("chain", "y", "y", Unit.PLAIN, Unit.PER_POWER, "Y", "Y₁² − Y₂² of each link"),
@@ -214,6 +216,9 @@ SCHEDULED = by_name(
                 Unit.DRIVE, (0.1, 0.3), "signs"),
     Coefficient("dither", "Under `signs`, multiplies a number that is uniform in ±1 (σ).", "coefficient",
                 Unit.DRIVE, (0.2, 0.05), "signs"),
+    # Its square is a temperature, so it has a finer format than the others.
+    Coefficient("noise", "Except under `signs`, multiplies such a number for every pulse.", "amplitude",
+                Unit.DRIVE, (0.1, 0.02), "noise"),
 )
 # fmt: on
 
@@ -233,10 +238,14 @@ DARK_HEAD, DARK_TAIL = 4, 10
 FEWEST_DARK_SLOTS = DARK_HEAD + 4 + DARK_TAIL  # half the mean of four is a gain that format `share` holds
 DARK_BITS, AVERAGE_BITS = 16, 16  # of the registers `dark_slots` and `average`: a sum then fits a bus word
 
-# The dither is a mix of a 32-bit count, in two halves. Each round adds, rotates by these two amounts, and
-# xors, as the cipher Speck32 does. The seed is xored in after the first. With these amounts, counts or seeds
-# that differ in one bit give numbers with no correlation that we could measure.
+# A pulse's random number is a mix of a 32-bit count of spins, in two halves. Each round adds, rotates by
+# these two amounts, and xors, as the cipher Speck32 does. The seed is xored in after the first round, and the
+# pulse's component into both halves between any two. With these amounts, counts, seeds or components that
+# differ in one bit give numbers with no correlation that we could measure.
 DITHER_BITS, DITHER_ROUNDS, DITHER_ROTATIONS = 16, 6, (4, 3)
+# `noise` takes that number's top bits, and sets the last of them, so that their mean is 0. So many of them
+# have the fraction of the narrowest `coefficient`, and the product then joins the word unrounded.
+NOISE_BITS = 13
 # Under `signs` the coupled term counts 2 to this power times. A field at its rail then outweighs any z.
 FORCE_SHIFT = 3
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -130,8 +131,6 @@ def _phase(table: Any) -> dict[str, Any]:
     for name, key in KEYS.items():
         if key.default is None and equalizer in key.under and name not in phase:
             raise InputError(f"it needs {name}" + f", for equalizer {equalizer}" * (key.under != EQUALIZERS))
-    if any(phase.get("noise", ())):
-        raise InputError("noise must be 0: the core cannot add any yet. A simulated ring has vacuum_noise")
     return phase
 
 
@@ -158,6 +157,9 @@ def _check_together(phases: list[dict[str, Any]]) -> None:
         raise InputError(f"a ramp of {moving[0]} needs two trips or more")
     if {"coupling", "extra"} <= set(moving):
         raise InputError("coupling and extra cannot both ramp: their product would be no straight line")
+    (noise, last_noise), (dither, last_dither) = (phase.get(name, (0, 0)) for name in ("noise", "dither"))
+    if phase["equalizer"] == "signs" and not math.isclose(noise * last_dither, dither * last_noise):
+        raise InputError("under signs, noise and dither are one term: give one, or ramp both in proportion")
     if sum(each["trips"] for each in phases) > MAX_TRIPS:
         raise InputError(f"the trips add up to over {MAX_TRIPS:,}, which is all that a core counts")
     usual = KEYS["force_limit"].default

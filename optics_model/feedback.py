@@ -9,20 +9,20 @@ import numpy as np
 
 from optics_model.correction import Correction
 from optics_model.couplings import Couplings, Floats
-from optics_model.dither import dither
+from optics_model.dither import dither, noise
 from optics_model.schedule import Moment, Phase, moment_at
 from optics_model.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """√b·X = b·α·r·e·J·(G·w) + (bias + u − b²β·|w|²)·w + a·(w − m) + γ·(m − m of the trip before).
+    """√b·X = b·α·r·e·J·(G·w) + (bias + u − b²β·|w|²)·w + a·(w − m) + γ·(m − m before) + noise·U.
 
     m is the reading and w = g·m. Each of g, u and e is neutral unless its equalizer is on, and acts on
-    the first `watched` components. With g alone this is exactly the paper's map.
+    the first `watched` components. U is uniform in ±1. With g alone this is exactly the paper's map.
 
     Under `signs` the first term is limited(b·α·r·(J·s + h) − z) + σ·dither, with s the sign of G·w. It acts
-    on the first component alone.
+    on the first component alone, and there is no other noise.
 
     couplings: J, scaled as the machine runs it. dim: components in the ring. kept: those not annealed away.
     saturation: β. chain_strength: δ_eq. row_gains: r. metric: G.
@@ -57,6 +57,11 @@ class Law:
         return any(phase.equalizer == "signs" for phase in self.phases)
 
     @property
+    def is_seeded(self) -> bool:
+        """Some phase draws random numbers."""
+        return self.couples_signs or any(any(phase.noise) for phase in self.phases)
+
+    @property
     def average_from(self) -> int:
         return sum(phase.trips for phase in self.phases) - self.average if self.average else 0
 
@@ -82,7 +87,7 @@ class State:
     average: np.ndarray = field(default_factory=lambda: np.array(0))
     averaged: np.ndarray = field(default_factory=lambda: np.array(0))
     fatigue: Floats = field(default_factory=lambda: np.zeros(0))  # (N,): z; empty where no phase has `signs`
-    seed: np.ndarray = field(default_factory=lambda: np.array(0))  # of the dither
+    seed: np.ndarray = field(default_factory=lambda: np.array(0))  # of the random numbers
     copies: Floats = field(default_factory=lambda: np.zeros(0))  # (N, D); empty without `steps`
     step: Floats = field(default_factory=lambda: np.zeros(()))  # that of the next trip
 
@@ -166,7 +171,7 @@ class Feedback:
             - b * b * law.saturation * powers[:, None]
         )
         drive: Floats = (
-            (self._kicked(moment, loop_gain * pull) if phase.equalizer == "signs" else loop_gain * pull)
+            self._kicked(moment, loop_gain * pull)
             + self_gain * amplified
             + (1 - b) * (amplified - reading)
             + phase.momentum * (reading - state.previous)
@@ -189,11 +194,14 @@ class Feedback:
         return drive
 
     def _kicked(self, moment: Moment, coupled: Floats) -> Floats:
-        """The limited force and the dither, for each pulse."""
-        state, limit, kicks = self.state, self.law.force_limit, np.zeros_like(coupled)
-        noise = dither(int(state.seed), int(state.trips), len(coupled))
-        force = np.clip(coupled[:, 0] - state.fatigue, -limit, limit)
-        kicks[:, 0] = force + moment.value(moment.phase.dither) * noise
+        """The coupled term with its noise; under `signs`, the limited force with its dither."""
+        phase, seed, trip = moment.phase, int(self.state.seed), int(self.state.trips)
+        if phase.equalizer != "signs":
+            size = moment.value(phase.noise)
+            return coupled + size * noise(seed, trip, *coupled.shape) if size else coupled
+        limit, kicks = self.law.force_limit, np.zeros_like(coupled)
+        force = np.clip(coupled[:, 0] - self.state.fatigue, -limit, limit)
+        kicks[:, 0] = force + moment.value(phase.dither) * dither(seed, trip, len(coupled))
         return kicks
 
     def _equalizer(self, phase: Phase, equalizer: str) -> Floats:

@@ -19,6 +19,7 @@ class Phase:
     bias: a gain common to all pulses, beside u. It acts as a change of the pump does.
     target: the S² that `chaotic` aims at.
     fatigue_target, dither: κ and σ of `signs`.
+    noise: under any other equalizer, each pulse gets a number that is uniform within ± this.
     """
 
     trips: int
@@ -32,6 +33,7 @@ class Phase:
     target: Ramp = (0.0, 0.0)
     fatigue_target: Ramp = (0.0, 0.0)
     dither: Ramp = (0.0, 0.0)
+    noise: Ramp = (0.0, 0.0)
 
 
 @dataclass(frozen=True)

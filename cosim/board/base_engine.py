@@ -145,18 +145,18 @@ class BoardEngine(Replayer, Engine):
         program = self.machine.program
         if "chain" in program.features:
             script.take(self.driver.windows["y"].base, 2 * (program.n - 1))
-        if self.machine.law.couples_signs:
+        if self.machine.law.is_seeded:
             script.take(REGISTERS["seed"].address)
         script.set(REGISTERS["restart"].address, 1)
 
     def _core_start(self, seed: int, index: int) -> list[int]:
-        """What differs in the core from shot to shot: the chain's equalizers, and the dither's seed."""
-        has_chain, has_dither = "chain" in self.machine.program.features, self.machine.law.couples_signs
-        if not (has_chain or has_dither):
+        """What differs in the core from shot to shot: the chain's equalizers, and its seed."""
+        has_chain, has_seed = "chain" in self.machine.program.features, self.machine.law.is_seeded
+        if not (has_chain or has_seed):
             return []
         program = batches.program_of(self.machine, seed, index)
         equalizers = program.y.ravel().tolist() if has_chain and program.y is not None else []
-        return [*equalizers, *[program.seed] * has_dither]
+        return [*equalizers, *[program.seed] * has_seed]
 
     def _state_steps(self, script: Script, *, best_seen: bool) -> None:
         """Those that give what `_take_state` needs."""

@@ -79,6 +79,8 @@ class Bounds:
             local += _loaded(scheduled.momentum, f.coefficient) * self._stage(
                 "change", pulse.error, exact=True
             )
+        if scheduled.equalizer != "signs" and "noise" in program.features:
+            local += self._ramp(scheduled.noise, f.amplitude) * _Near(1.0, 0.0)  # both draw the same number
         power = self._stage("power", (amplified * amplified).total().error)
         drain = _loaded(program.saturation, f.coefficient) * power[:, None]
         local += (

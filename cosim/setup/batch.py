@@ -105,7 +105,7 @@ def _program(machine: Machine, y: np.ndarray, key: int) -> Program:
 
 
 def _draw(machine: Machine, seed: int, index: int) -> tuple[Light, np.ndarray, int]:
-    """The light, the chain's Y and the dither's seed."""
+    """The light, the chain's Y and the seed of the core's random numbers."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
     key = int(rng.integers(1 << 63))
     y = 2.0 * rng.random((machine.n - 1, 2)) - 1.0
@@ -114,5 +114,5 @@ def _draw(machine: Machine, seed: int, index: int) -> tuple[Light, np.ndarray, i
     if machine.initial and (given := machine.initial.of(index)) is not None:
         drawn = field[:, : given.shape[1]]
         drawn[...] = given + drawn * (machine.initial.noise / machine.start_field)
-    dither_seed = int(rng.integers(1 << REGISTERS["seed"].bits)) if machine.law.couples_signs else 0
-    return machine.cavity.light(field, key), y * machine.start_y, dither_seed
+    core_seed = int(rng.integers(1 << REGISTERS["seed"].bits)) if machine.law.is_seeded else 0
+    return machine.cavity.light(field, key), y * machine.start_y, core_seed

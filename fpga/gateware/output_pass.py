@@ -16,6 +16,7 @@ from amaranth.utils import ceil_log2
 
 from fpga.config import Config
 from fpga.gateware import ports, signs, timing
+from fpga.gateware.dither import dithered_word
 from fpga.gateware.input_pass import trip_memory
 from fpga.gateware.loop_gain import GAIN_FACTOR, field, loop_gain
 from fpga.gateware.narrowing import Narrower, shape_of
@@ -26,6 +27,7 @@ from fpga.gateware.saturation import SELF_GAIN, self_gain
 from fpga.gateware.spin_state import GAIN_OPERAND, SpinState
 from fpga.gateware.timing import ADD, NARROW, PRODUCT
 from fpga.registers import ROW_SHIFT_POSITION, SHIFT_BITS
+from fpga.terms import DITHERS
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ LOCAL_TERMS = (
 class OutputPass(wiring.Component):
     """word = loop gain·field + self gain·w + bypass·(w − x) + momentum·(x − x of the trip before).
 
-    Under `signs` the first term is limited, and a dither joins it (`signs.py`).
+    A random term joins it (`dither.py`), and under `signs` the first term is limited (`signs.py`).
     Every factor but the field is fetched and formed while the lanes work, just in time.
 
     Parameters
@@ -264,10 +266,10 @@ class OutputPass(wiring.Component):
         spare = fraction - f.loop_gain.fraction - f.field.fraction
         local, coupled = self._local(narrow, given, powers, trims), self._coupled(narrow, scheduled, gains)
         coupled = p.wire(lambda x: x.shift_left(spare), coupled)
-        if fatigue is None:
-            wide = narrow.round("word", p.stage("word_exact", operator.add, local, coupled), fraction, f.dac)
+        if config.builds(DITHERS):
+            wide = dithered_word(narrow, local, coupled, fatigue, self.settings, scheduled)
         else:
-            wide = signs.limited_word(narrow, local, coupled, fatigue, self.settings, scheduled)
+            wide = narrow.round("word", p.stage("word_exact", operator.add, local, coupled), fraction, f.dac)
         p.emit(self.o, done, word=p.stage("word", saturated, wide, shape_of(f.dac)))
         clips = p.wire(overflows, wide, shape_of(f.dac))
         m.d.sync += [

@@ -1,4 +1,4 @@
-"""Equalizer `signs`: its samples, its dither, its fatigue, and the word with a limited force."""
+"""Equalizer `signs`: its samples, its fatigue, and its limited force."""
 
 from __future__ import annotations
 
@@ -11,8 +11,7 @@ from fpga.formats import Format
 from fpga.gateware.narrowing import Narrower
 from fpga.gateware.pipeline import Staged
 from fpga.gateware.pulses import PulsePipeline
-from fpga.gateware.timing import PRODUCT
-from fpga.terms import DITHER_BITS, DITHER_ROTATIONS, DITHER_ROUNDS, FORCE_SHIFT
+from fpga.terms import FORCE_SHIFT
 
 # The cycles by which a pulse must come before the field is due, so that z is written before the trip ends.
 FATIGUE_LEAD = 4
@@ -27,27 +26,12 @@ def sign_sample(value: Value, on: Value, sample: Format) -> Value:
     return Mux(on, Cat(Const(0, sign_shift(sample)), 1, value[-1]), value.as_unsigned()).as_signed()
 
 
-def _noise(p: PulsePipeline, settings: PureInterface, cycle: int) -> Staged:
-    """A uniform number for each spin at `cycle`, from the count of the spins that were sent before it."""
-    right, left = DITHER_ROTATIONS
-
-    def mixed(state: Value, key: Value | int) -> Value:
-        low, high = state[:DITHER_BITS], state[DITHER_BITS:]
-        added = (high.rotate_right(right) + low)[:DITHER_BITS]
-        return Cat(low.rotate_left(left) ^ added, added) ^ key
-
-    def counted(count: Value, ends: Value, last: Value) -> Value:
-        if not p.config.is_wide:
-            return count + ends
-        spins = Mux(last, settings.last_spin[: p.config.slice_bits] + 1, p.config.pulses_per_clock)
-        return count + Mux(ends, spins, 0)
-
-    seed, ends = settings.seed, p.since(p.spin_last, cycle - DITHER_ROUNDS)
-    # While a spin passes, this register still holds the count of those before it.
-    state = Staged(p.running("spins_sent", len(seed), counted, ends, p.last, init=p.index).value, ends.cycle)
-    for k in range(DITHER_ROUNDS):
-        state = p.stage(f"dither_{k}", mixed, state, 0 if k else seed)
-    return p.wire(lambda state: state[DITHER_BITS:].as_signed(), state)
+def only_first(
+    p: PulsePipeline, name: str, value: Value, on: Value, cycle: int, otherwise: Value | int = 0
+) -> Staged:
+    """At `cycle`, while `on`: `value` for a spin's first pulse, and 0 for its others."""
+    first = p.since(p.spin_first, cycle - 1)
+    return p.stage(name, lambda first: Mux(on, Mux(first, value, 0), otherwise), first)
 
 
 def fatigue_change(narrow: Narrower, fatigue: Staged, codes: Staged, scheduled: PureInterface) -> Staged:
@@ -70,44 +54,22 @@ def fatigue_change(narrow: Narrower, fatigue: Staged, codes: Staged, scheduled: 
     )
 
 
-def limited_word(
-    narrow: Narrower, local: Staged, coupled: Staged, fatigue: Staged, settings: PureInterface,
-    scheduled: PureInterface,
-) -> Staged:  # fmt: skip
-    """local + limited(8·coupled − z) + dither·noise, in the DAC's last bit, two cycles after `coupled`.
+def limited_force(
+    narrow: Narrower, coupled: Staged, fatigue: Staged, settings: PureInterface, on: Value
+) -> Staged:
+    """limited(8·coupled − z) + z while `on`, and else `coupled`. It is a cycle later, and has no register.
 
-    That is as soon as a word without a limit. The bounds are moved by z, so `coupled` only meets two
-    comparators. The half that rounds is added beforehand, and a tie is made even afterwards.
+    The bounds are moved by z, so `coupled` only meets two comparators.
     """
-    p, f, on, cycle = narrow.p, narrow.formats, scheduled.signs, coupled.cycle
-    fraction = f.coefficient.fraction + f.amplitude.fraction
-    drop, to_sum = fraction - f.dac.fraction, fraction - f.state.fraction
-
-    def only_first(name: str, value: Value, due: int) -> Staged:
-        return p.stage(name, lambda first: Mux(first & on, value, 0), p.since(p.spin_first, due - 1))
-
-    limit = only_first("force_limit", settings.force_limit, cycle - 1)
-
-    def bound(z: Value, limit: Value, side: int) -> Value:
-        z, limit = z.shift_left(to_sum), limit.shift_left(f.amplitude.fraction)
-        return z + limit if side > 0 else z - limit
-
-    low = p.stage("force_low", bound, fatigue, limit, -1)
-    high = p.stage("force_high", bound, fatigue, limit, 1)
-    due = cycle - PRODUCT - 1
-    dither = p.product("dither_term", only_first("dither", scheduled.dither, due), _noise(p, settings, due))
-    rest = p.stage("half_less_z", lambda z: (1 << drop - 1) - z.shift_left(to_sum), p.since(fatigue, due))
-    to_amplitude = f.amplitude.fraction - (DITHER_BITS - 1)
-    kick = p.stage("kick", lambda x, rest: x.shift_left(to_amplitude) + rest, dither, rest)
-    assert kick.cycle == cycle
-
+    p, fraction = narrow.p, narrow.formats.amplitude.fraction
+    to_sum = narrow.formats.coefficient.fraction + fraction - narrow.formats.state.fraction
+    limit = only_first(p, "force_limit", settings.force_limit, on, coupled.cycle - 1)
+    low = p.stage("force_low", lambda z, x: z.shift_left(to_sum) - x.shift_left(fraction), fatigue, limit)
+    high = p.stage("force_high", lambda z, x: z.shift_left(to_sum) + x.shift_left(fraction), fatigue, limit)
     force = p.wire(lambda x: x.shift_left(FORCE_SHIFT), coupled)
     under = p.stage("force_under", lambda x, low: on & (x < low), force, low)
     over = p.stage("force_over", lambda x, high: on & (x > high), force, high)
     inside = p.stage("force", Mux, on, force, coupled)
-    total = p.stage(
-        "word_exact",
-        lambda others, x, low, high, under, over: others + Mux(over, high, Mux(under, low, x)),
-        p.stage("unlimited", operator.add, local, kick), inside, low, high, under, over,
-    )  # fmt: skip
-    return p.net("word_rounded", lambda x: Cat(x[drop] & x[:drop].any(), x[drop + 1 :]).as_signed(), total)
+    return p.wire(
+        lambda x, low, high, under, over: Mux(over, high, Mux(under, low, x)), inside, low, high, under, over
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpga.config import Config
 from fpga.formats import Integers
-from fpga.golden import average, chain, correction, coupling, monitor, signs, spin_equalizers, steps
+from fpga.golden import average, chain, correction, coupling, dither, monitor, signs, spin_equalizers, steps
 from fpga.golden.metric import lane_samples
 from fpga.golden.narrowing import Narrower, Stage
 from fpga.golden.power import mean_power, power
@@ -15,7 +15,7 @@ from fpga.golden.schedule import scheduled_at
 from fpga.golden.state import State
 from fpga.golden.word import Pulse, amplitude, dac_word
 from fpga.program import Program, Scheduled
-from fpga.terms import CONSTANTS, SPIN_EQUALIZERS
+from fpga.terms import CONSTANTS, NOISE_BITS, SPIN_EQUALIZERS
 
 
 class Core:
@@ -51,13 +51,15 @@ class Core:
             amplified = chain.amplify(narrow, measured, state.y, program.chain_strength, program.watched)
         samples = lane_samples(narrow, amplified, program.metric)
         if scheduled.equalizer == "signs":
-            field, kick = self._sign_field(narrow, samples), self._kick(narrow)
+            field, kick, uniform = self._sign_field(narrow, samples), self._kick(narrow), None
             state.start_copies(self.config)
         else:
             coupled = steps.follow(narrow, self.config, state, samples) if self.config.step_bits else samples
-            field, kick = coupling.field(narrow, program, coupled), None
+            field, kick, uniform = coupling.field(narrow, program, coupled), None, None
+            if scheduled.noise:
+                uniform = narrow("uniform", dither.for_noise(self._mixed()), NOISE_BITS - 1, f.coefficient)
         loop_gain, own_gain = self._gains(narrow, scheduled, amplified)
-        pulse = Pulse(codes, state.previous, measured, amplified, field, loop_gain, own_gain, kick)
+        pulse = Pulse(codes, state.previous, measured, amplified, field, loop_gain, own_gain, kick, uniform)
         words = np.asarray(dac_word(narrow, constants, scheduled, pulse))
 
         if scheduled.equalizer == "chain":
@@ -81,12 +83,18 @@ class Core:
         linear = 0 if program.linear is None else program.linear[:, None]
         return np.asarray(signs.field(narrow, pulls + linear, program.shifts))
 
+    def _mixed(self) -> Integers:
+        """This trip's random number for each pulse."""
+        program, state = self.program, self.state
+        counts = (state.trips * program.n + np.arange(program.n)).astype(np.uint32)
+        components = np.arange(program.dim, dtype=np.uint16)
+        return np.asarray(dither.mixed(counts[:, None], state.seed.astype(np.uint32), components))
+
     def _kick(self, narrow: Narrower) -> signs.Kick:
         """The other components get no force and no dither."""
-        program, state, first = self.program, self.state, np.arange(self.program.dim) == 0
-        counts = (state.trips * program.n + np.arange(program.n)).astype(np.uint32)
-        noise = signs.noise(narrow, signs.mixed(counts, state.seed.astype(np.uint32))[:, None] * first)
-        return signs.Kick(state.fatigue[:, None], noise, program.force_limit * first)
+        first = np.arange(self.program.dim) == 0
+        noise = signs.noise(narrow, self._mixed() * first)
+        return signs.Kick(self.state.fatigue[:, None], noise, self.program.force_limit * first)
 
     def _spin_state(self, scheduled: Scheduled[int]) -> Integers | None:
         """The array of the trip's equalizer, if that holds one number for each spin."""

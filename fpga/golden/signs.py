@@ -9,7 +9,7 @@ import numpy as np
 
 from fpga.formats import Integers
 from fpga.golden.narrowing import Codes, Narrow
-from fpga.terms import DITHER_BITS, DITHER_ROTATIONS, DITHER_ROUNDS, FORCE_SHIFT
+from fpga.terms import DITHER_BITS, FORCE_SHIFT
 
 
 @dataclass(frozen=True)
@@ -31,23 +31,8 @@ def field(narrow: Narrow, pull: Codes, shift: Any) -> Codes:
     return narrow.clamped("field", pull, 1 + shift, narrow.formats.field)
 
 
-def mixed(count: Any, seed: Any) -> Any:
-    """A uniform int16 from two uint32. `count` is trip·N + spin."""
-
-    def halves(word: Any) -> list[Any]:
-        return [word.astype(np.uint16), (word >> DITHER_BITS).astype(np.uint16)]
-
-    (y, x), keys, (right, left) = halves(count), halves(seed), DITHER_ROTATIONS
-    for k in range(DITHER_ROUNDS):
-        x = (x >> right | x << (DITHER_BITS - right)) + y
-        y = (y << left | y >> (DITHER_BITS - left)) ^ x
-        if k == 0:
-            y, x = y ^ keys[0], x ^ keys[1]
-    return x.view(np.int16)
-
-
 def noise(narrow: Narrow, uniform: Codes) -> Codes:
-    """What `mixed` gave, as an amplitude."""
+    """What `dither.mixed` gave, as an amplitude."""
     return narrow("noise", uniform, DITHER_BITS - 1, narrow.formats.amplitude)
 
 

@@ -22,6 +22,7 @@ class Pulse:
     loop_gain: Codes
     self_gain: Codes
     kick: Kick | None = None  # under `signs`
+    uniform: Codes | None = None  # what `noise` multiplies, in format `coefficient`; None where it is off
 
 
 def amplitude(narrow: Narrow, code: Codes) -> Codes:
@@ -32,7 +33,10 @@ def amplitude(narrow: Narrow, code: Codes) -> Codes:
 def dac_word(
     narrow: Narrow, constants: Mapping[str, Codes], scheduled: Scheduled[Codes], pulse: Pulse
 ) -> Codes:
-    """self gain·w + loop gain·field + bypass·(w − x) + momentum·(x − x of the trip before), rounded once."""
+    """self gain·w + loop gain·field + bypass·(w − x) + momentum·(x − x before) + noise·uniform.
+
+    It is rounded once.
+    """
     f = narrow.formats
     fraction = f.coefficient.fraction + f.amplitude.fraction
     coupled = (pulse.loop_gain * pulse.field) << (fraction - f.loop_gain.fraction - f.field.fraction)
@@ -45,4 +49,6 @@ def dac_word(
     if scheduled.momentum:
         change = narrow("change", pulse.code - pulse.previous_code, f.adc.fraction, f.amplitude)
         total = total + scheduled.momentum * change
+    if pulse.uniform is not None:
+        total = total + pulse.uniform * scheduled.noise
     return narrow("dac", total, fraction, f.dac)

@@ -16,7 +16,7 @@ from fpga.config import BUS_BITS, Config
 from fpga.gateware import timing
 from fpga.gateware.timing import BANK_WORDS
 from fpga.registers import SHIFT_BITS, row_words
-from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
+from fpga.terms import AVERAGE_BITS, DITHERS, FEATURE_TABLE
 
 FILL = {name: family.fabric.fill for name, family in FAMILIES.items()}
 _DUAL_PORT_BITS = 18  # a block RAM's widest shape takes both its ports
@@ -31,6 +31,7 @@ _LOGIC = {
     "wide": (300, 0, 1),  # its multiplier forms N·D
     "power": (30, 60, 1),  # S² formed again, where it is not stored
     "state": (330, 400, 1),
+    "dither": (400, 450, 1),
     "shots": (700, 550, 0),
     "recorder": (250, 200, 0),
     "selftest": (250, 150, 0),
@@ -224,6 +225,7 @@ def estimate(
     blocks = [design, *config.features, *["state"] * config.has_spin_state]
     blocks += ["metric row"] * (config.dim * config.has("metric"))
     blocks += ["power"] * timing.recomputes_power(config)
+    blocks += ["dither"] * config.builds(DITHERS)
     blocks += ["steps"] * (config.step_bits > 0)
     blocks += ["slice", *blocks[1:]] * (config.pulses_per_clock - 1)
     blocks += ["banked"] * config.is_banked + ["wide"] * config.is_wide

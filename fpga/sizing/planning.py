@@ -26,7 +26,7 @@ _DISPENSABLE = (("signs",), ("baseline", "crosstalk", "average"))
 _DISPENSABLE_SPARSE = (("chain",), *_DISPENSABLE)
 _DISPENSABLE_SPARSE_ISING = (("chain", "metric", "average"), ("baseline", "crosstalk"), ("signs",))
 # A build with step lanes has many spins for its chip. It gives up these, in turn, for a sequencer.
-_DISPENSABLE_STEPS = (("chain",), ("slot_trims",), ("signs",), ("monitor",))
+_DISPENSABLE_STEPS = (("chain",), ("noise", "slot_trims"), ("signs",), ("monitor",))
 # Features that came after release 0.2.0 go before any of those, so a new one costs no build an older one.
 _NEWER = FEATURES[FEATURES.index("blocks") + 1 :]
 _SPARSE_HINT = (16, 8, 4, 2)  # the neighbours that a refusal tries, most first
@@ -217,9 +217,9 @@ def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
         for name, pins in (("adc_bits", board.header.adc), ("dac_bits", board.header.dac)):
             defaults[name] = min(SIZES[name].default, len(pins))
         if sizes.get("pulses_per_clock", 1) == 1:  # a wide build has no timing to spare
-            defaults["features"] = (*USUAL_FEATURES, "slot_trims")
+            defaults["features"] = (*USUAL_FEATURES, "slot_trims", "noise")
     else:  # its detector is ideal
-        defaults["features"] = tuple(name for name in USUAL_FEATURES if name not in CORRECTIONS.split(" or "))
+        defaults["features"] = tuple({*USUAL_FEATURES, "noise"} - set(CORRECTIONS.split(" or ")))
     config = Config(**defaults | dict(sizes))
     if "features" in sizes:
         choices = [config]

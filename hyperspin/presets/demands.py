@@ -12,7 +12,7 @@ import numpy as np
 from cosim.setup.machine import Machine
 from cosim.setup.quantize import quantize
 from fpga.registers import RAMP_BITS
-from fpga.terms import RAMPS
+from fpga.terms import RAMPS, Unit
 from hyperspin.errors import InputError
 from hyperspin.presets.segments import POWER_PER_GAIN, Segment
 
@@ -59,7 +59,7 @@ def demands_of(segments: list[Segment], growth: float, force_limit: float | None
 
 
 def rounding_notices(machine: Machine) -> Iterator[str]:
-    """Of ramps that are too slow for the core's steps. It refuses the worst, and a rate that is lost."""
+    """Of ramps and noise too fine for the core's steps. It refuses the worst, and a rate that is lost."""
     law, weights, program = machine.law, machine.weights, machine.program
     at_once = replace(law, phases=tuple(replace(phase, trips=2) for phase in law.phases))
     spans = quantize(at_once, weights.couplings, machine.config, machine.units, weights.linear).phases
@@ -67,6 +67,12 @@ def rounding_notices(machine: Machine) -> Iterator[str]:
     for number, (phase, codes, whole) in enumerate(zip(law.phases, program.phases, spans, strict=True), 1):
         if phase.rate and phase.equalizer != "none" and not codes.rate:
             refuse(number, "its rate is below the core's smallest; raise it, or use backend float")
+        if any(phase.noise):
+            asked = max(phase.noise) * machine.units.factor(Unit.DRIVE) * machine.config.formats.amplitude.one
+            if (off := abs(round(asked) / asked - 1)) > _TOO_SHORT:
+                refuse(number, "its noise is too weak for the core's steps; raise it, or use backend float")
+            if off > _SLIGHTLY_SHORT:
+                yield f"phase {number} of the schedule: the core's steps change its noise by {off:.1%}"
         pairs = [(abs(getattr(whole, name).step), abs(getattr(codes, name).step)) for name in RAMPS]
         missed = [(span - step * (phase.trips - 1), span) for span, step in pairs]
         short = max((miss / span for miss, span in missed if miss > 2 * last_bit), default=0.0)
@@ -78,10 +84,10 @@ def rounding_notices(machine: Machine) -> Iterator[str]:
 
 
 def _push(segment: Segment, force_limit: float | None) -> tuple[float, float]:
-    """What J can add to a pulse in one trip: a share of its amplitude, and under `signs` an amplitude."""
+    """What J and chance can add to a pulse in one trip: a share of its amplitude, and an amplitude."""
     if segment.equalizer == "signs":
-        return 0.0, (force_limit or 0.0) + max(segment.dither)
-    return max(map(abs, segment.coupling)), 0.0
+        return 0.0, (force_limit or 0.0) + max(segment.spread)
+    return max(map(abs, segment.coupling)), max(segment.spread)
 
 
 def _at_rest(gain: float, force: float) -> float:

@@ -56,6 +56,7 @@ class Scale:
         coupling = _scaled(segment.coupling, alpha)
         # ξ changes e, a plain number. k changes u, a gain like p.
         slowing = (pace / late) ** _CHAOTIC_SLOWING if segment.equalizer == "chaotic" else pace / loop
+        spread = _scaled(segment.spread, dither * drive / math.sqrt(pace))  # random steps add as squares
         return Phase(
             trips,
             segment.equalizer,
@@ -68,7 +69,8 @@ class Scale:
             bias=_scaled(segment.gain, pace / loop, 1 / loop - (1 - self.tap_ratio)),
             target=_scaled(segment.target, self.power),
             fatigue_target=_scaled(segment.fatigue, drive),
-            dither=_scaled(segment.dither, dither * drive / math.sqrt(pace)),  # random steps add as squares
+            dither=spread if segment.equalizer == "signs" else (0.0, 0.0),
+            noise=(0.0, 0.0) if segment.equalizer == "signs" else spread,
         )
 
     def limits(self, force_limit: float | None) -> dict[str, float]:

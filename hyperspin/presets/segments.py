@@ -9,6 +9,7 @@ repeats such a search.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +30,7 @@ class Segment:
     extra: α of the annealed components, relative to the others'.
     sets_pace: on a dense antiferromagnet, the whole schedule slows down until this segment is stable.
     Otherwise only its own coupling is cut.
-    fatigue, dither: κ and σ of `signs`.
+    fatigue, dither: κ and σ of `signs`. noise: the standard deviation that a trip adds to each pulse.
     """
 
     equalizer: str
@@ -42,6 +43,14 @@ class Segment:
     sets_pace: bool = True
     fatigue: Ramp = (0.0, 0.0)
     dither: Ramp = (0.0, 0.0)
+    noise: Ramp = (0.0, 0.0)
+
+    @property
+    def spread(self) -> Ramp:
+        """Each pulse gets a number that is uniform within ± this. Under `signs`, noise joins the dither."""
+        dither = self.dither if self.equalizer == "signs" else (0.0, 0.0)
+        first, last = (math.hypot(a, math.sqrt(3) * b) for a, b in zip(dither, self.noise, strict=True))
+        return first, last
 
     def last(self, share: float, *, but: float = 0.0) -> Segment:
         """This share of it, up to its end, or up to the share `but` before its end."""

@@ -79,7 +79,8 @@ def _symptom(machine: Machine, field: Floats, feedback: Any, converted: bool) ->
         return f"{_DIED} in the noise", True
     steady = _STEADY if feedback.trips >= START_UP and not monitored else 0.0
     previous = feedback.previous.astype(np.float64)
-    restless = machine.law.phases[-1].equalizer == "signs"  # a spin with no field goes on flipping
+    # Under `signs` a spin with no field goes on flipping, and under noise all light does.
+    restless = (last := machine.law.phases[-1]).equalizer == "signs" or last.noise[1] > 0
     if not restless and np.sum(field * previous) < steady * np.sqrt(np.sum(field**2) * np.sum(previous**2)):
         return "the amplitudes jump on every trip", faults.is_noisy and longest < _ABOVE_NOISE * noise
     rail = machine.config.formats.adc.highest if converted else machine.adc_range

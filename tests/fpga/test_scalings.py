@@ -14,7 +14,7 @@ from cosim.setup.weights import quantize_weights
 from fpga.config import Config
 from fpga.golden.core import Core
 from fpga.registers import PHASE_REGISTERS, RAMP_BITS, REGISTERS, ROW_SHIFT_POSITION, row_addresses, windows
-from fpga.terms import CONSTANTS, EARLY_TAPS, EQUALIZER_TABLE, LATE_TAPS, SCHEDULED
+from fpga.terms import CONSTANTS, EARLY_TAPS, EQUALIZER_TABLE, LATE_TAPS, SCHEDULED, USUAL_FEATURES
 from fpga.writes import register_writes
 from optics_model.cavity import Cavity
 from optics_model.correction import Correction
@@ -22,13 +22,14 @@ from optics_model.couplings import Couplings
 from optics_model.feedback import Law
 from optics_model.schedule import Phase
 
-CONFIG = Config(spins=3, dim=2, weight_bits=4, phases=len(EQUALIZER_TABLE))
+CONFIG = Config(3, 2, weight_bits=4, phases=len(EQUALIZER_TABLE), features=(*USUAL_FEATURES, "noise"))
 WEIGHTS = Couplings(np.array([[0, 2, -7], [2, 0, 1], [-7, 1, 0]], np.int8), 0.043)
 J, H = WEIGHTS.matrix * WEIGHTS.unit, np.array([3, 0, -5]) * WEIGHTS.unit
 # No two of these are equal, and none is 1, so that a wrong power or a missing factor shows.
 UNITS = Units(adc_range=1.3, dac_range=2.9, tap_ratio=0.17)
 TERMS = {"rate": 0.21, "momentum": 0.31, "coupling": (0.9, 1.2), "extra_coupling": (0.8, 0.1)}
 TERMS |= {"bias": (-0.11, 0.07), "target": (0.3, 0.5), "fatigue_target": (0.15, 0.4), "dither": (0.25, 0.05)}
+TERMS |= {"noise": (0.02, 0.09)}
 TAPS = dict(zip(EARLY_TAPS + LATE_TAPS, (0.1, -0.02, 0.004, 0.2, -0.05, 0.01, -0.003), strict=True))
 CORRECTION = Correction(
     18,

@@ -56,7 +56,7 @@ class Arrays(Arguments, Generic[Table]):
     saturated_trips: Table  # repeats (int64)
     saturations: Table  # [group, slots] (int64): not 0 where shaping this trip's samples saturated
     partial_sums: Table  # two `Total`s
-    seeds: Table  # repeats (uint32): of the dither
+    seeds: Table  # repeats (uint32): of the random numbers
 
 
 @dataclass(frozen=True)

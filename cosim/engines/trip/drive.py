@@ -8,6 +8,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,15 @@ from cosim.engines.trip.rules import RAMP_COLUMNS
 from cosim.engines.trip.samples import Pass, exact, is_shaped
 from cosim.engines.trip.totals import Total, observe, set_mean
 from fpga.formats import Format
-from fpga.golden import chain, coupling, signs, spin_equalizers
+from fpga.golden import chain, coupling, dither, signs, spin_equalizers
 from fpga.golden.narrowing import Codes
 from fpga.golden.saturation import pulse_self_gain
 from fpga.golden.word import Pulse, dac_word
 from fpga.program import Scheduled
-from fpga.terms import CONSTANTS, DITHER_BITS, RAMPS, SCHEDULED, SPIN_EQUALIZERS
+from fpga.terms import CONSTANTS, DITHER_BITS, NOISE_BITS, RAMPS, SCHEDULED, SPIN_EQUALIZERS
 
-_UNIFORM = Format("uniform", DITHER_BITS, DITHER_BITS - 1)  # what `signs.mixed` gives
+_UNIFORM = Format("uniform", DITHER_BITS, DITHER_BITS - 1)  # what `dither.mixed` gives
+_FOR_NOISE = Format("uniform", NOISE_BITS, NOISE_BITS - 1)
 
 
 class _Drive(Pass):
@@ -80,21 +82,33 @@ class _Drive(Pass):
         pulls, linear = sign_fields.load(at, self.slots), self.rules.linear
         return pulls if linear is None else pulls.astype(np.float64) + self.of_rows(linear, place) * times
 
-    def kick(self, trip: Value, group: Value, place: Value, fatigue: Codes) -> signs.Kick:
+    def mixed(self, trip: Value, group: Value, place: Value, component: Value | int = 0) -> Any:
         repeats = self.shape.interleave
         spins = constant([slot // repeats for slot in range(self.slots)], np.uint32, self.slots)
         counts = spins + (trip * self.shape.n + place // repeats).astype(np.uint32)
-        uniform = signs.mixed(counts, self.memory.seeds.load(group * repeats, repeats).spread(self.slots))
-        noise = Exact.of(uniform, _UNIFORM) << self.f.amplitude.fraction
+        seeds = self.memory.seeds.load(group * repeats, repeats).spread(self.slots)
+        return dither.mixed(counts, seeds, component)
+
+    def kick(self, trip: Value, group: Value, place: Value, fatigue: Codes) -> signs.Kick:
+        noise = Exact.of(self.mixed(trip, group, place), _UNIFORM) << self.f.amplitude.fraction
         return signs.Kick(fatigue, noise, self.constants["force_limit"])
 
+    def uniform(self, trip: Value, group: Value, place: Value, component: Value) -> Exact | None:
+        """What `noise` multiplies, if the phase has any."""
+        if "noise" not in self.rules.ramp_ranges:
+            return None
+        numbers = dither.for_noise(self.mixed(trip, group, place, component.astype(np.uint16)))
+        return Exact.of(numbers, _FOR_NOISE) << self.f.coefficient.fraction
+
     def word(
-        self, at: Value, field: Codes, loop_gain: Codes, self_gain: Codes, kick: signs.Kick | None
-    ) -> Exact:
+        self, at: Value, field: Codes, loop_gain: Codes, self_gain: Codes, kick: signs.Kick | None,
+        uniform: Codes | None,
+    ) -> Exact:  # fmt: skip
         f, memory = self.f, self.memory
         readings = memory.readings.load(at, self.slots)
         code, previous = self.codes(readings, f.adc), self.load(memory.previous, at, f.adc)
-        pulse = Pulse(code, previous, self.pulse(at), self.amplified(at), field, loop_gain, self_gain, kick)
+        measured, amplified = self.pulse(at), self.amplified(at)
+        pulse = Pulse(code, previous, measured, amplified, field, loop_gain, self_gain, kick, uniform)
         word = dac_word(self.narrow, self.constants, self.scheduled, pulse)
         if self.remembers:
             memory.previous[at] = readings
@@ -150,16 +164,17 @@ class _Drive(Pass):
                 self_gain = pulse_self_gain(
                     narrow, powers, self.constants["saturation"], scheduled.bias, trim
                 )
-                with self.components(at, first, last) as pulse:
+                with loop(first, last) as component:
                     field: Codes = Exact.whole(0)
-                    kick = None
+                    pulse, kick, uniform = at + component * shape.plane, None, None
                     if name != "signs":
                         field = self.field(fields, place, pulse)
+                        uniform = self.uniform(trip, group, place, component)
                     elif first == 0:
                         pulls = Exact(self.pulls(fields, place, at, 1).astype(np.float64))
                         field = signs.field(narrow, pulls, self.shift(place))
                         kick = self.kick(trip, group, place, state)
-                    emit(pulse, self.word(pulse, field, loop_gain, self_gain, kick))
+                    emit(pulse, self.word(pulse, field, loop_gain, self_gain, kick, uniform))
             if name in SPIN_EQUALIZERS:
                 readings = self.memory.readings.load(at, self.slots)
                 sign = Exact(signs_of(readings).astype(np.float64), 0, (-1, 1))  # LLVM drops it if unused

@@ -29,10 +29,18 @@ SIGNS = (
 )
 EVERY_MODE = (
     Phase(5, "signs", 0.3, True, coupling=(1.0, 3.0), fatigue_target=(0.03, 0.01), dither=(0.05, 0.04)),
-    Phase(7, "integral", rate=0.01, monitor=True, coupling=(1.0, 0.6), extra_coupling=(0.9, 0.1)),
+    Phase(
+        7,
+        "integral",
+        rate=0.01,
+        monitor=True,
+        coupling=(1.0, 0.6),
+        extra_coupling=(0.9, 0.1),
+        noise=(0, 0.03),
+    ),
     Phase(1, "integral", rate=0.02, momentum=-0.2),
     Phase(8, "chain", rate=0.2, monitor=True, momentum=0.1),
-    Phase(9, "chaotic", rate=0.1, target=(1.0, 0.3)),
+    Phase(9, "chaotic", rate=0.1, target=(1.0, 0.3), noise=(0.02, 0.01)),
 )
 EVERY_FAULT = Faults(0.01, 0.002, 0.01, 0.02, -0.01, -0.03, 1.5, 0.05, 17.0, 0.02, 2)
 REAL_BENCH = replace(

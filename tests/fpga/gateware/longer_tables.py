@@ -174,7 +174,7 @@ def test_a_ramp_that_stays_at_zero_needs_no_feature(last, features):
 
 def test_a_full_chip_loses_the_newest_feature_and_no_other():
     config = plan_target(BOARDS["ulx3s"], "core", {"spins": 8, "dim": 2}).config
-    assert set(config.features) == {*USUAL_FEATURES[:-1], "slot_trims"}
+    assert set(config.features) == {*USUAL_FEATURES[:-1], "slot_trims", "noise"}
 
 
 @BUILDS

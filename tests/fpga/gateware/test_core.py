@@ -26,7 +26,12 @@ from hyperspin.settings import Settings
 from tests.fpga.gateware.stimulus import EVERYTHING, STEPS, codes_for, run_programs
 
 SPARSE_AND_WIDE = Config(
-    9, 3, neighbours=2, entries=80, features=("integral", "monitor", "slot_trims"), pulses_per_clock=2
+    9,
+    3,
+    neighbours=2,
+    entries=80,
+    features=("integral", "monitor", "slot_trims", "noise"),
+    pulses_per_clock=2,
 )
 SIGNS_ALONE = Config(
     9, 2, 4, 24, word_bits=16, equalizer_bits=8, rounding="truncate", features=("signs", "monitor")
@@ -51,7 +56,7 @@ BUILDS = {
         dac_bits=18,
         word_bits=16,
         equalizer_bits=26,
-        features=("chaotic", "momentum", "baseline", "average", "slot_trims"),
+        features=("chaotic", "momentum", "baseline", "average", "slot_trims", "noise"),
     ),
     "sparse rows, two pulses a clock": SPARSE_AND_WIDE,
     "step lanes with everything": STEPS,
@@ -136,7 +141,7 @@ def test_the_stimulus_reaches_every_rail_and_mostly_stays_off_them():
                 words += pair.step(codes_for(rng, EVERYTHING, program, reach)).size
                 clipped += pair.golden.stages["dac"].saturations
                 saturating.update({name: stage.saturations for name, stage in pair.golden.stages.items()})
-    cannot_saturate = {"pulse", "row gain", "trim", "gain", "noise", "fatigue"}
+    cannot_saturate = {"pulse", "row gain", "trim", "gain", "noise", "uniform", "fatigue"}
     assert {name for name, count in saturating.items() if not count} <= cannot_saturate | {"gain operand"}
     assert clipped < 0.6 * words
 
