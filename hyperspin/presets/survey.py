@@ -25,6 +25,7 @@ _MOST_BITS = SIZES["weight_bits"].highest
 # Of the largest weight. In USUAL_BITS the first is held to 0.1%, which costs a δE near 1e-6 if it is typical,
 # and the second to 1.5%, which turns a spin by 1° if it has no stronger bond.
 _WEAK, _FAINT = 1 / 64, 1 / 1024
+_SUM_ROUNDING = 1e-13  # of the largest energy
 
 
 def dim_of(problem: Problem, settings: Settings) -> int:
@@ -122,6 +123,11 @@ class Survey:
         linear = 0.0 if self._fields is None else float(np.abs(self._fields).sum())
         largest = float(self.rows.norms(1).sum()) * math.sqrt(self.block)  # from each block's rms to its norm
         return largest * abs(self.weights.couplings.unit) + linear
+
+    @property
+    def energy_rounding(self) -> float:
+        """Two energies that are this close differ only by the rounding of their sums."""
+        return _SUM_ROUNDING * self.energy_range
 
     def spectrum(self, norm: int = 0, *, precise: bool = False) -> Spectrum:
         """With each row divided by its 1-norm or 2-norm; 0 leaves the rows as they are."""

@@ -104,7 +104,7 @@ class Glider:
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """`follow` then finds the glide again."""
-        self.before = Traced.restored(self._experiment, snapshot, "before_glide")
+        self.before = Traced.restored(self._plan.machine, self._experiment.settings, snapshot, "before_glide")
         self.failed = "glide_failed" in snapshot
 
 

@@ -23,7 +23,6 @@ from optics_model.couplings import Floats
 
 _TARGET_LOOKS = 20  # in one schedule, so a run goes on for a twentieth of it at most after it has the target
 _ROUND = 16  # repeats between two counts of those that agree; fixed, so that the threads have no say
-_SAME = 1e-13  # of the largest energy: the rounding of its sum
 _USEFUL_SHARE = 0.7  # of a schedule with a monitor, after which its best state is worth the time
 _REPEATS_SHARE = 0.75  # of a time limit, where the best repeat settles afterwards
 # Times in a row that a repeat is made again because it was flagged while it settled. Each begins just after a
@@ -143,19 +142,16 @@ class Search:
 
     def hits(self, energy: float) -> int:
         """How many repeats ended on this energy, or below."""
-        return int(np.sum(np.array(self.energies) <= energy + _SAME * self.plan.survey.energy_range))
+        return int(np.sum(np.array(self.energies) <= energy + self.plan.survey.energy_rounding))
 
     def _agreed(self) -> bool:
         wanted = self.plan.agreeing and self.target == -math.inf and not len(self.energies) % _ROUND
         return bool(wanted) and self.hits(self.lowest) >= self.plan.agreeing
 
     def _progress(self, repeats: float) -> tuple[float, float]:
-        limit = self.stepper.limit
-        return (
-            (min(self.seconds, limit), limit)
-            if limit
-            else (min(repeats, self.plan.repeats), self.plan.repeats)
-        )
+        if limit := self.stepper.limit:
+            return min(self.seconds, limit), limit
+        return min(repeats, self.plan.repeats), self.plan.repeats
 
     def _settling_steps(self) -> Iterator[None]:
         assert self.best is not None
@@ -171,9 +167,8 @@ class Search:
             return False
         if stepper.limit and done:
             share = _USEFUL_SHARE if self.plan.machine.law.phases[0].monitor else 1.0
-            if self.seconds + stepper.busy * share * count / done > stepper.deadline * repeats_share(
-                self.plan
-            ):
+            end = self.seconds + stepper.busy * share * count / done
+            if end > stepper.deadline * repeats_share(self.plan):
                 return False
         self.current = stepper.begin(range(done, done + count))
         return True
@@ -239,7 +234,9 @@ class Search:
         if "repeat_spins" in snapshot:
             self.repeat_spins = list(snapshot["repeat_spins"])
         self.failure = bytes(snapshot["ailment"]).decode()
-        self.current, self.best = (Traced.restored(self.experiment, snapshot, n) for n in ("current", "best"))
+        self.current, self.best = (
+            Traced.restored(self.plan.machine, self.settings, snapshot, name) for name in ("current", "best")
+        )
         if (board := self.experiment.board) and board.has_pilots:  # their flags were not saved
             self.current = None
         self.stepper.restore(snapshot)

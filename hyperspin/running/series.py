@@ -27,7 +27,6 @@ from optics_model.couplings import Floats
 # The bench is checked after so many shots or trips: a second of light or so, against 0.1 s for a check.
 _CHECKED_SHOTS, _CHECKED_TRIPS = 4096, 500_000
 _MOST_VALUES = 250_000_000  # of the spins, and of the recording, that a series keeps: 2 GB each
-_SAME = 1e-13  # of the largest energy: the rounding of its sum
 
 
 def unit_of(experiment: PlannedExperiment) -> float:
@@ -162,10 +161,8 @@ class Series:
             with np.errstate(all="ignore"):
                 self._ring_energies[index] = energy = read.energy(spins)
                 self.spins[index] = problem_spins(self._problem, spins)
-            self.energies[index], self.trips[index] = (
-                self._problem.reported(energy),
-                batch.light.trips[position],
-            )
+            self.energies[index] = self._problem.reported(energy)
+            self.trips[index] = batch.light.trips[position]
             if experiment.faults(batch, position):
                 self.flagged.append(index)
             self.clipped[index], self.done = read.has_clipped(batch, position), index + 1
@@ -188,11 +185,9 @@ class Series:
             return energies <= target_energy(problem, target), target
         best = float(np.fmin.reduce(energies[counted], initial=math.nan))
         # No two vector states have quite the same energy.
-        close = _SAME * self._plan.survey.energy_range + GOOD_DEVIATION * abs(best) * (self._plan.dim > 1)
-        best_reported = problem.reported(best)
-        return energies <= best + close, problem.cut(
-            best_reported
-        ) if problem.reading == "maxcut" else best_reported
+        close = self._plan.survey.energy_rounding + GOOD_DEVIATION * abs(best) * (self._plan.dim > 1)
+        reported = problem.reported(best)
+        return energies <= best + close, problem.cut(reported) if problem.reading == "maxcut" else reported
 
     def result(self, target: float | None, round_trip: float | None, notices: tuple[str, ...]) -> Shots:
         """Of the shots so far. round_trip: in seconds, if it is known."""

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cosim.setup.batch import Batch
+from cosim.setup.batch import Batch, start
+from cosim.setup.machine import Machine
 from cosim.shots import Recording
 from hyperspin.analysis.findings import Trace
 from hyperspin.running import health
 from hyperspin.running.experiment import PlannedExperiment
+from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
 
@@ -52,14 +54,15 @@ class Traced:
 
     @classmethod
     def restored(
-        cls, experiment: PlannedExperiment, snapshot: Mapping[str, np.ndarray], name: str
+        cls, machine: Machine, settings: Settings, snapshot: Mapping[str, np.ndarray], name: str
     ) -> Traced | None:
         """What `arrays` gave under this `name`, if `snapshot` has it."""
         if f"{name}.indices" not in snapshot:
             return None
-        batch = experiment.start_batch(snapshot[f"{name}.indices"].tolist())
+        assert settings.seed is not None
+        batch = start(machine, settings.backend, settings.seed, snapshot[f"{name}.indices"].tolist())
         batch.restore(snapshot, name)
-        keys = cls.at_start(batch, fields=experiment.settings.trace_fields).samples
+        keys = cls.at_start(batch, fields=settings.trace_fields).samples
         return cls(batch, {key: list(snapshot[f"{name}.trace.{key}"]) for key in keys})
 
     def sample(self, experiment: PlannedExperiment) -> None:

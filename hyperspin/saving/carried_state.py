@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cosim.setup.batch import Batch, start
+from cosim.setup.batch import start
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.problems.embedding import directions
@@ -45,21 +45,11 @@ def carried_state(state: Mapping[str, np.ndarray], old: Plan, new: Plan) -> _Arr
     return carried | _in_new_units(best, old, new, trips).arrays("best")
 
 
-def _at_start(plan: Plan, index: int) -> Batch:
-    assert plan.settings.seed is not None
-    return start(plan.machine, plan.settings.backend, plan.settings.seed, [index])
-
-
 def _best(state: Mapping[str, np.ndarray], plan: Plan) -> Traced | None:
     """With its samples. In a glide, it is the lower of the state now and the one before."""
-    found = []
-    for name in (name for name in ("best", "before_glide") if f"{name}.indices" in state):
-        batch = _at_start(plan, int(state[f"{name}.indices"][0]))
-        batch.restore(state, name)
-        keys = Traced.at_start(batch, fields=plan.settings.trace_fields).samples
-        found.append(Traced(batch, {key: list(state[f"{name}.trace.{key}"]) for key in keys}))
+    found = (Traced.restored(plan.machine, plan.settings, state, name) for name in ("best", "before_glide"))
     read = Readout(plan, converted=plan.settings.backend_kind.has_converters)
-    best = min(found, key=lambda traced: read.answer_energy(traced.batch, 0), default=None)
+    best = min(filter(None, found), key=lambda traced: read.answer_energy(traced.batch, 0), default=None)
     if best is None or best.samples["trips"] or not plan.settings.samples or plan.settings.port is not None:
         return best
     with PlannedExperiment(plan) as experiment:  # it ran unsampled, and only the old model can run it again
@@ -68,7 +58,9 @@ def _best(state: Mapping[str, np.ndarray], plan: Plan) -> Traced | None:
 
 def _in_new_units(best: Traced, old: Plan, new: Plan, trips: int) -> Traced:
     """On trip `trips`, with light that gives the readings that it gave. The equalizers keep their state."""
-    before, batch = best.batch, _at_start(new, best.batch.indices[0])
+    assert new.settings.seed is not None
+    before = best.batch
+    batch = start(new.machine, new.settings.backend, new.settings.seed, before.indices)
     scale = old.machine.cavity.gain / old.machine.adc_range * new.machine.adc_range / new.machine.cavity.gain
     field, sums = before.light.field[0], before.feedback.sums[0]
     if sums.any():  # the answer is the average, so the light takes its directions

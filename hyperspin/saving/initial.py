@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from cosim.setup.batch import start
 from fpga.files import at_home
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
@@ -26,6 +25,7 @@ from hyperspin.problems.readers.spin_table import read_spin_table
 from hyperspin.problems.readers.spin_values import as_components
 from hyperspin.running.readout import Readout
 from hyperspin.running.result import Result
+from hyperspin.running.traced import Traced
 from optics_model.couplings import Floats
 
 _LISTED_STATES = 16  # that the size of a text file allows for; .npy holds any number
@@ -63,9 +63,8 @@ def _of_file(path: Path, problem: Problem, dim: int) -> Floats:
         if source.start().startswith(NPY_SIGNATURE):
             return _states(read_array(source, check), None, problem, dim)
         limits.check_text_bytes(source.size())
-        if b'"reading"' not in source.start().replace(
-            b"\0", b""
-        ):  # a result has a figure for each repeat too
+        # A result has a figure for each repeat too.
+        if b'"reading"' not in source.start().replace(b"\0", b""):
             limits.check_spin_text(source.size(), problem.n, dim * _LISTED_STATES)
         text = decode(source.stream.read(), None, [])
     if JSON_START.match(text) or text.lstrip().startswith("["):
@@ -113,9 +112,8 @@ def _of_run(path: Path) -> tuple[Floats, _Labels]:
         plan, state = plan_and_state(saved, settings := settings_of(saved))
         read = Readout(plan, settings.backend_kind.has_converters)
         for name in ("best", "current"):
-            if f"{name}.indices" in state:
-                batch = start(plan.machine, settings.backend, 0, state[f"{name}.indices"].tolist())
-                batch.restore(state, name)
+            if traced := Traced.restored(plan.machine, settings, state, name):
+                batch = traced.batch
                 candidates += [read.spins(batch, k) for k in range(len(batch)) if not read.ailment(batch, k)]
     if not candidates:
         raise InputError("this run was stopped before it had a state to start from")
