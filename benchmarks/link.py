@@ -16,13 +16,14 @@ from typing import Any
 import networkx as nx
 
 import hyperspin
+from benchmarks.timing import ROOT
 from fpga.boards.protocol import BAUD
 from fpga.host.link import Port
 from hyperspin.calibration.measuring import calibrate
 from hyperspin.calibration.record import write_calibration
 
 LATENCY = 1e-3
-BENCH = Path(__file__).resolve().parents[1] / "examples" / "bench-untrimmed.toml"
+BENCH = ROOT / "examples" / "bench-untrimmed.toml"
 LADDER, RAMP = nx.circulant_graph(16, [1, 8]), [{"trips": 300, "gain": (-0.2, 0.2), "coupling": 0.2}]
 
 

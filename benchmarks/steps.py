@@ -25,9 +25,17 @@ from benchmarks.families import FIRST_SEED
 from benchmarks.public import INSTANCES, check_present, known_rows
 from benchmarks.quality import BIQ_MAC
 from benchmarks.timing import ROOT, timed
+from cosim.gateware_loop import gateware_engine
+from cosim.setup import batch
+from cosim.setup.machine import Machine
+from cosim.sim.models import bench_executable, core_verilog
 from hyperspin.analysis.minimizers import basin_bottom, energy_deviation
 from hyperspin.analysis.shots import success_figures
+from hyperspin.calibration.measuring import calibrate
+from hyperspin.calibration.record import write_calibration
+from hyperspin.presets import plan
 from hyperspin.problems.graphs import paper_graph
+from hyperspin.settings import Settings
 from optics_model.couplings import Couplings, Floats
 
 STEP_BITS = 3
@@ -66,9 +74,6 @@ def precision() -> Findings:
 
 def bench() -> Findings:
     """δE of 32 XY spins on the untrimmed bench of the examples, after its calibration. Required: 1e-6."""
-    from hyperspin.calibration.measuring import calibrate
-    from hyperspin.calibration.record import write_calibration
-
     text, worst = (ROOT / "examples" / "bench-untrimmed.toml").read_text(encoding="utf-8"), {}
     with tempfile.TemporaryDirectory() as folder:
         for bits in (0, STEP_BITS):
@@ -124,20 +129,13 @@ def shots() -> Findings:
     return _ising(energies)
 
 
-def _machine(n: int, bits: int) -> Any:
-    from hyperspin.presets import plan
-    from hyperspin.settings import Settings
-
+def _machine(n: int, bits: int) -> Machine:
     settings = Settings(dim=2, backend="verilator", step_bits=bits, trips=200)
     return plan(hyperspin.load(paper_graph(n, seed=FIRST_SEED)), settings).machine
 
 
 def cosimulation(n: int, trips: int) -> Findings:
     """Dense XY spins on a lane each, in Verilator under preset `auto`. A mismatch is raised."""
-    from cosim.gateware_loop import gateware_engine
-    from cosim.setup import batch
-    from cosim.sim.models import bench_executable, core_verilog
-
     machine = _machine(n, STEP_BITS)
     writing, verilog = timed(partial(core_verilog, machine.config))
     compiling, _ = timed(partial(bench_executable, machine.config, "verilator", verilog))
@@ -154,9 +152,6 @@ def cosimulation(n: int, trips: int) -> Findings:
 
 def speed() -> Findings:
     """Verilator's trips a second at 256 lanes, the best of tries in turn. Required: those of full lanes."""
-    from cosim.gateware_loop import gateware_engine
-    from cosim.setup import batch
-
     machines, seconds = [_machine(256, bits) for bits in (0, STEP_BITS)], [math.inf] * 2
     for _ in range(5):
         for k, machine in enumerate(machines):

@@ -1,1 +1,1 @@
-"""Judges an answer without the machine: a certified bound, and classical minimizers."""
+"""Answers without the machine: their data, a certified bound, and classical minimizers."""

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import argparse
 import json
-import logging
 import shlex
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS, MARKER_LEVEL
+from fpga.boards.catalog import BOARDS, CODINGS, DESIGNS, MARKER_LEVEL, RESOURCE_NAMES
 from fpga.boards.options import FOR_A_BENCH
 from fpga.terms import CORRECTIONS
 from hyperspin import terminal
@@ -28,8 +27,6 @@ from hyperspin.errors import InputError
 if TYPE_CHECKING:
     from fpga.boards.synthesis import Outcome
     from fpga.boards.target import Target
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -132,8 +129,6 @@ def _figures(target: Target, outcome: Outcome) -> dict[str, Any]:
 
 
 def _summary(target: Target, data: dict[str, Any]) -> list[tuple[str, str]]:
-    from fpga.boards.catalog import RESOURCE_NAMES
-
     where = "pin to pin" if target.design == "core" else "the core alone"
     if data["correction_cycles"]:
         where += f"; {data['correction_cycles']} more where a run undoes the detector"
@@ -177,7 +172,7 @@ def run(arguments: argparse.Namespace) -> Report:
         },
     )
     if arguments.step_bits is None and (bits := target.config.step_bits):
-        _log.info(f"full lanes do not fit this chip, so the lanes multiply steps: --step-bits {bits}")
+        terminal.notice(f"full lanes do not fit this chip, so the lanes multiply steps: --step-bits {bits}")
     effort = Effort(arguments.seed, arguments.attempts, arguments.yosys_options, arguments.nextpnr_options)
     outcome = synthesise(target, arguments.output, effort)
     data = _figures(target, outcome)

@@ -1,1 +1,1 @@
-"""Pictures of a run, a lattice and a calibration. Importing any but `style` loads Matplotlib."""
+"""Pictures of a run, shots, a lattice and a calibration. Importing any but `style` loads Matplotlib."""

@@ -48,23 +48,19 @@ class SignCourse:
                 for left, ends in zip(range(self.stairs, 0, -1), pairwise(couplings), strict=True)
             ]
         share = (1 - QUENCH_SHARE) / self.stairs
-        return [
-            *((share, search) for search in searches),
-            (QUENCH_SHARE, replace(self, search=searches[-1]).quench),
-        ]
+        return [*((share, search) for search in searches), (QUENCH_SHARE, _quench(searches[-1]))]
 
-    @property
-    def quench(self) -> Segment:
-        """The dither fades slowly enough to keep the spins that pull on each other from flipping together."""
-        search = self.search
-        return replace(
-            search,
-            rate=_QUENCH_RATE,
-            coupling=(search.coupling[1], _QUENCH_GAIN * search.coupling[1]),
-            gain=(search.gain[1], search.gain[1]),
-            fatigue=(0.0, 0.0),
-            dither=(search.dither[1], 0.0),
-        )
+
+def _quench(search: Segment) -> Segment:
+    """The dither fades slowly enough to keep the spins that pull on each other from flipping together."""
+    return replace(
+        search,
+        rate=_QUENCH_RATE,
+        coupling=(search.coupling[1], _QUENCH_GAIN * search.coupling[1]),
+        gain=(search.gain[1], search.gain[1]),
+        fatigue=(0.0, 0.0),
+        dither=(search.dither[1], 0.0),
+    )
 
 
 def _course(

@@ -50,7 +50,7 @@ def notices(
         if misfit := advice.misfit(search.plan.machine):
             yield f"the search may have missed better states: {misfit}"
     elif judged.settled and settings.schedule is None:
-        yield from filter(None, [_floor(search, settings, judged.deviation)])
+        yield from _floor(search, settings, judged.deviation)
 
 
 def late_reading(subject: str, trip: int) -> str:
@@ -93,15 +93,14 @@ def _departures(search: Search) -> Iterator[str]:
         yield f"the time limit cut the schedule short, after {batch.trips:,} of its {scheduled:,} trips"
 
 
-def _floor(search: Search, settings: Settings, deviation: float | None) -> str | None:
+def _floor(search: Search, settings: Settings, deviation: float | None) -> Iterator[str]:
     """Of a state that counts as settled. Without δE, the slack gives a lower bound on it."""
     machine, read = search.plan.machine, search.readout
     rounded = machine.weights.error and settings.backend_kind.has_converters  # it has its own notice
     if not machine.cavity.faults.is_noisy and (not settings.is_tuned or rounded):
-        return None
+        return
     assert search.best is not None
     least = read.slack(read.spins(search.best.batch, 0)) / 2 if deviation is None else deviation
-    if not least > GOOD_DEVIATION:
-        return None
-    figure = f"{'about ' * (deviation is None)}{least:.1e}"
-    return f"the state is at rest, but δE is {figure}: {advice.for_a_floor(search.plan, settings, least)}"
+    if least > GOOD_DEVIATION:
+        figure = f"{'about ' * (deviation is None)}{least:.1e}"
+        yield f"the state is at rest, but δE is {figure}: {advice.for_a_floor(search.plan, settings, least)}"

@@ -13,8 +13,8 @@ from hyperspin import terminal
 if TYPE_CHECKING:
     from hyperspin.analysis.findings import Findings
 
-# A standard terminal has so many rows, and a line of it holds a label of so many columns or six components.
 _NO_RING_DB = 59.9  # a calibrated bench with no ring is planned as one that loses 60 dB
+# A standard terminal has so many rows, and a line of it holds a label of so many columns or six components.
 _LISTED_SPINS, _WIDEST_LABEL, _LISTED_COMPONENTS = 24, 40, 6
 
 

@@ -20,11 +20,11 @@ from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
 from hyperspin.problems.readers.source import library_errors
+from hyperspin.rules import MAX_TRIPS
 from hyperspin.running.result import Result
 from hyperspin.saving.entries import Entries
 from hyperspin.saving.hdf5 import read_tree, write_tree
 from hyperspin.saving.stored_problem import problem_tree, stored_problem
-from hyperspin.settings import MAX_TRIPS
 
 FORMAT = 2  # a new group or entry that an earlier reader can pass over does not change it
 _STORED_APART = ("labels", "parameters", "trace", "plan")

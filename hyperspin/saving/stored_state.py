@@ -8,10 +8,11 @@ import numpy as np
 
 from cosim.setup.batch import start
 from hyperspin.presets import Plan
+from hyperspin.rules import MAX_TRIPS
 from hyperspin.running.settling import window_of
 from hyperspin.saving import release_0_1_0
 from hyperspin.saving.entries import Entries
-from hyperspin.settings import MAX_TRIPS, Settings
+from hyperspin.settings import Settings
 
 _Arrays = dict[str, np.ndarray]
 
