@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ _LISTED_STATES = 16  # that the size of a text file allows for; .npy holds any n
 _Labels = Sequence[Hashable] | None
 
 
-def initial_spins(source: Any, problem: Problem, dim: int) -> Floats:
+def initial_spins(source: Any, problem: Problem, dim: int, encoding: str | None = None) -> Floats:
     """K states of `problem` as K × N × `dim` unit vectors, in the order of its labels.
 
     `source` is the path of a saved run, of the JSON of `solve --json`, of a table or of a .npy file; a
@@ -43,13 +44,23 @@ def initial_spins(source: Any, problem: Problem, dim: int) -> Floats:
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     try:
         if name is not None:
-            return _of_file(at_home(name), problem, dim)
+            return _of_file(at_home(name), problem, dim, encoding)
         return _of_object(source, problem, dim)
     except InputError as error:
         raise InputError(f"{name or 'initial'}: {error}") from None
 
 
-def _of_file(path: Path, problem: Problem, dim: int) -> Floats:
+def _decoded(data: bytes, encoding: str | None) -> str:
+    """`encoding` is for text that is not Unicode: our own files are UTF-8, whatever the problem's is."""
+    guesses: list[str] = []
+    with suppress(InputError):
+        text = decode(data, None, guesses)
+        if not guesses:
+            return text
+    return decode(data, encoding, [])
+
+
+def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None) -> Floats:
     def check(shape: tuple[int, ...]) -> None:
         if len(shape) in (1, 2, 3) and problem.n not in shape[:2]:
             raise InputError(f"it has {shape[len(shape) == 3]:,} spins, and the problem has {problem.n:,}")
@@ -66,7 +77,7 @@ def _of_file(path: Path, problem: Problem, dim: int) -> Floats:
         # A result has a figure for each repeat too.
         if b'"reading"' not in source.start().replace(b"\0", b""):
             limits.check_spin_text(source.size(), problem.n, dim * _LISTED_STATES)
-        text = decode(source.stream.read(), None, [])
+        text = _decoded(source.stream.read(), encoding)
     if JSON_START.match(text) or text.lstrip().startswith("["):
         return _of_object(parsed_json(text), problem, dim)
     values, labels = read_spin_table(

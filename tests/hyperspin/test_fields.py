@@ -62,6 +62,12 @@ def test_vectors_in_any_form(source):
     assert problem.energy(state) == pytest.approx(np.sum(H * state) + np.sum(state * np.roll(state, 1, 0)))
 
 
+@pytest.mark.parametrize("header", ["", "hx,hy,site\n", "hx,hy,atom\n"])
+def test_labels_may_come_last(header):
+    graph = nx.relabel_nodes(RING, "s{}".format)
+    assert load(graph, fields=io.StringIO(header + lines("{x},{y},s{k}"))).fields.tolist() == H.tolist()
+
+
 def test_one_number_a_spin_leaves_the_dimension_free():
     h = H[:, 0]
     files = (

@@ -110,6 +110,21 @@ def test_vectors_are_scaled_to_unit_length(from_text, text):
     assert np.allclose(from_text(text, 2), [VECTORS])
 
 
+@pytest.mark.parametrize("header", ["", "spin,label\n", "Best so far\nvalue,who\n"])
+def test_labels_may_come_last(from_text, header):
+    problem = load(nx.cycle_graph("abcd"))
+    assert from_text(header + "-1,b\n1,a\n-1,c\n1,d\n", 1, problem)[0, :, 0].tolist() == SIGNS
+    assert np.allclose(from_text("0 -1 b\n1 0 a\n-3 4 c\n0 1 d\n", 2, problem), [VECTORS])
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
+def test_a_state_has_the_encoding_of_the_problem_unless_it_is_unicode(tmp_path, encoding):
+    (graph := tmp_path / "graph.txt").write_text("а б 1\nб в 1\nв г 1\nг а 1\n", "cp1251")
+    (state := tmp_path / "state.csv").write_text("label,spin\nб,-1\nа,1\nв,-1\nг,1\n", encoding)
+    result = solve(graph, encoding="cp1251", initial=state, seed=1, trips=10, repeats=1, engine="plain")
+    assert np.sign(result.plan.machine.initial.fields[0, :, 0]).tolist() == SIGNS
+
+
 def test_objects():
     signs, by_label = np.array(SIGNS), {2: -1, 1: 1, 3: -1, 4: 1}
     for source in (SIGNS, signs > 0, signs[:, None], signs[None, :, None], by_label, pd.Series(by_label)):

@@ -34,7 +34,7 @@ class SpinRows:
         rows = _our_rows(text, most + 1) or list(islice(self.table.rows(), most + 1))
         if len(rows) > most:
             raise InputError(f"it has over {most:,} rows, and the problem needs {wanted:,}")
-        start = next((k for k, row in enumerate(rows) if not _is_heading(row, rows[0])), len(rows))
+        start = next((k for k, row in enumerate(rows) if not _is_heading(row, rows[0], rows[-1])), len(rows))
         above, self.rows = rows[:start], rows[start:]
         if not self.rows:
             raise InputError("it has no rows of numbers")
@@ -57,8 +57,10 @@ class SpinRows:
         label = next((names.index(name) for name in _LABEL_NAMES if name in names), None)
         if any(names) and not names[0] and counts_up(columns[0]) and (label or not are_labels(columns[0])):
             del free[0]  # the index of pandas or R
-        if label is None and len(free) > 1 and count_values(columns[free[0]]) < len(self.rows):
-            label = free[0]
+        if label is None and len(free) > 1:
+            first, last = (count_values(columns[k]) < len(self.rows) for k in (free[0], free[-1]))
+            # Other text at the end is a note.
+            label = free[0] if first else free[-1] if last and are_labels(columns[free[-1]]) else None
         return label, [k for k in free if k != label]
 
 
@@ -104,13 +106,16 @@ def _our_rows(text: str, most: int) -> list[Row]:
     return rows if plain else []
 
 
-def _is_heading(row: Row, top: Row) -> bool:
+def _is_heading(row: Row, top: Row, last: Row) -> bool:
     """A title or the columns' names, which pandas writes as a blank corner and 0, 1, ...
 
     Under a `top` row that names a first column of labels, a blank is a label.
+    Where the `last` row has a value in its first column alone, that column tells the rows apart.
     """
     first, *rest = row.cells
     is_corner = not first and counts_up(rest) and top.cells[0].lower() not in _LABEL_NAMES
+    if last.cells[1:] and is_value(last.cells[0]) and not any(map(is_value, last.cells[1:])):
+        return not is_value(first)
     return is_corner or not any(map(is_value, rest or [first]))
 
 
