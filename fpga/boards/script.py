@@ -39,11 +39,6 @@ class Step:
         return self.address | self.action, self.operand & BUS_MASK | PACKINGS.index(self.bits) << COUNT_BITS
 
     @property
-    def taken(self) -> int:
-        """Words of the queue of starts."""
-        return self.operand * (self.action == Action.TAKE)
-
-    @property
     def given(self) -> int:
         """Words of the queue of answers. Values fill each from bit 0, and the last may be part full."""
         return -(-self.operand * self.bits // BUS_BITS) * (self.action == Action.GIVE)

@@ -48,7 +48,9 @@ def predistortion_cycles(stride: int) -> int:
 def spare_slot_times(period: int, stride: int, sample_delay: int, output_delay: int) -> dict[str, int]:
     """The registers that time the pilots and the drain, from those that time a trip."""
     words = sample_delay + output_delay
-    # Each lag makes its place count at the pins, as those two delays do.
+    # Each lag makes its place count at the pins, as those two delays do. All take off the marker's rise (2)
+    # and their own mark (1). A sample comes AdcInput's 5 later. The others must be early by both pads (2) and
+    # their registers: the pump's (1), or DacOutput's (4) and two for a pilot's word, or one for the drain.
     times = {
         "pilot_samples_at": (sample_delay + 2, PILOT_PLACE),
         "pilot_words_at": (words - 11, PILOT_PLACE),

@@ -59,13 +59,8 @@ class Average(wiring.Component):
             empty.eq(host.averaged == 0),
         ]
         shape, slot = host.sums.data.shape(), host.sums.addr[: config.slice_bits]
-        sums = Ram(
-            m,
-            "sums",
-            config.pulses_per_clock * shape.width,
-            config.beats,
-            timing.sums_read(config) > timing.READ,
-        )
+        is_banked = timing.sums_read(config) > timing.READ
+        sums = Ram(m, "sums", config.pulses_per_clock * shape.width, config.beats, banked=is_banked)
         stored = sums.read(Mux(adding, p.pulse(timing.COUNT).value, host.sums.addr[config.slice_bits :]))
         m.d.comb += host.sums.data.eq(stored.word_select(slot, shape.width) if config.is_wide else stored)
 

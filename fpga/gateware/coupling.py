@@ -82,13 +82,8 @@ class Coupling(wiring.Component):
         with m.If(self.start):
             m.d.sync += in_field.eq(self.couples_signs)
         spin, terms = chain.spin(cycle - chain.fetch_cycles), []
-        uses = {
-            "field": (
-                self.has_linear & in_field,
-                0 if config.step_bits else sign_shift(config.formats.sample),
-            ),
-            "signs": (self.has_linear, 1),
-        }
+        sign_bits = 0 if config.step_bits else sign_shift(config.formats.sample)
+        uses = {"field": (self.has_linear & in_field, sign_bits), "signs": (self.has_linear, 1)}
 
         def term(name: str, stored: Staged, on: Value, shift: int) -> Staged:
             held = chain.stage(f"linear_{name}", lambda h, final: Mux(final & on, h, 0), stored, chain.valid)

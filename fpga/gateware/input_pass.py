@@ -20,11 +20,11 @@ from fpga.gateware.signs import sign_sample
 
 def trip_memory(config: Config) -> wiring.Signature:
     """The trip that is being sent, seen from the output pass: one memory by pulse, two by spin."""
-    f, count = config.formats, config.slice_spins * config.dim
+    f = config.formats
     pulse = {"code": shape_of(f.adc)} | ({"amplified": shape_of(f.amplitude)} if config.has("chain") else {})
     return wiring.Signature(
         {
-            "pulse": Out(read_port(count, data.StructLayout(pulse))),
+            "pulse": Out(read_port(config.slice_pulses, data.StructLayout(pulse))),
             "power": Out(read_port(config.slice_spins, shape_of(f.power))),
             "watched_power": Out(read_port(config.slice_spins, shape_of(f.power))),
         }

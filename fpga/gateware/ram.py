@@ -36,8 +36,7 @@ def _block(
 
 def registered(m: Module, name: str, value: ValueLike, shape: ShapeLike | None = None) -> Signal:
     """`value` a cycle later, in a register with no reset: by default of its own shape."""
-    shape = Value.cast(value).shape() if shape is None else Shape.cast(shape)
-    register = Signal(shape, name=name, reset_less=True)
+    register = Signal(Value.cast(value).shape() if shape is None else shape, name=name, reset_less=True)
     m.d.sync += register.eq(value)
     return register
 
@@ -55,14 +54,14 @@ def _banks(
         m.d.comb += [port.en.eq(enable & chosen), port.addr.eq(address), port.data.eq(word)]
         for k, read in enumerate(reads):
             m.d.comb += read.addr.eq(addresses[k])
-            outputs[k].append(registered(m, f"{name}_{bank}_word_{k}", read.data, word.shape()))
+            outputs[k].append(registered(m, f"{name}_{bank}_word_{k}", read.data))
     if depth <= BANK_WORDS:
         return [words[0] for words in outputs]
     results = []
     for k, words in enumerate(outputs):
         bank_index = addresses[k][_BANK_BITS:]
         for cycle in (1, 2):
-            bank_index = registered(m, f"{name}_bank_{k}_{cycle}", bank_index, len(bank_index))
+            bank_index = registered(m, f"{name}_bank_{k}_{cycle}", bank_index)
         results.append(Signal(word.shape(), name=f"{name}_word_{k}"))
         m.d.comb += results[-1].eq(Array(words)[bank_index])
     return results
@@ -89,10 +88,10 @@ class Ram:
         self.port = read_port(depth, shape).create(path=(name,))
         self._write = Signal(name=f"{name}_write"), Signal(range(depth)), Signal(shape)
         enable, address, word = (
-            registered(m, f"{name}_write_{role}", value, Value.cast(value).shape())
+            registered(m, f"{name}_write_{role}", value)
             for role, value in zip(("enable", "addr", "data"), self._write, strict=True)
         )
-        reading = registered(m, f"{name}_read_addr", self.port.addr, range(depth))
+        reading = registered(m, f"{name}_read_addr", self.port.addr)
         m.d.comb += self.port.data.eq(*_banks(m, name, depth, (enable, address, word), [reading]))
 
     def write(self, enable: ValueLike, address: ValueLike, value: ValueLike) -> None:
@@ -113,6 +112,6 @@ def read_or_write(
     enable, address, word = write
     places = [Mux(enable, address, addresses[0]), *addresses[1:]]
     held = [registered(m, f"{name}_addr_{k}", place, range(depth)) for k, place in enumerate(places)]
-    enable = registered(m, f"{name}_write_enable", enable, 1)
-    word = registered(m, f"{name}_write_data", word, word.shape())
+    enable = registered(m, f"{name}_write_enable", enable)
+    word = registered(m, f"{name}_write_data", word)
     return _banks(m, name, depth, (enable, held[0], word), held)

@@ -86,7 +86,7 @@ def _samples(p: Pipeline, config: Config, ports: RowPorts, cells: list[Staged]) 
         ).value
         for k in (0, 1)
     ]
-    depth, cycle, samples = config.slice_spins * config.dim, cells[0].cycle + timing.BANKED_READ, []
+    depth, cycle, samples = config.slice_pulses, cells[0].cycle + timing.BANKED_READ, []
     for first in range(0, len(cells), _PORTS):
         places = [place.value for place in cells[first : first + _PORTS]]
         banks = [

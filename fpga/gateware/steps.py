@@ -59,10 +59,8 @@ class Stepper(wiring.Component):
         lowest = registered(p.m, "lowest_aim", ((step >> 1) - end)[: shape.width].as_signed())
         highest = registered(p.m, "highest_aim", (end - (step >> 1 | step[0]))[: shape.width].as_signed())
         early = p.since(sample, timing.COUNT)
-        under, over = (
-            p.stage("under", operator.lt, early, lowest),
-            p.stage("over", operator.gt, early, highest),
-        )
+        under = p.stage("under", operator.lt, early, lowest)
+        over = p.stage("over", operator.gt, early, highest)
         return p.stage("aim", lambda x, a, b: Mux(a, lowest, Mux(b, highest, x)), sample, under, over)
 
     def _counts(self, p: PulsePipeline, gap: Staged, step: Value) -> Staged:

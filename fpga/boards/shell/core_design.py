@@ -174,7 +174,7 @@ class CoreDesign(wiring.Component):
             m.d.sync += left.eq(left - 1)
         return left, is_over
 
-    def _kept(self, m: Module, controls: Controls, capture: Capture, sample: Value, strobe: Value) -> None:
+    def _observe(self, m: Module, controls: Controls, capture: Capture, sample: Value, strobe: Value) -> None:
         """Give the capture and the recorder these samples, or the pulses as the core has corrected them."""
         corrected, pulses = controls.run_setting("corrected", 2), controls.core.pulses
         taps = [(Mux(bit, pulses.payload, sample), Mux(bit, pulses.valid, strobe)) for bit in corrected]
@@ -249,7 +249,7 @@ class CoreDesign(wiring.Component):
             *(dac.gain.eq(pilots.gain) for dac in dacs),
             *(dac.offset.eq(pilots.offset) for dac in dacs),
         ]
-        self._kept(m, controls, capture, Cat(samples), sampler.strobe | dark.strobe)
+        self._observe(m, controls, capture, Cat(samples), sampler.strobe | dark.strobe)
         feed(m, controls, sampler, dark, beats, samples, probing)
         clips = gathered(m, [adc.clipped for adc in adcs], sampler.slot)
         causes = {

@@ -9,15 +9,9 @@ from amaranth.lib.wiring import In, Out
 from fpga.boards.options import BANK_BEATS
 from fpga.boards.registers import EVERY_BITS
 from fpga.config import Config
-from fpga.gateware.ram import Ram
+from fpga.gateware.ram import Ram, registered
 
 _BANK_BITS = BANK_BEATS.bit_length() - 1
-
-
-def _delayed(m: Module, name: str, value: Value) -> Signal:
-    register = Signal(len(value), name=name, reset_less=True)
-    m.d.sync += register.eq(value)
-    return register
 
 
 def _chain(m: Module, name: str, depth: int, write: tuple[Value, Value, Value], address: Value) -> Value:
@@ -29,12 +23,12 @@ def _chain(m: Module, name: str, depth: int, write: tuple[Value, Value, Value], 
     for bank, first in enumerate(range(0, depth, BANK_BEATS)):
         ram = Ram(m, f"{name}_{bank}", len(write[2]), min(BANK_BEATS, depth - first))
         roles = zip(("enable", "place", "word", "address"), (*write, address), strict=True)
-        enable, place, word, address = (_delayed(m, f"{name}_{bank}_{role}", value) for role, value in roles)
+        enable, place, word, address = (registered(m, f"{name}_{bank}_{role}", x) for role, x in roles)
         write = enable, place, word
         ram.write(enable & (place[_BANK_BITS:] == bank), place, word)
-        stored = _delayed(m, f"{name}_{bank}_stored", ram.read(address))
-        is_here = _delayed(m, f"{name}_{bank}_is_here", address[_BANK_BITS:] == bank)
-        found = _delayed(m, f"{name}_{bank}_found", Mux(is_here, stored, found))
+        stored = registered(m, f"{name}_{bank}_stored", ram.read(address))
+        is_here = registered(m, f"{name}_{bank}_is_here", address[_BANK_BITS:] == bank)
+        found = registered(m, f"{name}_{bank}_found", Mux(is_here, stored, found))
     return found
 
 
@@ -82,7 +76,7 @@ class Recorder(wiring.Component):
             m.d.sync += [count.eq(0), has_room.eq(1)]
         with m.Elif(appends & has_room):
             m.d.sync += [count.eq(count + 1), has_room.eq(count != self._depth - 1)]
-        write = appends & has_room, count, _delayed(m, f"{name}_beat", beat)
+        write = appends & has_room, count, registered(m, f"{name}_beat", beat)
         found = _chain(m, name, self._depth, write, self.address[self._slot_bits :])
         m.d.sync += read.eq(found.word_select(self.address[: self._slot_bits], len(read)))
         return count

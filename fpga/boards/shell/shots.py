@@ -73,11 +73,12 @@ class ShotSequencer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, port = Module(), self.bus
-        step, action, packing = Signal(STEP_BITS + 1), Signal(2, name="action"), Signal(range(len(PACKINGS)))
-        left, is_last = Signal(COUNT_BITS, reset_less=True), Signal()
+        step, action = Signal(STEP_BITS + 1, name="step"), Signal(2, name="action")
+        packing = Signal(range(len(PACKINGS)))
+        left = Signal(COUNT_BITS, reset_less=True)
         data, packed = (Signal(BUS_BITS, name=name, reset_less=True) for name in ("data", "packed"))
         place = Signal(range(BUS_BITS))  # the bit of `packed` that the next value goes to
-        stores, ends_shot = Signal(), Signal()
+        is_last, stores, ends_shot = (Signal(name=name) for name in ("is_last", "stores", "ends_shot"))
         address, operand = self._script(m, step)
         start = self._queues(m, packed, stores)
 
