@@ -119,10 +119,8 @@ class WeightWords:
 
     def writes(self, config: Config, chosen: Iterable[int]) -> Iterator[Write]:
         """Of the `chosen` rows of `values`."""
-        window, places = (
-            windows(config)["weights"],
-            zip(self.passes.tolist(), self.words.tolist(), strict=True),
-        )
+        window = windows(config)["weights"]
+        places = zip(self.passes.tolist(), self.words.tolist(), strict=True)
         offsets = np.array([window.address(0, *place) - window.base for place in places])
         for row in chosen:
             addresses = window.address(int(self.rows[row]), 0, 0) + offsets

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from fpga.formats import Integers
 from fpga.host.link import Link, Refused
 from fpga.host.watch import BoardReset, Watch, read_scattered
 from fpga.program import Program
-from fpga.writes import read_best, register_writes
+from fpga.writes import best_state, register_writes
 
 ENDLESS = 0xFFFF_FFFF  # the largest value of register `until`
 POLLS = 200  # without a new trip, after which the run has stalled: 1 s or more at `link.POLL_INTERVAL`
@@ -27,6 +26,16 @@ _FAULTS = {
     "late": "a word was due before the core had it: lengthen output_delay, or build more lanes or neighbours",
     "core_fault": "the core lost a sample: the trips are closer together than it can take",
 }
+
+
+def as_signed(words: list[int]) -> Integers:
+    """Bus words as two's-complement numbers."""
+    return np.array(words, np.uint32).view(np.int32).astype(np.int64)
+
+
+def _is_watched(register: core_table.Register) -> bool:
+    """It reads back what `write` gave it. `ShotQueue` writes `shots` by itself, and looks after it."""
+    return register.access == "rw" and register.feature != "shots"
 
 
 class Driver:
@@ -69,8 +78,7 @@ class Driver:
     def watch(self) -> None:
         """From now on nothing else writes to the board, and `check` and every wait notice if it is reset."""
         built = (r for r in table.REGISTERS[self.design].values() if table.is_built(r, self.design_features))
-        settings = [r.address for r in built if r.access == "rw" and r.feature != "shots"]  # see ShotQueue
-        words = read_scattered(self.link, settings)
+        words = read_scattered(self.link, [r.address for r in built if _is_watched(r)])
         self._watch = Watch(self.link, words, self.read("begun"))
         if self.design == "core" and not words[self._address("probing")]:
             self.set_probing(None)
@@ -116,7 +124,7 @@ class Driver:
 
     def read_signed(self, name: str) -> int:
         """A signed register reads back sign-extended."""
-        return (self.read(name) + (1 << 31)) % (1 << 32) - (1 << 31)
+        return int(as_signed([self.read(name)])[0])
 
     def write(self, **values: int) -> None:
         """Write registers by name, in the order given."""
@@ -134,11 +142,11 @@ class Driver:
     def _expect(self, name: str, value: int) -> None:
         assert self._watch
         if name == "clear":
-            # It resets the core, and the design's registers from `dark` on.
+            # It resets the core, and some of the design's registers from `dark` on.
             kept = range(table.BASE, table.REGISTERS["core"]["dark"].address)
             self._watch.forget(address for address in self._watch.words if address not in kept)
             self._watch.begun = 0
-        elif self.registers[name].access == "rw" and self.registers[name].feature != "shots":
+        elif _is_watched(self.registers[name]):
             self._watch.expect([(self._address(name), value)])
 
     def set_probing(self, word: int | None) -> None:
@@ -183,8 +191,7 @@ class Driver:
 
     def memory(self, window: str, count: int, first: int = 0) -> Integers:
         """So many words of a window, from number `first` on, as signed numbers."""
-        words = self.link.read(self.windows[window].base + 4 * first, count)
-        return np.array(words, np.uint32).view(np.int32).astype(np.int64)
+        return as_signed(self.link.read(self.windows[window].base + 4 * first, count))
 
     def light(self, pulses: int) -> Integers:
         """The emulator's field, or the samples that design `core` took on one trip."""
@@ -193,16 +200,9 @@ class Driver:
 
     def best(self, n: int) -> tuple[int, int, Integers]:
         """The monitor's trip, alignment and signs."""
-        signs: dict[int, int] = {}
-
-        def read(address: int) -> int:
-            """The first read of the signs fetches them all."""
-            if (window := self.windows.get("best_signs")) and address == window.base:
-                signs.update(zip(count(address, 4), self.link.read(address, -(-n // 32)), strict=False))
-            return signs[address] if address in signs else self.link.read(address)[0]
-
         with self.snapshot():
-            return read_best(self.config, n, read)
+            registers = self.link.read(self._address("best_trip"), 3)  # with both halves of the alignment
+            return best_state(n, registers, self.link.read(self.windows["best_signs"].base, -(-n // 32)))
 
     @contextmanager
     def snapshot(self, trip: int = 0, *, until: int | None = None) -> Iterator[None]:

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fpga.host.driver import POLLS, Driver
+from fpga.host.driver import POLLS, Driver, as_signed
 from fpga.host.watch import BoardReset
 from fpga.spare_slots import FOLLOWED_FRACTION
-
-_SIGN = 1 << 31
 
 
 class PilotReading(NamedTuple):
@@ -26,7 +24,7 @@ class PilotReading(NamedTuple):
 
 def read_pilots(driver: Driver) -> PilotReading:
     age, faults, *words = driver.link.read(driver.registers["pilot_age"].address, len(PilotReading._fields))
-    level, imbalance, contrast, gain, offset = ((word ^ _SIGN) - _SIGN for word in words)
+    level, imbalance, contrast, gain, offset = as_signed(words).tolist()
     return PilotReading(age, faults, level, imbalance, contrast, gain / 2**FOLLOWED_FRACTION, offset)
 
 

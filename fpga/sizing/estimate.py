@@ -12,9 +12,8 @@ from fpga.boards.protocol import BUFFER_BYTES
 from fpga.boards.registers import CAPTURED_DARK, design_features
 from fpga.boards.script import QUEUE_WORDS, STEP_BITS
 from fpga.cavity import TABLE_BITS
-from fpga.config import BUS_BITS, Config
+from fpga.config import BANK_WORDS, BUS_BITS, Config
 from fpga.gateware import timing
-from fpga.gateware.timing import BANK_WORDS
 from fpga.registers import SHIFT_BITS, row_words
 from fpga.terms import AVERAGE_BITS, FEATURE_TABLE
 
@@ -72,8 +71,9 @@ def _coupling_memories(config: Config, lines: int) -> Iterator[_Memory]:
     if config.is_sparse:
         yield _Memory(1, config.entry_bits, lines, True)  # only the first lane's says where a row ends
         yield _Memory(slices * config.lanes - 1, config.entry_bits - 1, lines, True)
-        depth = config.slice_spins * config.dim
-        yield _Memory(2 * sample_copies(config), slices * config.lane_bits, depth, True, readers=2)
+        yield _Memory(
+            2 * sample_copies(config), slices * config.lane_bits, config.slice_pulses, True, readers=2
+        )
         return
     words, rest = divmod(config.lanes, config.weights_per_word)
     whole, single = divmod(words, config.words_per_memory)
@@ -237,9 +237,7 @@ def estimate(
     ffs, brams, urams = (ffs * narrower + lane_ffs + chain_ffs) * fabric.ff_share, 0, 0
     for memory in (*_memories(design, config, rows or config.spins, lean), *_added_memories(config, options)):
         in_ultra = 0
-        if (
-            memory.ultra and memory.copies
-        ):  # they have multiplexers of their own, for a memory that spans several
+        if memory.ultra and memory.copies:  # UltraRAMs cascade through multiplexers of their own
             each = -(-memory.width // _ULTRA_BITS) * -(-memory.depth // _ULTRA_WORDS)
             in_ultra = min(memory.copies, (ultra_rams - urams) // each)
             urams += in_ultra * each
