@@ -11,6 +11,7 @@ from fpga.config import Config
 from fpga.formats import GAIN_BITS as GAIN_BITS
 from fpga.formats import GAIN_FRACTION as GAIN_FRACTION
 from fpga.registers import Register, Window
+from fpga.spare_slots import DAC_DROOP, DAC_TAPS, OFFSET_RATE, level_bits
 from fpga.terms import DARK_BITS, by_name
 
 # The top address bit parts these from the core's registers, and the next one the window with a word a pulse.
@@ -226,8 +227,14 @@ def windows(design: str, config: Config, options: DesignOptions = NO_OPTIONS) ->
 def setting_widths(config: Config) -> dict[str, tuple[int, bool]]:
     """The bits of each register that a lab sets, and whether they are signed."""
     unsigned = {"coding": 2, "stride": STRIDE_BITS, "probing": 1, "unpumped": 1, "dark": DARK_BITS}
-    unsigned |= {"sample_delay": DELAY_BITS, "output_delay": DELAY_BITS}
+    unsigned |= dict.fromkeys(("sample_delay", "output_delay", "own_period", "drain_at"), DELAY_BITS)
+    unsigned |= dict.fromkeys(("pilot_words_at", "pilot_pump_at", "pilot_samples_at"), DELAY_BITS)
+    unsigned |= {"testing": 1, "predistorting": 1, "pilots_pumped": 1, "corrected": 2}
+    unsigned |= {"anew": REST_BITS, "record_every": EVERY_BITS, "pilot_linger": LINGER_BITS}
+    unsigned |= {"pilot_target": level_bits(config.adc_bits) - 1, "pilot_tolerance": config.adc_bits + 1}
     unsigned |= {"pulses": (config.spins * config.dim).bit_length()}
     signed = {"adc_offset": config.adc_bits, "dac_offset": config.dac_bits, "probe": config.dac_bits}
     signed |= {"adc_gain": GAIN_BITS, "dac_gain": GAIN_BITS, "injection": config.word_bits}
+    signed |= dict.fromkeys(DAC_TAPS, GAIN_BITS) | {"dac_droop": DAC_DROOP.width}
+    signed |= {"pilot_word": config.dac_bits, "pilot_offset_rate": OFFSET_RATE.width}
     return {name: (bits, name in signed) for name, bits in (unsigned | signed).items()}

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
+from fpga.boards.registers import REGISTERS, setting_widths
 from fpga.boards.shell.follower import Follower
 from fpga.boards.shell.predistortion import Predistortion
 from fpga.boards.timing import PREDISTORTION_SLOTS, predistortion_cycles, spare_slot_times
+from fpga.errors import ConfigError
 from fpga.formats import GAIN_FRACTION, Format
 from fpga.golden import pilots
 from fpga.golden.converters import predistorted
@@ -212,3 +214,26 @@ def test_predistorted_words_leave_on_time_at_the_pins(stride):
     words = np.array([[900 if pattern >> k & 1 else -900 for k in range(12)]] * 4 + [[0] * 12] * 2)
     expected = predistorted(*trips_of(words), CORE_BUILD.formats.dac, taps, droop)
     assert found.tolist() == expected[: 5 * SLOTS].repeat(stride).tolist()
+
+
+def test_a_setting_holds_both_ends_of_its_range_and_a_value_beyond_is_refused():
+    with closing(Pins()) as pins:
+        driver, widths = Driver(Link(pins)), setting_widths(CORE_BUILD)
+        for name, register in REGISTERS["core"].items():
+            if register.access != "rw" or name in ("pattern", "shots"):  # these fill a bus word
+                continue
+            bits, is_signed = widths[name]
+            lowest, highest = -(is_signed << bits - 1), (1 << bits - is_signed) - 1
+            for end, beyond in ((highest, highest + 1), (lowest, lowest - 1)):
+                driver.write(**{name: end})
+                with pytest.raises(ConfigError, match=f"{name} must lie between {lowest} and {highest}"):
+                    driver.write(**{name: beyond})
+                assert driver.read_signed(name) == end
+            driver.link.write(register.address, [1 << bits])  # the register is no wider either
+            assert driver.read(name) == 0
+
+
+@pytest.mark.parametrize(("name", "bits"), [("anew", 16), ("pilot_linger", 24), ("record_every", 24)])
+def test_a_count_that_cannot_be_read_back_is_refused_where_it_would_wrap(name, bits):
+    with closing(Pins()) as pins, pytest.raises(ConfigError, match=f"between 0 and {2**bits - 1},"):
+        Driver(Link(pins)).write(**{name: 2**bits})
