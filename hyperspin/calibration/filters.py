@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from fpga.boards.registers import CAPTURED_DARK
+from fpga.caching import cached_property
 from fpga.spare_slots import DAC_TAPS
 from hyperspin.calibration.gains import BRIGHT, LATE_TAPS, Measured, kept
 from hyperspin.calibration.probe import ALL_UP, Ping, Probe

@@ -1,6 +1,8 @@
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,6 +92,12 @@ print(os.waitstatus_to_exitcode(os.wait()[1]))
 
 def test_a_fork_while_another_thread_loads_a_kernel():
     assert subprocess.run([sys.executable, "-c", FORK], capture_output=True, text=True).stdout == "7\n"
+
+
+def test_no_source_that_may_import_fpga_takes_the_cached_property_with_a_lock():
+    root, locking = Path(__file__).parents[3], re.compile(r"from functools import .*cached_property")
+    sources = [path for name in ("hyperspin", "cosim", "fpga") for path in (root / name).rglob("*.py")]
+    assert sources and [path for path in sources if locking.search(path.read_text("utf-8"))] == []
 
 
 def law(x, y):
