@@ -15,7 +15,7 @@ AGAIN = "calibrate again, with 'hyperspin calibrate'"
 NO_ANSWER = f"since the calibration, so this run is no answer: {AGAIN}"
 WARM_UP = 2048  # trips: eight time constants of the slower of the two things that the chip follows
 # Trips. The pilots outlast a pause of some seconds, and no host that has died leaves them pumped.
-_LINGER = 2**20
+LINGER = 2**20
 # Trips for which a bench may stay bad: half a second of a short ring, in which a lock can be found again.
 # One that has not yet been good gets less.
 _PATIENCE, _FIRST_PATIENCE = 2**18, 2**14
@@ -74,7 +74,7 @@ class PilotWatch:
     def wait(self) -> None:
         """Switch them on, and return once the chip has brought them within their tolerance."""
         since = None
-        for reading in pilot_readings(self._driver, _LINGER, WARM_UP):
+        for reading in pilot_readings(self._driver, LINGER, WARM_UP):
             if self._expected.holds(reading):
                 self._patience = _PATIENCE
                 self._check_pump(reading)
@@ -95,7 +95,7 @@ class PilotWatch:
         allowed = expected.tolerance / expected.target
         if not expected.contrast or abs(expected.pump_ratio(first) - 1) <= allowed:
             return
-        readings = filter(expected.holds, islice(pilot_readings(self._driver, _LINGER), 2 * _LOOKS))
+        readings = filter(expected.holds, islice(pilot_readings(self._driver, LINGER), 2 * _LOOKS))
         ratios = list(map(expected.pump_ratio, readings))
         if len(ratios) >= _LOOKS and abs((ratio := statistics.median(ratios)) - 1) > allowed:
             raise PumpChanged(f"the pump gives {ratio:.2f} times its gain {NO_ANSWER}")

@@ -73,10 +73,8 @@ class Findings:
 
     def _quadrature(self) -> str:
         larger, smaller = self._angle("larger_phase"), self._angle("smaller_phase")
-        is_bound, other_is_off = (
-            self.values.get("phases_are_bounds"),
-            self._exceeds("smaller_phase", *_QUADRATURE),
-        )
+        is_bound = self.values.get("phases_are_bounds")
+        other_is_off = self._exceeds("smaller_phase", *_QUADRATURE)
         if other_is_off and is_bound:
             return (
                 f"{_EITHER}, or both are: one is at least {larger} from the pump's phase, and the echoes "

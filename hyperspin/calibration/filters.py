@@ -139,7 +139,8 @@ class FilterMeter:
                 partial(self.probe.response, ping), words[ping.pumped]
             )
             rows.append(row)
-        # A first sample shortly before the marker may let one more trip begin.
+        # The design counts a trip at its first sample, and needs 7 cycles from there to stop. So a marker
+        # that follows sooner begins one more. A longer lead would avoid that, but leave fewer pumped slots.
         self._word_trips = driver.read("begun") - self.delay - 1
         driver.write(sample_delay=sample_delay)
         self.probe.dark_trips = usual
@@ -201,9 +202,7 @@ class FilterMeter:
     def _parted(self, found: list[Measured]) -> tuple[Filter, Filter]:
         (before, *dac), (after, *detector) = found[: _SPLITS[0]], found[_SPLITS[0] : _SPLITS[1]]
         if self.has_ring:
-            before, after = (
-                kept(each)._replace(value=max(kept(each).value, 0.0)) for each in (before, after)
-            )
+            before, after = kept(before, lowest=0.0), kept(after, lowest=0.0)
         else:  # either could be the DAC's, whose drain can take only so much. Their errors cancel in the sum.
             before, after = sorted(self.together.droop._replace(value=each.value) for each in (before, after))
             if before.value * after.value * self.slots**2 / 2 < _SLIGHT_CURVE:

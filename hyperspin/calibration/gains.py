@@ -33,7 +33,6 @@ _NULLING_TRIPS = (2, 5, 17)  # of each step towards the DAC's null: more trips m
 _BLOCKING_TRIPS = 300  # in which an AC coupling of 400 Hz or more takes most of a step away, at 100 MHz
 _LEVELS, _SPAN = 10, 40  # words on the modulator's curve, and the largest over the smallest
 _PAIRS = 4  # of a bright and a dim measure of the medium's gain
-COMPRESSED = 0.03  # of the largest word's echo, from which the modulator counts as a sine
 
 
 class Measured(NamedTuple):
@@ -62,9 +61,11 @@ def _least_squares(columns: Floats, values: Floats, noise: float = 0.0) -> list[
     return [Measured(float(value), float(error)) for value, error in zip(solution, errors, strict=True)]
 
 
-def kept(measured: Measured) -> Measured:
-    """Zero where noise explains it. What is dropped then counts as error."""
-    return measured if abs(measured.value) > _REAL * measured.error else Measured(0.0, math.hypot(*measured))
+def kept(measured: Measured, lowest: float = -math.inf, highest: float = math.inf) -> Measured:
+    """Within these limits, and zero where noise explains it. What is dropped as noise counts as error."""
+    if abs(measured.value) > _REAL * measured.error:
+        return measured._replace(value=min(max(measured.value, lowest), highest))
+    return Measured(0.0, math.hypot(*measured))
 
 
 def dark_readings(probe: Probe, train: Ping) -> tuple[Measured, float]:
@@ -112,17 +113,15 @@ def detector_response(probe: Probe, train: Ping, word: float) -> tuple[list[Meas
         ]
         detector = Detector(tuple(tap.value for tap in crosstalk), droop.value)
         scaled = [row / (detector.fit(ping, row)[0] or 1.0) for ping, row in zip(pings, rows, strict=True)]
-    droop = kept(droop)
-    return list(map(kept, crosstalk)), droop._replace(value=max(droop.value, 0.0)), rows[0]
+    return list(map(kept, crosstalk)), kept(droop, lowest=0.0), rows[0]
 
 
 class Meter:
     """Measures through a known detector. `train` is a ping with a pattern, long enough for a steady echo."""
 
-    def __init__(self, probe: Probe, train: Ping, detector: Detector, noise: float) -> None:
-        self.probe, self.train, self.detector = probe, train, detector
+    def __init__(self, probe: Probe, train: Ping, detector: Detector, noise: float, delay: int) -> None:
+        self.probe, self.train, self.detector, self.delay = probe, train, detector, delay
         self.error = noise / math.sqrt(2 * train.pulses)  # of a response's amplitude
-        self.delay = 0
 
     def find_delay(self, word: float, steady: float) -> None:
         """The whole trips by which the feedback is late. `steady` is the echo of `word` in the long run."""
@@ -138,8 +137,8 @@ class Meter:
         ping = replace(self.train, trips=self.delay + 2, pumped=pumped)
         return self.detector.fit(ping, self.probe.response(ping, word))[0] / word
 
-    def modulator(self, gain: float, compressed: float = COMPRESSED) -> tuple[float, Floats, Floats]:
-        """Its largest field, or 0 if it is linear as far as the ADC can follow; and its curve."""
+    def modulator(self, gain: float, compressed: float) -> tuple[float, Floats, Floats]:
+        """Its largest field, or 0 if its largest echo loses under the share `compressed`; and its curve."""
         top = self.probe.unclipped(lambda word: self.echo(word, pumped=False), min(1.0, 2 * BRIGHT / gain))[1]
         words, light = [], []
         for word in map(self.probe.exact, np.geomspace(top / _SPAN, top, _LEVELS)):
@@ -174,8 +173,7 @@ class Meter:
 
         light, gain = self.probe.unclipped(gains, word)[0].T
         lost, weak = _least_squares(np.column_stack([-(light**2), np.ones(len(gain))]), gain)
-        found = kept(Measured(lost.value / (weak.value or 1.0), lost.error / abs(weak.value or 1.0)))
-        return found._replace(value=min(max(found.value, 0.0), 1.0))
+        return kept(Measured(lost.value / (weak.value or 1.0), lost.error / abs(weak.value or 1.0)), 0.0, 1.0)
 
     def passes_offset(self, gain: float, most_word: float) -> bool:
         """Whether a steady output of the DAC reaches the pumped ring. `gain` is as in `dac_offset`."""

@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 import statistics
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cosim.board.pilot_watch import AGAIN, NO_ANSWER, BenchChanged, PilotsExpected
-from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
 from fpga.formats import Integers
 from fpga.host.driver import Driver
-from fpga.spare_slots import PILOT_GAP, PILOT_PLACE
 from hyperspin.calibration.gains import BRIGHT, Meter
 from hyperspin.calibration.own_marker import set_own_period
-from hyperspin.calibration.pilots import DEVIATIONS, LEAST_CHANGE, MOST_CHANGE
+from hyperspin.calibration.pilots import DEVIATIONS, LEAST_CHANGE, MOST_CHANGE, has_pilots
 from hyperspin.calibration.probe import PATTERNS, Clipped, Ping, Probe, check_design
 from hyperspin.calibration.record import MOST_DARK_TRIPS, Calibration, dark_trips, read_calibration
 from hyperspin.calibration.registers import all_registers
@@ -53,9 +52,7 @@ class EchoGuard:
     def pilots(self, driver: Driver, pulses: int) -> PilotsExpected | None:
         """If the build and the calibration have them, and so many pulses leave them room."""
         bench = self.bench
-        if not (
-            driver.options.pilots and bench.pilot_light and pulses + PILOT_GAP + PILOT_PLACE <= bench.slots
-        ):
+        if not (bench.pilot_light and has_pilots(driver, bench, pulses)):
             return None
         registers = all_registers(bench, driver.design_features)
         return PilotsExpected(
@@ -74,17 +71,14 @@ class EchoGuard:
         pulses = min(_PULSES, driver.config.spins * driver.config.dim)
         probe = Probe(driver, dark_trips(bench.passive_gain) + bench.feedback_delay)
         probe.owed = MOST_DARK_TRIPS  # a run that failed leaves far more light than a ping does
-        meter = Meter(probe, Ping(2, pulses, _DARK, pattern=PATTERNS[0]), bench.detector, bench.reading_noise)
-        meter.delay = bench.feedback_delay
-        expected = bench.feedback_gain * bench.dac_gain / 2**GAIN_FRACTION
+        train = Ping(2, pulses, _DARK, pattern=PATTERNS[0])
+        meter = Meter(probe, train, bench.detector, bench.reading_noise, bench.feedback_delay)
+        expected = bench.feedback_gain * bench.dac_factor
         light = min(BRIGHT / 2, bench.reach / 4)  # where a modulator is still linear
 
         def ratio() -> float:
             try:
-                return (
-                    probe.unclipped(lambda word: meter.echo(word, pumped=True), light / abs(expected))[0]
-                    / expected
-                )
+                return probe.unclipped(partial(meter.echo, pumped=True), light / abs(expected))[0] / expected
             except Clipped:
                 raise BenchChanged(f"the ADC now clips with no feedback at all: {AGAIN}") from None
 

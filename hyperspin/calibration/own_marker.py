@@ -58,8 +58,8 @@ def _delays(probe: Probe, stride: int) -> tuple[int, int]:
     return first, int(np.argmax(again)) * bool(again.max() > max(FAINTEST_RING * peak, SIGNIFICANT * noise))
 
 
-def choose_own_period(probe: Probe) -> int:
-    """In clock cycles. The design is left making that marker."""
+def choose_own_period(probe: Probe) -> None:
+    """The design is left making that marker."""
     driver, config = probe.driver, probe.driver.config
     if "selftest" not in driver.design_features:
         raise InputError(
@@ -80,4 +80,3 @@ def choose_own_period(probe: Probe) -> int:
         slots = max(-(-wait // stride) + delay + 1, config.spins * config.dim + CAPTURED_DARK)
         slots += -slots % beat
     set_own_period(driver, slots * stride)
-    return slots * stride

@@ -57,10 +57,13 @@ class Detector:
     crosstalk: tuple[float, ...] = ()
     droop: float = 0.0
 
+    def _mixed(self, light: Floats) -> Floats:
+        early, *late = self.crosstalk or (0.0,)
+        return np.convolve(light, [early, 1.0, *late])[1:]
+
     def fit(self, ping: Ping, readings: Floats) -> tuple[float, Floats]:
         """The amplitude of the ping's pattern in one trip's readings, and what is left over in its pulses."""
-        early, *late = self.crosstalk or (0.0,)
-        expected = np.convolve(ping.signs, [early, 1.0, *late])[1:][: len(readings)]
+        expected = self._mixed(ping.signs)[: len(readings)]
         charge = np.ones_like(expected)  # that the AC coupling held before the first slot
         columns = np.stack([expected, charge], axis=1)
         restored = restored_baseline(readings, self.droop)
@@ -69,11 +72,7 @@ class Detector:
 
     def light(self, ping: Ping, readings: Floats) -> Floats:
         """That of each pulse, from one trip's readings."""
-        early, *late = self.crosstalk or (0.0,)
-        spread = [
-            np.convolve(pulse, [early, 1.0, *late])[1:][: len(readings)]
-            for pulse in np.eye(ping.pulses, len(readings))
-        ]
+        spread = [self._mixed(pulse)[: len(readings)] for pulse in np.eye(ping.pulses, len(readings))]
         charge = [np.ones(len(readings))] * (ping.dark > 0)
         restored = restored_baseline(readings, self.droop)
         return np.asarray(np.linalg.lstsq(np.column_stack([*spread, *charge]), restored)[0][: ping.pulses])

@@ -29,6 +29,7 @@ _CYCLES = 2**DELAY_BITS - 1  # the longest delay that a register holds
 _CODES = 2**17  # more than any converter has
 USUAL_FEEDBACK = 1.2  # with which the core's words span the readings, as on the presets' own bench
 _DARK_LEFT = 1e-4  # of a ping's light, when the next one is fired
+MOST_DARK_TRIPS = 100  # between two pings: enough for that in a ring that loses 0.8 dB
 KEPT = (1e-3, 0.999)  # a fit beyond these losses, 60 dB and 0.01 dB, is noise
 _VAGUE_DB = 1.5  # an error from which a loss or a gain is no guide to setting the pump
 _DB = 20 / math.log(10)  # for each share by which a field changes
@@ -37,7 +38,6 @@ _NEGLIGIBLE = {"depletion": 0.1, "droop": 0.01, "crosstalk": 0.05}
 _NEGLIGIBLE_OFFSET = 0.01  # the same, of a converter's range
 _OF_A_RING = ("passive_gain", "ring_gain", "loss_db", "gain_db", "depletion", "field_noise", "dac_offset")
 MOST_DROOP = 0.99  # at 1 a reading would hold nothing of the slots before it
-MOST_DARK_TRIPS = 100  # between two pings: enough for that in a ring that loses 0.8 dB
 
 
 def _key(kind: type, doc: str, low: float, high: float, strict: bool = False) -> Any:
@@ -189,6 +189,11 @@ class Calibration:
         size = min(USUAL_FEEDBACK / abs(self.feedback_gain) * 2**GAIN_FRACTION, 2 ** (GAIN_BITS - 1) - 1)
         return int(math.copysign(max(round(size), 1), self.feedback_gain))
 
+    @property
+    def dac_factor(self) -> float:
+        """`dac_gain` as a plain factor on each word."""
+        return float(self.dac_gain / 2**GAIN_FRACTION)
+
     def registers(self) -> dict[str, int]:
         """For `Driver.write`."""
         names = ("coding", "stride", "sample_delay", "output_delay", "adc_offset", "dac_offset", "dac_gain")
@@ -198,9 +203,7 @@ class Calibration:
         """What each pulse's self gain needs more than the others', so that all come to rest alike."""
         ring = PumpedRing(self.slot_mean_gain or self.ring_gain, self.slot_detour, self.passive_gain)
         lacking = ring.lacking(np.array(self.slot_gains)) / np.array(self.slot_feedbacks)
-        return np.asarray(
-            (lacking - lacking.mean()) / (self.feedback_gain * self.dac_gain / 2**GAIN_FRACTION)
-        )
+        return np.asarray((lacking - lacking.mean()) / (self.feedback_gain * self.dac_factor))
 
     def to_dict(self) -> dict[str, Any]:
         derived = {name: getattr(self, name) for name in ("adc_delay", "dac_delay", "loss_db", "gain_db")}

@@ -12,15 +12,15 @@ import numpy as np
 
 from fpga.boards.registers import CAPTURED_DARK
 from fpga.boards.timing import predistortion_cycles, spare_slot_times
-from fpga.spare_slots import DAC_DROOP, DRAIN_PLACE, PILOT_GAP, PILOT_PLACE
+from fpga.spare_slots import DAC_DROOP, DRAIN_PLACE
 from fpga.terms import CORRECTIONS, FEWEST_DARK_SLOTS
 from hyperspin.calibration import gains
 from hyperspin.calibration.causes import WEAK, Findings
 from hyperspin.calibration.filters import Filter, FilterMeter, after_predistortion, dac_taps, is_slight
-from hyperspin.calibration.gains import BRIGHT, BRIGHTEST, COMPRESSED, Measured, Meter, Step
+from hyperspin.calibration.gains import BRIGHT, BRIGHTEST, Measured, Meter, Step
 from hyperspin.calibration.own_marker import choose_own_period
 from hyperspin.calibration.phases import Echoes, RingFit, fit_ring, noise_seen, steady_echoes
-from hyperspin.calibration.pilots import measure_pilots
+from hyperspin.calibration.pilots import has_pilots, measure_pilots
 from hyperspin.calibration.probe import PATTERNS, Clipped, Detector, Ping, Probe
 from hyperspin.calibration.record import KEPT, MOST_DARK_TRIPS, MOST_DROOP, Calibration, dark_trips
 from hyperspin.calibration.registers import predistortion_registers
@@ -32,6 +32,9 @@ from optics_model.couplings import Floats
 
 _MOST_PULSES = 64  # in a ping: more would take longer to read than they add
 _LINEAR = 0.3  # of the modulator's limit, up to which a word loses under 1.5%
+# Of the largest word's echo, from which the modulator counts as a sine. With no ring it bends the whole
+# amplitude, and not a correction to it.
+_COMPRESSED, _COMPRESSED_WITHOUT_RING = 0.03, 0.003
 _MOST_WORD = 0.9  # of the DAC's range, which leaves room for its offset
 _ECHOES = 10  # from which the gain's spread is taken
 # Between two of them. Phases wander over milliseconds, which is some 100,000 slots at 100 MHz.
@@ -179,9 +182,9 @@ class Measurement:
             min(config.spins * config.dim, _MOST_PULSES, self.aligner.readable - CAPTURED_DARK)
         )
         taps, droop, self.curves.train = gains.detector_response(self.probe, train, self.word)
-        self._use_detector(Filter(tuple(taps), droop), train)
+        self._use_detector(Filter(tuple(taps), droop), train, delay=0)
 
-    def _use_detector(self, detector: Filter, train: Ping) -> None:
+    def _use_detector(self, detector: Filter, train: Ping, delay: int) -> None:
         taps, droop, self._detector = list(detector.crosstalk), detector.droop, detector
         while taps and not taps[-1].value:
             taps.pop()
@@ -192,25 +195,26 @@ class Measurement:
                 "the detector does not tell one time slot from the next: it needs more bandwidth"
             )
         self._found(droop=droop)
-        self.meter = Meter(self.probe, train, Detector(crosstalk, droop.value), self.noise)
+        self.meter = Meter(self.probe, train, Detector(crosstalk, droop.value), self.noise, delay)
 
     def passive_ring(self) -> None:
         meter = self.meter
         _, word = self.probe.unclipped(lambda word: meter.find_delay(word, self.steady * word), self.word)
         self.first = self._echo(word, pumped=False)[0]  # the light that one word leaves
-        limit, words, light = meter.modulator(self.first, COMPRESSED if self.has_ring else COMPRESSED / 10)
+        compressed = _COMPRESSED if self.has_ring else _COMPRESSED_WITHOUT_RING
+        limit, words, light = meter.modulator(self.first, compressed)
         self.curves.modulator, self.most_word = (words, light), min(_LINEAR * limit or 1.0, _MOST_WORD)
         if limit:  # the words so far may have been past the sine's peak
             linear = self._echo(self.most_word, pumped=False)[0]
             self.first, self.steady = linear, self.steady * linear / self.first
         self._values |= {"feedback_delay": meter.delay, "modulator_limit": limit}
-        if not self.has_ring:
+        if self.has_ring:
+            guess = max(1 - self.first / self.steady, 0.0)
+            step = meter.step(self.first, guess, self.most_word, pumped=False)
+            self.curves.steps["pump off"], self.keep = step, float(np.clip(step.ring.value, *KEPT))
+            self._found(passive_gain=step.ring._replace(value=self.keep))
+        else:
             self._values["passive_gain"] = self.keep = KEPT[0]
-            self.probe.dark_trips = dark_trips(self.keep) + meter.delay
-            return
-        step = meter.step(self.first, max(1 - self.first / self.steady, 0.0), self.most_word, pumped=False)
-        self.curves.steps["pump off"], self.keep = step, float(np.clip(step.ring.value, *KEPT))
-        self._found(passive_gain=step.ring._replace(value=self.keep))
         self.probe.dark_trips = dark_trips(self.keep) + meter.delay
 
     def offsets(self) -> None:
@@ -277,7 +281,7 @@ class Measurement:
         taps = dac.crosstalk if is_real and any(dac.shares) else ()
         self._values["dac_crosstalk"] = tuple(tap.value for tap in taps)
         self._errors["dac_crosstalk"] = tuple(tap.error for tap in taps)
-        delay, left, train = self._output_delay - predistortion_cycles(stride), self._together, meter.train
+        delay, left = self._output_delay - predistortion_cycles(stride), self._together
         can_undo = driver.options.predistortion and dac.droop.value < DAC_DROOP.highest * DAC_DROOP.lsb
         self._values["predistorted"] = undoes = bool(is_real and can_undo and not self._lacking_fibre(delay))
         if undoes:
@@ -289,8 +293,7 @@ class Measurement:
             left, self.word = after_predistortion(dac, detector), min(self.word, self.most_word)
         elif driver.options.predistortion:
             driver.write(output_delay=self._output_delay, predistorting=0)
-        self._use_detector(left, self._train(train.pulses))
-        self.meter.delay = meter.delay
+        self._use_detector(left, self._train(meter.train.pulses), meter.delay)
 
     def slots(self) -> None:
         """Not under the design's own marker, which finds the ring turned by some slots each time."""
@@ -326,8 +329,7 @@ class Measurement:
 
     def pilots(self) -> None:
         bench = self.calibration()
-        has_room = self.wishes.pulses + PILOT_GAP + PILOT_PLACE <= bench.slots
-        if self.driver.options.pilots and has_room and judge(bench, self.driver.config).works:
+        if has_pilots(self.driver, bench, self.wishes.pulses) and judge(bench, self.driver.config).works:
             self._values |= measure_pilots(self.driver, bench, self.most_word, pumped=self.wishes.pump_pilots)
 
 

@@ -144,34 +144,30 @@ class Aligner:
 
     def has_ring(self, word: float) -> bool:
         """Whether the light of a word comes round again. The output must be aligned."""
-        light = [
-            np.mean([self.probe.response(replace(self.single, trips=trips), word)[0] for _ in range(2)])
-            for trips in (self.single.trips, 2)
-        ]
+
+        def light(trips: int) -> float:
+            return float(self.probe.response(replace(self.single, trips=trips), word)[0])
+
+        steady, first = ((light(trips) + light(trips)) / 2 for trips in (self.single.trips, 2))
         trips = 2
-        while abs(light[-1]) < FAINTEST_RING * abs(light[0]) and (trips := trips + 1) < self.single.trips:
-            light.append(
-                self.probe.response(replace(self.single, trips=trips), word)[0]
-            )  # the feedback is late
-        return bool(abs(light[-1] - light[0]) > FAINTEST_RING * abs(light[0]))
+        while abs(first) < FAINTEST_RING * abs(steady) and (trips := trips + 1) < self.single.trips:
+            first = light(trips)  # the feedback is late
+        return abs(first - steady) > FAINTEST_RING * abs(steady)
 
     def align_samples(self, light_per_word: float) -> Scan:
         """Make the first sample that of the first pumped slot.
 
         The DAC's offset gives it light to amplify. An AC-coupled DAC passes none, so then words do.
         """
+        word = min(_OFFSET_LIGHT / light_per_word, 0.5)
         for trips in _PUMPED_TRIPS:
             ping = replace(self.single, trips=trips, pumped=True)
-            scan, _ = self.probe.unclipped(
-                partial(self._pumped, ping), min(_OFFSET_LIGHT / light_per_word, 0.5)
-            )
+            scan, _ = self.probe.unclipped(partial(self._pumped, ping), word)
             self.driver.write(dac_offset=0)
             if scan.slot is not None:
                 break
         for trips in _PUMPED_TRIPS[1:] if scan.slot is None else ():
-            scan, _ = self.probe.unclipped(
-                partial(self._edge, trips), min(_OFFSET_LIGHT / light_per_word, 0.5)
-            )
+            scan, _ = self.probe.unclipped(partial(self._edge, trips), word)
             if scan.slot is not None:
                 break
         self.driver.write(sample_delay=self._phase + (scan.slot or 0) * self.stride)
@@ -243,9 +239,8 @@ class Aligner:
             if trial != delay:
                 self.driver.write(output_delay=trial)
                 try:
-                    good += [trial] * bool(
-                        abs(self.probe.response(self.single, word)[0]) > _WHOLE_ECHO * peak
-                    )
+                    if abs(self.probe.response(self.single, word)[0]) > _WHOLE_ECHO * peak:
+                        good.append(trial)
                 except Clipped:  # it is more than at `delay`, then
                     good.append(trial)
         self.driver.write(output_delay=(min(good) + max(good) + 1) // 2)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpga.boards.timing import PREDISTORTION_SLOTS
+from fpga.boards.timing import predistortion_cycles
 from fpga.config import Config
 from hyperspin.calibration.causes import Findings
 from hyperspin.calibration.record import USUAL_FEEDBACK, Calibration
@@ -220,7 +220,7 @@ def _uneven(bench: Calibration, build: Config) -> Iterator[Verdict]:
         yield Verdict("slot_gains", _OF_UNEVEN * spread**2, cause)
     if not bench.predistorted:
         remedy = (
-            f"it needs a build with the pre-distortion, and {PREDISTORTION_SLOTS + 2} time slots of fibre "
+            f"it needs a build with the pre-distortion, and {predistortion_cycles(1)} time slots of fibre "
             "for that; --pulses leaves it those"
         )
         # In an even ring the detector's correction undoes it.

@@ -69,11 +69,10 @@ class _Pages:
         try:
             self.refresh()
             async for message in page:
-                with suppress(ValueError, AttributeError):  # it is no object of switches
-                    for name, on in (
-                        json.loads(message.data).items() if message.type == WSMsgType.TEXT else ()
-                    ):
-                        self._watcher.switch(name, on is True)
+                if message.type == WSMsgType.TEXT:
+                    with suppress(ValueError, AttributeError):  # it is no object of switches
+                        for name, on in json.loads(message.data).items():
+                            self._watcher.switch(name, on is True)
                 self.refresh()
         finally:
             sender.cancel()

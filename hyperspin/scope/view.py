@@ -11,7 +11,7 @@ import numpy as np
 from cosim.board.core_engine import CoreDesignEngine
 from cosim.board.pilot_watch import PilotsExpected
 from cosim.shots import Order
-from fpga.boards.registers import GAIN_FRACTION, captured
+from fpga.boards.registers import captured
 from fpga.host.driver import Driver
 from fpga.host.pilots import pilot_readings
 from hyperspin.calibration.guard import EchoGuard
@@ -59,12 +59,10 @@ class BenchView:
         self._shots, self._restored, self._word, self._late = 0, {}, _BLIND_WORD, 0
         driver.watch()
         if bench := self._bench:
-            _Unchecked(bench).prepare(driver)
-            self._pilots = EchoGuard(bench).pilots(driver, 1)
-            self._word, self._late = (
-                min(_ECHO, bench.reach / 4) / self._expected(pump=True),
-                bench.feedback_delay,
-            )
+            guard = EchoGuard(bench)
+            guard.prepare(driver)
+            self._pilots, self._late = guard.pilots(driver, 1), bench.feedback_delay
+            self._word = min(_ECHO, bench.reach / 4) / self._expected(pump=True)
             self._probe.dark_trips = dark_trips(bench.passive_gain) + self._late
         period, config = find_period(driver), driver.config
         if not bench:  # each word then comes back as late as the cables are long
@@ -81,7 +79,7 @@ class BenchView:
     def _expected(self, *, pump: bool) -> float:
         """The echo, as the calibration has it."""
         assert self._bench
-        gain = self._bench.feedback_gain * self._bench.dac_gain / 2**GAIN_FRACTION
+        gain = self._bench.feedback_gain * self._bench.dac_factor
         return gain if pump else gain * self._bench.passive_gain / self._bench.ring_gain
 
     def frame(self, *, pump: bool, pattern: bool) -> dict[str, Any]:
@@ -94,11 +92,8 @@ class BenchView:
             response = (self._probe.take(ping, word)[0] - self._probe.take(ping, -word)[0]) / (2 * word)
             likeness = np.correlate(response, ping.signs[: ping.pulses]) / ping.pulses
             lag = 0 if self._bench else int(np.argmax(np.abs(likeness)))
-            found |= {
-                "echo": float(likeness[lag]),
-                "lag": lag,
-                "expected": self._bench and self._expected(pump=pump),
-            }
+            expected = self._bench and self._expected(pump=pump)
+            found |= {"echo": float(likeness[lag]), "lag": lag, "expected": expected}
         return found | {"pilots": self._followed(pump=pump)}
 
     def _followed(self, *, pump: bool) -> dict[str, Any] | None:

@@ -93,25 +93,19 @@ class Watcher:
             self._open.close()
 
     def _fail(self, fault: Exception) -> None:
-        lead = (
-            "The board is unplugged, or does not answer"
-            if isinstance(fault, ToolError | OSError)
-            else "Fault"
-        )
+        is_silent = isinstance(fault, ToolError | OSError)
+        lead = "The board is unplugged, or does not answer" if is_silent else "Fault"
         with self._lock:
             self._switches["pump"], self._shown["fault"] = False, f"{lead}: {fault}"
         self._disconnect()
 
     def _measure(self) -> None:
         view, switches = self._connected(), dict(self._switches)
-        shown: dict[str, Any] = {
-            "frame": view.frame(**switches),
-            "fault": None,
-            "frames": self._shown["frames"] + 1,
-        }
+        frame = view.frame(**switches)
+        shown = {"frame": frame, "fault": None, "frames": self._shown["frames"] + 1}
         if self._switches["pump"] and time.monotonic() >= self._next_shot:
             shown["shot"], self._next_shot = view.shot(), time.monotonic() + _SHOT_SECONDS
         with self._lock:
             self._shown |= shown
-            seconds, frame = round(time.monotonic() - self._began, 2), shown["frame"]
+            seconds = round(time.monotonic() - self._began, 2)
             self._history.append((seconds, frame["echo"], frame["pilots"]))
