@@ -12,15 +12,16 @@ import numpy as np
 
 from cosim.board.base_engine import BoardEngine
 from cosim.board.pilot_watch import BenchChanged as BenchChanged
-from cosim.board.pilot_watch import PilotWatch
+from cosim.board.pilot_watch import PilotsExpected, PilotWatch
 from cosim.board.recorded import corrected_alone
 from cosim.loop import NoAnswer
 from cosim.setup.batch import Batch
 from cosim.setup.machine import Machine
 from cosim.shots import Recording
 from fpga.boards.registers import CAPTURED_DARK, GAIN_FRACTION, REST_BITS
-from fpga.config import BUS_BITS
+from fpga.config import BUS_BITS, Config
 from fpga.errors import CheckFailed, ConfigError
+from fpga.formats import Integers
 from fpga.golden.state import State
 from fpga.host.driver import ENDLESS, Driver
 from fpga.host.shots import Answer, Script
@@ -32,21 +33,27 @@ from optics_model.couplings import Floats
 
 _log = logging.getLogger(__name__)
 
-_DARK_TRIPS = 100  # before each repeat on real light: at 1 dB a trip, 1e-5 of the last state is left
+_DARK_TRIPS = 100  # before each repeat, without a guard: at 1 dB a trip, 1e-5 of the last state is left
 # Trips between two snapshots: 0.1 s of a short ring. Not by the clock, so that a virtual bench repeats.
 _STRIDE = 65_536
 _UNGUARDED_TRIPS = 1_000_000  # of shots between two checks: some seconds of light, against 0.1 s for a check
 
 
 class Guard(Protocol):
-    """What knows a bench from its calibration. It may have more than this.
+    """What knows a bench from its calibration."""
 
-    dark_trips: to make before each shot. slot_trims(config, pulses): a program's, or None.
-    pilots(driver, pulses): a `PilotsExpected`, or None where they cannot be used.
-    """
+    @property
+    def dark_trips(self) -> int:
+        """To make before each shot."""
 
     def prepare(self, driver: Driver) -> None:
         """Write the calibration's registers."""
+
+    def pilots(self, driver: Driver, pulses: int) -> PilotsExpected | None:
+        """None where they cannot be used."""
+
+    def slot_trims(self, config: Config, pulses: int) -> Integers | None:
+        """A program's."""
 
     def check(self, driver: Driver) -> None:
         """Stop whatever runs, measure the bench, and raise BenchChanged if it has."""
@@ -66,17 +73,16 @@ class CoreDesignEngine(BoardEngine):
             raise ConfigError("real light starts from the dark, so design core takes no initial state")
         super().__init__(machine, driver)
         self._guard = guard
-        self._dark_trips = min(getattr(guard, "dark_trips", _DARK_TRIPS), 2**REST_BITS - 1)
+        self._dark_trips = min(guard.dark_trips if guard else _DARK_TRIPS, 2**REST_BITS - 1)
         self._unguarded: int | None = None  # the trips since the last check; None before the first
         self._is_running = False  # the repeat that is loaded has begun
         self._can_correct = self.has_sequencer or "recorder" in driver.design_features
         self._pilots, self._trims = None, None
         if guard is not None:
             guard.prepare(driver)
-            if hasattr(guard, "pilots") and (expected := guard.pilots(driver, self.pulses)):
+            if expected := guard.pilots(driver, self.pulses):
                 self._pilots, self.has_pilots = PilotWatch(driver, expected), True
-            if hasattr(guard, "slot_trims"):
-                self._trims = guard.slot_trims(driver.config, self.pulses)
+            self._trims = guard.slot_trims(driver.config, self.pulses)
         else:
             _log.info(
                 "without --calibration, the bench must give the medium a gain of %.3g dB, the ADC a range of "

@@ -18,6 +18,8 @@ from fpga.errors import ConfigError, ToolError
 from fpga.host.driver import Driver
 from fpga.host.link import Link, Port, open_port
 
+_log = logging.getLogger(__name__)
+
 CHECKED_TRIPS = 2_000  # on a real chip only these are compared, because its twin is far slower
 SIMULATED_OPTIONS = DesignOptions(shots=True)
 
@@ -46,11 +48,10 @@ def board_engine(
     )
     with closing(line):
         driver = Driver(Link(line, port))
-        driver.design_features -= set() if options.shots else {"shots"}
+        if not options.shots:
+            driver.design_features.discard("shots")
         if options.record_depth not in (0, built := driver.options.record_depth) and not simulated:
-            logging.getLogger(__name__).info(
-                "the board was built with record_depth = %d, so the run uses that", built
-            )
+            _log.info("the board was built with record_depth = %d, so the run uses that", built)
         try:
             if driver.design == "core":
                 with CoreDesignEngine(machine, driver, guard).checked() as engine:
