@@ -90,17 +90,17 @@ def as_streams(samples: Integers) -> Integers:
 def recorded(engine: PlainEngine, batch: Batch, every: int) -> Recording:
     """Take the one repeat of `batch` through its schedule, and record it."""
     machine, (light, state) = engine.machine, batch.views(0)
-    has_codes, dark_slots = state.previous.dtype.kind == "i", machine.law.correction is not None
+    has_codes, streams = state.previous.dtype.kind == "i", machine.law.correction is not None
     respond, rows = engine.respond(state), list[tuple[np.ndarray, ...]]()
 
     def tapped(reading: Floats) -> Floats:
         trip, drive = int(state.trips) + 1, respond(reading)
         samples = (machine.adc.encode(reading) if has_codes else reading).ravel()
-        if dark_slots and rows and (trip - 1) % every == 0:  # a stream begins with the last trip's last slot
+        if streams and rows and (trip - 1) % every == 0:  # a stream begins with the last trip's last slot
             rows[-1][1][-1] = samples[0]
         if trip % every == 0:
             words = (machine.dac.encode(drive) if has_codes else drive).ravel()
-            slots = np.append(samples[1:], 0) if dark_slots else samples.copy()
+            slots = np.append(samples[1:], 0) if streams else samples.copy()
             rows.append((engine.measured(machine, batch, 0), slots, words))
         return drive
 

@@ -165,9 +165,13 @@ class Cavity:
         )
 
     @cached_property
+    def _steady_rotations(self) -> trip.Rotations:
+        return self.rotations(np.zeros(1, np.uint64), 0, drifting=False)
+
+    @cached_property
     def _steady_turns(self) -> list[complex]:
         """exp(i·phase) of the ring, the local oscillator and the feedback, without their drift."""
-        turns = self.rotations(np.zeros(1, np.uint64), 0, drifting=False)
+        turns = self._steady_rotations
         return [complex(turns[k].item(), turns[k + 1].item()) for k in (0, 2, 4)]
 
     @cached_property
@@ -198,11 +202,10 @@ class Cavity:
             trips=np.array(0, np.int64),
             quadrature=np.zeros(field.shape if faults.has_quadrature else 0),
             detector=np.zeros(detector.reach(faults.crosstalk) + 1 if self.has_stream else 0),
-            driver=self._resting_driver.copy() if faults.mixes_drives else np.zeros(0),
+            driver=self._resting_driver() if faults.mixes_drives else np.zeros(0),
             dark=self._resting_dark(field.size) if self.has_dark_light else np.zeros(0),
         )
 
-    @cached_property
     def _resting_driver(self) -> Floats:
         return detector.at_rest(self.faults.dac_offset, self.faults.dac_crosstalk, self.faults.dac_droop)
 
@@ -212,9 +215,7 @@ class Cavity:
         slots = self.uneven(pulses + faults.dark_slots).picked(lambda factors: factors[pulses:])
         parts = variations.varied(self.parts, variations.STEADY, slots)._replace(dac_error=None)
         drives = np.full(faults.dark_slots, faults.dac_offset)
-        drives = detector.filtered(
-            drives, self._resting_driver.copy(), faults.dac_crosstalk, faults.dac_droop
-        )
+        drives = detector.filtered(drives, self._resting_driver(), faults.dac_crosstalk, faults.dac_droop)
         dark = parts.inject * trip.modulated(parts, drives) * injection / (1 - parts.keep * ring)
         return np.array([dark.real, dark.imag][: 1 + faults.has_quadrature])
 
@@ -273,10 +274,6 @@ class Cavity:
         if faults.has_quadrature:
             turns = self.rotations(light.key, light.trips) if faults.phase_drift else self._steady_rotations
         return turns, trip.Draws(light.key, counters)
-
-    @cached_property
-    def _steady_rotations(self) -> trip.Rotations:
-        return self.rotations(np.zeros(1, np.uint64), 0)
 
     def _stream(self, light: Light, reading: Floats, turns: trip.Rotations | None) -> Floats:
         """A passive ring turns vacuum into vacuum, so a dark slot needs no noise of its own."""

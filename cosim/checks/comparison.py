@@ -103,10 +103,8 @@ class Comparison:
         It has full lanes, so that the lag of step lanes counts as an error.
         """
         machine, f, units = self.machine, self.machine.config.formats, self.machine.units
-        twin, equalizers = (
-            feedback.State.at_start(machine.law, seed=int(state.seed)),
-            EQUALIZER_TABLE.values(),
-        )
+        twin = feedback.State.at_start(machine.law, seed=int(state.seed))
+        equalizers = EQUALIZER_TABLE.values()
         for each in equalizers:
             getattr(twin, each.state)[...] = machine.physical_state(each, getattr(state, each.state))
         twin.previous[...] = machine.adc.decode(state.previous)

@@ -74,10 +74,8 @@ class Flips:
             np.int64(repeats), np.int64(stride), np.zeros((repeats, 2, stride), np.int32),
             np.zeros((repeats, 2), np.int64),
         )  # fmt: skip
-        negative, fields = (
-            np.zeros((repeats, stride // _SCANNED), np.uint64),
-            aligned_zeros((repeats, stride)),
-        )
+        negative = np.zeros((repeats, stride // _SCANNED), np.uint64)
+        fields = aligned_zeros((repeats, stride))
         fields[:, : self.n] = self._row_sums  # every sign starts positive
         listing = Kernel(_list_flips, flips=flips, samples=samples, negative=negative, n=np.int64(self.n))
         adding = Kernel(self._add, flips=flips, fields=fields, **self._weights)

@@ -41,10 +41,8 @@ def observe(shape: Shape[Value], memory: Arrays[Array], group: Value, trip: Valu
     """Keep the signs of each repeat whose sᵀJs is the best so far."""
     interleave, slots = shape.interleave, shape.slots
     repeats = group * interleave
-    best, best_trip = (
-        memory.best_alignment.load(repeats, interleave),
-        memory.best_trip.load(repeats, interleave),
-    )
+    best = memory.best_alignment.load(repeats, interleave)
+    best_trip = memory.best_trip.load(repeats, interleave)
     better = (best_trip < 0) | (alignment > best)
     with when(better.any() if interleave > 1 else better):
         memory.best_alignment[repeats] = select(better, alignment, best)
