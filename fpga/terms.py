@@ -224,7 +224,8 @@ SCHEDULED = by_name(
 
 FEATURES = tuple(FEATURE_TABLE)
 # The bits of register `features`. Three of them tell what its lanes are, and newer features follow those.
-FEATURE_BITS = (*FEATURES[:12], "sparse", "wide", *FEATURES[12:13], "steps", *FEATURES[13:])
+_LATER = FEATURES.index("slot_trims")
+FEATURE_BITS = (*FEATURES[:_LATER], "sparse", "wide", FEATURES[_LATER], "steps", *FEATURES[_LATER + 1 :])
 USUAL_FEATURES = tuple(name for name, feature in FEATURE_TABLE.items() if not feature.on_request)
 ISING_FEATURES = ("monitor", "signs")  # which no program with blocks can use
 EQUALIZERS = ("none", *EQUALIZER_TABLE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -41,6 +42,10 @@ def shortfall(design: str, config: Config, chip: Chip, options: DesignOptions = 
     """What the build is estimated to need beyond what `chip` has, in words. Empty if it fits."""
     needed = estimate(design, config, chip.family, options=options)
     return list(needed.beyond(chip.room, FILL[chip.family]).values())
+
+
+def _fits(design: str, chip: Chip, config: Config) -> bool:
+    return not shortfall(design, config, chip)
 
 
 def _has_room(design: str, config: Config, chip: Chip, options: DesignOptions) -> bool:
@@ -207,9 +212,7 @@ def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
     """The best build with these `sizes` that fits, or else the least."""
     usual = FAMILIES[board.chip.family].defaults
 
-    def fits(build: Config) -> bool:
-        return not shortfall(design, build, board.chip)
-
+    fits = partial(_fits, design, board.chip)
     defaults: dict[str, Any] = {"word_bits": usual.word_bits}
     if sizes.get("weight_bits", 2) > 2:
         defaults["phases"] = 8  # the default preset takes more than four on sparse weighted graphs
@@ -230,7 +233,7 @@ def _completed(board: Board, design: str, sizes: Mapping[str, Any]) -> Config:
     if design == "emulator" and "lanes" not in sizes:
         choices = [replace(choice, lanes=usual.emulator_lanes) for choice in choices]
         choices = [_most_lanes(choice, fits) or choice for choice in choices]
-    roomy = (
+    roomy = (  # the choices that follow these give up what a real bench needs
         build for build in choices[: len(_DISPENSABLE_STEPS) + 1]
         if build.step_bits and _has_room(design, build, board.chip, DesignOptions(shots=True))
     )  # fmt: skip
@@ -267,10 +270,7 @@ def plan_target(
         stride = max(1, round(min((clock or board.oscillator) / pulse_rate, sizes["spins"])))
         sizes = {**sizes, "lanes": -(-sizes["spins"] // stride)}
     config = _best(board, kind, sizes)
-
-    def fits(build: Config) -> bool:
-        return not shortfall(kind, build, board.chip)
-
+    fits = partial(_fits, kind, board.chip)
     if clock is None:
         clock = default_clock(board, kind, config)
         if pulse_rate is not None and kind == "core" and not board.own_converters:

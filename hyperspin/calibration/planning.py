@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from cosim.backends import SIMULATED_PORT
-from fpga.boards.registers import GAIN_FRACTION
 from fpga.config import Config
 from fpga.files import at_home
 from fpga.sizes import ARITHMETIC
@@ -98,7 +97,7 @@ def _model(bench: Calibration, build: Config, settings: Settings) -> dict[str, A
     # The host cannot know b. Any will do with which the couplers lose no more than the ring does.
     tap = float(np.clip((1 - keep) / 2, 2 * RULES["tap_ratio"].low, Settings.tap_ratio))
     tap = tap if bench.has_ring else 1 - keep * _INSIDE  # no ring is one whose couplers take nearly all
-    scale = abs(bench.dac_gain) / 2**GAIN_FRACTION
+    scale = abs(bench.dac_factor)
     crosstalk = bench.crosstalk if build.has("crosstalk") else ()
     feedback = abs(bench.feedback_gain) * scale * _filter_gain(crosstalk)
     dac_range = feedback * _ADC_RANGE * (1 - tap) / (bench.ring_gain * math.sqrt(tap))
