@@ -7,12 +7,11 @@ Without a name it runs all parts but `paper`, in about ten minutes. Exit 1 if a 
 
 from __future__ import annotations
 
-import argparse
 import json
 import math
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ import numpy as np
 import hyperspin
 from benchmarks.equalizers import hubs
 from benchmarks.families import FIRST_SEED
+from benchmarks.parts import Findings, run_parts
 from benchmarks.public import INSTANCES, check_present, known_rows
 from benchmarks.quality import BIQ_MAC
 from benchmarks.timing import ROOT, timed
@@ -41,8 +41,6 @@ from optics_model.couplings import Couplings, Floats
 STEP_BITS = 3
 SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
 SHOTS = 400  # a share of a half is then known to 5%, and a ratio of two trips to solution to 10%
-# Lines to print, each with whether its figure is what is required.
-Findings = Iterator[tuple[str, bool]]
 
 
 def gaussian(n: int, seed: int) -> Floats:
@@ -197,18 +195,5 @@ PARTS: dict[str, Callable[[], Findings]] = {
 }
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.steps", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parts, held = parser.parse_args().parts, True
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"no part is named {min(unknown)}")
-    for name in parts or [name for name in PARTS if name != "paper"]:
-        for line, holds in PARTS[name]():
-            print(f"{name}: {line}{'' if holds else '  MISSED'}", flush=True)
-            held &= holds
-    return int(not held)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts("steps", __doc__, PARTS, on_request=["paper"]))

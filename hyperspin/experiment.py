@@ -23,6 +23,7 @@ from hyperspin.problems.embedding import problem_spins
 from hyperspin.problems.loading import load
 from hyperspin.rules import MAX_TRIPS, Rule
 from hyperspin.running.backends import check_waveform
+from hyperspin.running.bench_terms import bench_terms
 from hyperspin.running.experiment import PlannedExperiment
 from hyperspin.running.keywords import check_outputs, input_files, sorted_keywords
 from hyperspin.running.notices import late_reading
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from optics_model.couplings import Floats
     from optics_model.feedback import Feedback
 
-_OF_A_SEARCH = ("out", "plot", "resume", "progress", "keep_repeats", "positions")  # keywords of `solve`
+_OF_SOLVE = ("out", "plot", "resume", "progress", "keep_repeats", "positions")  # its own keywords
 _MOST_SHOTS = 10**8  # in one series: a day of shots of a millisecond
 _COUNT, _RECORD = Rule(int, "", 1, _MOST_SHOTS), Rule(int, "", 0, _MOST_SHOTS)
 _EVERY = Rule(int, "", 1, 2**EVERY_BITS - 1)
@@ -86,7 +87,7 @@ class Experiment(PlannedExperiment):
     preset's. Shot k is repeat k of a search with the same `seed`.
 
     problem: as it was loaded. seed: also a drawn one. trips: of the schedule, whose last values then hold.
-    parameters, notices: as in a result. can_pause: false for real light.
+    parameters, notices: as in a result. can_pause: false for real light. bench: what that adds to the map.
     """
 
     def __init__(
@@ -94,7 +95,7 @@ class Experiment(PlannedExperiment):
         optics: type[Cavity] | None = None, feedback: type[Feedback] | None = None, initial: Any = None,
         **keywords: Any,
     ) -> None:  # fmt: skip
-        for name in _OF_A_SEARCH:
+        for name in _OF_SOLVE:
             if (value := keywords.pop(name, None)) is not None and value is not False:
                 raise InputError(f"{name} belongs to the search of solve, and an Experiment makes none")
         reading, given = sorted_keywords(keywords, config, feedback)
@@ -115,14 +116,24 @@ class Experiment(PlannedExperiment):
             self.problem, request, parts, hardware_of(request), Choice(repeats=1, initial=initial)
         ).first
         # Read now, since a lab may calibrate anew into the same file while this is open.
-        self._bench = None if request.calibration is None else read_calibration(at_home(request.calibration))
+        self._calibration = (
+            None if request.calibration is None else read_calibration(at_home(request.calibration))
+        )
         super().__init__(plan, waveform=waveform)
         machine = plan.machine
         self.seed, self.trips, self.parameters = plan.settings.seed, machine.trips, plan.parameters
         self.notices = (*self.problem.notices, *plan.notices)
         self._unit, self._was_late = unit_of(self), False
+        self.bench = bench_terms(self.plan, self._calibration, self._unit)
         self._shots, self._stride, self._is_closed = 0, _FIRST_STRIDE, False
         self._shot: Batch | None = None
+
+    @property
+    def lambda_max(self) -> float:
+        """By which a schedule's `coupling` is divided, in the problem's units."""
+        survey = self.plan.survey
+        top = survey.spectrum(2 if self.settings.row_gains else 0, precise=True).highest
+        return (top or 1.0) * survey.weights.couplings.unit
 
     def __exit__(self, *failure: Any) -> None:
         self._is_closed = True
@@ -139,15 +150,18 @@ class Experiment(PlannedExperiment):
         self._shot = self.start_batch([self._shots])
         self._shots += 1
 
-    def advance(self, trips: int) -> None:
-        """Make so many more trips. Real light cannot pause: it is read then or later, and runs on."""
+    def advance(self, trips: int, *, exactly: bool = True) -> None:
+        """Make so many more trips. Real light cannot pause: it is read then or later, and runs on.
+
+        The first late reading gets a notice, unless it was not wanted `exactly`.
+        """
         self._check_open()
         shot = self._begun()
         until = shot.trips + _TRIPS.accept("trips", trips)
         self._shot = None  # until all is done: a trip that is cut short spoils the shot
         self._advance(shot, until)
         self._shot = shot
-        if shot.trips > until and not self._was_late:
+        if exactly and shot.trips > until and not self._was_late:
             self._was_late, self.notices = True, (*self.notices, late_reading("a shot was", until))
             logging.getLogger(__name__).warning("%s", self.notices[-1])
 
@@ -192,7 +206,9 @@ class Experiment(PlannedExperiment):
         if "out" in paths:
             from hyperspin.saving.shot_file import ShotFile, description
 
-            file = ShotFile(paths["out"], description(self.problem, self.plan, self._bench, self._shots))
+            file = ShotFile(
+                paths["out"], description(self.problem, self.plan, self._calibration, self._shots)
+            )
         try:
             told = 0
             with closing(series.bursts()) as bursts:  # type: ignore[type-var]
@@ -231,7 +247,7 @@ class Experiment(PlannedExperiment):
             settings, machine.law.couplings.rows, machine.law.dim
         )
         rate, slots = settings.request.pulse_rate, machine.n * machine.law.dim + dark
-        if (bench := self._bench) is not None:
+        if (bench := self._calibration) is not None:
             rate, slots = rate or bench.pulse_rate, bench.slots
         elif rate and self.board is not None:
             slots = self.board.ring_slots() or slots

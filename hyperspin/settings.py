@@ -41,6 +41,22 @@ _OF_PRESETS = (
     "course", "trips", "equalizer", "equalize_from", "equalizer_rate", "top_eigenvalue", "dither",
     *(term.setting or name for name, term in SCHEDULED.items() if term.is_optional_term),
 )  # fmt: skip
+# These belong to the search of `solve`. Shots have a `target` too.
+OF_A_SEARCH = (
+    "repeats",
+    "time_limit",
+    "bound",
+    "delta_e",
+    "trace_fields",
+    "samples",
+    "independent",
+    "target",
+)
+# `sample` has its own schedule, and reads the light as it is. Row gains would give each spin its own T.
+NOT_OF_SAMPLING = (
+    *OF_A_SEARCH, *_OF_PRESETS,
+    "preset", "schedule", "anneal_from", "watched", "row_gains", "monitor", "average",
+)  # fmt: skip
 
 
 def _rule(default: Any, *rule: Any, **named: Any) -> Any:
@@ -261,9 +277,14 @@ class Settings:
         return BACKEND_TABLE[self.backend]
 
     @property
+    def is_on_a_board(self) -> bool:
+        """One that was built before the run, so that no setting changes its sizes."""
+        return self.port not in (None, SIMULATED_PORT)
+
+    @property
     def builds_core(self) -> bool:
         """A core is built for the run. A board on a port, real or at a virtual bench, brings its own."""
-        return self.backend_kind.builds_gateware and self.port in (None, SIMULATED_PORT)
+        return self.backend_kind.builds_gateware and not self.is_on_a_board
 
     def unless_given(self, **changes: Any) -> Settings:
         """Another request, with those of `changes` that this one leaves open."""

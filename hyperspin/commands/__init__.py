@@ -14,9 +14,10 @@ from hyperspin.errors import ConfigError
 SUMMARIES = {
     "solve": "run the machine on a problem",
     "shots": "make independent shots, and give their success and time to solution",
+    "sample": "draw states of vector spins at set temperatures",
     "verify": "compare gateware, golden model and floating point, stage by stage",
     "generate": "write one of the paper's random graphs",
-    "plot": "draw a saved run, or saved shots",
+    "plot": "draw a saved run, shots or samples",
     "synth": "build a bitstream; report resources and timing",
     "export": "write Verilog, a C header, test vectors and a self-checking bench",
     "budget": "size lanes, memory, latency and fibre for a bench",

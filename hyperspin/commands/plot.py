@@ -13,31 +13,35 @@ from hyperspin.problems.readers.options import DECIMALS, Options
 
 if TYPE_CHECKING:
     from hyperspin.running.result import Result
+    from hyperspin.saving.products import Product
     from hyperspin.saving.runfile import SavedRun
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "saved", metavar="RUN.h5", type=named_path, help="saved by 'solve -o' or 'shots -o', finished or not"
+        "saved", metavar="RUN.h5", type=named_path, help="saved by solve, shots or sample, finished or not"
     )
     text = "an image (.png, .pdf, .svg, ...), or .csv for the spins with their labels"
     add_out_argument(parser, "FILE", text, required=True)
     add = parser.add_argument
     add("--positions", metavar="FILE", help="x, y and maybe z of each spin: draw the spins on their lattice")
     add("--decimal", choices=DECIMALS, help="the decimal mark of --positions, where 1,500 could be either")
+    add("--encoding", metavar="NAME", help="of --positions, where it is not Unicode")
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    from hyperspin.saving.products import RUN, product_of
     from hyperspin.saving.runfile import read_run
-    from hyperspin.saving.shot_file import holds_shots
 
     if (path := arguments.out).resolve() == arguments.saved.resolve():
         raise InputError(f"-o would overwrite the run itself, {path}")
-    if holds_shots(arguments.saved):
-        return _draw_shots(path, arguments)
+    if (product := product_of(arguments.saved) or RUN) != RUN:
+        return _draw_series(path, arguments, product)
     saved = read_run(arguments.saved)
     if arguments.positions is not None:
-        _draw_lattice(path, saved, arguments.positions, arguments.decimal)
+        _draw_lattice(
+            path, saved, arguments.positions, Options(decimal=arguments.decimal, encoding=arguments.encoding)
+        )
         kind = "figure"
     elif path.suffix.lower() == ".csv":
         _write_spins(path, _finished(saved))
@@ -51,15 +55,21 @@ def run(arguments: argparse.Namespace) -> Report:
     return Report({kind: str(path), "finished": saved.result is not None}, [f"wrote {path}"])
 
 
-def _draw_shots(path: Path, arguments: argparse.Namespace) -> Report:
+def _draw_series(path: Path, arguments: argparse.Namespace, product: Product) -> Report:
     from hyperspin.pictures.run import check_plot_path
+    from hyperspin.pictures.samples import save_samples
     from hyperspin.pictures.shots import save_shots
+    from hyperspin.saving.products import SHOTS
+    from hyperspin.saving.sample_file import read_samples
     from hyperspin.saving.shot_file import read_shots
 
     if arguments.positions is not None:
-        raise InputError("--positions draw the one answer of a run, and this file holds shots")
+        raise InputError(f"--positions draw the one answer of a run, and this file holds {product.holds}")
     check_plot_path(path)
-    save_shots(path, *read_shots(arguments.saved))
+    if product == SHOTS:
+        save_shots(path, *read_shots(arguments.saved))
+    else:
+        save_samples(path, *read_samples(arguments.saved))
     return Report({"figure": str(path)}, [f"wrote {path}"])
 
 
@@ -69,7 +79,7 @@ def _finished(saved: SavedRun) -> Result:
     return saved.result
 
 
-def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | None) -> None:
+def _draw_lattice(path: Path, saved: SavedRun, positions: str, options: Options) -> None:
     from hyperspin.pictures.lattice import save_lattice
     from hyperspin.pictures.run import check_plot_path
     from hyperspin.problems.positions import load_positions
@@ -77,7 +87,7 @@ def _draw_lattice(path: Path, saved: SavedRun, positions: str, decimal: str | No
     if path.resolve() == at_home(positions).resolve():
         raise InputError(f"-o would overwrite the positions, {path}")
     check_plot_path(path)
-    sites = load_positions(positions, saved.problem.labels, Options(decimal=decimal))
+    sites = load_positions(positions, saved.problem.labels, options)
     save_lattice(path, saved.problem, _finished(saved), sites)
 
 

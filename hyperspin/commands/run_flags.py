@@ -1,8 +1,9 @@
-"""The flags that `solve` and `verify` share."""
+"""The flags that the commands which run the machine share."""
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -32,20 +33,38 @@ FILES = {
 }
 
 
-def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
-    """`defaults` are for the help text, where a command has others than Settings."""
-    add_problem_arguments(parser, required=False)
+def add_run_flags(
+    parser: argparse.ArgumentParser, parameters: Collection[str], files: Iterable[str], **defaults: Any
+) -> Any:
+    """Those of these `parameters`, and of these `files`, whose group is returned.
+
+    `defaults` are for the help text, where a command has others than Settings.
+    """
     for title, names in FLAGS.items():
-        add_parameters(parser.add_argument_group(title), names, defaults)
+        add_parameters(parser.add_argument_group(title), [n for n in names if n in parameters], defaults)
     group = parser.add_argument_group("files")
+    for name in files:
+        group.add_argument(f"--{name}", metavar=FILES[name][0], help=FILES[name][1])
+    add_rare_parameters(parser, set(parameters).difference(*FLAGS.values()))
+    return group
+
+
+def run_keywords(
+    arguments: argparse.Namespace, parameters: Iterable[str], files: Iterable[str]
+) -> dict[str, Any]:
+    """Those of `add_run_flags` and of the problem that were given, as keywords."""
+    names = [*files, *(option.name for option in fields(Options))]
+    others = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    return given_parameters(arguments, parameters) | others
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, **defaults: Any) -> None:
+    """All that `solve` takes."""
+    add_problem_arguments(parser, required=False)
+    group = add_run_flags(parser, RULES, FILES, **defaults)
     add_out_argument(group, "RUN.h5", "save the run, with checkpoints on the way")
-    for name, (metavar, text) in FILES.items():
-        group.add_argument(f"--{name}", metavar=metavar, help=text)
-    add_rare_parameters(parser, set(RULES).difference(*FLAGS.values()))
 
 
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of `hyperspin.solve`."""
-    names = ["out", *FILES, *(option.name for option in fields(Options))]
-    others = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
-    return given_parameters(arguments, RULES) | others
+    return run_keywords(arguments, RULES, ["out", *FILES])

@@ -5,22 +5,18 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from hyperspin import terminal
 from hyperspin.commands import Report, add_out_argument
-from hyperspin.commands.parameter_flags import add_parameters, add_rare_parameters, given_parameters
 from hyperspin.commands.problem_flags import add_problem_arguments
-from hyperspin.commands.run_flags import FILES, FLAGS
-from hyperspin.problems.readers.options import Options
-from hyperspin.settings import RULES
+from hyperspin.commands.run_flags import add_run_flags, run_keywords
+from hyperspin.settings import OF_A_SEARCH, RULES
 
 if TYPE_CHECKING:
     from hyperspin.analysis.shots import Shots
 
-_OF_A_SEARCH = ("repeats", "time_limit", "bound", "delta_e", "trace_fields", "samples", "independent")
-_PARAMETERS = [name for name in RULES if name not in (*_OF_A_SEARCH, "target")]
+_PARAMETERS = [name for name in RULES if name not in OF_A_SEARCH]
 _FILES = ("config", "initial", "trace")
 _BARS, _BAR_WIDTH = 12, 40  # of the histogram, which then fits a standard terminal with the table above it
 
@@ -37,13 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--every", type=int, default=1, metavar="M", help="record every Mth trip (default: 1)")
     add_out_argument(group, "FILE.h5", "save the shots as they come")
     add("--plot", metavar="IMAGE", help="draw their histogram, and the first recording")
-    common = {title: [name for name in names if name in _PARAMETERS] for title, names in FLAGS.items()}
-    for title, names in common.items():
-        add_parameters(parser.add_argument_group(title), names, {})
-    group = parser.add_argument_group("files")
-    for name in _FILES:
-        group.add_argument(f"--{name}", metavar=FILES[name][0], help=FILES[name][1])
-    add_rare_parameters(parser, set(_PARAMETERS).difference(*common.values()))
+    add_run_flags(parser, _PARAMETERS, _FILES)
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -53,8 +43,7 @@ def run(arguments: argparse.Namespace) -> Report:
         name: getattr(arguments, name) for name in ("count", "target", "record", "every", "out", "plot")
     }
     check_series(**series)  # before a board is touched, or a simulator built
-    others = {name: getattr(arguments, name) for name in (*_FILES, *(each.name for each in fields(Options)))}
-    with Experiment(arguments.problem, **others, **given_parameters(arguments, _PARAMETERS)) as experiment:
+    with Experiment(arguments.problem, **run_keywords(arguments, _PARAMETERS, _FILES)) as experiment:
         with terminal.progress("shots") as update:
             shots = experiment.shots(**series, progress=update)
     for text in shots.notices:

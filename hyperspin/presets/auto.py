@@ -44,7 +44,7 @@ _SLOW_PACE, _MOST_LENGTHENING = 0.25, 8.0
 _LATE_LENGTHENING = 2.0  # over the pace under late feedback: for the smaller steps, and the momentum left out
 # Blocks can make it matter where all the spins point together, and there depletion's torques add up: against
 # weak fields they cost a δE of 1e-5. Where it is free, S² is made so many times smaller, and they with it.
-_BLOCK_DIMMING = 100
+DIMMING = 100
 
 
 def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parameters:
@@ -60,13 +60,13 @@ def parameters(survey: Survey, settings: Settings, warm: bool = False) -> Parame
         schedule = schedule_for(survey, plain, equalizer).cooled(survey.dim)
     else:
         schedule = schedule_for(survey, settings, equalizer)
-    if survey.may_have_axes and _may_dim_the_light(settings):
-        dimmed = settings.saturation * _BLOCK_DIMMING
+    if survey.may_have_axes and may_dim_the_light(settings):
+        dimmed = settings.saturation * DIMMING
         return replace(_in_physical_units(schedule, survey, settings, dimmed), saturation=dimmed)
     return _in_physical_units(schedule, survey, settings, settings.saturation)
 
 
-def _may_dim_the_light(settings: Settings) -> bool:
+def may_dim_the_light(settings: Settings) -> bool:
     """Nothing on the bench, and nothing that the user gave, is measured against the amplitudes."""
     scales = (settings.adc_range, settings.dac_range, settings.equalizer_rate)
     return is_ideal(settings) and "saturation" not in settings.given and scales == (None,) * 3

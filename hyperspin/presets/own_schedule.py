@@ -8,7 +8,6 @@ from dataclasses import fields
 
 import numpy as np
 
-from cosim.backends import SIMULATED_PORT
 from hyperspin.errors import InputError
 from hyperspin.presets.bench import cavity_of, check_pump, pump_of, usual_excess
 from hyperspin.presets.demands import demands_of, hub_amplitude, refuse, swings
@@ -103,7 +102,7 @@ def _notices(schedule: Schedule, settings: Settings, *, anneals: bool) -> Iterat
                 yield f"phase {number} of the schedule: {name} has no effect under equalizer {equalizer}"
             elif name == "extra" and not anneals:
                 yield f"phase {number} of the schedule: extra has no effect without anneal_from"
-    if settings.port not in (None, SIMULATED_PORT) and settings.calibration is None:
+    if settings.is_on_a_board and settings.calibration is None:
         yield "without a calibration, the schedule's units hold only on a bench that is exactly as planned"
     if settings.feedback_delay:
         yield (

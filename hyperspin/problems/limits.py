@@ -7,6 +7,7 @@ MAX_SPINS = 10_000_000  # 80 MB for each array of one double a spin
 MAX_EDGES = 100_000_000  # 2.4 GB in CSR: both directions, at 12 bytes an entry
 MAX_DIM = SIZES["dim"].highest
 MAX_PULSES = 100_000_000  # 800 MB for each array of one double a pulse
+MAX_KEPT_VALUES = 250_000_000  # of the spins of shots or samples, and of a recording: 2 GB each
 MAX_DENSE_SPINS = 50_000  # 2.5 GB at a byte an entry
 MAX_ARRAY_BYTES = 4_000_000_000  # one array in a binary file
 MAX_TEXT_BYTES = 2_000_000_000  # text is held in memory whole

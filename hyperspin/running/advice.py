@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from cosim.backends import SIMULATED_PORT
 from cosim.setup.machine import Machine
 from fpga.sizes import SIZES
 from hyperspin.presets import Plan
@@ -127,12 +126,7 @@ def _unknown(settings: Settings, own_parts: Collection[str] = ()) -> str:
         return f"{UNKNOWN}; 'hyperspin calibrate' names the bench's limit"
     if settings.preset != "auto":
         return f"{UNKNOWN}; try --preset auto"
-    return UNKNOWN + "; if the light is real, calibrate the bench" * is_on_a_board(settings)
-
-
-def is_on_a_board(settings: Settings) -> bool:
-    """One that was built before the run, so that no setting changes its sizes."""
-    return settings.port not in (None, SIMULATED_PORT)
+    return UNKNOWN + "; if the light is real, calibrate the bench" * settings.is_on_a_board
 
 
 def for_the_bench(machine: Machine, settings: Settings) -> str | None:
@@ -176,7 +170,7 @@ def for_rounding(machine: Machine, settings: Settings) -> str:
     most, bits = SIZES["weight_bits"].highest, machine.weights.bits
     if bits == most:
         return f"the weights span more than the core's {most} bits; make the largest of them smaller"
-    remedy = f"build it with --weight-bits {most}" if is_on_a_board(settings) else f"set weight_bits = {most}"
+    remedy = f"build it with --weight-bits {most}" if settings.is_on_a_board else f"set weight_bits = {most}"
     return f"the core's weights are rounded to {bits} bits; {remedy}"
 
 
@@ -238,7 +232,7 @@ def _coarse_steps(plan: Plan, settings: Settings, deviation: float) -> str | Non
     }
     if not bits or not settings.backend_kind.has_converters:
         return None
-    if is_on_a_board(settings) or settings.calibration is not None:
+    if settings.is_on_a_board or settings.calibration is not None:
         return f"the converters' steps limit it; the board needs more {' and '.join(bits)}"
     return f"the converters' steps limit it; set {' and '.join(f'{n} = {most}' for n, most in bits.items())}"
 
@@ -272,7 +266,7 @@ def _steady_error(plan: Plan, settings: Settings) -> str | None:
 def _for_soft_modes(plan: Plan, settings: Settings) -> str | None:
     """Where nothing else is amiss, and dimmer light costs nothing."""
     machine = plan.machine
-    is_free = settings.is_tuned and is_ideal(settings) and not (plan.own_parts or is_on_a_board(settings))
+    is_free = settings.is_tuned and is_ideal(settings) and not (plan.own_parts or settings.is_on_a_board)
     if not is_free or for_overrides(settings) or _depletion(machine) < _SLIGHTLY_DEPLETED:
         return None
     saturation = _DIMMING * machine.law.saturation

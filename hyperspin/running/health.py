@@ -49,7 +49,7 @@ def ailment(
 def _comes_back(machine: Machine, settings: Settings) -> bool:
     """On a bench that is known to be as planned, preset `auto` makes any light grow well above the noise."""
     cavity = machine.cavity
-    is_known = settings.calibration is not None or not advice.is_on_a_board(settings)
+    is_known = settings.calibration is not None or not settings.is_on_a_board
     grows = cavity.keep * cavity.gain > 1 and _noise(machine) * cavity.gain < machine.adc_range / _QUIET
     return settings.is_tuned and is_known and grows and not advice.misfit(machine)
 

@@ -19,6 +19,7 @@ from hyperspin.errors import CheckFailed, InputError
 from hyperspin.presets.bench import GOOD_DEVIATION
 from hyperspin.presets.scale import power_of
 from hyperspin.problems.embedding import problem_spins
+from hyperspin.problems.limits import MAX_KEPT_VALUES
 from hyperspin.problems.problem import Problem
 from hyperspin.running.experiment import PlannedExperiment, within_memory
 from hyperspin.running.target import target_energy
@@ -26,7 +27,6 @@ from optics_model.couplings import Floats
 
 # The bench is checked after so many shots or trips: a second of light or so, against 0.1 s for a check.
 _CHECKED_SHOTS, _CHECKED_TRIPS = 4096, 500_000
-_MOST_VALUES = 250_000_000  # of the spins, and of the recording, that a series keeps: 2 GB each
 
 
 def unit_of(experiment: PlannedExperiment) -> float:
@@ -64,8 +64,8 @@ class Series:
 
     def _check_size(self) -> None:
         machine, board = self._plan.machine, self._experiment.board
-        if self.count * self._problem.n * self._plan.dim > _MOST_VALUES:
-            most = _MOST_VALUES // (self._problem.n * self._plan.dim)
+        if self.count * self._problem.n * self._plan.dim > MAX_KEPT_VALUES:
+            most = MAX_KEPT_VALUES // (self._problem.n * self._plan.dim)
             raise InputError(
                 f"the spins of {self.count:,} shots are too many to keep: make {most:,} at a time"
             )
@@ -86,7 +86,7 @@ class Series:
             )
             wanted = room
         slots = 3 * machine.n * machine.law.dim + machine.cavity.faults.dark_slots
-        if self._record * wanted * slots > _MOST_VALUES:
+        if self._record * wanted * slots > MAX_KEPT_VALUES:
             raise InputError(
                 "this recording is too large to keep: give a smaller --record or a larger --every"
             )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import hyperspin
 from hyperspin.errors import InputError
 from hyperspin.rules import Rule
 
@@ -33,6 +34,11 @@ class Entries:
 
     def fault(self, name: str, wanted: str) -> InputError:
         return InputError(f"{self._path_of(name)} must be {wanted}")
+
+    def check_known(self, known: Collection[str]) -> None:
+        """Going on without a later version's term would end on other bits."""
+        if unknown := sorted(self.held.keys() - known):
+            raise InputError(f"hyperspin {hyperspin.__version__} does not know {self._path_of(unknown[0])}")
 
     def take(self, name: str) -> Any:
         if name not in self.held:

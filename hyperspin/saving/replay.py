@@ -15,7 +15,8 @@ from fpga.golden.core import Core
 from fpga.program import Program
 from hyperspin.errors import InputError
 from hyperspin.saving.entries import Entries
-from hyperspin.saving.shot_file import checksums, opened_shots
+from hyperspin.saving.products import SHOTS, opened
+from hyperspin.saving.shot_file import checksums
 from hyperspin.saving.stored_program import stored_program
 
 
@@ -31,7 +32,7 @@ class Replayed:
 
 
 def replay(path: Path, progress: Callable[[float, float], None] = lambda done, total: None) -> Replayed:
-    with opened_shots(path) as file:
+    with opened(path, SHOTS) as (file, _):
         config, programs, samples, words, sums = _recording(file)
     (shots, trips, _), compared = samples.shape, 0
     for shot, program in enumerate(programs):

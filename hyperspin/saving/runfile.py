@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 import hyperspin
-from fpga.files import replacing
 from fpga.terms import EQUALIZERS
 from hyperspin.analysis.findings import Trace
 from hyperspin.errors import InputError
 from hyperspin.problems import limits
 from hyperspin.problems.problem import Problem
-from hyperspin.problems.readers.source import library_errors
 from hyperspin.rules import MAX_TRIPS
 from hyperspin.running.result import Result
 from hyperspin.saving.entries import Entries
-from hyperspin.saving.hdf5 import read_tree, write_tree
+from hyperspin.saving.products import RUN, opened, write_whole
 from hyperspin.saving.stored_problem import problem_tree, stored_problem
 
-FORMAT = 2  # a new group or entry that an earlier reader can pass over does not change it
+FORMAT = RUN.format
 _STORED_APART = ("labels", "parameters", "trace", "plan")
 
 
@@ -76,16 +72,9 @@ def write_run(path: Path, run: SavedRun) -> None:
         "trace": run.trace and vars(run.trace),
         "result": result,
     }
-    # Put together in memory: HDF5 can crash when a write to disk fails or is interrupted.
-    with h5py.File(image := io.BytesIO(), "w") as file:
-        file.attrs.update(product="hyperspin", format=_format_for(run.problem), version=run.version)
-        file.attrs.update(finished=int(result is not None), seed=seed if seed < 2**63 else str(seed))
-        write_tree(file, tree)
-    try:
-        with replacing(path) as draft:
-            draft.write_bytes(image.getbuffer())
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    attributes = {"product": RUN.name, "format": _format_for(run.problem), "version": run.version}
+    attributes |= {"finished": int(result is not None), "seed": seed if seed < 2**63 else str(seed)}
+    write_whole(path, attributes, tree)
 
 
 def _format_for(problem: Problem) -> int:
@@ -95,28 +84,8 @@ def _format_for(problem: Problem) -> int:
 
 
 def read_run(path: str | Path) -> SavedRun:
-    with Path(path).open("rb") as stream:
-        try:
-            with library_errors("saved run"), h5py.File(stream, "r") as file:
-                version = _version(file.attrs)
-                tree = read_tree(file)
-            return _saved_run(Entries("", tree), version)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-
-
-def _version(attributes: Mapping[str, Any]) -> str:
-    """Of the hyperspin that wrote the file, which is refused unless this one can read it."""
-    if attributes.get("product") == "hyperspin shots":
-        raise InputError("it holds shots, and not a run of 'hyperspin solve'")
-    if attributes.get("product") != "hyperspin":
-        raise InputError("this HDF5 file is not a run saved by 'hyperspin solve --out'")
-    if attributes["format"] > FORMAT:
-        raise InputError(
-            f"it has format {attributes['format']}, from hyperspin {attributes['version']}; "
-            f"this version reads up to format {FORMAT}"
-        )
-    return str(attributes["version"])
+    with opened(Path(path), RUN) as (file, version):
+        return _saved_run(file, version)
 
 
 def _saved_run(file: Entries, version: str) -> SavedRun:

@@ -8,7 +8,7 @@ import shutil
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +22,13 @@ from hyperspin.calibration.record import Calibration
 from hyperspin.errors import InputError
 from hyperspin.presets import Plan
 from hyperspin.problems.problem import Problem
-from hyperspin.problems.readers.source import library_errors
 from hyperspin.running.series import Series
 from hyperspin.saving.checkpoints import deferred_stop
-from hyperspin.saving.entries import Entries
-from hyperspin.saving.hdf5 import read_tree, write_tree
+from hyperspin.saving.hdf5 import write_tree
+from hyperspin.saving.products import SHOTS, opened
 from hyperspin.saving.stored_problem import problem_tree
 from hyperspin.saving.stored_program import program_tree
 
-PRODUCT, FORMAT = "hyperspin shots", 1  # a new entry that an earlier reader can pass over keeps the format
 _CHUNK_BYTES = 1 << 16  # each burst rewrites a dataset's last chunk
 _SPARE_BYTES = 1 << 22  # of the disk: HDF5 can spoil a file when a write fails, so none may
 
@@ -67,7 +65,7 @@ class ShotFile:
                 self._path.unlink(missing_ok=True)  # a reader may have the old one open
                 self._file = h5py.File(self._path, "w", locking=False)
                 self._file.attrs.update(
-                    product=PRODUCT, format=FORMAT, version=hyperspin.__version__, finished=0
+                    product=SHOTS.name, format=SHOTS.format, version=hyperspin.__version__, finished=0
                 )
                 write_tree(self._file, self._described)
             yield self._file
@@ -133,40 +131,9 @@ def _append(file: h5py.File, name: str, rows: np.ndarray) -> None:
     dataset[len(dataset) - len(rows) :] = rows
 
 
-def holds_shots(path: Path) -> bool:
-    """What is wrong with a file that cannot tell is for its reader to say."""
-    with (
-        suppress(OSError, InputError),
-        library_errors("file"),
-        path.open("rb") as stream,
-        h5py.File(stream, "r") as file,
-    ):
-        return str(file.attrs.get("product")) == PRODUCT
-    return False
-
-
-@contextmanager
-def opened_shots(path: Path) -> Iterator[Entries]:
-    """All that the file holds. An InputError within this gets the file's name."""
-    with path.open("rb") as stream:
-        try:
-            with library_errors("file of shots"), h5py.File(stream, "r") as file:
-                if str(file.attrs.get("product")) != PRODUCT:
-                    raise InputError("this HDF5 file was not saved by 'hyperspin shots --out'")
-                if file.attrs["format"] > FORMAT:
-                    raise InputError(
-                        f"it has format {file.attrs['format']}, from hyperspin {file.attrs['version']}; "
-                        f"this version reads up to format {FORMAT}"
-                    )
-                tree = read_tree(file)
-            yield Entries("", tree)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-
-
 def read_shots(path: Path) -> tuple[str, Shots]:
     """The problem's name, and the shots. A killed series has no figures, and is scored by its best."""
-    with opened_shots(path) as file:
+    with opened(path, SHOTS) as (file, _):
         energies = file.array("energies", (None,))
         count, problem, recording = len(energies), file.group("problem"), None
         trips, spins = file.array("trips", (count,), whole=True), file.array("spins", (count, None, None))

@@ -7,7 +7,6 @@ does not name takes its default in `Phase` or `Law`, so a new one must default t
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import fields, replace
 from typing import Any
 
@@ -124,7 +123,7 @@ def stored_plan(saved: SavedRun, settings: Settings) -> Plan:
 
 
 def _assembled(survey: Survey, settings: Settings, parameters: Entries, plan: Entries) -> Plan:
-    _check_known(plan, _PLAN_ENTRIES)
+    plan.check_known(_PLAN_ENTRIES)
     scale, top = parameters.positive("scale"), parameters.number("top_eigenvalue")
     row_gains = _row_gains(plan, survey.n) if parameters.flag("row_gains") else None
     phases = tuple(_phase(row, survey.dim) for row in parameters.groups("schedule"))
@@ -183,12 +182,6 @@ def stored_initial(plan: Entries, n: int | None = None, dim: int | None = None) 
     return Initial(fields, stored.flag("for_all"), noise)
 
 
-def _check_known(entries: Entries, known: Collection[str]) -> None:
-    """Running without a later version's term would end on other bits."""
-    if unknown := sorted(entries.held.keys() - known):
-        raise InputError(f"hyperspin {hyperspin.__version__} does not know {entries.path}/{unknown[0]}")
-
-
 def _row_gains(plan: Entries, n: int) -> Floats:
     gains = plan.array("row_gains", (n,)).astype(np.float64)
     if not np.all(np.isfinite(gains) & (gains > 0)):
@@ -197,7 +190,7 @@ def _row_gains(plan: Entries, n: int) -> Floats:
 
 
 def _correction(stored: Entries, dark_slots: int) -> Correction:
-    _check_known(stored, [item.name for item in fields(Correction)])
+    stored.check_known([item.name for item in fields(Correction)])
     stored.whole("dark_slots", max(dark_slots, FEWEST_DARK_SLOTS), dark_slots)
     early, late = (
         tuple(stored.array(name, (len(taps),)).astype(np.float64).tolist())
@@ -208,7 +201,7 @@ def _correction(stored: Entries, dark_slots: int) -> Correction:
 
 
 def _phase(row: Entries, dim: int) -> Phase:
-    _check_known(row, [item.name for item in fields(Phase)])
+    row.check_known([item.name for item in fields(Phase)])
     coefficients: dict[str, Any] = {}
     for name, coefficient in SCHEDULED.items():
         if name in row and coefficient.is_ramp:
@@ -224,7 +217,7 @@ def _phase(row: Entries, dim: int) -> Phase:
 
 
 def _limits(parameters: Entries, others: Entries) -> dict[str, float]:
-    _check_known(others, _LIMITS)
+    others.check_known(_LIMITS)
     return {name: group.number(name) for group in (others, parameters) for name in _LIMITS if name in group}
 
 

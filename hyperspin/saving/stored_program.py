@@ -44,8 +44,7 @@ def stored_program(group: Entries) -> tuple[Config, Program]:
     build, stored = group.group("build"), group.group("program")
     sizes = {name: build.whole(name, *limits) for name, limits in RANGES.items() if name != "step_bits"}
     sizes["step_bits"] = build.whole("step_bits", *RANGES["step_bits"]) if "step_bits" in build else 0
-    if unknown := sorted(stored.held.keys() - {item.name for item in fields(Program)}):
-        raise InputError(f"this version does not know {stored.path}/{unknown[0]}")
+    stored.check_known([item.name for item in fields(Program)])
     known: dict[str, Any] = {name: stored.whole(name, -_WORD, _WORD) for name in _SCALARS}
     known |= {n: _integers(stored, n, axes) for n, axes in _TABLES.items() if n in stored}
     if "row_gains" in stored:
@@ -76,8 +75,7 @@ def _weights(stored: Entries) -> Any:
 
 
 def _phase(row: Entries) -> Phase:
-    if unknown := sorted(row.held.keys() - {item.name for item in fields(Phase)}):
-        raise InputError(f"this version does not know {row.path}/{unknown[0]}")
+    row.check_known([item.name for item in fields(Phase)])
     terms: dict[str, Any] = {
         name: Ramp(*row.array(name, (2,), whole=True).tolist())
         if term.is_ramp

@@ -1,0 +1,159 @@
+"""The schedule under which the ring draws from exp(−H/T).
+
+With noise on every pulse, the map of a schedule is Langevin dynamics. If all amplitudes are S, then
+
+    T = variance / (friction · c · S²),    with c = coupling / λ_max and friction = 1 − momentum.
+
+`variance` is that of all the noise in one trip: the schedule's, and the bench's own.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from hyperspin.errors import InputError
+from hyperspin.presets.segments import POWER_PER_GAIN
+from hyperspin.running.bench_terms import BenchTerms
+from hyperspin.thermal.magnet import Magnet
+
+# It holds an amplitude with a stiffness of 2·gain a trip. Stiffer is better up to about 1, beyond which the
+# amplitudes overshoot. Light then rests at half of the ADC's range.
+_GAIN = 0.4
+# The share by which the step may make the states too hot. A bench's small errors weigh more against a smaller
+# step, so it gets a larger one; and up to the third, if its noise calls for that.
+_IDEAL_BIAS, _BENCH_BIAS, _MOST_BIAS = 0.003, 0.01, 0.03
+_MOST_PULL = 0.05  # c times the strongest field: a hub's amplitude swings by about this share
+# The friction, over the frequency at which a spin swings or turns. With this the energy of a ring forgets its
+# past soonest.
+_DAMPING = 0.7
+# Momentum goes through the feedback, so an error ε of that gain changes T by ε/friction.
+_BENCH_FRICTION = 0.4
+# Less friction takes less noise. This much is 280 of the core's steps, which round T by up to 0.4%.
+_LEAST_NOISE = 0.005
+_OVER_THE_BENCH = 2.0  # the whole noise over the bench's, where possible: a calibration knows that to 10%
+_FAINT = 0.005  # of the variance: what the bench leaves to the schedule is then too little to load
+_EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
+_GROWING = 200  # trips over which the gain rises, so that the light does not overshoot
+# A chain rests at these shares of the mean-field transition, where T is lower. Lattices and spin glasses
+# order near the first, and a ring's winding freezes near the second.
+_COOLING = (0.45, 0.25)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Of one temperature. step: c. bias: the share by which that is estimated to make the states too hot.
+
+    field: `Magnet.typical_field`. friction: 1 − momentum.
+    """
+
+    temperature: float
+    step: float
+    bias: float
+    friction: float
+    field: float
+    dim: int
+    bench: BenchTerms
+
+    @property
+    def gain(self) -> float:
+        return _gain(self.bench)
+
+    @property
+    def pin(self) -> float:
+        """As stiff as an amplitude may be."""
+        return self.gain / self.step
+
+    @property
+    def memory(self) -> int:
+        """A first guess at the trips between independent states: to turn a spin, and to stop it."""
+        turning = self.friction / (self.step * max(self.temperature, self.field / 4))
+        return math.ceil(2 * (turning + 1 / self.friction))
+
+    @property
+    def settling(self) -> int:
+        """The trips in which the equalizer comes within 1%."""
+        return math.ceil(5 * _EQUALIZING / self.friction)
+
+    def schedule(self, lambda_max: float, power: float, burn_in: int) -> list[dict[str, Any]]:
+        """For light that rests at S² = `power`. It cools for half of `burn_in` trips, and then holds T."""
+        common = {"coupling": self.step * lambda_max, "momentum": 1 - self.friction, "gain": self.gain}
+        equalized = {"equalizer": "integral", "rate": self.friction / (_EQUALIZING * POWER_PER_GAIN)}
+        transition, quarter = 2 * self.field / self.dim, max(1, burn_in // 4)
+        warm, cool, held = (
+            common | {"noise": self._noise(max(self.temperature, share * transition), power)}
+            for share in (*_COOLING, 0)
+        )
+        return [
+            warm | {"trips": _GROWING, "gain": (0, self.gain)},
+            warm | equalized | {"trips": quarter},
+            cool | equalized | {"trips": quarter},
+            held | equalized | {"trips": 2 * quarter},
+        ]
+
+    def _noise(self, temperature: float, power: float) -> float:
+        """What the schedule must add to the bench's own."""
+        variance = temperature * (self.friction + _lag(self.bench)) * self.step * power
+        lacking = variance - _own_variance(self.bench, power, self.dim)
+        return math.sqrt(lacking) if lacking > _FAINT * variance else 0.0
+
+
+def _gain(bench: BenchTerms) -> float:
+    """Late feedback bears a stiffness of about π/(2·delay + 1)."""
+    return _GAIN / (2 * bench.delay + 1)
+
+
+def _lag(bench: BenchTerms) -> float:
+    """The friction that late feedback adds: it makes up 1 − growth of the light, from an older reading."""
+    return bench.delay * (1 - bench.growth)
+
+
+def _own_variance(bench: BenchTerms, power: float, dim: int) -> float:
+    """Of what the bench adds across a spin. The feedback passes on 1 − growth of a reading's noise."""
+    jitter = bench.jitter**2 * power / (dim + 2)  # it scales each component, and so turns the spin a little
+    return bench.light_noise**2 + ((1 - bench.growth) * bench.reading_noise) ** 2 + jitter
+
+
+def dynamics_for(
+    magnet: Magnet, lambda_max: float, bench: BenchTerms, temperature: float, step: float | None
+) -> Dynamics:
+    """With the user's `step`, or else one of its own. Refuses what the bench cannot reach."""
+    gain, field, dim = _gain(bench), magnet.typical_field(lambda_max), magnet.dim
+    power = POWER_PER_GAIN * gain
+    # Over c. Noise turns a spin by a finite angle and shakes its amplitude, and so does its field. The
+    # factors are measured on rings, against their exact energy. A pinned spin still tilts a little.
+    heating = 1.2 + 0.15 / gain + magnet.needs_pin * (dim - 1) * _GAIN / gain
+    slope = heating * temperature + 0.3 / gain * field
+    # c·T, if the bench's own noise is all that there is.
+    least = _own_variance(bench, power, dim) / ((1 + _lag(bench)) * power)
+    most_pull = _MOST_PULL / magnet.strongest if magnet.strongest else math.inf
+    if step is None:
+        step = min((_IDEAL_BIAS if bench.is_ideal else _BENCH_BIAS) / slope, most_pull)
+        if least >= _MOST_BIAS / heating:
+            raise InputError("the bench is too noisy to sample at any temperature: it needs more light")
+        largest = (_MOST_BIAS - heating * least) / (0.3 / gain * field or 1.0)
+        coldest, step = least / min(largest, 2 * most_pull), max(step, least / temperature)
+    elif step * max(slope, magnet.strongest) > 1:
+        raise InputError(
+            f"step is {step:g}, and at T = {temperature:g} the light of this problem follows no step above "
+            f"{1 / max(slope, magnet.strongest):.2g}"
+        )
+    else:
+        coldest = least / step
+    # The rest of a reading's noise does not add up. It tilts each spin as a temperature of this much would.
+    blurred = 2 * field * bench.growth * bench.reading_noise**2 / power
+    if temperature < (lowest := max(coldest, blurred / _MOST_BIAS)):
+        remedy = "more light or less noise" + ", or a larger --step" * (lowest == coldest)
+        raise InputError(
+            f"T = {temperature:g} is colder than the bench's own noise allows, which is {lowest:.3g} for "
+            f"this problem: it would take {remedy}"
+        )
+    wanted = max(_LEAST_NOISE**2 / power, _OVER_THE_BENCH**2 * least) / (step * temperature)
+    friction = max(
+        _DAMPING * math.sqrt(step * (temperature + field / 2)),
+        wanted,
+        0 if bench.is_ideal else _BENCH_FRICTION,
+    )
+    friction = 1.0 if bench.delay else min(friction, 1.0)
+    return Dynamics(temperature, step, step * slope + blurred / temperature, friction, field, dim, bench)
