@@ -98,7 +98,7 @@ def benches() -> Findings:
             write_calibration(
                 file := Path(folder) / "cal.toml", calibrate(port, own_marker=name == "cable")[0]
             )
-            found = sample(magnets.ring(32), (2, 0.5), 1000, port=port, calibration=file)
+            found = sample(magnets.ring(32), (2, 0.5), 800, port=port, calibration=file)
         cells, worst = _off(found, [magnets.ring_energy(32, 2, each) for each in found.temperatures])
         yield f"| `{path.name}` | {cells} |", worst < 0.03
         yield from ((notice, True) for notice in found.notices)

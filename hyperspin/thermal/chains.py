@@ -22,12 +22,14 @@ from optics_model.couplings import Floats
 # The machine on a problem under a schedule. The number tells apart the random numbers of its experiments.
 Opener: TypeAlias = Callable[[Problem, list[dict[str, Any]], int], Experiment]
 
-_TRIAL_READINGS = 256  # which give a correlation of a few readings to about a third
-_SLOWEST = 6  # readings of the trial that are worth one: beyond that it goes on at twice the spacing
+_TRIAL_READINGS = 160  # which give a correlation of a few readings to about a third
+_SLOWEST = 5  # readings of the trial that are worth one: beyond that it goes on at twice the spacing
 _MOST_DOUBLINGS = 7  # so a chain that does not mix costs 128 times the first guess at most
-_BURN_IN = 40  # in correlation times. Half of it is at T, where the start fades by e² in each
-_MAGNETISATION_WAIT = 4  # it is often far slower than the energy, and lengthens the spacing by this at most
-_MOST_CHAINS, _SHORTEST_CHAIN = 8, 64  # each costs a burn-in, and shows whether the others are stuck
+_BURN_IN = 24  # in correlation times. Half of it is at T, where the start fades by e² in each
+# The magnetisation is often far slower than the energy. It may take so many states to forget its past, and
+# it lengthens the spacing by so many times at most.
+_SLOWER = 4
+_MOST_CHAINS, _SHORTEST_CHAIN = 8, 100  # each costs a burn-in, and shows whether the others are stuck
 _NOISE_PERIOD = 2**32  # spins that a core sends before its random numbers repeat
 _DARK = 0.5  # of the S² that the map gives: less is no light to sample with
 
@@ -100,7 +102,7 @@ def draw(
             f"the light rests at S = {amplitude:.3g}, and the schedule asks for {math.sqrt(power):.3g}: "
             "the bench is not as it was declared or calibrated"
         )
-    spacing = spacing or math.ceil(np.clip(magnetisation, energy, _MAGNETISATION_WAIT * energy))
+    spacing = spacing or math.ceil(np.clip(magnetisation / _SLOWER, energy, _SLOWER * energy))
     burn_in = max(math.ceil(_BURN_IN * max(energy, magnetisation / 2, spacing)), 2 * dynamics.settling)
     schedule = dynamics.schedule(lambda_max, amplitude**2, burn_in)
     length = -(-count // int(np.clip(count // _SHORTEST_CHAIN, 2, _MOST_CHAINS)))

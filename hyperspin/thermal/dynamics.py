@@ -23,13 +23,13 @@ from hyperspin.thermal.magnet import Magnet
 _GAIN = 0.4
 # The share by which the step may make the states too hot. A bench's small errors weigh more against a smaller
 # step, so it gets a larger one; and up to the third, if its noise calls for that.
-_IDEAL_BIAS, _BENCH_BIAS, _MOST_BIAS = 0.003, 0.01, 0.03
+_IDEAL_BIAS, _BENCH_BIAS, _MOST_BIAS = 0.0015, 0.01, 0.03
 _MOST_PULL = 0.05  # c times the strongest field: a hub's amplitude swings by about this share
 # The friction, over the frequency at which a spin swings or turns. With this the energy of a ring forgets its
 # past soonest.
 _DAMPING = 0.7
 # Momentum goes through the feedback, so an error ε of that gain changes T by ε/friction.
-_BENCH_FRICTION = 0.4
+_BENCH_FRICTION = 0.25
 # Less friction takes less noise. This much is 280 of the core's steps, which round T by up to 0.4%.
 _LEAST_NOISE = 0.005
 _OVER_THE_BENCH = 2.0  # the whole noise over the bench's, where possible: a calibration knows that to 10%
@@ -122,9 +122,10 @@ def dynamics_for(
     gain, field, dim = _gain(bench), magnet.typical_field(lambda_max), magnet.dim
     power = POWER_PER_GAIN * gain
     # Over c. Noise turns a spin by a finite angle and shakes its amplitude, and so does its field. The
-    # factors are measured on rings, against their exact energy. A pinned spin still tilts a little.
+    # factors are measured on rings and on a star. A pinned spin still tilts a little.
     heating = 1.2 + 0.15 / gain + magnet.needs_pin * (dim - 1) * _GAIN / gain
-    slope = heating * temperature + 0.3 / gain * field
+    shaking = (0.3 * field + 0.14 * magnet.hubs) / gain
+    slope = heating * temperature + shaking
     # c·T, if the bench's own noise is all that there is.
     least = _own_variance(bench, power, dim) / ((1 + _lag(bench)) * power)
     most_pull = _MOST_PULL / magnet.strongest if magnet.strongest else math.inf
@@ -132,7 +133,7 @@ def dynamics_for(
         step = min((_IDEAL_BIAS if bench.is_ideal else _BENCH_BIAS) / slope, most_pull)
         if least >= _MOST_BIAS / heating:
             raise InputError("the bench is too noisy to sample at any temperature: it needs more light")
-        largest = (_MOST_BIAS - heating * least) / (0.3 / gain * field or 1.0)
+        largest = (_MOST_BIAS - heating * least) / (shaking or 1.0)
         coldest, step = least / min(largest, 2 * most_pull), max(step, least / temperature)
     elif step * max(slope, magnet.strongest) > 1:
         raise InputError(

@@ -18,6 +18,7 @@ class Magnet:
     """`metric` is G, if there is one. Sizes are those of J, in the problem's units.
 
     strongest: the largest field that any spin of the ring can feel.
+    hubs: by how much that of the spin at a bond's end exceeds that of any spin, on average.
     needs_pin: the spin that carries the fields must be held on its axis. Where all the fields are parallel
         and there are no blocks it may turn, since the whole ring can turn with it.
     """
@@ -27,7 +28,8 @@ class Magnet:
         self._ring = ring = ring_couplings(problem)
         size = abs(ring.unit) * (1.0 if metric is None else float(np.linalg.norm(metric, 2)))
         self._norms = [size * ring.row_norms(order) for order in (1, 2)]
-        self.strongest = float(self._norms[0].max())
+        most = self._norms[0]
+        self.strongest, self.hubs = float(most.max()), float(most.var() / (most.mean() or 1.0))
         self.needs_pin = problem.fields is not None and ring.block > 1
         self._fields = np.zeros((problem.n, dim))
         if problem.fields is not None:
