@@ -1,4 +1,4 @@
-"""Magnets to sample, and the exact energy of a ring. The sampler's constants were chosen on rings and a star."""
+"""Magnets to sample, and a ring's exact energy. The sampler's constants were chosen on rings and a star."""
 
 from __future__ import annotations
 

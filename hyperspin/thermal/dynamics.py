@@ -35,6 +35,7 @@ _LEAST_NOISE = 0.005
 _OVER_THE_BENCH = 2.0  # the whole noise over the bench's, where possible: a calibration knows that to 10%
 _FAINT = 0.005  # of the variance: what the bench leaves to the schedule is then too little to load
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
+_LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²
 _GROWING = 200  # trips over which the gain rises, so that the light does not overshoot
 # A chain rests at these shares of the mean-field transition, where T is lower. Lattices and spin glasses
 # order near the first, and a ring's winding freezes near the second.
@@ -157,4 +158,10 @@ def dynamics_for(
         0 if bench.is_ideal else _BENCH_FRICTION,
     )
     friction = 1.0 if bench.delay else min(friction, 1.0)
-    return Dynamics(temperature, step, step * slope + blurred / temperature, friction, field, dim, bench)
+    chosen = Dynamics(temperature, step, step * slope + blurred / temperature, friction, field, dim, bench)
+    if chosen.memory > _LONGEST_MEMORY:
+        raise InputError(
+            f"at T = {temperature:g} a step of {step:.2g} is too slow: two states would be "
+            f"{chosen.memory:.2g} trips apart. Give a larger --step"
+        )
+    return chosen

@@ -28,7 +28,8 @@ from tests.manual.pages import ROOT
 
 _MOST_POINTS = 12  # of a sweep that is run: as many as the lab's tutorial has
 # Where a command is not shown with its output, these flags get at most so much.
-_CAPS = {("generate", "--spins"): inputs.SPINS, ("solve", "--time-limit"): 1, ("shots", "--count"): 20}
+_CAPS = {("generate", "--spins"): inputs.SPINS, ("solve", "--time-limit"): 1}
+_CAPS |= {("shots", "--count"): 20, ("sample", "--count"): 20}
 
 
 class _Reached(BaseException):
@@ -148,7 +149,9 @@ class Shell:
 
         path = Path(import_module(module).__file__)
         path = path.with_name("__main__.py") if path.name == "__init__.py" else path
-        assert "parse_args" in path.read_text(encoding="utf-8"), f"{module} would run whole"
+        assert re.search("parse_args|run_parts", path.read_text(encoding="utf-8")), (
+            f"{module} would run whole"
+        )
         with self._patch.context() as patch:
             patch.setattr(argparse.ArgumentParser, "parse_args", parse_only)
             patch.setattr(sys, "argv", [module, *words])
