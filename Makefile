@@ -7,8 +7,8 @@ INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
 BENCH := sim:examples/bench-untrimmed.toml
 
-# The paper's machine on a generated graph, with the gateware in the loop. Then the same graph on a virtual
-# bench that nobody has trimmed, through the board's serial link.
+# The paper's machine on a generated graph, with the gateware in the loop. Then a virtual bench that nobody has
+# trimmed, through the board's serial link: its calibration, the same graph, and shots with a recording.
 run: $(VENV)/installed-core
 	mkdir -p out
 	$(BIN)/hyperspin generate --spins 32 --seed 1 -o out/graph.npy
@@ -16,7 +16,10 @@ run: $(VENV)/installed-core
 	$(BIN)/hyperspin calibrate --port $(BENCH) --pulse-rate 100MHz -o out/calibration.toml --plot out/calibration.png
 	$(BIN)/hyperspin solve out/graph.npy --backend board --port $(BENCH) --calibration out/calibration.toml \
 		--seed 1 --plot out/bench.png
-	@echo "The plots are out/run.png, out/calibration.png and out/bench.png"
+	$(BIN)/hyperspin shots examples/ladder.txt --schedule examples/ramp.toml --port $(BENCH) \
+		--calibration out/calibration.toml --count 100 --record 1 --seed 1 -o out/shots.h5 --plot out/shots.png
+	$(BIN)/hyperspin replay out/shots.h5
+	@echo "The plots are out/run.png, out/calibration.png, out/bench.png and out/shots.png"
 
 # Many tests start Python, which would compile this project anew each time if it were told to keep no bytecode.
 test slow: export PYTHONDONTWRITEBYTECODE :=

@@ -55,6 +55,6 @@ def estimate(chains: Sequence[Floats]) -> Estimate:
     if variance > 0 and (freedom := len(chains) - 1):
         # Chains that are stuck a little apart add a long, low tail, which the sum above cuts off.
         apart = sum(len(chain) * (chain.mean() - mean) ** 2 for chain in chains) / variance
-        if special.chdtrc(freedom, apart / inefficiency([c - c.mean() for c in chains])) < _BY_CHANCE:
+        if special.chdtrc(freedom, apart / slowness) < _BY_CHANCE:
             slowness, is_mixed = max(slowness, float(apart) / freedom), False
     return Estimate(mean, math.sqrt(variance * slowness / count), count / slowness, is_mixed)

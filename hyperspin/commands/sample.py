@@ -70,5 +70,5 @@ def _rows(samples: Samples) -> Iterator[tuple[str, ...]]:
             *means,
             effective,
             f"{samples.step[k]:.2g}",
-            f"{samples.step_bias[k]:.1%} of T",
+            f"{samples.step_bias[k]:.2%} of T",
         )

@@ -43,7 +43,8 @@ def samples_figure(name: str, samples: Samples) -> Picture:
             panel.plot(
                 temperatures[stuck], values[stuck], "o", color=RED, fillstyle="none", label="not mixed"
             )
-            panel.legend(frameon=False)
         is_wide = temperatures[-1] > _DECADES * temperatures[0] > 0
         panel.set(title=title, xlabel="temperature T", ylabel=label, xscale="log" if is_wide else "linear")
+    if stuck.any():
+        figure.axes[0].legend(frameon=False)
     return figure

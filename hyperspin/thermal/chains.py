@@ -22,7 +22,8 @@ from optics_model.couplings import Floats
 # The machine on a problem under a schedule. The number tells apart the random numbers of its experiments.
 Opener: TypeAlias = Callable[[Problem, list[dict[str, Any]], int], Experiment]
 
-_TRIAL_READINGS = 160  # which give a correlation of a few readings to about a third
+# The trial has a quarter as many readings as the run, within these. Fewer miss the slow part of a correlation.
+_TRIAL_READINGS = 160, 640
 _SLOWEST = 5  # readings of the trial that are worth one: beyond that it goes on at twice the spacing
 _MOST_DOUBLINGS = 7  # so a chain that does not mix costs 128 times the first guess at most
 _BURN_IN = 24  # in correlation times. Half of it is at T, where the start fades by e² in each
@@ -68,13 +69,13 @@ def _amplitude(reading: Reading) -> float:
     return float(np.sqrt(np.square(reading.light).sum(axis=1)).mean())
 
 
-def _trial(experiment: Experiment, magnet: Magnet, spacing: int) -> tuple[float, float, float]:
+def _trial(experiment: Experiment, magnet: Magnet, spacing: int, count: int) -> tuple[float, float, float]:
     """The mean S, and the trips between independent energies and between independent magnetisations."""
     _begin(experiment)
     for doubling in range(_MOST_DOUBLINGS + 1):
         rows = [
             (each.trip, _amplitude(each), *magnet.scores(magnet.own_spins(each.spins)[None])[:2, 0])
-            for each in islice(_readings(experiment, spacing << doubling), _TRIAL_READINGS)
+            for each in islice(_readings(experiment, spacing << doubling), count)
         ]
         trips, amplitudes, *scores = np.array(rows).T
         energy, magnetisation = (inefficiency([series]) for series in scores)
@@ -95,7 +96,8 @@ def draw(
     problem, power = magnet.in_the_ring(dynamics.pin), POWER_PER_GAIN * dynamics.gain
     burn_in = max(_BURN_IN * dynamics.memory, 2 * dynamics.settling)
     with opened(problem, dynamics.schedule(lambda_max, power, burn_in), 0) as experiment:
-        amplitude, energy, magnetisation = _trial(experiment, magnet, -(-dynamics.memory // 2))
+        readings = int(np.clip(count // 4, *_TRIAL_READINGS))
+        amplitude, energy, magnetisation = _trial(experiment, magnet, -(-dynamics.memory // 2), readings)
         trips, lambda_max = experiment.read().trip, experiment.lambda_max
     if not amplitude**2 > _DARK * power:
         raise CheckFailed(
