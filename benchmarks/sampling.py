@@ -19,7 +19,7 @@ import numpy as np
 
 import hyperspin
 from benchmarks import magnets
-from benchmarks.families import FIRST_SEED as SEED
+from benchmarks.families import FIRST_SEED
 from benchmarks.metropolis import metropolis
 from benchmarks.parts import Findings, run_parts
 from benchmarks.timing import ROOT, timed
@@ -32,6 +32,7 @@ from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
 PULSE_RATE = 100e6
+SEED = FIRST_SEED + 1  # the default step was halved after a look at the results of FIRST_SEED
 sample = partial(hyperspin.sample, seed=SEED, threads=1)
 
 

@@ -12,6 +12,7 @@ from scipy import fft, special
 from optics_model.couplings import Floats
 
 _BY_CHANCE = 1e-3  # chains disagree if well-mixed ones would differ so much this seldom
+_MARGIN = 1.5  # a chain shows less of its correlation about its own mean, by up to about this factor
 _MEMORIES = 10  # that a chain must outlast, or its correlation cannot be told
 
 
@@ -55,6 +56,7 @@ def estimate(chains: Sequence[Floats]) -> Estimate:
     if variance > 0 and (freedom := len(chains) - 1):
         # Chains that are stuck a little apart add a long, low tail, which the sum above cuts off.
         apart = sum(len(chain) * (chain.mean() - mean) ** 2 for chain in chains) / variance
-        if special.chdtrc(freedom, apart / slowness) < _BY_CHANCE:
+        within = _MARGIN * inefficiency([chain - chain.mean() for chain in chains])
+        if special.chdtrc(freedom, apart / within) < _BY_CHANCE:
             slowness, is_mixed = max(slowness, float(apart) / freedom), False
     return Estimate(mean, math.sqrt(variance * slowness / count), count / slowness, is_mixed)

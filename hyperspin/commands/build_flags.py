@@ -92,6 +92,7 @@ def add_build_arguments(
     text = f"{SIZES['step_bits'].doc} (default: {steps})"
     add("--step-bits", type=int, metavar="BITS", help=text)
     usual = f"all but {', '.join(name for name in FEATURES if name not in USUAL_FEATURES)}"
+    usual += "; synth adds noise and slot_trims where they serve"
     features = by_family(lambda each: usual if each.all_features else "what fits", "; on {family} {value}")
     add(
         "--features",

@@ -32,7 +32,8 @@ _DAMPING = 0.7
 _BENCH_FRICTION = 0.25
 # Less friction takes less noise. This much is 280 of the core's steps, which round T by up to 0.4%.
 _LEAST_NOISE = 0.005
-_OVER_THE_BENCH = 2.0  # the whole noise over the bench's, where possible: a calibration knows that to 10%
+# The whole noise over the bench's, where less momentum allows that. The bench's is known to a tenth or so.
+_OVER_THE_BENCH = 3.0
 _FAINT = 0.005  # of the variance: what the bench leaves to the schedule is then too little to load
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
 _LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²

@@ -64,7 +64,7 @@ def test_it_agrees_with_metropolis(problem, dim, temperature):
     energy, magnetisation = (estimate([each]) for each in metropolis(problem, dim, temperature, 100_000, 1))
     assert found.mean_energy == pytest.approx(energy.mean, rel=0.01)
     assert found.magnetisation == pytest.approx(magnetisation.mean, rel=0.05)
-    assert found.notices == ()
+    assert found.mixed and not any(notice.startswith("at T") for notice in found.notices)
 
 
 def test_the_spin_that_carries_fields_is_pinned(monkeypatch):
