@@ -22,7 +22,7 @@ from optics_model.couplings import Floats
 # The machine on a problem under a schedule. The number tells apart the random numbers of its experiments.
 Opener: TypeAlias = Callable[[Problem, list[dict[str, Any]], int], Experiment]
 
-# The trial has a quarter as many readings as the run, within these. Fewer miss the slow part of a correlation.
+# The trial has a quarter as many readings as the run, within these. Fewer miss a correlation's slow part.
 _TRIAL_READINGS = 160, 640
 _SLOWEST = 5  # readings of the trial that are worth one: beyond that it goes on at twice the spacing
 _MOST_DOUBLINGS = 7  # so a chain that does not mix costs 128 times the first guess at most

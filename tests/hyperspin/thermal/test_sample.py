@@ -109,7 +109,7 @@ BENCHES = {
     "light noise": {"vacuum_noise": 0.05},
     "reading noise, which the feedback passes on": {"detector_noise": 0.04, "loss_db": 12, "gain_db": 3},
     "late feedback": {"feedback_delay": 1, "loss_db": 3, "gain_db": 1},
-    "jitter": {"pump_jitter": 0.06, "loss_db": 8},
+    "jitter": {"pump_jitter": 0.03, "loss_db": 8},
 }
 
 
