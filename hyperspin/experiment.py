@@ -246,7 +246,7 @@ class Experiment(PlannedExperiment):
         dark = machine.cavity.faults.dark_slots or usual_dark_slots(
             settings, machine.law.couplings.rows, machine.law.dim
         )
-        rate, slots = settings.request.pulse_rate, machine.n * machine.law.dim + dark
+        rate, slots = settings.request.pulse_rate, machine.pulses + dark
         if (bench := self._calibration) is not None:
             rate, slots = rate or bench.pulse_rate, bench.slots
         elif rate and self.board is not None:

@@ -41,7 +41,7 @@ class BoardEngine(Replayer, Engine):
 
     def __init__(self, machine: Machine, driver: Driver) -> None:
         self.machine, self.driver = on_board(machine, driver), driver
-        self.pulses = machine.n * machine.law.dim
+        self.pulses = machine.pulses
         self.order, self.has_sequencer = Order(), "shots" in driver.design_features
         self._queue: tuple[Order, ShotQueue] | None = None  # while the board is loaded for shots
         self._recorded: tuple[int, ...] = ()  # the repeats in the recorder, in its order
@@ -56,7 +56,7 @@ class BoardEngine(Replayer, Engine):
         self._check_length(self.machine.trips)
         done = 0
         while done < len(batch) and self._must_lead():
-            self._stands_at = self._stands_at and _NOWHERE
+            self._leave_the_repeat()
             self._lead(batch, done, self.machine.trips)
             yield range(done, done := done + 1)
         if done < len(batch):
@@ -70,7 +70,7 @@ class BoardEngine(Replayer, Engine):
         if (index := batch.indices[position]) not in self._recorded:
             return None
         self.driver.write(until=0)
-        self._stands_at = self._stands_at and _NOWHERE
+        self._leave_the_repeat()
         each = self.machine.trips // self.order.every
         first = self._recorded.index(index) * each
         made = min(int(batch.light.trips[position]) // self.order.every, each)
@@ -97,6 +97,11 @@ class BoardEngine(Replayer, Engine):
         return {
             "latency_cycles": latency(config, program.n, program.dim, block=program.block, first_lines=first)
         }
+
+    def _leave_the_repeat(self) -> None:
+        """The core cannot go on with it. If its weights were loaded, they still are."""
+        if self._stands_at is not None:
+            self._stands_at = _NOWHERE
 
     def _check_length(self, trips: int) -> None:
         if trips > ENDLESS:

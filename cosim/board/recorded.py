@@ -20,13 +20,13 @@ from optics_model.couplings import Floats
 
 def slots_a_trip(machine: Machine, *, raw: bool) -> int:
     """That a trip takes in the recorder: its pulses, with `raw` its dark slots too, in whole beats."""
-    slots = machine.n * machine.law.dim + machine.program.dark_slots * raw
+    slots = machine.pulses + machine.program.dark_slots * raw
     return slots + -slots % machine.config.pulses_per_clock
 
 
 def corrected_alone(machine: Machine, codes: Integers) -> Floats:
     """The pulses of one trip's samples, in codes: corrected as far as can be without the trips before."""
-    pulses, detector = machine.n * machine.law.dim, machine.law.correction
+    pulses, detector = machine.pulses, machine.law.correction
     if detector is None:
         return codes[:pulses].astype(np.float64)
     return detector.alone(machine.adc.decode(codes[: pulses + CAPTURED_DARK]), pulses) / machine.adc.lsb
@@ -46,7 +46,7 @@ def recording_of(
     driver: Driver, machine: Machine, program: Program, order: Order, first: int, count: int
 ) -> Recording:
     """Of the `count` trips of one shot, which stand after `first` others in the recorder."""
-    pulses = machine.n * machine.law.dim
+    pulses = machine.pulses
 
     def rows(window: str, raw: bool) -> Integers:
         slots = slots_a_trip(machine, raw=raw)

@@ -47,7 +47,7 @@ class CompiledEngine(Engine):
         self._rules_of = GoldenRules if backend_named(backend).has_converters else FloatRules
         self.reschedule(machine)
         self._storage = storage_of(self._rules, stored)
-        room = max(1, _MOST_PULSES // (machine.n * machine.law.dim))
+        room = max(1, _MOST_PULSES // machine.pulses)
         if self._storage.by_flips:  # small repeats go many to a call, whose own cost they then share
             self._side_by_side, share = False, max(1, min(_INTERLEAVES[-1], _CACHED_PULSES // machine.n))
         elif self._storage.prefers_dense(_INTERLEAVES[-1]):

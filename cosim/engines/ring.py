@@ -76,7 +76,7 @@ class Ring:
     ) -> None:
         self._cavity, self._rules = machine.cavity, rules
         dark = machine.cavity.faults.dark_slots * machine.cavity.has_dark_slots
-        slots = (machine.n * machine.law.dim + dark) * groups * interleave
+        slots = (machine.pulses + dark) * groups * interleave
         self._stretch = int(np.clip(_PULSES_A_STRETCH // slots, 1, _LONGEST_STRETCH))
         self._memory = memory = Memory(machine, rules, groups, interleave, self._stretch)
         self._ramps = np.zeros((self._stretch, RAMP_COLUMNS))

@@ -64,6 +64,11 @@ class Machine:
         return self.law.couplings.n
 
     @property
+    def pulses(self) -> int:
+        """Of one trip, with any annealed components."""
+        return self.n * self.law.dim
+
+    @property
     def trips(self) -> int:
         """The length of the schedule."""
         return sum(phase.trips for phase in self.law.phases)

@@ -154,7 +154,7 @@ class _Ring:
             return {"pulses_per_clock": beat} if settings.is_open("pulses_per_clock") else {}
         if cause := self._short(draft):
             raise CheckFailed(cause)
-        dark_slots, most = bench.slots - machine.n * machine.law.dim, RULES["dark_slots"].high
+        dark_slots, most = bench.slots - machine.pulses, RULES["dark_slots"].high
         obstacle = None
         if dark_slots > most:
             obstacle = (
@@ -181,9 +181,9 @@ class _Ring:
 
     def _short(self, draft: Plan) -> str | None:
         machine, build, bench = draft.machine, self.build(draft), self.bench
-        if bench.dac_droop and bench.predistorted and machine.n * machine.law.dim + DRAIN_PLACE > bench.slots:
+        if bench.dac_droop and bench.predistorted and machine.pulses + DRAIN_PLACE > bench.slots:
             return f"too little fibre: an AC-coupled DAC needs {DRAIN_PLACE} dark slots after the pulses"
         return check_fibre(
-            build, bench.stride, bench.output_delay, machine.n * machine.law.dim,
+            build, bench.stride, bench.output_delay, machine.pulses,
             corrected=self._corrects(draft), extra_clocks=machine.extra_clocks(build),
         )  # fmt: skip

@@ -20,7 +20,7 @@ _MANY_WORDS = 20_000_000  # from half a minute of a simulator's time up
 def _note_a_long_simulation(plan: Plan, settings: Settings) -> None:
     """The presets' counts suit the compiled engines, which are hundreds of times as fast."""
     machine = plan.machine
-    words = plan.repeats * machine.trips * machine.n * machine.law.dim
+    words = plan.repeats * machine.trips * machine.pulses
     simulated = settings.backend_kind.simulates_gateware or settings.port == SIMULATED_PORT
     if simulated and words > _MANY_WORDS and settings.time_limit is None:
         logging.getLogger(__name__).info(

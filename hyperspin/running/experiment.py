@@ -26,7 +26,7 @@ _BATCH_PULSES = 4_000_000  # a batch's state then takes some 200 MB
 
 def within_memory(plan: Plan, repeats: int) -> int:
     """So many repeats, or as many as a batch can hold."""
-    return max(1, min(repeats, _BATCH_PULSES // (plan.machine.n * plan.machine.law.dim)))
+    return max(1, min(repeats, _BATCH_PULSES // plan.machine.pulses))
 
 
 def batch_width(plan: Plan, engine: Engine) -> int:

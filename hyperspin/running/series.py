@@ -85,7 +85,7 @@ class Series:
                 "with a larger --record-depth"
             )
             wanted = room
-        slots = 3 * machine.n * machine.law.dim + machine.cavity.faults.dark_slots
+        slots = 3 * machine.pulses + machine.cavity.faults.dark_slots
         if self._record * wanted * slots > MAX_KEPT_VALUES:
             raise InputError(
                 "this recording is too large to keep: give a smaller --record or a larger --every"

@@ -37,6 +37,7 @@ _OVER_THE_BENCH = 3.0
 _FAINT = 0.005  # of the variance: what the bench leaves to the schedule is then too little to load
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
 _LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²
+_PIN = 1.0  # in D·T/bias: the extra spin's tilt then weakens the fields by about a third of the bias
 _GROWING = 200  # trips over which the gain rises, so that the light does not overshoot
 # A chain rests at these shares of the mean-field transition, where T is lower. Lattices and spin glasses
 # order near the first, and a ring's winding freezes near the second.
@@ -64,8 +65,8 @@ class Dynamics:
 
     @property
     def pin(self) -> float:
-        """As stiff as an amplitude may be."""
-        return self.gain / self.step
+        """No stiffer than an amplitude, nor than the bias calls for: it takes bits from the other weights."""
+        return min(self.gain / self.step, _PIN * self.dim * self.temperature / self.bias)
 
     @property
     def memory(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fpga.files import at_home
 from hyperspin.analysis.samples import Samples
-from hyperspin.calibration.record import read_calibration
+from hyperspin.calibration.record import Calibration, read_calibration
 from hyperspin.errors import InputError
 from hyperspin.experiment import Experiment
 from hyperspin.ports import open_port
@@ -72,15 +72,17 @@ def sample(
         if progress is not None:
             progress(len(rows) * count + done, len(temperatures) * count)
 
-    def gathered() -> Samples:
+    def finish(failure: BaseException | None = None) -> Samples:
+        """Gather and save what there is. Whatever is raised has it too."""
         arrays: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         samples = Samples(count, given["seed"], tuple(notices), **arrays)
-        if "out" in paths:
-            from hyperspin.saving.sample_file import write_samples
-
-            write_samples(
-                paths["out"], loaded, request, bench, samples, finished=len(rows) == len(temperatures)
-            )
+        if failure is not None:
+            vars(failure)["samples"] = samples
+        try:
+            _write(paths, loaded, request, bench, samples, finished=failure is None)
+        except BaseException as unsaved:
+            vars(unsaved)["samples"] = samples
+            raise
         return samples
 
     try:
@@ -97,16 +99,25 @@ def sample(
                 notices |= dict.fromkeys((*drawn.notices, *findings))
     except BaseException as failure:
         if rows:
-            vars(failure)["samples"] = gathered()
-            if "out" in paths:
-                _log.info("the %d temperatures so far are saved in %s", len(rows), paths["out"])
+            finish(failure)
         raise
-    samples = gathered()
-    if "plot" in paths:
+    return finish()
+
+
+def _write(
+    paths: dict[str, Path], problem: Problem, request: Settings, bench: Calibration | None, samples: Samples,
+    *, finished: bool,
+) -> None:  # fmt: skip
+    if "out" in paths:
+        from hyperspin.saving.sample_file import write_samples
+
+        write_samples(paths["out"], problem, request, bench, samples, finished=finished)
+        if not finished:
+            _log.info("the %d temperatures so far are saved in %s", len(samples.temperatures), paths["out"])
+    if "plot" in paths and finished:
         from hyperspin.pictures.samples import save_samples
 
-        save_samples(paths["plot"], loaded.name, samples)
-    return samples
+        save_samples(paths["plot"], problem.name, samples)
 
 
 def _temperatures(given: Any) -> tuple[float, ...]:

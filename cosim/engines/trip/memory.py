@@ -210,7 +210,7 @@ def _optics(
         quadrature=aligned_zeros(pulses) if faults.has_quadrature else None,
         rotations=aligned_zeros(rotations) if faults.has_quadrature else None,
         size=np.int64(light.size),
-        pulses=np.int64(machine.n * machine.law.dim),
+        pulses=np.int64(machine.pulses),
         parts=cavity.parts,
         codes_per_unit=np.float64(machine.adc.codes_per_unit),
         half_codes=np.float64(machine.adc.half_codes),
@@ -235,13 +235,13 @@ def _filter(
 
 def _driver(machine: Machine, repeats: int) -> Driver[NDArray[Any], np.number]:
     faults = machine.cavity.faults
-    slots = machine.n * machine.law.dim + faults.dark_slots
+    slots = machine.pulses + faults.dark_slots
     stage = _filter(faults.dac_crosstalk, faults.dac_droop, slots, repeats)
     return Driver(stage, stream=aligned_zeros(slots + VECTOR))
 
 
 def _dark_light(machine: Machine, repeats: int) -> DarkLight[NDArray[Any], np.number]:
-    first, row = machine.n * machine.law.dim, round_up(machine.cavity.faults.dark_slots, VECTOR)
+    first, row = machine.pulses, round_up(machine.cavity.faults.dark_slots, VECTOR)
     uneven = machine.cavity.uneven(first + row).picked(lambda factors: factors[first:].copy())
     return DarkLight(aligned_zeros((repeats, 2, row)), uneven, np.int64(row))
 
@@ -251,7 +251,7 @@ def _detector(
 ) -> Detector[NDArray[Any], np.number]:
     cavity, faults, correction = machine.cavity, machine.cavity.faults, machine.law.correction
     past, history = reach(faults.crosstalk), correction.history if correction else 0
-    slots = machine.n * machine.law.dim + faults.dark_slots
+    slots = machine.pulses + faults.dark_slots
     row = past + history + slots + VECTOR
     return Detector(
         lit=aligned_zeros(pulses),

@@ -60,6 +60,33 @@ def test_an_interrupt_keeps_the_finished_temperatures(tmp_path):
         assert (file.attrs["finished"], file["temperatures"][()].tolist()) == (0, [2])
 
 
+def test_a_file_that_cannot_be_written_loses_no_state(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+    with pytest.raises(OSError) as failed:
+        hyperspin.sample(RING, 1, 1, **QUICK, out=folder / "a.h5", progress=lambda *_: folder.rmdir())
+    assert failed.value.samples.spins.shape == (1, 1, 6, 2)
+
+
+@pytest.mark.parametrize(
+    ("entry", "value", "cause"),
+    [
+        ("spins", None, "it lacks spins"),
+        ("specific_heat", [1.0, 2.0], "specific_heat must be an array of numbers, of shape (1)"),
+        ("count", "many", "count must be"),
+        ("format", 2, "reads up to format 1"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_the_cause(cli, tmp_path, entry, value, cause):
+    hyperspin.sample(RING, 1, 2, **QUICK, out=(path := tmp_path / "states.h5"))
+    with h5py.File(path, "r+") as file:
+        holder = file.attrs if entry in file.attrs else file
+        del holder[entry]
+        if value is not None:
+            holder[entry] = value
+    done = cli("plot", path, "-o", tmp_path / "heat.png")
+    assert done.code == 2 and cause in done.err
+
+
 def test_energies_have_the_problems_offset_and_a_config_may_serve_solve_too(tmp_path):
     (config := tmp_path / "run.toml").write_text("dim = 3\nrepeats = 5\nrow_gains = true\ntrips = 9\n")
     problem = hyperspin.load(np.triu(np.arange(16.0).reshape(4, 4) - 6) / 8, reading="qubo")
