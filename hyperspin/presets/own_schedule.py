@@ -60,7 +60,7 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     per_word = cavity.loop_gain * math.sqrt(b) / unit  # the light that a drive of 1 adds, in the map's units
     widest = _DAC_ROOM * max(demand.drive for demand in demands) / per_word
     dac_range = given(settings.dac_range, two_digits(max(peak * unit / math.sqrt(b), widest)))
-    reach = per_word * min(dac_range, _LINEAR_SHARE * settings.modulator_limit or math.inf)
+    reach = reach_of(cavity, dac_range, unit)
 
     for number, (segment, demand) in enumerate(zip(segments, demands, strict=True), 1):
         if segment.equalizer == "signs" and (ring_dim > 1 or survey.metric is not None):
@@ -92,6 +92,12 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
         saturation=saturation,
         notices=tuple(_notices(schedule, settings, anneals=ring_dim > survey.dim)),
     )
+
+
+def reach_of(cavity: Cavity, dac_range: float, unit: float) -> float:
+    """The most that the feedback adds to the light in one trip, where the map calls `unit` 1."""
+    word = min(dac_range, _LINEAR_SHARE * cavity.faults.modulator_limit or math.inf)
+    return cavity.loop_gain * math.sqrt(cavity.tap_ratio) / unit * word
 
 
 def _notices(schedule: Schedule, settings: Settings, *, anneals: bool) -> Iterator[str]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from hyperspin.calibration.record import Calibration
 from hyperspin.presets import Plan
 from hyperspin.presets.bench import is_ideal
+from hyperspin.presets.own_schedule import reach_of
 
 _ROUNDING = 1 / math.sqrt(12)  # rms, in a converter's steps
 
@@ -18,6 +19,7 @@ class BenchTerms:
 
     light_noise: added to the light, by the ring and the DAC's steps. reading_noise: in a reading alone.
     jitter: of the ring's gain. growth: of weak light in one trip, without feedback.
+    reach: the most that the feedback can add in one trip.
     delay: whole trips by which the feedback is late. is_ideal: a simulation with no fault.
     """
 
@@ -25,6 +27,7 @@ class BenchTerms:
     reading_noise: float
     jitter: float
     growth: float
+    reach: float
     delay: int
     is_ideal: bool
 
@@ -41,6 +44,7 @@ def bench_terms(plan: Plan, measured: Calibration | None, unit: float) -> BenchT
         math.hypot(reading, has_converters * _ROUNDING * machine.adc.lsb) / unit,
         cavity.faults.pump_jitter * math.log(cavity.gain),
         cavity.keep * cavity.gain,
+        reach_of(cavity, machine.dac_range, unit),
         cavity.faults.feedback_delay,
         is_ideal(settings) and not settings.is_on_a_board,
     )

@@ -21,6 +21,7 @@ from hyperspin.thermal.magnet import Magnet
 # It holds an amplitude with a stiffness of 2·gain a trip. Stiffer is better up to about 1, beyond which the
 # amplitudes overshoot. Light then rests at half of the ADC's range.
 _GAIN = 0.4
+_HELD = 0.7  # of the feedback's reach may go to holding the amplitude; the rest is for noise and couplings
 # The share by which the step may make the states too hot. A bench's small errors weigh more against a smaller
 # step, so it gets a larger one; and up to the third, if its noise calls for that.
 _IDEAL_BIAS, _BENCH_BIAS, _MOST_BIAS = 0.0015, 0.01, 0.03
@@ -103,8 +104,9 @@ class Dynamics:
 
 
 def _gain(bench: BenchTerms) -> float:
-    """Late feedback bears a stiffness of about π/(2·delay + 1)."""
-    return _GAIN / (2 * bench.delay + 1)
+    """Late feedback bears a stiffness of about π/(2·delay + 1). It must also make up what the ring loses."""
+    held = _HELD * bench.reach / (abs(1 - bench.growth) or 1e-9)
+    return min(_GAIN / (2 * bench.delay + 1), held**2 / POWER_PER_GAIN)
 
 
 def _lag(bench: BenchTerms) -> float:

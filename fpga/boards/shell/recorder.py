@@ -22,10 +22,12 @@ def _chain(m: Module, name: str, depth: int, write: tuple[Value, Value, Value], 
     found: Value = Cat()
     for bank, first in enumerate(range(0, depth, BANK_BEATS)):
         ram = Ram(m, f"{name}_{bank}", len(write[2]), min(BANK_BEATS, depth - first))
+        # A placer saves wires by decoding this far from the bank, so it needs a register of its own.
+        writes = registered(m, f"{name}_{bank}_writes", write[0] & (write[1][_BANK_BITS:] == bank))
         roles = zip(("enable", "place", "word", "address"), (*write, address), strict=True)
         enable, place, word, address = (registered(m, f"{name}_{bank}_{role}", x) for role, x in roles)
         write = enable, place, word
-        ram.write(enable & (place[_BANK_BITS:] == bank), place, word)
+        ram.write(writes, place, word)
         stored = registered(m, f"{name}_{bank}_stored", ram.read(address))
         is_here = registered(m, f"{name}_{bank}_is_here", address[_BANK_BITS:] == bank)
         found = registered(m, f"{name}_{bank}_found", Mux(is_here, stored, found))
