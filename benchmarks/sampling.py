@@ -32,7 +32,7 @@ from hyperspin.settings import Settings
 from optics_model.couplings import Floats
 
 PULSE_RATE = 100e6
-SEED = FIRST_SEED + 1  # the default step was halved after a look at the results of FIRST_SEED
+SEED = FIRST_SEED + 2  # the results of the two before were seen while the step's rule was written
 sample = partial(hyperspin.sample, seed=SEED, threads=1)
 
 

@@ -27,6 +27,9 @@ from optics_model.feedback import Law
 from optics_model.schedule import Phase
 
 _LARGEST_COUPLING = 4.0  # in the core's units: half of what format `coefficient` holds
+# Of a field's 17 fractional bits this leaves 5 or 6 for light at half of the ADC's range. With 1, sampled
+# energies are a tenth off. A smaller shift would cost the coupling its own bits.
+_WEAK_FIELD_SHIFT = 10
 
 
 @dataclass(frozen=True)
@@ -99,9 +102,10 @@ def quantize(
     strongest = float(np.max(np.multiply(ends, factors))) or 1.0
     rows = np.ones(1) if law.row_gains is None else law.row_gains
     room = f.loop_gain.limit / law.gain_max if "chaotic" in used else f.loop_gain.limit
-    peak, shifts, mantissas = _split(
-        units.gain * b * weights.unit * size * strongest * rows, min(room, _LARGEST_COUPLING)
-    )
+    wanted, ceiling = units.gain * b * weights.unit * size * strongest * rows, min(room, _LARGEST_COUPLING)
+    if law.is_seeded and not law.couples_signs:
+        ceiling = min(ceiling, _keeping_weak_fields(weights, wanted))
+    peak, shifts, mantissas = _split(wanted, ceiling)
     constants: dict[str, Any] = {
         name: _code(CONSTANTS[name], value * units.factor(CONSTANTS[name].unit), config)
         for name, value in physical_constants(law).items()
@@ -129,6 +133,15 @@ def quantize(
         linear=linear,
         block=weights.block,
     )
+
+
+def _keeping_weak_fields(weights: Couplings, wanted: Floats) -> float:
+    """A ceiling for `_split` under noise, which lets a force far below the DAC's step count.
+
+    No row's field can then saturate, and the median row's keeps its last bits.
+    """
+    strongest, sizes = np.max(wanted * weights.row_norms(1)) * weights.block, wanted * weights.row_norms(2)
+    return 2 * max(strongest, np.median(sizes[sizes > 0]) * 2**_WEAK_FIELD_SHIFT) if strongest else math.inf
 
 
 def _split(wanted: Floats, ceiling: float) -> tuple[float, Integers, Floats]:

@@ -19,7 +19,7 @@ class BenchTerms:
 
     light_noise: added to the light, by the ring and the DAC's steps. reading_noise: in a reading alone.
     jitter: of the ring's gain. growth: of weak light in one trip, without feedback.
-    reach: the most that the feedback can add in one trip.
+    reach: the most that the feedback can add in one trip. noise_step: to which a core rounds `noise`, or 0.
     delay: whole trips by which the feedback is late. is_ideal: a simulation with no fault.
     """
 
@@ -28,6 +28,7 @@ class BenchTerms:
     jitter: float
     growth: float
     reach: float
+    noise_step: float
     delay: int
     is_ideal: bool
 
@@ -39,12 +40,14 @@ def bench_terms(plan: Plan, measured: Calibration | None, unit: float) -> BenchT
     light, reading = cavity.gain * cavity.field_noise, cavity.reading_noise
     if measured is not None and settings.port is not None:  # its model errs on the noisy side
         light = measured.field_noise * machine.adc_range
+    per_word = has_converters * cavity.gain * cavity.inject / unit
     return BenchTerms(
-        math.hypot(light, has_converters * _ROUNDING * cavity.gain * cavity.inject * machine.dac.lsb) / unit,
+        math.hypot(light / unit, _ROUNDING * per_word * machine.dac.lsb),
         math.hypot(reading, has_converters * _ROUNDING * machine.adc.lsb) / unit,
         cavity.faults.pump_jitter * math.log(cavity.gain),
         cavity.keep * cavity.gain,
         reach_of(cavity, machine.dac_range, unit),
+        per_word * machine.dac_range * machine.config.formats.amplitude.lsb / math.sqrt(3),
         cavity.faults.feedback_delay,
         is_ideal(settings) and not settings.is_on_a_board,
     )

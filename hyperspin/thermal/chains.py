@@ -39,7 +39,7 @@ _DARK = 0.5  # of the S² that the map gives: less is no light to sample with
 class Drawn:
     """spins: K × N × D. chains: each one's number. trips: of the whole, with the trial.
 
-    noise: the schedule's. amplitude: the mean S. clipped, flagged: the chains in which that happened.
+    noise, momentum: the schedule's. amplitude: the mean S. clipped, flagged: counts of such chains.
     """
 
     spins: Floats
@@ -48,6 +48,7 @@ class Drawn:
     spacing: int
     trips: int
     noise: float
+    momentum: float
     amplitude: float
     clipped: int
     flagged: int
@@ -120,7 +121,8 @@ def draw(
                     break
             ends.append((reading.trip, reading.clipped, reading.flagged))
     made, clipped, flagged = map(sum, zip(*ends, strict=True))
-    noise, notices = schedule[-1]["noise"], experiment.notices
+    noise, momentum = schedule[-1]["noise"], schedule[-1]["momentum"]
     return Drawn(
-        spins, chains, experiment.trips, spacing, trips + made, noise, amplitude, clipped, flagged, notices
-    )
+        spins, chains, experiment.trips, spacing, trips + made, noise, momentum, amplitude, clipped, flagged,
+        experiment.notices,
+    )  # fmt: skip

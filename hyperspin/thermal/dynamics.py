@@ -25,17 +25,17 @@ _HELD = 0.7  # of the feedback's reach may go to holding the amplitude; the rest
 # The share by which the step may make the states too hot. A bench's small errors weigh more against a smaller
 # step, so it gets a larger one; and up to the third, if its noise calls for that.
 _IDEAL_BIAS, _BENCH_BIAS, _MOST_BIAS = 0.0015, 0.01, 0.03
-_MOST_PULL = 0.05  # c times the strongest field: a hub's amplitude swings by about this share
+_MOST_PULL = 0.03  # c times the strongest field. A hub is then 0.5% too hot, which hardly moves the energy
 # The friction, over the frequency at which a spin swings or turns. With this the energy of a ring forgets its
 # past soonest.
 _DAMPING = 0.7
 # Momentum goes through the feedback, so an error ε of that gain changes T by ε/friction.
 _BENCH_FRICTION = 0.25
-# Less friction takes less noise. This much is 280 of the core's steps, which round T by up to 0.4%.
-_LEAST_NOISE = 0.005
+# A core rounds momentum by up to 4e-5, which is 0.2% of this. And less friction takes less noise, which must
+# be so many of the core's steps that it blurs the DAC's.
+_LEAST_FRICTION, _NOISE_STEPS = 0.02, 40
 # The whole noise over the bench's, where less momentum allows that. The bench's is known to a tenth or so.
 _OVER_THE_BENCH = 3.0
-_FAINT = 0.005  # of the variance: what the bench leaves to the schedule is then too little to load
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
 _LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²
 _PIN = 1.0  # in D·T/bias: the extra spin's tilt then weakens the fields by about a third of the bias
@@ -49,7 +49,7 @@ _COOLING = (0.45, 0.25)
 class Dynamics:
     """Of one temperature. step: c. bias: the share by which that is estimated to make the states too hot.
 
-    field: `Magnet.typical_field`. friction: 1 − momentum.
+    field: `Magnet.typical_field`. friction: 1 − momentum, but for the rounding of the noise.
     """
 
     temperature: float
@@ -82,12 +82,11 @@ class Dynamics:
 
     def schedule(self, lambda_max: float, power: float, burn_in: int) -> list[dict[str, Any]]:
         """For light that rests at S² = `power`. It cools for half of `burn_in` trips, and then holds T."""
-        common = {"coupling": self.step * lambda_max, "momentum": 1 - self.friction, "gain": self.gain}
+        common = {"coupling": self.step * lambda_max, "gain": self.gain}
         equalized = {"equalizer": "integral", "rate": self.friction / (_EQUALIZING * POWER_PER_GAIN)}
         transition, quarter = 2 * self.field / self.dim, max(1, burn_in // 4)
         warm, cool, held = (
-            common | {"noise": self._noise(max(self.temperature, share * transition), power)}
-            for share in (*_COOLING, 0)
+            common | self._heat(max(self.temperature, share * transition), power) for share in (*_COOLING, 0)
         )
         return [
             warm | {"trips": _GROWING, "gain": (0, self.gain)},
@@ -96,11 +95,14 @@ class Dynamics:
             held | equalized | {"trips": 2 * quarter},
         ]
 
-    def _noise(self, temperature: float, power: float) -> float:
-        """What the schedule must add to the bench's own."""
-        variance = temperature * (self.friction + _lag(self.bench)) * self.step * power
-        lacking = variance - _own_variance(self.bench, power, self.dim)
-        return math.sqrt(lacking) if lacking > _FAINT * variance else 0.0
+    def _heat(self, temperature: float, power: float) -> dict[str, float]:
+        """The noise to add to the bench's own, as the core holds it, and the momentum that then gives T."""
+        per_friction, lag = temperature * self.step * power, _lag(self.bench)
+        own = _own_variance(self.bench, power, self.dim)
+        noise = math.sqrt(max(0.0, (self.friction + lag) * per_friction - own))
+        if step := self.bench.noise_step:
+            noise = round(noise / step) * step
+        return {"noise": noise, "momentum": 1 + lag - (noise**2 + own) / per_friction}
 
 
 def _gain(bench: BenchTerms) -> float:
@@ -129,7 +131,7 @@ def dynamics_for(
     # Over c. Noise turns a spin by a finite angle and shakes its amplitude, and so does its field. The
     # factors are measured on rings and on a star. A pinned spin still tilts a little.
     heating = 1.2 + 0.15 / gain + magnet.needs_pin * (dim - 1) * _GAIN / gain
-    shaking = (0.3 * field + 0.14 * magnet.hubs) / gain
+    shaking, of_hubs = 0.3 * field / gain, 0.14 * magnet.hubs / gain
     slope = heating * temperature + shaking
     # c·T, if the bench's own noise is all that there is.
     least = _own_variance(bench, power, dim) / ((1 + _lag(bench)) * power)
@@ -155,14 +157,17 @@ def dynamics_for(
             f"T = {temperature:g} is colder than the bench's own noise allows, which is {lowest:.3g} for "
             f"this problem: it would take {remedy}"
         )
-    wanted = max(_LEAST_NOISE**2 / power, _OVER_THE_BENCH**2 * least) / (step * temperature)
+    wanted = max((_NOISE_STEPS * bench.noise_step) ** 2 / power, _OVER_THE_BENCH**2 * least) / (
+        step * temperature
+    )
     friction = max(
         _DAMPING * math.sqrt(step * (temperature + field / 2)),
         wanted,
-        0 if bench.is_ideal else _BENCH_FRICTION,
+        _LEAST_FRICTION if bench.is_ideal else _BENCH_FRICTION,
     )
     friction = 1.0 if bench.delay else min(friction, 1.0)
-    chosen = Dynamics(temperature, step, step * slope + blurred / temperature, friction, field, dim, bench)
+    bias = step * (slope + of_hubs) + blurred / temperature
+    chosen = Dynamics(temperature, step, bias, friction, field, dim, bench)
     if chosen.memory > _LONGEST_MEMORY:
         raise InputError(
             f"at T = {temperature:g} a step of {step:.2g} is too slow: two states would be "

@@ -17,6 +17,7 @@ from optics_model.couplings import Floats
 # The states' own temperature gets a notice if it is off by this share, beyond twice the stated bias and so
 # many standard errors.
 _OFF, _ERRORS = 0.01, 4
+_AS_DRAWN = ("momentum", "noise", "amplitude", "burn_in", "spacing", "trips", "spins", "chains")
 _FEWEST_TO_JUDGE = 20  # effective samples: with fewer, the error is itself too uncertain
 
 
@@ -48,11 +49,8 @@ def figures_of(magnet: Magnet, dynamics: Dynamics, drawn: Drawn) -> tuple[dict[s
         "measured_temperature_error": measured_error if math.isfinite(measured) else math.nan,
         "step": dynamics.step,
         "step_bias": dynamics.bias,
-        "momentum": 1 - dynamics.friction,
-        **{name: getattr(drawn, name) for name in ("noise", "amplitude", "burn_in", "spacing", "trips")},
-        "spins": drawn.spins,
         "energies": magnet.problem.reported(energies),
-        "chains": drawn.chains,
+        **{name: getattr(drawn, name) for name in _AS_DRAWN},
     }
     notices = [*_mixing(energy, magnetisation, drawn), *_faults(drawn)]
     allowed = (_OFF + 2 * dynamics.bias) * temperature + _ERRORS * measured_error

@@ -6,6 +6,7 @@ import pytest
 from benchmarks import magnets
 from fpga.config import Config
 from fpga.errors import ConfigError
+from fpga.golden.core import Core
 from hyperspin import Experiment, InputError, register_writes, solve
 from hyperspin.running.verification import verify
 from tests.hyperspin.schedules import GRAPH, predicted, trip_by_trip
@@ -61,6 +62,19 @@ def test_under_signs_it_is_the_dither_and_so_needs_no_newer_build():
     for terms in ({"noise": 0.5 / 3**0.5}, {"noise": 0.3 / 3**0.5, "dither": 0.4}):
         assert np.array_equal(lights_of(schedule=[signs | terms], dim=1), dithered)
         assert register_writes(GRAPH, Config(8, 1), schedule=[signs | terms], dim=1)
+
+
+def test_a_coupling_far_below_the_dacs_step_still_acts_in_proportion():
+    """The noise carries it over the steps, unless the field was rounded before."""
+    pair, angles = np.array([[0, 1], [1, 0]]), np.linspace(0, 1.5, 50)
+    faint = [{"trips": 1, "gain": 0.4, "coupling": 5e-5, "noise": 0.01}]
+    with Experiment(pair, schedule=faint) as experiment:
+        machine = experiment.plan.machine
+    core, forces = Core(machine.config, machine.program), []
+    for angle in angles:
+        core.step(np.rint(4000 * np.array([[1, 0], [np.cos(angle), np.sin(angle)]])))
+        forces.append(core.stages["field"].codes[0, 1])
+    assert np.divide(forces, max(forces)) == pytest.approx(np.sin(angles), abs=0.03)
 
 
 def test_a_build_without_it_is_refused_by_name():

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -51,11 +52,12 @@ def test_a_ring_has_its_exact_energy_and_heat(dim, stiffness, count):
     ("problem", "dim", "temperature"),
     [
         (magnets.hubs(200, 1), 2, 2.5),
+        (magnets.ferromagnet(nx.star_graph(99)), 2, 1),
         (magnets.blocks_and_fields(60, 1), 3, 1),
         (magnets.lattice(8, 8, fields=np.full(64, 0.5)), 3, 1.5),
         (magnets.glass(60, 1, is_complex=True), 2, 0.8),
     ],
-    ids=["hubs", "blocks and fields", "parallel fields", "complex"],
+    ids=["hubs", "star", "blocks and fields", "parallel fields", "complex"],
 )
 def test_it_agrees_with_metropolis(problem, dim, temperature):
     from benchmarks.metropolis import metropolis
@@ -93,7 +95,9 @@ def test_a_chain_that_has_not_mixed_gets_a_notice():
 
 def test_the_scale_of_the_couplings_is_only_that_of_the_temperature():
     plain, scaled = (sample(RING.couplings.scaled(size), size, 20) for size in (1, 1e-9))
-    assert scaled.step == pytest.approx(plain.step * 1e9) and scaled.momentum == pytest.approx(plain.momentum)
+    assert scaled.step == pytest.approx(plain.step * 1e9) and scaled.momentum == pytest.approx(
+        plain.momentum, abs=1e-3
+    )
     assert scaled.mean_energy * 1e9 == pytest.approx(plain.mean_energy, abs=4 * plain.mean_energy_error[0])
 
 
