@@ -21,7 +21,6 @@ from fpga.registers import (
     SCHEDULE_PAGES,
     SWITCHED_TABLES,
     equalizer_code,
-    has_later_pages,
     row_addresses,
     windows,
 )
@@ -72,21 +71,21 @@ def _scalars(config: Config, program: Program) -> Iterator[Write]:
 
 
 def phase_words(phase: Phase) -> dict[str, int]:
-    """One row of the schedule, by the names of PHASE_REGISTERS."""
+    """One row of the schedule, by the names of PHASE_REGISTERS. Later pages that are 0 are left out."""
     words = {"trips": phase.trips, "mode": equalizer_code(phase.equalizer) | MONITOR_BIT * phase.monitor}
-    words["mode"] |= ALL_PAGES_BIT * (len(SCHEDULE_PAGES) > 1)
     for name, coefficient in SCHEDULED.items():
         value = getattr(phase, name)
         words |= {name: value.start, f"{name}_step": value.step} if coefficient.is_ramp else {name: value}
-    return words
+    first_page = SCHEDULE_PAGES["schedule"]
+    if any(word for name, word in words.items() if name not in first_page):
+        return words | {"mode": words["mode"] | ALL_PAGES_BIT}
+    return {name: words[name] for name in first_page}
 
 
 def _schedule(config: Config, program: Program) -> Iterator[Write]:
     for row, phase in enumerate(program.phases):
-        words = phase_words(phase)
-        if not has_later_pages(config):  # so that a released build gets the words that it always got
-            words["mode"] &= ~ALL_PAGES_BIT
-        yield from ((address, words[name]) for name, address in row_addresses(config, row).items())
+        words, addresses = phase_words(phase), row_addresses(config, row)
+        yield from ((address, words[name]) for name, address in addresses.items() if name in words)
 
 
 def _tables(config: Config, program: Program) -> Iterator[Write]:

@@ -26,7 +26,7 @@ Opener: TypeAlias = Callable[[Problem, list[dict[str, Any]], int], Experiment]
 _TRIAL_READINGS = 160, 640
 _SLOWEST = 5  # readings of the trial that are worth one: beyond that it goes on at twice the spacing
 _MOST_DOUBLINGS = 7  # so a chain that does not mix costs 128 times the first guess at most
-_BURN_IN = 24  # in correlation times. Half of it is at T, where the start fades by e² in each
+_BURN_IN = 12  # in correlation times, in each of which the start fades by e²
 # The magnetisation is often far slower than the energy. It may take so many states to forget its past, and
 # it lengthens the spacing by so many times at most.
 _SLOWER = 4
@@ -95,7 +95,7 @@ def draw(
 ) -> Drawn:  # fmt: skip
     """`count` states, `spacing` trips apart if that is given. `progress` gets the number so far."""
     problem, power = magnet.in_the_ring(dynamics.pin), POWER_PER_GAIN * dynamics.gain
-    burn_in = max(_BURN_IN * dynamics.memory, 2 * dynamics.settling)
+    burn_in = max(_BURN_IN * dynamics.memory, dynamics.settling)
     with opened(problem, dynamics.schedule(lambda_max, power, burn_in), 0) as experiment:
         readings = int(np.clip(count // 4, *_TRIAL_READINGS))
         amplitude, energy, magnetisation = _trial(experiment, magnet, -(-dynamics.memory // 2), readings)
@@ -106,9 +106,9 @@ def draw(
             "the bench is not as it was declared or calibrated"
         )
     spacing = spacing or math.ceil(np.clip(magnetisation / _SLOWER, energy, _SLOWER * energy))
-    burn_in = max(math.ceil(_BURN_IN * max(energy, magnetisation / 2, spacing)), 2 * dynamics.settling)
-    schedule = dynamics.schedule(lambda_max, amplitude**2, burn_in)
+    burn_in = max(math.ceil(_BURN_IN * max(energy, magnetisation / 2, spacing)), dynamics.settling)
     length = -(-count // int(np.clip(count // _SHORTEST_CHAIN, 2, _MOST_CHAINS)))
+    schedule = dynamics.schedule(lambda_max, amplitude**2, burn_in, patience=length * spacing // 2)
     spins, chains = np.empty((count, magnet.problem.n, magnet.dim)), np.empty(count, np.int64)
     done, ends = 0, list[tuple[int, bool, bool]]()
     with opened(problem, schedule, 1) as experiment:

@@ -39,10 +39,12 @@ _OVER_THE_BENCH = 3.0
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
 _LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²
 _PIN = 1.0  # in D·T/bias: the extra spin's tilt then weakens the fields by about a third of the bias
-_GROWING = 200  # trips over which the gain rises, so that the light does not overshoot
-# A chain rests at these shares of the mean-field transition, where T is lower. Lattices and spin glasses
-# order near the first, and a ring's winding freezes near the second.
-_COOLING = (0.45, 0.25)
+# The gain rises from 0, so that 1/T does. In fewer trips than the first the light would overshoot. The second
+# is for each unit of gain: a core cannot follow a slower ramp closely.
+_FASTEST_RISE, _SLOWEST_RISE = 200, 200_000
+# Shares of the mean-field transition. Lattices and spin glasses have ordered between the two, and a ring's
+# winding is frozen. So the rise ends at the second, if T is lower.
+_ORDERING, _FROZEN = 0.7, 0.25
 
 
 @dataclass(frozen=True)
@@ -80,19 +82,24 @@ class Dynamics:
         """The trips in which the equalizer comes within 1%."""
         return math.ceil(5 * _EQUALIZING / self.friction)
 
-    def schedule(self, lambda_max: float, power: float, burn_in: int) -> list[dict[str, Any]]:
-        """For light that rests at S² = `power`. It cools for half of `burn_in` trips, and then holds T."""
+    def schedule(
+        self, lambda_max: float, power: float, burn_in: int, patience: int = 0
+    ) -> list[dict[str, Any]]:
+        """For light that rests at S² = `power`. It cools, and then holds T for `burn_in` trips.
+
+        Where the spins may order on the way, and keep defects, it takes `patience` trips to cool.
+        """
         common = {"coupling": self.step * lambda_max, "gain": self.gain}
-        equalized = {"equalizer": "integral", "rate": self.friction / (_EQUALIZING * POWER_PER_GAIN)}
-        transition, quarter = 2 * self.field / self.dim, max(1, burn_in // 4)
-        warm, cool, held = (
-            common | self._heat(max(self.temperature, share * transition), power) for share in (*_COOLING, 0)
-        )
+        transition, rate = 2 * self.field / self.dim, self.friction / (_EQUALIZING * POWER_PER_GAIN)
+        rise = max(burn_in, patience) if self.temperature < _ORDERING * transition else 0
+        cooling = {
+            "trips": max(_FASTEST_RISE, min(rise, round(_SLOWEST_RISE * self.gain))),
+            "gain": (0, self.gain),
+        }
+        holding = {"trips": burn_in, "equalizer": "integral", "rate": rate}
         return [
-            warm | {"trips": _GROWING, "gain": (0, self.gain)},
-            warm | equalized | {"trips": quarter},
-            cool | equalized | {"trips": quarter},
-            held | equalized | {"trips": 2 * quarter},
+            common | self._heat(max(self.temperature, _FROZEN * transition), power) | cooling,
+            common | self._heat(self.temperature, power) | holding,
         ]
 
     def _heat(self, temperature: float, power: float) -> dict[str, float]:

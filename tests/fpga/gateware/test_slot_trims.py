@@ -19,7 +19,7 @@ from fpga.writes import register_writes
 from tests.fpga.gateware.stimulus import EVERYTHING, codes_for
 from tests.fpga.gateware.test_core import SIGNS_ALONE
 
-WITHOUT = replace(EVERYTHING, features=(*USUAL_FEATURES, "blocks"))
+WITHOUT = replace(EVERYTHING, features=(*USUAL_FEATURES, "blocks", "noise"))
 ONE = EVERYTHING.formats.coefficient.one
 TRIMS = np.array([[1, -2], [0, 3], [-4, 2]]) * ONE // 8
 UNCOUPLED = Program(np.zeros((3, 3), int), 2, 2, 2, (Phase(1),), slot_trims=TRIMS, y=np.zeros((2, 2), int))
