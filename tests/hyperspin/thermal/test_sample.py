@@ -30,7 +30,7 @@ def off(samples, dim=2):
 
 @pytest.mark.parametrize(
     ("dim", "stiffness", "count"),
-    [(2, 2, 200), (3, 0.5, 1000)]
+    [(2, 2, 800), (3, 0.5, 1000)]
     + [
         pytest.param(*case, marks=pytest.mark.slow)
         for case in ((2, 0.5, 1000), (2, 8, 100), (3, 2, 200), (3, 8, 100))
