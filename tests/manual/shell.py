@@ -133,6 +133,9 @@ class Shell:
                     words[k] = f"{min(float(value), most):g}"
                 elif flag == "--port" and value.startswith("sim:"):
                     words[k] = inputs.small_bench(value.removeprefix("sim:"))
+            if words[:1] == ["examples/ladder.txt"]:  # too large for that bench; `make run` runs it whole
+                inputs.supply(stand_in := "graph.txt")
+                words[0] = stand_in
             words += ["--no-counts"] * (command == "export")  # which take Yosys half a minute
         if command == "export":
             self.exported = Path(dict(pairwise(words))["-o"]).absolute()
