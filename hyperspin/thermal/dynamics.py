@@ -31,9 +31,9 @@ _MOST_PULL = 0.03  # c times the strongest field. A hub is then 0.5% too hot, wh
 _DAMPING = 0.7
 # Momentum goes through the feedback, so an error ε of that gain changes T by ε/friction.
 _BENCH_FRICTION = 0.25
-# A core rounds momentum by up to 4e-5, which is 0.2% of this. And less friction takes less noise, which must
-# be so many of the core's steps that it blurs the DAC's.
-_LEAST_FRICTION, _NOISE_STEPS = 0.02, 40
+# Both in the core's steps of noise. It rounds momentum by up to two of those, which is 0.2% of the first. And
+# less friction takes less noise, which must be the second at least, so that it blurs the DAC's steps.
+_LEAST_FRICTION, _LEAST_NOISE = 1000, 40
 # The whole noise over the bench's, where less momentum allows that. The bench's is known to a tenth or so.
 _OVER_THE_BENCH = 3.0
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
@@ -164,13 +164,14 @@ def dynamics_for(
             f"T = {temperature:g} is colder than the bench's own noise allows, which is {lowest:.3g} for "
             f"this problem: it would take {remedy}"
         )
-    wanted = max((_NOISE_STEPS * bench.noise_step) ** 2 / power, _OVER_THE_BENCH**2 * least) / (
+    wanted = max((_LEAST_NOISE * bench.noise_step) ** 2 / power, _OVER_THE_BENCH**2 * least) / (
         step * temperature
     )
     friction = max(
         _DAMPING * math.sqrt(step * (temperature + field / 2)),
         wanted,
-        _LEAST_FRICTION if bench.is_ideal else _BENCH_FRICTION,
+        _LEAST_FRICTION * bench.noise_step,
+        0 if bench.is_ideal else _BENCH_FRICTION,
     )
     friction = 1.0 if bench.delay else min(friction, 1.0)
     bias = step * (slope + of_hubs) + blurred / temperature
