@@ -20,7 +20,7 @@ from fpga.files import build_root
 Report = dict[str, Any]
 
 BUILDS = {
-    "real-time": "--board ulx3s --spins 256 --dim 2 --lanes 256",
+    "real-time": "--board ulx3s --spins 256 --dim 2 --lanes 256 --seed 2",
     "steps": "--board ulx3s --spins 1024 --dim 3",
     "weights": "--board ulx3s --spins 256 --dim 3 --weight-bits 8",
     "folded": "--board ulx3s --spins 1024 --dim 2 --lanes 64 --features chain,integral",
