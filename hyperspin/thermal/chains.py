@@ -15,6 +15,7 @@ from hyperspin.errors import CheckFailed
 from hyperspin.experiment import Experiment, Reading
 from hyperspin.presets.segments import POWER_PER_GAIN
 from hyperspin.problems.problem import Problem
+from hyperspin.running.health import lengths
 from hyperspin.thermal.dynamics import Dynamics
 from hyperspin.thermal.magnet import Magnet
 from optics_model.couplings import Floats
@@ -66,16 +67,12 @@ def _begin(experiment: Experiment) -> None:
     experiment.advance(experiment.trips, exactly=False)
 
 
-def _amplitude(reading: Reading) -> float:
-    return float(np.sqrt(np.square(reading.light).sum(axis=1)).mean())
-
-
 def _trial(experiment: Experiment, magnet: Magnet, spacing: int, count: int) -> tuple[float, float, float]:
     """The mean S, and the trips between independent energies and between independent magnetisations."""
     _begin(experiment)
     for doubling in range(_MOST_DOUBLINGS + 1):
         rows = [
-            (each.trip, _amplitude(each), *magnet.scores(magnet.own_spins(each.spins)[None])[:2, 0])
+            (each.trip, lengths(each.light).mean(), *magnet.scores(magnet.own_spins(each.spins)[None])[:2, 0])
             for each in islice(_readings(experiment, spacing << doubling), count)
         ]
         trips, amplitudes, *scores = np.array(rows).T
