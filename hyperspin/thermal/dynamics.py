@@ -38,7 +38,6 @@ _LEAST_FRICTION, _LEAST_NOISE = 1000, 40
 _OVER_THE_BENCH = 3.0
 _EQUALIZING = 10  # the equalizer's time, in that of the friction; at 1 the two would ring
 _LONGEST_MEMORY = 10**6  # trips: the trial and a burn-in take a few hundred such, and a core counts 2³²
-_PIN = 1.0  # in D·T/bias: the extra spin's tilt then weakens the fields by about a third of the bias
 # The gain rises from 0, so that 1/T does. In fewer trips than the first the light would overshoot. The second
 # is for each unit of gain: a core cannot follow a slower ramp closely.
 _FASTEST_RISE, _SLOWEST_RISE = 200, 200_000
@@ -68,8 +67,11 @@ class Dynamics:
 
     @property
     def pin(self) -> float:
-        """No stiffer than an amplitude, nor than the bias calls for: it takes bits from the other weights."""
-        return min(self.gain / self.step, _PIN * self.dim * self.temperature / self.bias)
+        """No stiffer than an amplitude, nor than the bias calls for: it takes bits from the other weights.
+
+        At D·T/bias the extra spin's tilt weakens the fields by about a third of the bias.
+        """
+        return min(self.gain / self.step, self.dim * self.temperature / self.bias)
 
     @property
     def memory(self) -> int:
@@ -129,53 +131,98 @@ def _own_variance(bench: BenchTerms, power: float, dim: int) -> float:
     return bench.light_noise**2 + ((1 - bench.growth) * bench.reading_noise) ** 2 + jitter
 
 
-def dynamics_for(
-    magnet: Magnet, lambda_max: float, bench: BenchTerms, temperature: float, step: float | None
-) -> Dynamics:
-    """With the user's `step`, or else one of its own. Refuses what the bench cannot reach."""
-    gain, field, dim = _gain(bench), magnet.typical_field(lambda_max), magnet.dim
+@dataclass(frozen=True)
+class _Errors:
+    """What makes the states of a problem on a bench too hot, and what limits the step.
+
+    heating, shaking, of_hubs: a step c is too hot by the share c·(heating·T + shaking + of_hubs).
+    floor: c·T, if the bench's own noise is all that there is.
+    blur: the temperature that tilts a spin as much as the part of a reading's noise that does not add up.
+    strongest: `Magnet.strongest`.
+    """
+
+    heating: float
+    shaking: float
+    of_hubs: float
+    floor: float
+    blur: float
+    strongest: float
+
+    def slope(self, temperature: float) -> float:
+        return self.heating * temperature + self.shaking
+
+
+def _errors(magnet: Magnet, field: float, bench: BenchTerms) -> _Errors:
+    gain = _gain(bench)
     power = POWER_PER_GAIN * gain
-    # Over c. Noise turns a spin by a finite angle and shakes its amplitude, and so does its field. The
-    # factors are measured on rings and on a star. A pinned spin still tilts a little.
-    heating = 1.2 + 0.15 / gain + magnet.needs_pin * (dim - 1) * _GAIN / gain
-    shaking, of_hubs = 0.3 * field / gain, 0.14 * magnet.hubs / gain
-    slope = heating * temperature + shaking
-    # c·T, if the bench's own noise is all that there is.
-    least = _own_variance(bench, power, dim) / ((1 + _lag(bench)) * power)
-    most_pull = _MOST_PULL / magnet.strongest if magnet.strongest else math.inf
-    if step is None:
-        step = min((_IDEAL_BIAS if bench.is_ideal else _BENCH_BIAS) / slope, most_pull)
-        if least >= _MOST_BIAS / heating:
-            raise InputError("the bench is too noisy to sample at any temperature: it needs more light")
-        largest = (_MOST_BIAS - heating * least) / (shaking or 1.0)
-        coldest, step = least / min(largest, 2 * most_pull), max(step, least / temperature)
-    elif step * max(slope, magnet.strongest) > 1:
+    # Noise turns a spin by a finite angle and shakes its amplitude, and so does its field. The factors are
+    # measured on rings and on a star. A pinned spin still tilts a little.
+    return _Errors(
+        heating=1.2 + 0.15 / gain + magnet.needs_pin * (magnet.dim - 1) * _GAIN / gain,
+        shaking=0.3 * field / gain,
+        of_hubs=0.14 * magnet.hubs / gain,
+        floor=_own_variance(bench, power, magnet.dim) / ((1 + _lag(bench)) * power),
+        blur=2 * field * bench.growth * bench.reading_noise**2 / power,
+        strongest=magnet.strongest,
+    )
+
+
+def _own_step(errors: _Errors, temperature: float, bias: float) -> float:
+    """The step that has this `bias`, or a larger one if the bench's own noise needs that."""
+    if errors.floor >= _MOST_BIAS / errors.heating:
+        raise InputError("the bench is too noisy to sample at any temperature: it needs more light")
+    most_pull = _MOST_PULL / errors.strongest if errors.strongest else math.inf
+    largest = (_MOST_BIAS - errors.heating * errors.floor) / (errors.shaking or 1.0)
+    _check_warm_enough(errors, temperature, min(largest, 2 * most_pull))
+    return max(min(bias / errors.slope(temperature), most_pull), errors.floor / temperature)
+
+
+def _check_step(errors: _Errors, temperature: float, step: float) -> None:
+    if step * (stiffest := max(errors.slope(temperature), errors.strongest)) > 1:
         raise InputError(
             f"step is {step:g}, and at T = {temperature:g} the light of this problem follows no step above "
-            f"{1 / max(slope, magnet.strongest):.2g}"
+            f"{1 / stiffest:.2g}"
         )
-    else:
-        coldest = least / step
-    # The rest of a reading's noise does not add up. It tilts each spin as a temperature of this much would.
-    blurred = 2 * field * bench.growth * bench.reading_noise**2 / power
-    if temperature < (lowest := max(coldest, blurred / _MOST_BIAS)):
+    _check_warm_enough(errors, temperature, step)
+
+
+def _check_warm_enough(errors: _Errors, temperature: float, largest_step: float) -> None:
+    coldest = errors.floor / largest_step
+    if temperature < (lowest := max(coldest, errors.blur / _MOST_BIAS)):
         remedy = "more light or less noise" + ", or a larger --step" * (lowest == coldest)
         raise InputError(
             f"T = {temperature:g} is colder than the bench's own noise allows, which is {lowest:.3g} for "
             f"this problem: it would take {remedy}"
         )
-    wanted = max((_LEAST_NOISE * bench.noise_step) ** 2 / power, _OVER_THE_BENCH**2 * least) / (
-        step * temperature
-    )
-    friction = max(
-        _DAMPING * math.sqrt(step * (temperature + field / 2)),
-        wanted,
+
+
+def _friction(bench: BenchTerms, floor: float, field: float, temperature: float, step: float) -> float:
+    """That which mixes soonest, or the least that the core's rounding and the bench allow."""
+    if bench.delay:
+        return 1.0
+    power = POWER_PER_GAIN * _gain(bench)
+    least_heat = max((_LEAST_NOISE * bench.noise_step) ** 2 / power, _OVER_THE_BENCH**2 * floor)
+    least = max(
+        least_heat / (step * temperature),
         _LEAST_FRICTION * bench.noise_step,
         0 if bench.is_ideal else _BENCH_FRICTION,
     )
-    friction = 1.0 if bench.delay else min(friction, 1.0)
-    bias = step * (slope + of_hubs) + blurred / temperature
-    chosen = Dynamics(temperature, step, bias, friction, field, dim, bench)
+    return min(max(_DAMPING * math.sqrt(step * (temperature + field / 2)), least), 1.0)
+
+
+def dynamics_for(
+    magnet: Magnet, lambda_max: float, bench: BenchTerms, temperature: float, step: float | None
+) -> Dynamics:
+    """With the user's `step`, or else one of its own. Refuses what the bench cannot reach."""
+    field = magnet.typical_field(lambda_max)
+    errors = _errors(magnet, field, bench)
+    if step is None:
+        step = _own_step(errors, temperature, _IDEAL_BIAS if bench.is_ideal else _BENCH_BIAS)
+    else:
+        _check_step(errors, temperature, step)
+    bias = step * (errors.slope(temperature) + errors.of_hubs) + errors.blur / temperature
+    friction = _friction(bench, errors.floor, field, temperature, step)
+    chosen = Dynamics(temperature, step, bias, friction, field, magnet.dim, bench)
     if chosen.memory > _LONGEST_MEMORY:
         raise InputError(
             f"at T = {temperature:g} a step of {step:.2g} is too slow: two states would be "
