@@ -1,1 +1,1 @@
-"""Pictures of a run, shots, a lattice and a calibration. Importing any but `style` loads Matplotlib."""
+"""Pictures of runs, shots, samples, lattices and calibrations. All but `style` import Matplotlib."""

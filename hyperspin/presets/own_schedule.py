@@ -57,8 +57,7 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     power, saturation = _power(settings, cavity, peak, survey.dim)
     scale, unit = Scale(cavity.loop_gain, b, power), math.sqrt(power)
     adc_range = given(settings.adc_range, two_digits(peak * unit))
-    per_word = cavity.loop_gain * math.sqrt(b) / unit  # the light that a drive of 1 adds, in the map's units
-    widest = _DAC_ROOM * max(demand.drive for demand in demands) / per_word
+    widest = _DAC_ROOM * max(demand.drive for demand in demands) / light_per_word(cavity, unit)
     dac_range = given(settings.dac_range, two_digits(max(peak * unit / math.sqrt(b), widest)))
     reach = reach_of(cavity, dac_range, unit)
 
@@ -94,10 +93,15 @@ def parameters(survey: Survey, settings: Settings) -> Parameters:
     )
 
 
+def light_per_word(cavity: Cavity, unit: float) -> float:
+    """What a drive of 1 adds to the light in one trip, where the map calls `unit` 1."""
+    return cavity.loop_gain * math.sqrt(cavity.tap_ratio) / unit
+
+
 def reach_of(cavity: Cavity, dac_range: float, unit: float) -> float:
-    """The most that the feedback adds to the light in one trip, where the map calls `unit` 1."""
+    """The most that the feedback adds."""
     word = min(dac_range, _LINEAR_SHARE * cavity.faults.modulator_limit or math.inf)
-    return cavity.loop_gain * math.sqrt(cavity.tap_ratio) / unit * word
+    return light_per_word(cavity, unit) * word
 
 
 def _notices(schedule: Schedule, settings: Settings, *, anneals: bool) -> Iterator[str]:

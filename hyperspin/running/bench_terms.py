@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from hyperspin.calibration.record import Calibration
 from hyperspin.presets import Plan
 from hyperspin.presets.bench import is_ideal
-from hyperspin.presets.own_schedule import reach_of
+from hyperspin.presets.own_schedule import light_per_word, reach_of
 
 _ROUNDING = 1 / math.sqrt(12)  # rms, in a converter's steps
 
@@ -40,7 +40,7 @@ def bench_terms(plan: Plan, measured: Calibration | None, unit: float) -> BenchT
     light, reading = cavity.gain * cavity.field_noise, cavity.reading_noise
     if measured is not None and settings.port is not None:  # its model errs on the noisy side
         light = measured.field_noise * machine.adc_range
-    per_word = has_converters * cavity.gain * cavity.inject / unit
+    per_word = has_converters * light_per_word(cavity, unit)
     return BenchTerms(
         math.hypot(light / unit, _ROUNDING * per_word * machine.dac.lsb),
         math.hypot(reading, has_converters * _ROUNDING * machine.adc.lsb) / unit,
