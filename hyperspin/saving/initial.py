@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,16 +49,6 @@ def initial_spins(source: Any, problem: Problem, dim: int, encoding: str | None 
         raise InputError(f"{name or 'initial'}: {error}") from None
 
 
-def _decoded(data: bytes, encoding: str | None) -> str:
-    """`encoding` is for text that is not Unicode: our own files are UTF-8, whatever the problem's is."""
-    guesses: list[str] = []
-    with suppress(InputError):
-        text = decode(data, None, guesses)
-        if not guesses:
-            return text
-    return decode(data, encoding, [])
-
-
 def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None) -> Floats:
     def check(shape: tuple[int, ...]) -> None:
         if len(shape) in (1, 2, 3) and problem.n not in shape[:2]:
@@ -77,7 +66,7 @@ def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None) -> Fl
         # A result has a figure for each repeat too.
         if b'"reading"' not in source.start().replace(b"\0", b""):
             limits.check_spin_text(source.size(), problem.n, dim * _LISTED_STATES)
-        text = _decoded(source.stream.read(), encoding)
+        text = decode(source.stream.read(), None, [], legacy=encoding)  # our own files are always UTF-8
     if JSON_START.match(text) or text.lstrip().startswith("["):
         return _of_object(parsed_json(text), problem, dim)
     values, labels = read_spin_table(

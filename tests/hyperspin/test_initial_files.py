@@ -117,11 +117,13 @@ def test_labels_may_come_last(from_text, header):
     assert np.allclose(from_text("0 -1 b\n1 0 a\n-3 4 c\n0 1 d\n", 2, problem), [VECTORS])
 
 
-@pytest.mark.parametrize("encoding", ["cp1251", "utf-8"])
-def test_a_state_has_the_encoding_of_the_problem_unless_it_is_unicode(tmp_path, encoding):
-    (graph := tmp_path / "graph.txt").write_text("а б 1\nб в 1\nв г 1\nг а 1\n", "cp1251")
+@pytest.mark.parametrize("is_unicode", [False, True])
+@pytest.mark.parametrize("named", ["cp1251", "Windows-1251", "KOI8-R", "shift-jis", "gbk", "utf-16-le"])
+def test_a_state_has_the_encoding_of_the_problem_unless_it_is_unicode(tmp_path, named, is_unicode):
+    encoding = "utf-8" if is_unicode else named
+    (graph := tmp_path / "graph.txt").write_text("а б 1\nб в 1\nв г 1\nг а 1\n", named)
     (state := tmp_path / "state.csv").write_text("label,spin\nб,-1\nа,1\nв,-1\nг,1\n", encoding)
-    result = solve(graph, encoding="cp1251", initial=state, seed=1, trips=10, repeats=1, engine="plain")
+    result = solve(graph, encoding=named, initial=state, seed=1, trips=10, repeats=1, engine="plain")
     assert np.sign(result.plan.machine.initial.fields[0, :, 0]).tolist() == SIGNS
 
 
