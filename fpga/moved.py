@@ -132,6 +132,7 @@ MOVED = {
     "fpga.golden.coupling:loop_gain(setting)": "scheduled",
     "fpga.golden.schedule:Setting": "fpga.program:Scheduled",
     "fpga.golden.schedule:setting_at": "fpga.golden.schedule:scheduled_at",
+    "fpga.golden.signs:mixed": "fpga.golden.dither:mixed",
     "fpga.host.driver:Board": "fpga.host.driver:Driver",
     "fpga.registers:RAMPS": "fpga.terms:RAMPS",
     "hyperspin.calibration.probe:Detector.fit(shot)": "ping",

@@ -40,7 +40,7 @@ _UNGUARDED_TRIPS = 1_000_000  # of shots between two checks: some seconds of lig
 
 
 class Guard(Protocol):
-    """What knows a bench from its calibration."""
+    """What knows a bench from its calibration. One for release 0.2.0 has only `prepare` and `check`."""
 
     @property
     def dark_trips(self) -> int:
@@ -73,16 +73,17 @@ class CoreDesignEngine(BoardEngine):
             raise ConfigError("real light starts from the dark, so design core takes no initial state")
         super().__init__(machine, driver)
         self._guard = guard
-        self._dark_trips = min(guard.dark_trips if guard else _DARK_TRIPS, 2**REST_BITS - 1)
+        self._dark_trips = min(getattr(guard, "dark_trips", _DARK_TRIPS), 2**REST_BITS - 1)
         self._unguarded: int | None = None  # the trips since the last check; None before the first
         self._is_running = False  # the repeat that is loaded has begun
         self._can_correct = self.has_sequencer or "recorder" in driver.design_features
         self._pilots, self._trims = None, None
         if guard is not None:
             guard.prepare(driver)
-            if expected := guard.pilots(driver, self.pulses):
+            if hasattr(guard, "pilots") and (expected := guard.pilots(driver, self.pulses)):
                 self._pilots, self.has_pilots = PilotWatch(driver, expected), True
-            self._trims = guard.slot_trims(driver.config, self.pulses)
+            if hasattr(guard, "slot_trims"):
+                self._trims = guard.slot_trims(driver.config, self.pulses)
         else:
             _log.info(
                 "without --calibration, the bench must give the medium a gain of %.3g dB, the ADC a range of "

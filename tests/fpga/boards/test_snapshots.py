@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -65,9 +66,21 @@ def test_a_snapshot_is_one_trip_with_its_own_counters_and_best_state(pins):
         assert np.array_equal(best[2], state.best_signs)
 
 
-def test_light_that_flips_on_every_trip_is_seen(pins):
+@pytest.fixture
+def planned():
     settings = Settings(anneal_from=2, row_gains=False, momentum=0, trips=150, adc_bits=12, dac_bits=14)
-    planned = plan(load(paper_graph(8, density=0.7, seed=1)), settings)
+    return plan(load(paper_graph(8, density=0.7, seed=1)), settings)
+
+
+def test_a_guard_needs_only_what_release_0_2_0_asked_of_it(pins, planned):
+    guard = Mock(spec=["prepare", "check"])
+    engine = CoreDesignEngine(planned.machine, Driver(Link(pins)), guard)
+    playing(pins, READINGS[:1] // 2)
+    engine.advance(start(planned.machine, "board", 0, [0]), 150)
+    assert [call[0] for call in guard.method_calls] == ["prepare", "check"]
+
+
+def test_light_that_flips_on_every_trip_is_seen(pins, planned):
     engine, steady = CoreDesignEngine(planned.machine, Driver(Link(pins))), READINGS[:1] // 2
     for rows, flips in ((steady, False), (np.vstack([steady, -steady]), True)):
         playing(pins, rows)
