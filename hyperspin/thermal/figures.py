@@ -57,7 +57,8 @@ def figures_of(magnet: Magnet, dynamics: Dynamics, drawn: Drawn) -> tuple[dict[s
     if energy.effective >= _FEWEST_TO_JUDGE and abs(measured - temperature) > allowed:
         notices.append(
             f"the states show a temperature of {measured:.4g} ± {measured_error:.2g}, which the step does "
-            "not explain: the ring is not in equilibrium, or the bench's errors outweigh so small a step"
+            "not explain: the ring is not in equilibrium, the bench drifts, or its errors outweigh so small "
+            "a step"
         )
     return figures, [f"at T = {temperature:g} {notice}" for notice in notices]
 

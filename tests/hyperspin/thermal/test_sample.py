@@ -130,6 +130,12 @@ def test_the_benchs_own_terms_are_counted(bench, monkeypatch):
     assert abs(ignoring.measured_temperature / 0.5 - 1) > 0.08
 
 
+def test_a_drifting_pump_changes_the_temperature_and_gets_a_notice():
+    found = sample(magnets.ring(200), 0.5, 100, loss_db=10, pump_drift=0.05, pump_drift_period=2e5)
+    assert found.measured_temperature > 0.55
+    assert any("the bench drifts" in notice for notice in found.notices)
+
+
 def test_a_temperature_below_the_benchs_noise_is_refused_and_the_named_one_is_reached():
     with pytest.raises(InputError, match=r"T = 0.01 is colder than the bench's own noise allows") as refusal:
         sample(LONG_RING, [1, 0.01], 100, vacuum_noise=0.1)
@@ -183,6 +189,17 @@ def test_a_calibrated_bench_samples_and_one_without_the_feature_says_so(tmp_path
     write_calibration(path, calibrate(port := port_of(tmp_path, "older", **LAB))[0])
     with pytest.raises(ValueError, match="needs noise, which the build leaves out"):
         sample(ring, 1, 10, port=port, calibration=path)
+
+
+@pytest.mark.slow
+def test_light_that_runs_on_behind_a_real_link_has_the_same_energy(tmp_path):
+    slow = LAB | {"link_latency": 1e-3, "pulse_rate": "1MHz", "features": SMALL["features"] + ", noise"}
+    del slow["highpass"]  # its corner suits 100 MHz
+    with hyperspin.open_port(port_of(tmp_path, **slow)) as line:
+        write_calibration(path := tmp_path / "cal.toml", calibrate(line)[0])
+        found = sample(magnets.ring(SMALL["max_spins"]), 0.7, 100, port=line, calibration=path)
+    assert abs(off(found)) < 0.03 and not found.notices
+    assert found.trips > 2 * (found.burn_in + 100 * found.spacing)
 
 
 def test_it_uses_only_what_the_manual_offers_of_an_experiment(monkeypatch):
