@@ -2,7 +2,7 @@
 
     python -m benchmarks.sampling [PART …]
 
-All parts take about a quarter of an hour, on one core. Exit 1 if a required figure is missed.
+On one core, `benches` takes an hour and the others a quarter. Exit 1 if a required figure is missed.
 """
 
 from __future__ import annotations
