@@ -2,7 +2,7 @@
 
     python -m benchmarks.link
 
-It counts the requests and the bytes on a virtual bench with a latency of 1 ms, and takes about two minutes.
+It counts the requests and the bytes on a virtual bench with a latency of 1 ms, and takes a few minutes.
 """
 
 from __future__ import annotations
