@@ -152,7 +152,7 @@ ECP5 = Family(
         all_features=True,
         emulator_lanes=32,  # more make its build slow
         real_time_clock=100e6,  # one pulse a cycle of a 100 MHz laser
-        clock=75e6,  # the builds of docs/boards.md reach 100 MHz or so, so this has room to spare
+        clock=75e6,  # the builds of docs/boards.md reach 98 MHz or more, so this has room to spare
     ),
     input_pins={"IO_TYPE": "LVCMOS33", "PULLMODE": "DOWN"},  # an open input must not look like a laser
     output_pins={"IO_TYPE": "LVCMOS33", "SLEWRATE": "FAST", "DRIVE": "8"},
