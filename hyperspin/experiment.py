@@ -111,7 +111,8 @@ class Experiment(PlannedExperiment):
         if initial is not None:
             from hyperspin.saving.initial import initial_spins
 
-            initial = initial_spins(initial, self.problem, dim_of(self.problem, request), reading["encoding"])
+            dim = dim_of(self.problem, request)
+            initial = initial_spins(initial, self.problem, dim, reading["encoding"], reading["decimal"])
         plan = planner_for(
             self.problem, request, parts, hardware_of(request), Choice(repeats=1, initial=initial)
         ).first

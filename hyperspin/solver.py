@@ -77,7 +77,7 @@ def solve(
         if out is not None or plot is not None or given.get("trace_fields"):
             given.setdefault("samples", _SAMPLES)
         settings, loaded = Settings(**given), load(problem, **reading)
-        states = None if initial is None else _initial_states(initial, loaded, settings, reading["encoding"])
+        states = None if initial is None else _initial_states(initial, loaded, settings, reading)
         sites = _sites(positions, loaded, reading)
         clock = Clock(settings.time_limit)
         run = Run(
@@ -91,7 +91,7 @@ def solve(
 
         saved = read_run(at_home(resume))
         if initial is not None:
-            states = _initial_states(initial, saved.problem, settings_of(saved), reading["encoding"])
+            states = _initial_states(initial, saved.problem, settings_of(saved), reading)
             check_same_start(saved, states)
         check_same(
             saved,
@@ -153,10 +153,10 @@ def _sites(positions: Any, problem: Problem, reading: dict[str, Any]) -> Floats 
     )
 
 
-def _initial_states(source: Any, problem: Problem, settings: Settings, encoding: str | None) -> Floats:
+def _initial_states(source: Any, problem: Problem, settings: Settings, reading: dict[str, Any]) -> Floats:
     from hyperspin.saving.initial import initial_spins
 
-    return initial_spins(source, problem, dim_of(problem, settings), encoding)
+    return initial_spins(source, problem, dim_of(problem, settings), reading["encoding"], reading["decimal"])
 
 
 def _finish(

@@ -32,7 +32,9 @@ _LISTED_STATES = 16  # that the size of a text file allows for; .npy holds any n
 _Labels = Sequence[Hashable] | None
 
 
-def initial_spins(source: Any, problem: Problem, dim: int, encoding: str | None = None) -> Floats:
+def initial_spins(
+    source: Any, problem: Problem, dim: int, encoding: str | None = None, decimal: str | None = None
+) -> Floats:
     """K states of `problem` as K × N × `dim` unit vectors, in the order of its labels.
 
     `source` is the path of a saved run, of the JSON of `solve --json`, of a table or of a .npy file; a
@@ -43,13 +45,13 @@ def initial_spins(source: Any, problem: Problem, dim: int, encoding: str | None 
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     try:
         if name is not None:
-            return _of_file(at_home(name), problem, dim, encoding)
+            return _of_file(at_home(name), problem, dim, encoding, decimal)
         return _of_object(source, problem, dim)
     except InputError as error:
         raise InputError(f"{name or 'initial'}: {error}") from None
 
 
-def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None) -> Floats:
+def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None, decimal: str | None) -> Floats:
     def check(shape: tuple[int, ...]) -> None:
         if len(shape) in (1, 2, 3) and problem.n not in shape[:2]:
             raise InputError(f"it has {shape[len(shape) == 3]:,} spins, and the problem has {problem.n:,}")
@@ -70,7 +72,7 @@ def _of_file(path: Path, problem: Problem, dim: int, encoding: str | None) -> Fl
     if JSON_START.match(text) or text.lstrip().startswith("["):
         return _of_object(parsed_json(text), problem, dim)
     values, labels = read_spin_table(
-        text, dim, lambda cells: places(cells, problem.labels) is not None, problem.n
+        text, dim, lambda cells: places(cells, problem.labels) is not None, problem.n, decimal
     )
     return _states(values, labels, problem, dim)
 

@@ -127,6 +127,26 @@ def test_a_state_has_the_encoding_of_the_problem_unless_it_is_unicode(tmp_path, 
     assert np.sign(result.plan.machine.initial.fields[0, :, 0]).tolist() == SIGNS
 
 
+@pytest.mark.parametrize(
+    ("text", "decimal"),
+    [
+        ("1,500;2\n0;1\n1;0\n0;1\n", "comma"),
+        ("1,500;2000\n0;1\n1;0\n0;1\n", "point"),
+        ("label,spin_1,spin_2\n1,1.500,2.000\n2,0,1\n3,1,0\n4,0,1\n", "comma"),
+        ("0.6;0.800\n0;1\n1;0\n0;1\n", "comma"),
+    ],
+)
+def test_the_decimal_mark_of_the_problem_settles_only_a_doubt(tmp_path, text, decimal):
+    (graph := tmp_path / "graph.txt").write_text("1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
+    (state := tmp_path / "state.csv").write_text(text)
+    quick = {"dim": 2, "initial": state, "seed": 1, "trips": 10, "repeats": 1, "engine": "plain"}
+    start = solve(graph, decimal=decimal, **quick).plan.machine.initial.fields[0, 0]
+    assert np.allclose(start / np.linalg.norm(start), [0.6, 0.8])
+    if text.startswith("1,500"):
+        with pytest.raises(InputError, match="say --decimal"):
+            solve(graph, **quick)
+
+
 def test_objects():
     signs, by_label = np.array(SIGNS), {2: -1, 1: 1, 3: -1, 4: 1}
     for source in (SIGNS, signs > 0, signs[:, None], signs[None, :, None], by_label, pd.Series(by_label)):

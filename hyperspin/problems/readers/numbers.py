@@ -118,6 +118,8 @@ class Numbers:
     `point_may_group` says that 1.500 is in doubt too, as in a file with semicolons.
     """
 
+    in_doubt: str | None = None  # the mark where neither `decimal` nor the file settles it
+
     def __init__(self, decimal: str | None, cells: Callable[[], Iterable[str]], point_may_group: bool):
         self._decimal, self._cells, self._point_may_group = decimal, cells, point_may_group
 
@@ -144,12 +146,12 @@ class Numbers:
     def _mark_for(self, cell: str, line: int) -> str:
         if "," not in cell and not self._point_may_group and self._shown != "comma":
             return "point"
-        if self._shown is None:
+        if (mark := self._shown or self.in_doubt) is None:
             raise InputError(
                 f"line {line}: {quoted(cell)} could hold a decimal mark or a thousands separator; "
                 "say --decimal point or --decimal comma"
             )
-        return self._shown
+        return mark
 
     @cached_property
     def _shown(self) -> str | None:

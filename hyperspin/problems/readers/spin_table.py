@@ -65,10 +65,18 @@ class SpinRows:
 
 
 def read_spin_table(
-    text: str, dim: int, are_labels: Callable[[list[str]], bool], spins: int = limits.MAX_SPINS
+    text: str,
+    dim: int,
+    are_labels: Callable[[list[str]], bool],
+    spins: int = limits.MAX_SPINS,
+    decimal: str | None = None,
 ) -> tuple[NDArray[Any], list[str] | None]:
-    """A state's numbers, and their labels if they have any. `are_labels` knows the problem's own."""
+    """A state's numbers, and their labels if they have any. `are_labels` knows the problem's own.
+
+    `decimal` only settles a doubt, since our own tables have points whatever the problem's file has.
+    """
     found = SpinRows(text, Options(), spins)
+    found.table.numbers.in_doubt = decimal
     rows, names = found.rows, found.names
     if (
         len(rows) == 1
