@@ -94,6 +94,9 @@ class Tool:
     environment: Mapping[str, str] = field(default_factory=dict)
     arguments: tuple[str, ...] = ()
 
+    def is_at_least(self, oldest: tuple[int, ...]) -> bool:
+        return tuple(map(int, re.findall(r"\d+", self.version))) >= oldest
+
     def run(self, *arguments: str | Path, cwd: Path | None = None) -> str:
         """Return what the tool prints; raise ToolError with its first error if it fails."""
         try:
@@ -122,10 +125,10 @@ def _native(name: str, path: str, arguments: tuple[str, ...] = ()) -> Tool:
     if need.version_flag is None:
         return tool
     number = re.search(r"\d+(\.\d+)+", tool.run(need.version_flag))
-    version = number[0] if number else ""
-    if version and tuple(map(int, version.split("."))) < need.oldest:
-        raise ToolError(f"{name} {version} ({path}) is too old")
-    return replace(tool, version=version)
+    tool = replace(tool, version=number[0] if number else "")
+    if tool.version and not tool.is_at_least(need.oldest):
+        raise ToolError(f"{name} {tool.version} ({path}) is too old")
+    return tool
 
 
 def _from_wheel(name: str, wheel: str) -> Tool | None:

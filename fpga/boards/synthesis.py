@@ -30,6 +30,7 @@ FAILED = "failed"  # the subfolder that holds the logs of a build without a bits
 _ROUTED, _ROUTED_NETLIST = "routed.txt", "routed.json"  # nextpnr's; too large to keep
 NEAR_MISS = 0.85  # of the target; another placement seldom gains more
 _SAME_RATE = 0.005  # relative: nextpnr rounds a clock's period, and so reports a slightly different rate
+_WIDE_PLACER_SINCE = (0, 11)  # the nextpnr that was measured; old ones refuse `--placer static`
 FLOWS = {name: family.flow for name, family in FAMILIES.items() if isinstance(family.flow, Flow)}
 
 
@@ -102,6 +103,12 @@ def netlist(target: Target, folder: Path, yosys: tools.Tool, options: Sequence[s
     return resources
 
 
+def _own_options(target: Target, placer: tools.Tool) -> Sequence[str]:
+    flow = FLOWS[target.board.chip.family]
+    is_wide = target.design == "core" and target.config.is_wide and placer.is_at_least(_WIDE_PLACER_SINCE)
+    return flow.wide_placer_options if is_wide else flow.placer_options
+
+
 def _route(
     target: Target, folder: Path, placer: tools.Tool, seed: int, options: Sequence[str]
 ) -> dict[str, Any]:
@@ -112,7 +119,7 @@ def _route(
     files += ["--write", _ROUTED_NETLIST] * bool(flow.check_multipliers)
     logs = ["--quiet", "--log", "nextpnr.log", "--report", report.name, "--seed", str(seed)]
     try:
-        placer.run(*target.board.place_options, *(options or flow.placer_options), *files, *logs, cwd=folder)
+        placer.run(*target.board.place_options, *options, *files, *logs, cwd=folder)
     except ToolError as error:
         if "legal placement" in str(error):
             raise ConfigError("the chip is too full to place: use fewer lanes or --features") from None
@@ -149,7 +156,7 @@ def _build(target: Target, draft: Path, effort: Effort, found: Sequence[tools.To
     _check_room(target, resources)
     for seed in range(effort.seed, effort.seed + effort.attempts):
         _log.info("placing and routing %s LUTs with seed %d; this takes minutes", f"{resources.luts:,}", seed)
-        report = _route(target, draft, placer, seed, effort.nextpnr_options)
+        report = _route(target, draft, placer, seed, effort.nextpnr_options or _own_options(target, placer))
         clocks = reports.clocks(report, flow.multiplier_ns)
         core, worst = _core_clock(target, clocks), min(clocks, key=lambda clock: clock.margin)
         if not NEAR_MISS <= worst.margin < 1:

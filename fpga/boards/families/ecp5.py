@@ -116,6 +116,8 @@ ECP5 = Family(
         after_synthesis=use_output_registers,
         check_multipliers=check_multipliers,
         place_recorder=place_recorder,
+        # With nextpnr's default placer, such a build is slower by a tenth, and its routing often stalls.
+        wide_placer_options=("--placer", "static"),
     ),
     cells=Cells(
         sites={

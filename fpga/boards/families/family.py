@@ -31,6 +31,7 @@ class Flow:
     check_multipliers: given the routed module and the packer's input, raises if the multipliers are not wired
         as `after_synthesis` left them, and returns how many it checked.
     place_recorder: given that module and the chip's count of block RAMs, fixes the recorder's sites.
+    wide_placer_options: in place of `placer_options`, for design `core` at two pulses a clock.
     """
 
     placer: str
@@ -49,6 +50,7 @@ class Flow:
     after_synthesis: Callable[[dict[str, Any]], int] | None = None
     check_multipliers: Callable[[dict[str, Any], str], int] | None = None
     place_recorder: Callable[[dict[str, Any], int], None] = lambda module, brams: None
+    wide_placer_options: tuple[str, ...] = ()
 
     @property
     def tools(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ STAND_IN = """#!/bin/sh
 import json, pathlib, sys
 words, name = sys.argv[1:], pathlib.Path(sys.argv[0]).name
 if words in (["-V"], ["--version"]):
-    sys.exit(print("Version 0.99"))
+    sys.exit(print("Version {version}"))
 if name == "yosys":
     cells = {{"LUT4": 900, "TRELLIS_FF": 500, "DP16KD": {brams}}}
     statistics = json.dumps({{"design": {{"num_cells_by_type": cells}}}})
@@ -24,6 +24,7 @@ if name == "yosys":
 elif name == "ecppack":
     pathlib.Path(words[-1]).write_text("new")
 else:
+    pathlib.Path("nextpnr.log").write_text(" ".join(words))
     fmax = {rates}[int(words[words.index("--seed") + 1]) - 1]
     if not fmax:
         sys.exit("ERROR: Failed to route arc")
@@ -48,11 +49,11 @@ def synth(cli, tmp_path, monkeypatch):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "hyperspin.bit").write_text("old")
 
-    def run(rates, *flags, brams=3, timed=50, cut=None):
+    def run(rates, *flags, brams=3, timed=50, cut=None, version="0.99"):
+        given = {"rates": rates, "brams": brams, "timed": timed, "cut": cut}
         for name in ("yosys", "nextpnr-ecp5", "ecppack"):
-            (path := tmp_path / name).write_text(
-                STAND_IN.format(python=sys.executable, rates=rates, brams=brams, timed=timed, cut=cut)
-            )
+            own = version if name == "nextpnr-ecp5" else "0.99"
+            (path := tmp_path / name).write_text(STAND_IN.format(python=sys.executable, version=own, **given))
             path.chmod(0o755)
             monkeypatch.setenv(name.upper().replace("-", "_"), str(path))
         sizes = ["--board", "ulx3s", "--design", "emulator", "--spins", 2, "--dim", 1, "--clock", 50]
@@ -68,6 +69,23 @@ def test_a_near_miss_is_placed_again(synth, design):
     assert (done.code, bitstream) == (0, "new")
     assert [done.json[key] for key in ("seed", "fmax_mhz", "luts", "ffs", "brams")] == [2, 51, 1000, 500, 3]
     assert done.json["load"].startswith("openFPGALoader -b ulx3s ")
+
+
+@pytest.mark.parametrize(
+    ("flags", "version", "is_static"),
+    [
+        ("--design core --pulses-per-clock 2", "0.11.1", True),
+        ("--design core --pulses-per-clock 2", "0.4-1+b1", False),
+        ("--design core --pulses-per-clock 2", "of a commit", False),
+        ("--design core --pulses-per-clock 2 --nextpnr-options=--tmg-ripup", "0.11.1", False),
+        ("--design core", "0.11.1", False),
+        ("--design emulator --pulses-per-clock 2", "0.11.1", False),
+    ],
+)
+def test_a_core_at_two_pulses_a_clock_gets_the_static_placer(synth, tmp_path, flags, version, is_static):
+    done, bitstream = synth([51], "--spins", 8, *flags.split(), version=version)
+    assert (done.code, bitstream) == (0, "new")
+    assert ("--placer static" in (tmp_path / "out" / "nextpnr.log").read_text()) == is_static
 
 
 @pytest.mark.parametrize(("board", "port"), [("ecpix5", "ttyUSB1"), ("ecpix5_r03", "ttyUSB2")])
